@@ -1,0 +1,1 @@
+"""The `mccle` command, one verb a file."""

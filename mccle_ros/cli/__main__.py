@@ -1,0 +1,5 @@
+import sys
+
+from mccle_ros.cli.main import main
+
+sys.exit(main())

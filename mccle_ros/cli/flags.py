@@ -1,0 +1,50 @@
+"""Flags that several verbs share, and flags made from settings."""
+
+import argparse
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from mccle_ros.settings import S, Settings
+
+
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.replace("_", "").isdecimal() or not low <= int(text) <= high:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {low:,} to {high:,}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def add_seed(parser: argparse.ArgumentParser, default: int = 0) -> None:
+    parser.add_argument("--seed", type=whole_number(0, 2**63 - 1), default=default, help="default: %(default)s")
+
+
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--device", default="auto", help="auto (the GPU if there is one), cpu, cuda or cuda:N")
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scenario", default="reference", help="a shipped name or a YAML file (default: %(default)s)")
+
+
+def add_channel(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--channel",
+        choices=("auto", "sionna", "free-space"),
+        default="auto",
+        help="auto is Sionna, or with a warning the closed form where Sionna cannot run",
+    )
+
+
+def add_settings(parser: argparse.ArgumentParser, settings: type[Settings], names: Iterable[str] | None = None) -> None:
+    specs = dict(settings.specs())
+    for name in names or specs:
+        text = f"{specs[name].description} {specs[name].allowed.capitalize()}."
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=text.replace("%", "%%"))
+
+
+def overridden(base: S, arguments: argparse.Namespace) -> S:
+    """`base` with the values of the flags that were given."""
+    given = {name: getattr(arguments, name, None) for name, _ in base.specs()}
+    return replace(base, **{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,1 @@
+"""The loss, training and evaluation."""

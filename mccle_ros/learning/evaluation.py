@@ -1,0 +1,103 @@
+"""How good and how honest a scorer is, one reading at a time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from mccle_ros.learning.batches import in_batches
+from mccle_ros.learning.loss import sampled_cross_entropy
+from mccle_ros.learning.rivals import uniform_rivals
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.radio.dataset import Examples
+from mccle_ros.radio.scenario import Scenario
+
+GRID_SIDE = 31
+CANDIDATES = {"random": 1000, "grid": GRID_SIDE**2}
+LEVELS = (50, 90, 99)
+BATCH = 256
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One value for each reading."""
+
+    loss: np.ndarray
+    entropy: np.ndarray  # nats, over the candidates
+    credibility: np.ndarray  # level of the smallest credible region that holds the truth; uniform if honest
+    map_error_m: np.ndarray  # of the best rival: the truth being a candidate must not flatter it
+
+
+def assess(model: Scorer, scenario: Scenario, examples: Examples, candidate_set: str, seed: int = 0) -> Outcomes:
+    """The same seed gives every model the same candidates."""
+    rng = np.random.default_rng([seed, 3])
+    parts = []
+    bar = f"{model.kind}, {candidate_set} set"
+    for batch in tqdm(in_batches(examples, BATCH), bar, math.ceil(len(examples) / BATCH), leave=False, disable=None):
+        if candidate_set == "grid":
+            candidates = _grid_candidates(scenario, batch)
+        else:
+            candidates, _ = uniform_rivals(scenario, batch, CANDIDATES["random"], rng)
+        scores = torch.from_numpy(model.log_likelihood(candidates, batch.rx_pose, batch.aoa, batch.snr_db))
+        mass, truth = scores.softmax(1), scores[:, :1]
+        # The truth's own mass counts by a random share, or K candidates could never cover exactly.
+        credibility = (mass * (scores > truth)).sum(1) + (mass * (scores == truth)).sum(1) * torch.from_numpy(
+            rng.random(len(batch))
+        )
+        best_rival = candidates[np.arange(len(batch)), 1 + scores[:, 1:].argmax(1).numpy()]
+        error_m = np.linalg.norm(best_rival - batch.tx_xy, axis=1)
+        parts.append([sampled_cross_entropy(scores), torch.special.entr(mass).sum(1), credibility, error_m])
+    return Outcomes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = None) -> dict[str, float]:
+    """The paper's L, G and R, and our further measures. A key ending in `_se` is a standard error."""
+    loss, error = mean_and_error(outcomes.loss)
+    log_k = math.log(CANDIDATES[candidate_set])
+    summary = {
+        "loss": loss,
+        "loss_se": error,
+        "G": math.exp(-loss),
+        "G_se": math.exp(-loss) * error,
+        "R": -loss / log_k,
+        "R_se": error / log_k,
+        "entropy": float(outcomes.entropy.mean()),
+        "entropy_std": float(outcomes.entropy.std()),
+        "map_error_median_m": float(np.median(outcomes.map_error_m)),
+    }
+    for level in LEVELS:
+        summary[f"coverage_{level}"], summary[f"coverage_{level}_se"] = mean_and_error(outcomes.credibility <= level / 100)
+    if bayes is not None:
+        summary["behind_bayes"], summary["behind_bayes_se"] = mean_and_error(outcomes.loss - bayes.loss)
+    return summary
+
+
+def evaluate(
+    model: Scorer, scenario: Scenario, examples: Examples, bayes: Scorer | None = None, seed: int = 0
+) -> dict[str, Any]:
+    """The random set's summary, with the grid set's under `grid`."""
+    summaries = {}
+    for name in CANDIDATES:
+        outcomes = assess(model, scenario, examples, name, seed)
+        same = bayes is not None and (model.kind, model.scenario) == (bayes.kind, bayes.scenario)
+        limit = outcomes if same else None if bayes is None else assess(bayes, scenario, examples, name, seed)
+        summaries[name] = summarise(outcomes, name, limit)
+    return {"model": model.kind, "readings": len(examples), **summaries["random"], "grid": summaries["grid"]}
+
+
+def mean_and_error(values: np.ndarray) -> tuple[float, float]:
+    return float(np.mean(values)), float(np.std(values) / math.sqrt(max(len(values) - 1, 1)))
+
+
+def _grid_candidates(scenario: Scenario, batch: Examples) -> np.ndarray:
+    """The lattice, with the node nearest the truth replaced by it and moved to the front."""
+    area, steps = scenario.area, np.linspace(0, 1, GRID_SIDE)
+    nodes = area.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * area.size_m
+    column, row = np.rint((batch.tx_xy - area.origin) / area.size_m * (GRID_SIDE - 1)).astype(int).T
+    candidates = np.tile(nodes, (len(batch), 1, 1))
+    candidates[np.arange(len(batch)), row * GRID_SIDE + column] = nodes[0]
+    candidates[:, 0] = batch.tx_xy
+    return candidates

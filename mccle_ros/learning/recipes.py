@@ -1,0 +1,34 @@
+"""How each kind of model is trained."""
+
+from dataclasses import dataclass, replace
+
+from mccle_ros.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class Recipe(Settings):
+    epochs: int = setting(40, "Passes over the training readings.", low=1, high=100_000)
+    batch_size: int = setting(256, "Readings in a step.", low=1, high=8192)
+    candidates: int = setting(48, "K: the truth and its rivals, drawn anew for each step.", low=4, high=1000)
+    learning_rate: float = setting(0.01, "AdamW's rate, at its highest.", low=1e-8, high=1e6)
+    weight_decay: float = setting(0.0, "AdamW's weight decay.", low=0, high=1)
+    schedule: str = setting("cosine", "Warm up and anneal the rate, or hold it.", choices=("cosine", "constant"))
+    rivals: str = setting("uniform", "Where rivals are drawn.", choices=("uniform", "guided"))
+
+
+_GAUSSIAN = Recipe(epochs=40, candidates=128, learning_rate=0.005)
+_TUNED = {
+    "default": Recipe(rivals="guided"),
+    "paper": Recipe(epochs=400, candidates=96, learning_rate=0.02),
+    "gauss-cart": _GAUSSIAN,
+    "gauss-polar": _GAUSSIAN,
+}
+RECIPES = ("tuned", "paper")
+
+
+def recipe_for(kind: str, name: str = "tuned") -> Recipe:
+    if name == "tuned":
+        return _TUNED.get(kind, Recipe())
+    # The paper gives the epochs, AdamW and the rates. The batch size and K are ours; the decay is AdamW's default.
+    published = Recipe(epochs=2000, batch_size=512, candidates=256, weight_decay=0.01, schedule="constant")
+    return replace(published, learning_rate=0.002 if kind.startswith("gauss") else 0.01)

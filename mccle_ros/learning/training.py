@@ -1,0 +1,110 @@
+"""Trains a scorer on a simulated data set."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from mccle_ros.devices import resolve_device
+from mccle_ros.learning import checkpoint
+from mccle_ros.learning.batches import Split, in_batches
+from mccle_ros.learning.loss import sampled_cross_entropy
+from mccle_ros.learning.recipes import Recipe, recipe_for
+from mccle_ros.learning.rivals import guided_rivals, uniform_rivals
+from mccle_ros.models.scorer import Readings, Scorer, to_polar
+from mccle_ros.models.store import KINDS, UNTRAINED, save_model, set_weights, weights_of
+from mccle_ros.radio.dataset import DataSet, Examples
+
+WARM_UP = 0.03  # share of the training
+MAX_GRADIENT_NORM = 1.0
+DIVERGED_LOSS = 100.0  # knowing nothing scores 0
+
+
+class TrainingDiverged(ValueError):
+    pass
+
+
+def train(
+    data: DataSet, kind: str, out: Path, recipe: Recipe | None = None, seed: int = 0, device: str = "auto"
+) -> Scorer:
+    """Write the epoch with the best validation loss to `out`. Called again after an interruption, it resumes."""
+    if kind not in KINDS:
+        raise ValueError(f"model must be one of {', '.join(KINDS)}, not {kind!r}")
+    if not 0 <= seed < 2**63:
+        raise ValueError(f"seed must be from 0 to 2^63 - 1, not {seed}")
+    if out.is_dir():
+        raise ValueError(f"{out} is a folder; give a file name for the model")
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        model = KINDS[kind](data.scenario).to(resolve_device(device))
+    if kind in UNTRAINED:
+        save_model(model, out)
+        return model
+
+    recipe = recipe or recipe_for(kind)
+    split = Split(data)
+    optimizer = torch.optim.AdamW(model.parameters(), weight_decay=recipe.weight_decay)
+    job = {"model": kind, "data": data.header(), "recipe": recipe.flat(), "seed": seed}
+    resume_path = out.with_name(f"{out.name}.checkpoint")
+    progress = checkpoint.restore(resume_path, job, model, optimizer) if resume_path.exists() else checkpoint.Progress()
+
+    def keep_best() -> None:
+        set_weights(model, progress.best_weights)
+        model.snr_range_db = split.snr_range_db
+        model.provenance = {**job, "best_epoch": progress.best_epoch, "validation_loss": progress.best_loss}
+        save_model(model, out)
+
+    with tqdm(total=recipe.epochs, initial=progress.epochs_done, desc=kind, unit="epoch", disable=None) as bar:
+        for epoch in range(progress.epochs_done, recipe.epochs):
+            _train_epoch(model, optimizer, split, recipe, epoch, np.random.default_rng([seed, 1, epoch]))
+            loss = _validate(model, split, recipe, np.random.default_rng([seed, 2]))
+            if not loss < DIVERGED_LOSS:
+                kept = "no epoch was good enough to keep"
+                if progress.best_weights:
+                    keep_best()
+                    kept = f"epoch {progress.best_epoch}, the best, is kept in {out}"
+                resume_path.unlink(missing_ok=True)
+                raise TrainingDiverged(
+                    f"training diverged in epoch {epoch + 1} (loss {loss:.3g}); {kept}. Try a lower --learning-rate."
+                )
+            if loss < progress.best_loss:
+                progress = checkpoint.Progress(epoch, epoch + 1, loss, weights_of(model))
+            progress.epochs_done = epoch + 1
+            checkpoint.save(resume_path, job, progress, model, optimizer)
+            bar.set_postfix(validation=f"{loss:.4f}", best=f"{progress.best_loss:.4f}", refresh=False)
+            bar.update()
+    keep_best()
+    resume_path.unlink()
+    return model.eval()
+
+
+def _train_epoch(
+    model: Scorer, optimizer: torch.optim.Optimizer, split: Split, recipe: Recipe, epoch: int, rng: np.random.Generator
+) -> None:
+    seen = 0
+    for batch in split.training_batches(recipe.batch_size, rng):
+        seen += len(batch)
+        done = (epoch + (seen - len(batch) / 2) / split.training_count) / recipe.epochs
+        factor = min(done / WARM_UP, 1) * (1 + math.cos(math.pi * done)) / 2 if recipe.schedule == "cosine" else 1
+        optimizer.param_groups[0]["lr"] = recipe.learning_rate * factor
+        optimizer.zero_grad()
+        _losses(model, batch, recipe, rng).mean().backward()
+        if recipe.schedule == "cosine":
+            torch.nn.utils.clip_grad_norm_(model.parameters(), MAX_GRADIENT_NORM)
+        optimizer.step()
+
+
+def _validate(model: Scorer, split: Split, recipe: Recipe, rng: np.random.Generator) -> float:
+    with torch.no_grad():
+        total = sum(float(_losses(model, batch, recipe, rng).sum()) for batch in in_batches(split.validation, 256))
+    return total / len(split.validation)
+
+
+def _losses(model: Scorer, batch: Examples, recipe: Recipe, rng: np.random.Generator) -> torch.Tensor:
+    draw = guided_rivals if recipe.rivals == "guided" else uniform_rivals
+    candidates, log_weights = draw(model.scenario, batch, recipe.candidates, rng)
+    readings = Readings.of(batch.rx_pose, batch.aoa, batch.snr_db, model.device)
+    scores = model(*to_polar(candidates, batch.rx_pose, model.device), readings)
+    return sampled_cross_entropy(scores + torch.as_tensor(log_weights, dtype=scores.dtype, device=scores.device))

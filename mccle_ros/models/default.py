@@ -1,0 +1,78 @@
+"""Our scorer: receiver-frame features into a 64-16 SiLU network.
+
+The scenario says what a candidate would sound like without noise. The network learns what noise and the
+peak search make of that. So the score holds wherever the map's origin lies, and at ranges beyond the
+training area, which an unknown TX power needs.
+"""
+
+import math
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import grid_sample
+
+from mccle_ros.models.scorer import Readings, Scorer, mlp, stack
+from mccle_ros.radio.scenario import Scenario
+
+NEPERS_PER_DB = math.log(10) / 20
+SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
+SURPLUS_LIMIT_DB, SURPLUS_SCALE_DB = 40.0, 3.0
+SURPLUS_LIMIT = math.asinh(SURPLUS_LIMIT_DB / SURPLUS_SCALE_DB)
+MISMATCH_KNOTS, SURPLUS_KNOTS = 28, 112
+
+
+def features(mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
+    """`mismatch` is the sine of the angle between the candidate's steering vector and the measured one.
+
+    `surplus_db` is the SNR that the candidate predicts, less the measured one.
+    """
+    amplitude = torch.exp(NEPERS_PER_DB * snr_db)
+    return stack(
+        torch.log1p((amplitude * mismatch) ** 2).clamp(max=8) / 2 - 1,
+        2 * mismatch**2 - 1,
+        torch.asinh(surplus_db / SURPLUS_SCALE_DB),
+        torch.exp(NEPERS_PER_DB * (snr_db + surplus_db)).clamp(max=12) / 4 - 1,
+        6 / amplitude - 1,
+        snr_db / 20 - 1,
+    )
+
+
+class Default(Scorer):
+    kind = "default"
+    _phase_positions: Tensor
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.network = mlp((6, 64, 16, 1), nn.SiLU)
+        positions = torch.tensor(scenario.array.phase_positions.T, dtype=torch.float32)
+        self.register_buffer("_phase_positions", positions, persistent=False)
+
+    def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
+        predicted_db = self.scenario.snr_at_one_metre_db(bearing) - 20 * torch.log10(range_m)
+        surplus_db = (predicted_db - readings.snr_db).clamp(-SURPLUS_LIMIT_DB, SURPLUS_LIMIT_DB)
+        return self._score(self._mismatch(bearing, readings.aoa), surplus_db, snr_db)
+
+    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """Given the reading, the score has two arguments. The network runs on a small table of those alone."""
+        snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
+        amplitude = torch.exp(NEPERS_PER_DB * snr_db)
+        stretch = torch.asinh(amplitude / 2)
+        mismatch_knots = torch.sinh(torch.linspace(0, 1, MISMATCH_KNOTS, device=self.device) * stretch) * 2 / amplitude
+        surplus_knots = torch.linspace(-SURPLUS_LIMIT, SURPLUS_LIMIT, SURPLUS_KNOTS, device=self.device)
+        small = self._score(mismatch_knots[..., None], SURPLUS_SCALE_DB * surplus_knots.sinh(), snr_db[..., None])
+
+        row = torch.asinh(self._mismatch(bearing[None], readings.aoa) * amplitude / 2) * 2 / stretch - 1
+        at_one_metre = (self.scenario.snr_at_one_metre_db(bearing) - readings.snr_db) / SURPLUS_SCALE_DB
+        surplus = at_one_metre[..., None] - torch.log10(range_m) * (20 / SURPLUS_SCALE_DB)
+        where = stack(torch.asinh(surplus) / SURPLUS_LIMIT, row[..., None])
+        return grid_sample(small[:, None], where, padding_mode="border", align_corners=True)[:, 0]
+
+    def _score(self, mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
+        return 4 * self.network(features(mismatch, surplus_db, snr_db))[..., 0]
+
+    def _mismatch(self, bearing: Tensor, aoa: Tensor) -> Tensor:
+        # As the spread of the elements' phasors: 1 - |correlation|² would round to nothing in a strong reading's ray.
+        phase = stack(bearing.cos() - aoa.cos(), bearing.sin() - aoa.sin()) @ self._phase_positions
+        cos, sin = phase.cos(), phase.sin()
+        return ((cos - cos.mean(-1, keepdim=True)) ** 2 + (sin - sin.mean(-1, keepdim=True)) ** 2).mean(-1).sqrt()

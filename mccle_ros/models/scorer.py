@@ -1,0 +1,167 @@
+"""What every model is: a score g(x, y) for a candidate position x against a reading y."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from mccle_ros.angles import wrap
+from mccle_ros.notices import notify
+from mccle_ros.radio.channel import MIN_RANGE_M
+from mccle_ros.radio.scenario import Scenario
+
+CANDIDATES_PER_CHUNK = 16_384  # the activations then stay in a CPU's cache
+SNR_MARGIN_DB = 3.0  # fresh readings stray a little beyond the extremes of any training set
+
+
+@dataclass(frozen=True)
+class Readings:
+    """n readings. Each tensor is [n, 1], to broadcast over candidates."""
+
+    x: Tensor
+    y: Tensor
+    yaw: Tensor
+    aoa: Tensor
+    snr_db: Tensor
+    receivers: Sequence[str] | None = None
+
+    @staticmethod
+    def of(
+        rx_pose: ArrayLike, aoa: ArrayLike, snr_db: ArrayLike, device: torch.device, receivers: Sequence[str] | None = None
+    ) -> "Readings":
+        pose = np.asarray(rx_pose, dtype=float)
+        columns = np.stack([pose[:, 0], pose[:, 1], wrap(pose[:, 2]), wrap(np.asarray(aoa)), np.asarray(snr_db)])
+        x, y, yaw, angle, level = torch.as_tensor(columns[..., None], dtype=torch.float32, device=device)
+        return Readings(x, y, yaw, angle, level, receivers)
+
+
+def to_polar(candidates: np.ndarray, rx_pose: np.ndarray, device: torch.device) -> tuple[Tensor, Tensor]:
+    """Range and bearing from the heading, each [n, k], of candidates [n, k, 2]."""
+    # Subtracted in float64, since float32 cannot hold a UTM coordinate.
+    offset = torch.as_tensor(candidates - rx_pose[:, None, :2], dtype=torch.float32, device=device)
+    yaw = torch.as_tensor(wrap(rx_pose[:, 2:]), dtype=torch.float32, device=device)
+    x, y = offset[..., 0].contiguous(), offset[..., 1].contiguous()
+    return torch.hypot(x, y).clamp(min=MIN_RANGE_M), wrap(torch.atan2(y, x) - yaw)
+
+
+def mlp(widths: Sequence[int], activation: type[nn.Module]) -> nn.Sequential:
+    layers = [layer for inputs, outputs in pairwise(widths) for layer in (nn.Linear(inputs, outputs), activation())]
+    return nn.Sequential(*layers[:-1])
+
+
+def stack(*features: Tensor) -> Tensor:
+    """Features of any broadcastable shapes, along a new last axis."""
+    return torch.stack(torch.broadcast_tensors(*features), -1)
+
+
+class Scorer(nn.Module):
+    """The score is the log-likelihood, up to a term that no candidate changes. A model defines `forward`."""
+
+    kind: ClassVar[str]
+    needs_snr: bool = True
+    # How much of a reading's error its repeats from one place share. In simulation that is the model's own error.
+    shared_error: float = 1 / 32
+    _anchor: Tensor
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__()
+        self.scenario = scenario
+        self.snr_range_db: tuple[float, float] | None = None  # of the readings that it was trained on
+        self.provenance: dict[str, Any] = {}
+        self._warned_of_snr = False
+        self.register_buffer("_anchor", torch.zeros(0), persistent=False)
+
+    def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """Scores [n, k] of candidates given in each receiver's own polar frame."""
+        raise NotImplementedError
+
+    @property
+    def device(self) -> torch.device:
+        return self._anchor.device
+
+    @property
+    def reach_m(self) -> float:
+        """The longest range that the model was made for."""
+        return self.scenario.area.diagonal_m
+
+    def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
+        """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
+        return self.scenario.array.lobes(aoa, snr_db)
+
+    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """Scores [n, bearings, ranges] for every pair of a bearing and a range. A model may know a faster way."""
+        ranges, bearings = range_m.repeat(len(bearing))[None], bearing.repeat_interleave(len(range_m))[None]
+        count = len(readings.aoa)
+        chunks = zip(ranges.split(CANDIDATES_PER_CHUNK, 1), bearings.split(CANDIDATES_PER_CHUNK, 1), strict=True)
+        scores = [self(r.expand(count, -1), b.expand(count, -1), readings) for r, b in chunks]
+        return torch.cat(scores, 1).reshape(count, len(bearing), len(range_m))
+
+    def log_likelihood(
+        self,
+        candidates: ArrayLike,
+        rx_pose: ArrayLike,
+        aoa: ArrayLike,
+        snr_db: ArrayLike | None = None,
+        receiver: Sequence[str] | str | None = None,
+    ) -> np.ndarray:
+        """Scores [n, k] of candidates [n, k, 2] against n readings: poses [n, 3] as x, y, yaw; angles; SNRs."""
+        xy = _checked("candidates", candidates, (None, None, 2))
+        count, width = xy.shape[:2]
+        pose, angle = _checked("rx_pose", rx_pose, (count, 3)), _checked("aoa", aoa, (count,))
+        level = np.zeros(count)
+        if self.needs_snr:
+            self.require_snr(snr_db)
+            level = _checked("snr_db", snr_db, (count,))
+            if count:
+                self.warn_outside_training(level.min(), level.max())
+        names = [receiver or ""] * count if isinstance(receiver, str | None) else [str(name) for name in receiver]
+        if len(names) != count:
+            raise ValueError(f"receiver must have {count} ids, one a reading, not {len(names)}")
+
+        scores = np.empty((count, width))
+        chunk = CANDIDATES_PER_CHUNK * (1 if self.device.type == "cpu" else 64)
+        step = max(1, chunk // max(width, 1))
+        with torch.inference_mode():
+            for rows in (slice(start, start + step) for start in range(0, count, step)):
+                readings = Readings.of(pose[rows], angle[rows], level[rows], self.device, names[rows])
+                for columns in (slice(start, start + chunk) for start in range(0, width, chunk)):
+                    polar = to_polar(xy[rows, columns], pose[rows], self.device)
+                    scores[rows, columns] = self(*polar, readings).cpu().numpy()
+        return scores
+
+    def require_snr(self, snr_db: object) -> None:
+        if snr_db is None and self.needs_snr:
+            raise ValueError(f"the model '{self.kind}' needs snr_db, and the reading has none; 'bearing' needs none")
+
+    def warn_outside_training(self, lowest_db: float, highest_db: float) -> None:
+        """Warns once."""
+        low, high = self.snr_range_db or (-math.inf, math.inf)
+        if not self._warned_of_snr and (lowest_db < low - SNR_MARGIN_DB or highest_db > high + SNR_MARGIN_DB):
+            self._warned_of_snr = True
+            notify(
+                f"an SNR of {lowest_db if lowest_db < low else highest_db:.1f} dB is outside the {low:.1f} to "
+                f"{high:.1f} dB that the model '{self.kind}' was trained on"
+            )
+
+    def warn_of_other_scenario(self, scenario: Scenario) -> None:
+        if differences := scenario.differences(self.scenario):
+            notify(f"this scenario is not the one that the model '{self.kind}' was made for: {'; '.join(differences)}")
+
+
+def _checked(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be an array of numbers") from None
+    if array.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True)):
+        wanted = ", ".join("any" if size is None else str(size) for size in shape)
+        raise ValueError(f"{name} must have shape [{wanted}], not {list(array.shape)}")
+    if array.size and not -1e12 < array.min() <= array.max() < 1e12:
+        raise ValueError(f"{name} must be finite, and below 1e12 in size")
+    return array

@@ -1,0 +1,92 @@
+"""Model files: weights, a format version and the scenario, in safetensors. Nothing in one is ever run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from mccle_ros.devices import resolve_device
+from mccle_ros.files import ArrayFormat
+from mccle_ros.models.bayes import Bayes
+from mccle_ros.models.default import Default
+from mccle_ros.models.gaussian import GaussCart, GaussPolar
+from mccle_ros.models.paper import Paper
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.radio.scenario import Scenario, load_scenario
+
+FORMAT = ArrayFormat("model", version=1, limit_bytes=256 << 20)
+SHIPPED = Path(__file__).parent / "weights"
+KINDS: dict[str, type[Scorer]] = {model.kind: model for model in (Default, Paper, GaussCart, GaussPolar, Bayes)}
+UNTRAINED = ("bayes",)
+
+
+def shipped_models() -> list[str]:
+    return sorted([*(path.stem for path in SHIPPED.glob("*.safetensors")), *UNTRAINED])
+
+
+def load_model(
+    name_or_path: str | Path = "default", *, device: str = "cpu", scenario: Scenario | str | Path | None = None
+) -> Scorer:
+    """A shipped model by name, or a file from `mccle train`.
+
+    `bayes` is derived for `scenario`. Any other model warns if it was trained for a different one.
+    """
+    target = resolve_device(device)
+    if isinstance(scenario, str | Path):
+        scenario = load_scenario(scenario)
+    if name_or_path in UNTRAINED:
+        model = KINDS[str(name_or_path)](scenario or Scenario())
+    elif name_or_path in shipped_models():
+        model = _read(SHIPPED / f"{name_or_path}.safetensors")
+    elif (path := Path(name_or_path).expanduser()).exists():
+        model = _read(path)
+    else:
+        raise ValueError(f"model must be a model file or one of {', '.join(shipped_models())}, not '{name_or_path}'")
+    if scenario is not None:
+        model.warn_of_other_scenario(scenario)
+    return model.to(target).eval().requires_grad_(False)
+
+
+def save_model(model: Scorer, path: Path) -> None:
+    header = {
+        "kind": model.kind,
+        "scenario": model.scenario.to_header(),
+        "snr_range_db": model.snr_range_db,
+        "provenance": model.provenance,
+    }
+    FORMAT.write(path, header, weights_of(model))
+
+
+def weights_of(model: Scorer) -> dict[str, np.ndarray]:
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in model.state_dict().items()}
+
+
+def set_weights(model: Scorer, weights: dict[str, np.ndarray]) -> None:
+    if {name: w.shape for name, w in weights.items()} != {name: w.shape for name, w in model.state_dict().items()}:
+        raise ValueError(f"its weights do not fit a '{model.kind}' model")
+    if not all(np.isfinite(array).all() for array in weights.values()):
+        raise ValueError("its weights are not finite")
+    model.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+
+
+def _read(path: Path) -> Scorer:
+    header, weights = FORMAT.read(path)
+    try:
+        return _build(header, weights)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a usable model: {error}") from None
+
+
+def _build(header: dict[str, Any], weights: dict[str, np.ndarray]) -> Scorer:
+    if header["kind"] not in KINDS:
+        raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {header['kind']!r}")
+    # Building a network draws its first weights, which must not disturb the caller's random numbers.
+    with torch.random.fork_rng(devices=[]):
+        model = KINDS[header["kind"]](Scenario.from_header(header["scenario"]))
+    set_weights(model, weights)
+    if header["snr_range_db"] is not None:
+        low, high = header["snr_range_db"]
+        model.snr_range_db = float(low), float(high)
+    model.provenance = dict(header["provenance"])
+    return model

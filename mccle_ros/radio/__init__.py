@@ -1,0 +1,1 @@
+"""Scenarios, channels, the receiver and the data sets that they make."""

@@ -1,0 +1,119 @@
+"""Paths from Sionna RT, and the choice between it and the closed form."""
+
+import functools
+import math
+import subprocess
+import sys
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from mccle_ros.notices import notify
+from mccle_ros.radio.channel import Channel, FreeSpace, Paths, separation
+from mccle_ros.radio.scenario import Scenario
+
+CHANNELS = ("auto", "sionna", "free-space")
+PAIRS_PER_SOLVE = 20_000
+PROBE_TIMEOUT_S = 300
+
+
+class Tracer:
+    """One Sionna scene with isotropic antennas. The receiver applies its array afterwards, from each path's angle."""
+
+    def __init__(self, carrier_hz: float) -> None:
+        import sionna.rt as rt
+
+        self._rt = rt
+        self._scene = rt.load_scene()
+        self._scene.frequency = carrier_hz
+        self._scene.tx_array = self._scene.rx_array = rt.PlanarArray(
+            num_rows=1, num_cols=1, pattern="iso", polarization="V"
+        )
+        self._solver = rt.PathSolver()
+
+    def solve(self, tx_xyz: np.ndarray, rx_xyz: np.ndarray, **options: Any) -> Paths:
+        """From every transmitter to every receiver; the pair (t, r) is row t * receivers + r."""
+        self._place(self._rt.Transmitter, "transmitters", "sources", tx_xyz)
+        self._place(self._rt.Receiver, "receivers", "targets", rx_xyz)
+        solved = self._solver(self._scene, **options)
+
+        def rows(tensor: Any) -> np.ndarray:
+            values = np.asarray(tensor.numpy(), dtype=float)
+            by_receiver = values.reshape(len(rx_xyz), len(tx_xyz), values.shape[-1])
+            return by_receiver.swapaxes(0, 1).reshape(len(rx_xyz) * len(tx_xyz), values.shape[-1])
+
+        delay_s = rows(solved.tau)
+        carrier = np.exp(-1j * math.tau * float(self._scene.frequency[0]) * delay_s)
+        gain = np.where(rows(solved.valid) > 0, (rows(solved.a[0]) + 1j * rows(solved.a[1])) * carrier, 0)
+        return Paths(gain, delay_s, rows(solved.phi_r), math.pi / 2 - rows(solved.theta_r))
+
+    def _place(self, device_type: type, devices: str, endpoints: str, xyz: np.ndarray) -> None:
+        # Sionna gathers its devices' positions one by one, at about 12 ms each. The devices here only
+        # give the count, and the solver gets all positions as one array.
+        import drjit as dr
+        import mitsuba as mi
+
+        present = len(getattr(self._scene, devices))
+        for index in range(len(xyz), present):
+            self._scene.remove(f"{devices}-{index}")
+        for index in range(present, len(xyz)):
+            self._scene.add(device_type(f"{devices}-{index}", [0.0, 0.0, 0.0]))
+        position = mi.Point3f(np.ascontiguousarray(xyz.T, dtype=np.float32))
+        orientation, element_offset = dr.zeros(mi.Point3f, len(xyz)), dr.zeros(mi.Point3f, len(xyz))
+        velocity = dr.zeros(mi.Vector3f, len(xyz))
+        setattr(self._scene, endpoints, lambda *_: (position, orientation, element_offset, velocity))
+
+
+class SionnaFreeSpace:
+    """Empty space looks the same everywhere, so all pairs share one transmitter at the origin."""
+
+    name = "sionna"
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._tracer = Tracer(scenario.carrier_hz)
+
+    def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
+        if len(tx_xy) > PAIRS_PER_SOLVE:
+            raise ValueError(f"one solve takes at most {PAIRS_PER_SOLVE:,} pairs, not {len(tx_xy):,}")
+        rx_xyz = np.pad(-separation(tx_xy, rx_xy), ((0, 0), (0, 1)))
+        return self._tracer.solve(
+            np.zeros((1, 3)), rx_xyz, max_depth=0, samples_per_src=1, max_num_paths_per_src=len(rx_xyz)
+        )
+
+
+@functools.cache
+def why_sionna_cannot_run() -> str | None:
+    """Tried in another process, because with an old LLVM the solver aborts the one it runs in."""
+    if find_spec("sionna") is None:
+        return "sionna-rt is not installed (pip install 'sionna-rt>=2.2,<2.3')"
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-m", __name__], capture_output=True, text=True, errors="replace", timeout=PROBE_TIMEOUT_S
+        )
+    except subprocess.TimeoutExpired:
+        return f"a trial solve did not end within {PROBE_TIMEOUT_S} s"
+    if probe.returncode == 0:
+        return None
+    if "llvm" in probe.stderr.lower():
+        return "its CPU solver needs LLVM 16 or newer (sudo apt-get install libllvm19)"
+    return f"a trial solve failed ({(probe.stderr.strip().splitlines() or [f'exit code {probe.returncode}'])[-1]})"
+
+
+def open_channel(scenario: Scenario, choice: str = "auto") -> Channel:
+    """`auto` is Sionna where it runs, and otherwise the closed form, with a warning."""
+    if choice not in CHANNELS:
+        raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not {choice!r}")
+    if choice == "free-space":
+        return FreeSpace(scenario)
+    reason = why_sionna_cannot_run()
+    if reason is None:
+        return SionnaFreeSpace(scenario)
+    if choice == "sionna":
+        raise ValueError(f"Sionna cannot run: {reason}")
+    notify(f"Sionna cannot run: {reason}. Falling back to the closed-form free-space channel.")
+    return FreeSpace(scenario)
+
+
+if __name__ == "__main__":
+    SionnaFreeSpace(Scenario()).paths(np.zeros((1, 2)), np.ones((1, 2)))

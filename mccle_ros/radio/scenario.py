@@ -1,0 +1,80 @@
+"""A radio and the area it works in, read from a YAML file."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mccle_ros.files import read_yaml
+from mccle_ros.grid import Area
+from mccle_ros.radio.antenna import Array, Element
+from mccle_ros.settings import Settings, flatten, group, setting
+
+SPEED_OF_LIGHT = 299_792_458.0
+THERMAL_NOISE_DBM_HZ = -174.0
+VERSION = 1
+SHIPPED = Path(__file__).parent / "scenarios"
+
+
+@dataclass(frozen=True)
+class Scenario(Settings):
+    """The defaults are the reference scenario."""
+
+    name: str = field(default="reference", compare=False)
+    area: Area = group(Area)
+    carrier_hz: float = setting(12e9, "Carrier frequency.", "Hz", low=1e6, high=1e12)
+    bandwidth_hz: float = setting(200e6, "Bandwidth, and the sample rate.", "Hz", low=1, high=1e10)
+    tx_power_dbm: float = setting(25.0, "Power into an isotropic antenna.", "dBm", low=-100, high=100)
+    noise_figure_db: float = setting(7.0, "Noise figure of each receive chain.", "dB", low=0, high=100)
+    window_samples: int = setting(128, "Samples searched for the peak.", low=8, high=4096)
+    array: Array = group(Array)
+    element: Element = group(Element)
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT / self.carrier_hz
+
+    @property
+    def noise_dbm(self) -> float:
+        """On one element, in one sample."""
+        return THERMAL_NOISE_DBM_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+
+    def snr_at_one_metre_db(self, bearing_rad: Any) -> Any:
+        """The beamformed SNR in free space, for a pulse that falls exactly on a sample."""
+        path_db = 20 * math.log10(self.wavelength_m / (4 * math.pi))
+        array_db = 10 * math.log10(self.array.elements)
+        return self.tx_power_dbm + path_db + array_db - self.noise_dbm + self.element.gain_db(bearing_rad)
+
+    def differences(self, other: "Scenario") -> list[str]:
+        """Each key that differs, with this scenario's value and then the other's."""
+        theirs = other.flat()
+        return [f"{key} {value} against {theirs[key]}" for key, value in self.flat().items() if value != theirs[key]]
+
+    def to_header(self) -> dict[str, Any]:
+        return {"version": VERSION, "name": self.name, **self.flat()}
+
+    @classmethod
+    def from_header(cls, header: dict[str, Any], name: str = "") -> "Scenario":
+        values = flatten(header)
+        if (version := values.pop("version", VERSION)) != VERSION:
+            raise ValueError(f"version must be {VERSION}, not {version!r}")
+        name = str(values.pop("name", name))
+        scenario = cls.from_flat(values)
+        object.__setattr__(scenario, "name", name)
+        return scenario
+
+
+def shipped_scenarios() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.yaml") if "." not in path.stem)
+
+
+def load_scenario(name_or_path: str | Path) -> Scenario:
+    """A shipped scenario by name, or a file. Keys that a file leaves out have the reference scenario's values."""
+    path = SHIPPED / f"{name_or_path}.yaml" if name_or_path in shipped_scenarios() else Path(name_or_path).expanduser()
+    if not path.exists():
+        raise ValueError(f"scenario must be a YAML file or one of {', '.join(shipped_scenarios())}, not '{path}'")
+    content = read_yaml(path, "scenario file")
+    try:
+        return Scenario.from_header(content, path.stem)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

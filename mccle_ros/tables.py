@@ -1,0 +1,16 @@
+"""Tables that read well in a terminal and are Markdown too."""
+
+from collections.abc import Mapping, Sequence
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    cells = [[cell.replace("|", "\\|") for cell in row] for row in (header, *rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+
+
+def with_error(summary: Mapping[str, float], key: str, digits: int = 3) -> str:
+    """A value, and its standard error where the summary has one."""
+    error = f" ± {summary[f'{key}_se']:.{digits}f}" if f"{key}_se" in summary else ""
+    return f"{summary[key]:.{digits}f}{error}"
