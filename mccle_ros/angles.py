@@ -28,3 +28,9 @@ class Pose(NamedTuple):
             self.y + fraction * (other.y - self.y),
             wrap(self.yaw + fraction * wrap(other.yaw - self.yaw)),
         )
+
+    def inverse(self) -> "Pose":
+        return Pose(0.0, 0.0, -self.yaw).compose(Pose(-self.x, -self.y, 0.0))
+
+
+ORIGIN = Pose(0.0, 0.0, 0.0)

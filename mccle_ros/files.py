@@ -86,7 +86,7 @@ class ArrayFormat:
     def write(self, path: Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
         arrays = {name: np.array(array, order="C") for name, array in arrays.items()}
         whole = {**header, "format": self.name, "version": self.version}
-        whole["crc32"] = _checksum(whole, arrays)
+        whole["crc32"] = checksum(whole, arrays)
         with atomic(path) as scratch:
             scratch.write_bytes(safetensors.numpy.save(arrays, {"mccle": json.dumps(whole, sort_keys=True)}))
 
@@ -99,7 +99,7 @@ class ArrayFormat:
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not an mccle {self.name} file, or is damaged ({error})") from None
         self.check_header(path, header)
-        if header.pop("crc32", None) != _checksum(header, arrays):
+        if header.pop("crc32", None) != checksum(header, arrays):
             raise ValueError(f"{path} is damaged: its checksum does not match")
         return header, arrays
 
@@ -113,7 +113,7 @@ class ArrayFormat:
             )
 
 
-def _checksum(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> int:
+def checksum(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> int:
     crc = zlib.crc32(json.dumps(header, sort_keys=True).encode())
     for name in sorted(arrays):
         crc = zlib.crc32(arrays[name].tobytes(), crc)

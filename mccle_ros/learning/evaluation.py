@@ -12,6 +12,7 @@ from mccle_ros.learning.batches import in_batches
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.rivals import uniform_rivals
 from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.store import fingerprint
 from mccle_ros.radio.dataset import Examples
 from mccle_ros.radio.scenario import Scenario
 
@@ -69,7 +70,9 @@ def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = N
         "map_error_median_m": float(np.median(outcomes.map_error_m)),
     }
     for level in LEVELS:
-        summary[f"coverage_{level}"], summary[f"coverage_{level}_se"] = mean_and_error(outcomes.credibility <= level / 100)
+        summary[f"coverage_{level}"], summary[f"coverage_{level}_se"] = mean_and_error(
+            outcomes.credibility <= level / 100
+        )
     if bayes is not None:
         summary["behind_bayes"], summary["behind_bayes_se"] = mean_and_error(outcomes.loss - bayes.loss)
     return summary
@@ -82,7 +85,7 @@ def evaluate(
     summaries = {}
     for name in CANDIDATES:
         outcomes = assess(model, scenario, examples, name, seed)
-        same = bayes is not None and (model.kind, model.scenario) == (bayes.kind, bayes.scenario)
+        same = bayes is not None and fingerprint(model) == fingerprint(bayes)
         limit = outcomes if same else None if bayes is None else assess(bayes, scenario, examples, name, seed)
         summaries[name] = summarise(outcomes, name, limit)
     return {"model": model.kind, "readings": len(examples), **summaries["random"], "grid": summaries["grid"]}

@@ -12,14 +12,16 @@ class Recipe(Settings):
     candidates: int = setting(48, "K: the truth and its rivals, drawn anew for each step.", low=4, high=1000)
     learning_rate: float = setting(0.01, "AdamW's rate, at its highest.", low=1e-8, high=1e6)
     weight_decay: float = setting(0.0, "AdamW's weight decay.", low=0, high=1)
+    gradient_limit: float = setting(1.0, "A step's gradient is cut to this norm; 0 for no limit.", low=0, high=1e6)
     schedule: str = setting("cosine", "Warm up and anneal the rate, or hold it.", choices=("cosine", "constant"))
     rivals: str = setting("uniform", "Where rivals are drawn.", choices=("uniform", "guided"))
 
 
-_GAUSSIAN = Recipe(epochs=40, candidates=128, learning_rate=0.005)
+# A Gaussian's rare, huge losses are what keeps it wide enough, so their gradients must not be cut.
+_GAUSSIAN = Recipe(epochs=30, batch_size=512, candidates=256, learning_rate=0.005, gradient_limit=0)
 _TUNED = {
-    "default": Recipe(rivals="guided"),
-    "paper": Recipe(epochs=400, candidates=96, learning_rate=0.02),
+    "default": Recipe(epochs=20, batch_size=128, candidates=32, rivals="guided"),
+    "paper": Recipe(epochs=100, batch_size=128, candidates=64, learning_rate=0.05),
     "gauss-cart": _GAUSSIAN,
     "gauss-polar": _GAUSSIAN,
 }
@@ -31,4 +33,4 @@ def recipe_for(kind: str, name: str = "tuned") -> Recipe:
         return _TUNED.get(kind, Recipe())
     # The paper gives the epochs, AdamW and the rates. The batch size and K are ours; the decay is AdamW's default.
     published = Recipe(epochs=2000, batch_size=512, candidates=256, weight_decay=0.01, schedule="constant")
-    return replace(published, learning_rate=0.002 if kind.startswith("gauss") else 0.01)
+    return replace(published, gradient_limit=0, learning_rate=0.002 if kind.startswith("gauss") else 0.01)

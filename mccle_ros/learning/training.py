@@ -13,12 +13,13 @@ from mccle_ros.learning.batches import Split, in_batches
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.recipes import Recipe, recipe_for
 from mccle_ros.learning.rivals import guided_rivals, uniform_rivals
-from mccle_ros.models.scorer import Readings, Scorer, to_polar
-from mccle_ros.models.store import KINDS, UNTRAINED, save_model, set_weights, weights_of
+from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.models.scorer import Readings, to_polar
+from mccle_ros.models.store import SCENARIO_KINDS, save_model, set_weights, weights_of
 from mccle_ros.radio.dataset import DataSet, Examples
 
 WARM_UP = 0.03  # share of the training
-MAX_GRADIENT_NORM = 1.0
+HOPELESS_NATS = 25.0
 DIVERGED_LOSS = 100.0  # knowing nothing scores 0
 
 
@@ -28,18 +29,18 @@ class TrainingDiverged(ValueError):
 
 def train(
     data: DataSet, kind: str, out: Path, recipe: Recipe | None = None, seed: int = 0, device: str = "auto"
-) -> Scorer:
+) -> ScenarioScorer:
     """Write the epoch with the best validation loss to `out`. Called again after an interruption, it resumes."""
-    if kind not in KINDS:
-        raise ValueError(f"model must be one of {', '.join(KINDS)}, not {kind!r}")
+    if kind not in SCENARIO_KINDS:
+        raise ValueError(f"model must be one of {', '.join(SCENARIO_KINDS)}, not {kind!r}")
     if not 0 <= seed < 2**63:
         raise ValueError(f"seed must be from 0 to 2^63 - 1, not {seed}")
     if out.is_dir():
         raise ValueError(f"{out} is a folder; give a file name for the model")
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
-        model = KINDS[kind](data.scenario).to(resolve_device(device))
-    if kind in UNTRAINED:
+        model = SCENARIO_KINDS[kind](data.scenario).to(resolve_device(device))
+    if not list(model.parameters()):
         save_model(model, out)
         return model
 
@@ -81,7 +82,12 @@ def train(
 
 
 def _train_epoch(
-    model: Scorer, optimizer: torch.optim.Optimizer, split: Split, recipe: Recipe, epoch: int, rng: np.random.Generator
+    model: ScenarioScorer,
+    optimizer: torch.optim.Optimizer,
+    split: Split,
+    recipe: Recipe,
+    epoch: int,
+    rng: np.random.Generator,
 ) -> None:
     seen = 0
     for batch in split.training_batches(recipe.batch_size, rng):
@@ -91,20 +97,23 @@ def _train_epoch(
         optimizer.param_groups[0]["lr"] = recipe.learning_rate * factor
         optimizer.zero_grad()
         _losses(model, batch, recipe, rng).mean().backward()
-        if recipe.schedule == "cosine":
-            torch.nn.utils.clip_grad_norm_(model.parameters(), MAX_GRADIENT_NORM)
+        if recipe.gradient_limit:
+            torch.nn.utils.clip_grad_norm_(model.parameters(), recipe.gradient_limit)
         optimizer.step()
 
 
-def _validate(model: Scorer, split: Split, recipe: Recipe, rng: np.random.Generator) -> float:
+def _validate(model: ScenarioScorer, split: Split, recipe: Recipe, rng: np.random.Generator) -> float:
     with torch.no_grad():
         total = sum(float(_losses(model, batch, recipe, rng).sum()) for batch in in_batches(split.validation, 256))
     return total / len(split.validation)
 
 
-def _losses(model: Scorer, batch: Examples, recipe: Recipe, rng: np.random.Generator) -> torch.Tensor:
+def _losses(model: ScenarioScorer, batch: Examples, recipe: Recipe, rng: np.random.Generator) -> torch.Tensor:
     draw = guided_rivals if recipe.rivals == "guided" else uniform_rivals
     candidates, log_weights = draw(model.scenario, batch, recipe.candidates, rng)
     readings = Readings.of(batch.rx_pose, batch.aoa, batch.snr_db, model.device)
     scores = model(*to_polar(candidates, batch.rx_pose, model.device), readings)
-    return sampled_cross_entropy(scores + torch.as_tensor(log_weights, dtype=scores.dtype, device=scores.device))
+    scores = scores + torch.as_tensor(log_weights, dtype=scores.dtype, device=scores.device)
+    # Hopeless rivals would get denormal gradients, which slow a CPU down and teach nothing.
+    rivals = scores[:, 1:].clamp(min=scores.detach().amax(1, keepdim=True) - HOPELESS_NATS)
+    return sampled_cross_entropy(torch.cat([scores[:, :1], rivals], 1))

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 from torch.special import i0e, log_ndtr, ndtr
 
-from mccle_ros.models.scorer import Readings, Scorer, stack
+from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.models.scorer import Readings, stack
 from mccle_ros.radio.scenario import Scenario
 
 DELAY_NODES = 12
@@ -17,7 +18,7 @@ MIN_HEIGHT = 1.5  # the formula for a peak's curvature fails below; real peaks a
 LOWEST_SCORE = -1e4
 
 
-class Bayes(Scorer):
+class Bayes(ScenarioScorer):
     """The log density of a reading, per dB and per unit of the scan: sin(angle) on a line, radians on a circle."""
 
     kind = "bayes"
@@ -59,7 +60,9 @@ class Bayes(Scorer):
 
         aperture = self.scenario.array.aperture
         scan_length = 2.0 if self.scenario.array.layout == "linear" else math.tau
-        higher_noise_peaks = other_samples * scan_length * aperture / math.sqrt(math.pi) * height * torch.exp(-(height**2))
+        higher_noise_peaks = (
+            other_samples * scan_length * aperture / math.sqrt(math.pi) * height * torch.exp(-(height**2))
+        )
         scale = torch.log(aperture / math.sqrt(math.pi) * height * math.log(10) / 20)
         return (density + scale - higher_noise_peaks).clamp(min=LOWEST_SCORE)
 
@@ -97,7 +100,9 @@ def _lower(height: Tensor, signal: Tensor, offset: Tensor) -> Tensor:
     """The chance that a sample, `offset` samples from the pulse, peaks below `height`: a noncentral χ₃ law."""
     height, pulse = height[..., None], (signal[..., None] * torch.sinc(offset).abs()).clamp(min=1e-2)
     gap = height - pulse
-    correction = -torch.expm1(-4 * height * pulse) * torch.exp(-(gap**2).clamp(max=60)) / (2 * math.sqrt(math.pi) * pulse)
+    correction = (
+        -torch.expm1(-4 * height * pulse) * torch.exp(-(gap**2).clamp(max=60)) / (2 * math.sqrt(math.pi) * pulse)
+    )
     return (ndtr(math.sqrt(2) * gap) - correction).clamp(min=0)
 
 

@@ -9,16 +9,18 @@ import math
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import grid_sample
+from torch.nn.functional import grid_sample, softsign
 
-from mccle_ros.models.scorer import Readings, Scorer, mlp, stack
+from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.models.scorer import Readings, mlp, stack
 from mccle_ros.radio.scenario import Scenario
 
 NEPERS_PER_DB = math.log(10) / 20
 SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
 SURPLUS_LIMIT_DB, SURPLUS_SCALE_DB = 40.0, 3.0
-SURPLUS_LIMIT = math.asinh(SURPLUS_LIMIT_DB / SURPLUS_SCALE_DB)
-MISMATCH_KNOTS, SURPLUS_KNOTS = 28, 112
+MISMATCH_KNOTS, SURPLUS_KNOTS = 32, 96
+# The table's knots crowd where a pulse between two samples puts the truth, 0 to 3.9 dB above the measured level.
+KNOT_CENTRE_DB, KNOT_SCALE_DB = 1.0, 6.0
 
 
 def features(mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
@@ -27,6 +29,7 @@ def features(mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
     `surplus_db` is the SNR that the candidate predicts, less the measured one.
     """
     amplitude = torch.exp(NEPERS_PER_DB * snr_db)
+    surplus_db = surplus_db.clamp(-SURPLUS_LIMIT_DB, SURPLUS_LIMIT_DB)
     return stack(
         torch.log1p((amplitude * mismatch) ** 2).clamp(max=8) / 2 - 1,
         2 * mismatch**2 - 1,
@@ -37,7 +40,7 @@ def features(mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
     )
 
 
-class Default(Scorer):
+class Default(ScenarioScorer):
     kind = "default"
     _phase_positions: Tensor
 
@@ -50,8 +53,7 @@ class Default(Scorer):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
         predicted_db = self.scenario.snr_at_one_metre_db(bearing) - 20 * torch.log10(range_m)
-        surplus_db = (predicted_db - readings.snr_db).clamp(-SURPLUS_LIMIT_DB, SURPLUS_LIMIT_DB)
-        return self._score(self._mismatch(bearing, readings.aoa), surplus_db, snr_db)
+        return self._score(self._mismatch(bearing, readings.aoa), predicted_db - readings.snr_db, snr_db)
 
     def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Given the reading, the score has two arguments. The network runs on a small table of those alone."""
@@ -59,14 +61,15 @@ class Default(Scorer):
         amplitude = torch.exp(NEPERS_PER_DB * snr_db)
         stretch = torch.asinh(amplitude / 2)
         mismatch_knots = torch.sinh(torch.linspace(0, 1, MISMATCH_KNOTS, device=self.device) * stretch) * 2 / amplitude
-        surplus_knots = torch.linspace(-SURPLUS_LIMIT, SURPLUS_LIMIT, SURPLUS_KNOTS, device=self.device)
-        small = self._score(mismatch_knots[..., None], SURPLUS_SCALE_DB * surplus_knots.sinh(), snr_db[..., None])
+        squashed = torch.linspace(-1, 1, SURPLUS_KNOTS, device=self.device)
+        surplus_knots = KNOT_CENTRE_DB + KNOT_SCALE_DB * squashed / (1 - squashed.abs())
+        small = self._score(mismatch_knots[..., None], surplus_knots, snr_db[..., None])
 
         row = torch.asinh(self._mismatch(bearing[None], readings.aoa) * amplitude / 2) * 2 / stretch - 1
-        at_one_metre = (self.scenario.snr_at_one_metre_db(bearing) - readings.snr_db) / SURPLUS_SCALE_DB
-        surplus = at_one_metre[..., None] - torch.log10(range_m) * (20 / SURPLUS_SCALE_DB)
-        where = stack(torch.asinh(surplus) / SURPLUS_LIMIT, row[..., None])
-        return grid_sample(small[:, None], where, padding_mode="border", align_corners=True)[:, 0]
+        at_one_metre = (self.scenario.snr_at_one_metre_db(bearing) - readings.snr_db - KNOT_CENTRE_DB) / KNOT_SCALE_DB
+        column = softsign(at_one_metre[..., None] - torch.log10(range_m) * (20 / KNOT_SCALE_DB))
+        where = stack(column, row[..., None])
+        return grid_sample(small[:, None], where, padding_mode="border", align_corners=True)
 
     def _score(self, mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
         return 4 * self.network(features(mismatch, surplus_db, snr_db))[..., 0]

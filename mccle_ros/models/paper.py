@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from mccle_ros.models.scorer import Readings, Scorer, mlp, stack
+from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.models.scorer import Readings, mlp, stack
 from mccle_ros.radio.scenario import Scenario
 
 HIDDEN = (64, 16)
@@ -28,7 +29,7 @@ def features(range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
     )
 
 
-class Paper(Scorer):
+class Paper(ScenarioScorer):
     kind = "paper"
 
     def __init__(self, scenario: Scenario) -> None:

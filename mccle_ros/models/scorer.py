@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -14,7 +14,6 @@ from torch import Tensor, nn
 from mccle_ros.angles import wrap
 from mccle_ros.notices import notify
 from mccle_ros.radio.channel import MIN_RANGE_M
-from mccle_ros.radio.scenario import Scenario
 
 CANDIDATES_PER_CHUNK = 16_384  # the activations then stay in a CPU's cache
 SNR_MARGIN_DB = 3.0  # fresh readings stray a little beyond the extremes of any training set
@@ -33,7 +32,11 @@ class Readings:
 
     @staticmethod
     def of(
-        rx_pose: ArrayLike, aoa: ArrayLike, snr_db: ArrayLike, device: torch.device, receivers: Sequence[str] | None = None
+        rx_pose: ArrayLike,
+        aoa: ArrayLike,
+        snr_db: ArrayLike,
+        device: torch.device,
+        receivers: Sequence[str] | None = None,
     ) -> "Readings":
         pose = np.asarray(rx_pose, dtype=float)
         columns = np.stack([pose[:, 0], pose[:, 1], wrap(pose[:, 2]), wrap(np.asarray(aoa)), np.asarray(snr_db)])
@@ -60,18 +63,35 @@ def stack(*features: Tensor) -> Tensor:
     return torch.stack(torch.broadcast_tensors(*features), -1)
 
 
+class Expectation(NamedTuple):
+    """What a transmitter at a range and bearing would be heard as, in Gaussian outline. For planning."""
+
+    aoa: np.ndarray
+    aoa_std: np.ndarray
+    level_db: np.ndarray
+    level_std_db: float
+    detection: np.ndarray  # the chance that the reading is not noise
+
+
 class Scorer(nn.Module):
-    """The score is the log-likelihood, up to a term that no candidate changes. A model defines `forward`."""
+    """The score is the log-likelihood, up to a term that no candidate changes."""
 
     kind: ClassVar[str]
     needs_snr: bool = True
+    reach_m: float  # the longest range that it was made for
+    # How finely the score varies with range, in nepers; None if not at all.
+    ring_step: float | None = 0.25 * math.log(10) / 20
     # How much of a reading's error its repeats from one place share. In simulation that is the model's own error.
     shared_error: float = 1 / 32
+    # Places share that error too while their distance is within this share of their range to the transmitter.
+    shared_span: float = 0.0
+    vote: float = 1.0  # a place's weight in fusion
+    # A model that is unsure of itself has several layers, of which one holds for all readings.
+    layer_log_prior: np.ndarray = np.zeros(1)
     _anchor: Tensor
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.scenario = scenario
         self.snr_range_db: tuple[float, float] | None = None  # of the readings that it was trained on
         self.provenance: dict[str, Any] = {}
         self._warned_of_snr = False
@@ -81,26 +101,32 @@ class Scorer(nn.Module):
         """Scores [n, k] of candidates given in each receiver's own polar frame."""
         raise NotImplementedError
 
+    def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
+        """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
+        raise NotImplementedError
+
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
+        raise NotImplementedError
+
+    def description(self) -> dict[str, Any]:
+        """What a model file must hold, besides the weights, for `from_description`."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_description(cls, description: dict[str, Any]) -> "Scorer":
+        raise NotImplementedError
+
     @property
     def device(self) -> torch.device:
         return self._anchor.device
 
-    @property
-    def reach_m(self) -> float:
-        """The longest range that the model was made for."""
-        return self.scenario.area.diagonal_m
-
-    def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
-        """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
-        return self.scenario.array.lobes(aoa, snr_db)
-
     def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        """Scores [n, bearings, ranges] for every pair of a bearing and a range. A model may know a faster way."""
+        """Scores [n, layers, bearings, ranges] for every pair of the two. A model may know a faster way."""
         ranges, bearings = range_m.repeat(len(bearing))[None], bearing.repeat_interleave(len(range_m))[None]
         count = len(readings.aoa)
         chunks = zip(ranges.split(CANDIDATES_PER_CHUNK, 1), bearings.split(CANDIDATES_PER_CHUNK, 1), strict=True)
         scores = [self(r.expand(count, -1), b.expand(count, -1), readings) for r, b in chunks]
-        return torch.cat(scores, 1).reshape(count, len(bearing), len(range_m))
+        return torch.cat(scores, 1).reshape(count, 1, len(bearing), len(range_m))
 
     def log_likelihood(
         self,
@@ -148,10 +174,6 @@ class Scorer(nn.Module):
                 f"an SNR of {lowest_db if lowest_db < low else highest_db:.1f} dB is outside the {low:.1f} to "
                 f"{high:.1f} dB that the model '{self.kind}' was trained on"
             )
-
-    def warn_of_other_scenario(self, scenario: Scenario) -> None:
-        if differences := scenario.differences(self.scenario):
-            notify(f"this scenario is not the one that the model '{self.kind}' was made for: {'; '.join(differences)}")
 
 
 def _checked(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:

@@ -7,43 +7,59 @@ import numpy as np
 import torch
 
 from mccle_ros.devices import resolve_device
-from mccle_ros.files import ArrayFormat
+from mccle_ros.files import ArrayFormat, checksum
 from mccle_ros.models.bayes import Bayes
+from mccle_ros.models.bearing import Bearing
+from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.default import Default
 from mccle_ros.models.gaussian import GaussCart, GaussPolar
 from mccle_ros.models.paper import Paper
+from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.radio.scenario import Scenario, load_scenario
 
 FORMAT = ArrayFormat("model", version=1, limit_bytes=256 << 20)
 SHIPPED = Path(__file__).parent / "weights"
-KINDS: dict[str, type[Scorer]] = {model.kind: model for model in (Default, Paper, GaussCart, GaussPolar, Bayes)}
-UNTRAINED = ("bayes",)
+SCENARIO_KINDS: dict[str, type[ScenarioScorer]] = {
+    model.kind: model for model in (Default, Paper, GaussCart, GaussPolar, Bayes)
+}
+KINDS: dict[str, type[Scorer]] = {**SCENARIO_KINDS, Bearing.kind: Bearing}
 
 
 def shipped_models() -> list[str]:
-    return sorted([*(path.stem for path in SHIPPED.glob("*.safetensors")), *UNTRAINED])
+    return sorted([*(path.stem for path in SHIPPED.glob("*.safetensors")), Bayes.kind, Bearing.kind])
 
 
 def load_model(
-    name_or_path: str | Path = "default", *, device: str = "cpu", scenario: Scenario | str | Path | None = None
+    name_or_path: str | Path = "default",
+    *,
+    device: str = "cpu",
+    scenario: Scenario | str | Path | None = None,
+    spread: float = 0.0,
+    ambiguity: str = "none",
 ) -> Scorer:
     """A shipped model by name, or a file from `mccle train`.
 
-    `bayes` is derived for `scenario`. Any other model warns if it was trained for a different one.
+    `bayes` is derived for `scenario`; a model that was trained for a different one warns. `spread` (rad) and
+    `ambiguity` are for `bearing`.
     """
-    target = resolve_device(device)
+    target, options = resolve_device(device), BearingOptions(spread, ambiguity)
     if isinstance(scenario, str | Path):
         scenario = load_scenario(scenario)
-    if name_or_path in UNTRAINED:
-        model = KINDS[str(name_or_path)](scenario or Scenario())
+    model: Scorer
+    if name_or_path == Bearing.kind:
+        model = Bearing(options)
+    elif options != BearingOptions():
+        raise ValueError(f"spread and ambiguity are for the model 'bearing', not '{name_or_path}'")
+    elif name_or_path == Bayes.kind:
+        model = Bayes(scenario or Scenario())
     elif name_or_path in shipped_models():
         model = _read(SHIPPED / f"{name_or_path}.safetensors")
     elif (path := Path(name_or_path).expanduser()).exists():
         model = _read(path)
     else:
         raise ValueError(f"model must be a model file or one of {', '.join(shipped_models())}, not '{name_or_path}'")
-    if scenario is not None:
+    if scenario is not None and isinstance(model, ScenarioScorer):
         model.warn_of_other_scenario(scenario)
     return model.to(target).eval().requires_grad_(False)
 
@@ -51,11 +67,16 @@ def load_model(
 def save_model(model: Scorer, path: Path) -> None:
     header = {
         "kind": model.kind,
-        "scenario": model.scenario.to_header(),
+        **model.description(),
         "snr_range_db": model.snr_range_db,
         "provenance": model.provenance,
     }
     FORMAT.write(path, header, weights_of(model))
+
+
+def fingerprint(model: Scorer) -> str:
+    """Equal for models that score alike."""
+    return f"{model.kind}-{checksum(model.description(), weights_of(model)):08x}"
 
 
 def weights_of(model: Scorer) -> dict[str, np.ndarray]:
@@ -83,7 +104,7 @@ def _build(header: dict[str, Any], weights: dict[str, np.ndarray]) -> Scorer:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {header['kind']!r}")
     # Building a network draws its first weights, which must not disturb the caller's random numbers.
     with torch.random.fork_rng(devices=[]):
-        model = KINDS[header["kind"]](Scenario.from_header(header["scenario"]))
+        model = KINDS[header["kind"]].from_description(header)
     set_weights(model, weights)
     if header["snr_range_db"] is not None:
         low, high = header["snr_range_db"]

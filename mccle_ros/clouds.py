@@ -1,0 +1,39 @@
+"""Reads a PointCloud2's fields by name. It takes any object with that message's attributes, so bags need no ROS."""
+
+from typing import Any
+
+import numpy as np
+
+MAX_POINTS = 4096
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8"}
+
+
+class CloudTooLarge(ValueError):
+    pass
+
+
+def cloud_field(cloud: Any, name: str) -> np.ndarray | None:
+    """One value a point, or None if the cloud has no such field. A cloud that contradicts itself raises ValueError."""
+    height, width, point_step, row_step = (
+        int(n) for n in (cloud.height, cloud.width, cloud.point_step, cloud.row_step)
+    )
+    if height * width > MAX_POINTS:
+        raise CloudTooLarge(f"a cloud has {height * width:,} points; the limit is {MAX_POINTS:,}")
+    matches = [field for field in cloud.fields if field.name == name]
+    if not matches:
+        return None
+    field = matches[0]
+    if len(matches) > 1 or field.datatype not in _TYPES or field.count > 1:
+        raise ValueError(f"the cloud's field '{name}' must be one number of a known type, given once")
+    kind = np.dtype((">" if cloud.is_bigendian else "<") + _TYPES[field.datatype])
+    if height * width == 0:
+        return np.zeros(0, kind)
+    if height == 1 and row_step == 0:  # some drivers leave it unset
+        row_step = width * point_step
+    fits = field.offset + kind.itemsize <= point_step and width * point_step <= row_step
+    if not fits or len(cloud.data) != height * row_step:
+        raise ValueError(
+            f"the cloud's sizes disagree: {height} x {width} points, point_step {point_step}, row_step {row_step}, "
+            f"{len(cloud.data)} bytes, '{name}' at offset {field.offset}"
+        )
+    return np.ndarray((height, width), kind, cloud.data, field.offset, (row_step, point_step)).ravel()

@@ -1,0 +1,22 @@
+"""The boundary of a set of cells."""
+
+import numpy as np
+
+from mccle_ros.grid import Grid
+
+
+def outline(region: np.ndarray, grid: Grid) -> np.ndarray:
+    """Straight segments [n, 2 ends, 2], in metres, along the edges between cells inside and outside."""
+    rows, columns = np.flatnonzero(region.any(1)), np.flatnonzero(region.any(0))
+    if not len(rows):
+        return np.zeros((0, 2, 2))
+    window = np.pad(region[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 1)
+    corners = np.concatenate([_runs(window), _runs(window.T)[..., ::-1]])
+    return grid.origin + (corners + np.array([columns[0], rows[0]])) * grid.resolution
+
+
+def _runs(window: np.ndarray) -> np.ndarray:
+    """The horizontal edges of a padded mask, with neighbours joined."""
+    change = np.diff((window[1:] != window[:-1]).astype(np.int8), axis=1)
+    (row, start), (_, end) = np.nonzero(change > 0), np.nonzero(change < 0)
+    return np.stack([np.column_stack([start, row]), np.column_stack([end, row])], 1)

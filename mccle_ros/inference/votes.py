@@ -1,0 +1,36 @@
+"""Nearby places share their errors, so they share a vote.
+
+Two places are near when their distance is a small share of their range to the transmitter. The rule has no length
+in it, so it holds in a room and on a mountain alike.
+"""
+
+import numpy as np
+
+MAX_SPENT = 1024
+NOTHING_SPENT = np.zeros((0, 3))
+LEAST_VOTE = 1e-4
+
+
+def share_votes(xy: np.ndarray, span_m: np.ndarray, shared: float, spent: np.ndarray) -> np.ndarray:
+    """Each place's weight, such that about every place the votes, discounted by distance, add up to one.
+
+    `spent` has rows (x, y, vote) for the places that are already folded into the map.
+    """
+
+    def correlation(others: np.ndarray) -> np.ndarray:
+        squared = (xy[:, :1] - others[:, 0]) ** 2 + (xy[:, 1:] - others[:, 1]) ** 2
+        return shared * np.exp(-0.5 * squared / span_m[:, None] ** 2)
+
+    left = np.maximum(1 - correlation(spent) @ spent[:, 2], LEAST_VOTE)
+    return left / (1 - shared + correlation(xy).sum(1))
+
+
+def spend(spent: np.ndarray, xy: np.ndarray, votes: np.ndarray) -> np.ndarray:
+    """`spent` with these places added. Neighbours are pooled to keep its size bounded."""
+    spent = np.concatenate([spent, np.column_stack([xy, votes])])
+    size_m = np.ptp(spent[:, :2], axis=0).max() / MAX_SPENT + 1e-6
+    while len(spent) > MAX_SPENT:
+        pool = np.unique(np.floor(spent[:, :2] / size_m), axis=0, return_inverse=True)[1].ravel()
+        x, y, total = (np.bincount(pool, spent[:, 2] * values) for values in (spent[:, 0], spent[:, 1], 1))
+        spent, size_m = np.column_stack([x / total, y / total, total]), 2 * size_m
+    return spent

@@ -1,0 +1,15 @@
+"""What `bearing` can be told. Apart from it, so that flags and parameters need no torch."""
+
+from dataclasses import dataclass
+
+from mccle_ros.settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class BearingOptions(Settings):
+    spread: float = setting(0.0, "Scale of the angle's error; 0 infers it.", "rad", low=0, high=2)
+    ambiguity: str = setting(
+        "none",
+        "mirror: a line of elements across the heading; front-back: a loop or two-element antenna.",
+        choices=("none", "mirror", "front-back"),
+    )

@@ -1,0 +1,44 @@
+"""The base of the models that are made for one simulated radio."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from mccle_ros.models.scorer import Expectation, Scorer
+from mccle_ros.notices import notify
+from mccle_ros.radio.scenario import Scenario
+
+# A pulse between two samples costs up to 3.9 dB. These are that loss's mean and deviation.
+STRADDLE_DB, STRADDLE_STD_DB = 1.2, 1.2
+
+
+class ScenarioScorer(Scorer):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__()
+        self.scenario = scenario
+        self.reach_m = scenario.area.diagonal_m
+
+    def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
+        return self.scenario.array.lobes(aoa, snr_db)
+
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
+        scenario = self.scenario
+        level_db = scenario.snr_at_one_metre_db(bearing) - 20 * np.log10(range_m) - STRADDLE_DB
+        aoa = np.arcsin(np.sin(bearing)) if scenario.array.layout == "linear" else bearing
+        widths = self.lobes(aoa.ravel(), level_db.ravel())[1]
+        noise_peak_db = 10 * math.log10(math.log(2 * scenario.window_samples * scenario.array.elements))
+        detection = expit((level_db - noise_peak_db) / STRADDLE_STD_DB)
+        return Expectation(aoa, widths.min(1).reshape(aoa.shape), level_db, STRADDLE_STD_DB, detection)
+
+    def description(self) -> dict[str, Any]:
+        return {"scenario": self.scenario.to_header()}
+
+    @classmethod
+    def from_description(cls, description: dict[str, Any]) -> "ScenarioScorer":
+        return cls(Scenario.from_header(description["scenario"]))
+
+    def warn_of_other_scenario(self, scenario: Scenario) -> None:
+        if differences := scenario.differences(self.scenario):
+            notify(f"this scenario is not the one that the model '{self.kind}' was made for: {'; '.join(differences)}")
