@@ -12,6 +12,7 @@ EXTRAS = {
     "ros": ["ros-rclpy[fastrtps]==7.1.*", *(f"ros-{name}==5.3.*" for name in ROS_MESSAGES)],
     "sionna": ["sionna-rt>=2.2,<2.3"],
     "fast": ["numba>=0.57"],
+    "logs": ["charset-normalizer", "pyproj", "rosbags>=0.10"],
     "bench": ["onnx", "onnxruntime", "psutil"],
     "test": ["pytest", "hypothesis", "psutil", "ruff", "mypy", "types-PyYAML"],
 }
@@ -39,14 +40,23 @@ setup(
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*")),
     ],
-    install_requires=["matplotlib>=3.5", "numpy>=1.21", "pyyaml", "safetensors>=0.4", "scipy>=1.8", "torch>=2.1", "tqdm"],
+    install_requires=[
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "pyyaml",
+        "safetensors>=0.4",
+        "scipy>=1.8",
+        "torch>=2.1",
+        "tqdm",
+    ],
     extras_require=EXTRAS,
     options={} if FOR_PIP else {"develop": {"script_dir": SCRIPTS}, "install": {"install_scripts": SCRIPTS}},
     entry_points={
         "console_scripts": [
             f"mccle = {PACKAGE}.cli.main:main",
-            f"mccle_localizer = {PACKAGE}.ros.localizer_node:main",
-            f"mccle_simulator = {PACKAGE}.ros.simulator_node:main",
+            f"mccle_localizer = {PACKAGE}.ros.main:localizer",
+            f"mccle_simulator = {PACKAGE}.ros.main:simulator",
+            f"mccle_seeker = {PACKAGE}.ros.main:seeker",
         ]
     },
 )

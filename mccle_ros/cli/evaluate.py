@@ -28,7 +28,9 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.dataset import open_data_set
 
     data = open_data_set(arguments.data)
-    model, bayes = (load_model(name, device=arguments.device, scenario=data.scenario) for name in (arguments.model, "bayes"))
+    model, bayes = (
+        load_model(name, device=arguments.device, scenario=data.scenario) for name in (arguments.model, "bayes")
+    )
     result = evaluate(model, data.scenario, data.read(), bayes, arguments.seed)
     print(json.dumps(result) if arguments.json else _table(result))
 
@@ -45,5 +47,9 @@ def _table(result: dict[str, Any]) -> str:
         "coverage_99": "99% region covers",
         "map_error_median_m": "median MAP error (m)",
     }
-    rows = [[text, with_error(result, key), with_error(result["grid"], key)] for key, text in labels.items() if key in result]
+    rows = [
+        [text, with_error(result, key), with_error(result["grid"], key)]
+        for key, text in labels.items()
+        if key in result
+    ]
     return text_table([f"{result['model']}, {result['readings']:,} readings", "random set", "grid set"], rows)

@@ -25,5 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.radio.simulation import simulate
 
-    data = simulate(load_scenario(arguments.scenario), arguments.count, arguments.seed, arguments.out, arguments.channel)
+    data = simulate(
+        load_scenario(arguments.scenario), arguments.count, arguments.seed, arguments.out, arguments.channel
+    )
     print(f"{data.folder}: {data.count:,} readings of '{data.scenario.name}', channel {data.channel}, seed {data.seed}")

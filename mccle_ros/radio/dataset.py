@@ -78,7 +78,9 @@ class DataSet:
     def read(self, shards: Iterable[int] | None = None) -> Examples:
         """The given shards, or all."""
         if shards is None and self.count > MAX_READINGS_IN_MEMORY:
-            raise ValueError(f"{self.folder} has {self.count:,} readings; this takes at most {MAX_READINGS_IN_MEMORY:,}")
+            raise ValueError(
+                f"{self.folder} has {self.count:,} readings; this takes at most {MAX_READINGS_IN_MEMORY:,}"
+            )
         return Examples.join([self.read_shard(i) for i in (range(self.shard_count) if shards is None else shards)])
 
     def header(self) -> dict[str, Any]:
@@ -115,6 +117,6 @@ def open_data_set(folder: Path) -> DataSet:
     data = read_manifest(folder)
     if missing := data.missing_shards():
         raise ValueError(
-            f"{folder} lacks {len(missing)} of its {data.shard_count} shards: run the same `mccle simulate` to finish it"
+            f"{folder} lacks {len(missing)} of its {data.shard_count} shards: run its `mccle simulate` again"
         )
     return data

@@ -1,0 +1,32 @@
+# The settings that most robots change, at their defaults. docs/reference.md has them all.
+/**/mccle_localizer:
+  ros__parameters:
+    # `default` is for the simulated reference radio. With a real receiver start from `bearing`.
+    model: default
+    device: auto
+    threads: 0  # 1 leaves the other cores to navigation
+
+    frame_id: map
+    grid:  # metres; where the transmitter may be
+      x_min: 0.0
+      y_min: 0.0
+      x_max: 100.0
+      y_max: 100.0
+      resolution: 0.5
+
+    # The map is only as honest as these four. Understate them and it is sure and wrong.
+    position_std: 0.0  # m
+    yaw_std: 0.0  # rad; a compass is good to about 0.035
+    power_std_db: 0.0  # 6 or more for a transmitter that you do not know
+    tx_speed: 0.0  # m/s
+
+    pose:
+      source: topic  # or tf
+      type: PoseStamped  # or PoseWithCovarianceStamped, Odometry
+      latched: false  # true for /amcl_pose
+    mount: {x: 0.0, y: 0.0, yaw: 0.0}  # the array on the robot
+    reading: {degrees: false, clockwise: false}
+
+    publish:
+      rate: 10.0  # Hz, however fast readings come
+      scale: linear  # log shows faint second modes

@@ -1,0 +1,9 @@
+# WiROS's rf_msgs/Bearing (github.com/ucsdwcsng/rf_msgs), built for ROS 2 or bridged. Remap rx/measurement to it.
+/**/mccle_localizer:
+  ros__parameters:
+    model: bearing
+    reading:
+      type: rf_msgs/msg/Bearing
+      angle_field: aoa  # radians, one for each transmit antenna
+      snr_field: rssi[0]  # `bearing` ignores it; a model trained on your log uses it
+      id_field: txmac  # each MAC address gets its own map, as tx/id_001122aabbcc/posterior

@@ -1,0 +1,60 @@
+"""Watch a simulated robot find a transmitter, with real ROS 2 nodes.
+
+examples:
+  mccle demo --out pictures
+  mccle demo --seek
+
+The nodes talk on this computer alone, in a domain of their own, unless ROS_AUTOMATIC_DISCOVERY_RANGE or
+ROS_DOMAIN_ID say otherwise.
+"""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mccle_ros.cli import flags
+
+if TYPE_CHECKING:
+    from mccle_ros.plots.demo import Frame
+
+READINGS, SEEK_READINGS = 40, 300
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="default: %(default)s")
+    parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
+    parser.add_argument(
+        "--readings", type=flags.whole_number(1, 2000), help=f"stop after this many (default: {READINGS})"
+    )
+    parser.add_argument("--model", help="a shipped name or a file (default: one that suits the scenario)")
+    flags.add_scenario(parser)
+    flags.add_channel(parser)
+    flags.add_seed(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from mccle_ros.ros.running import require_ros
+
+    require_ros()
+    from mccle_ros.plots.demo import save_animation, save_picture
+    from mccle_ros.radio.scenario import Scenario, load_scenario
+    from mccle_ros.ros.demo import run_demo
+
+    scenario = load_scenario(arguments.scenario)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    model = arguments.model or ("default" if scenario == Scenario() else "bayes")
+    simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
+    readings = arguments.readings or (SEEK_READINGS if arguments.seek else READINGS)
+    print("Starting the localizer and the simulator ...", flush=True)
+    frames, channel = run_demo(scenario, simulator, model, readings, arguments.seek, _show)
+
+    save_picture(frames, arguments.out / "demo.png")
+    save_animation(frames, arguments.out / "demo.gif")
+    print(f"Wrote {arguments.out / 'demo.png'} and {arguments.out / 'demo.gif'}")
+    print(f"The MAP pose is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
+
+
+def _show(frame: "Frame") -> None:
+    print(
+        f"reading {len(frame.track):3d}: error {frame.error_m:6.2f} m, 90% region {frame.area_m2:7.1f} m²", flush=True
+    )

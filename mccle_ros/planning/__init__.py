@@ -1,0 +1,1 @@
+"""Where to go, where to measure next, and where to keep out."""

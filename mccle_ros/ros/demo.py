@@ -1,0 +1,109 @@
+"""Runs the simulator and the localizer, and records what they publish."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import Image, PointCloud2
+
+from mccle_ros.clouds import cloud_field
+from mccle_ros.grid import Grid
+from mccle_ros.notices import notify
+from mccle_ros.plots.demo import Frame
+from mccle_ros.radio.scenario import Scenario
+from mccle_ros.ros.geometry import planar, seconds
+from mccle_ros.ros.processes import Stage, stage
+from mccle_ros.ros.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.seeker import credible_area
+
+CELLS_ACROSS = 200
+SILENCE_S = 60.0
+SEEK_AREA_M2 = 4.0
+# Three times as fast as a robot at 1 m/s with a reading a second, and otherwise the same.
+SEEK_RATE_HZ = SEEK_SPEED = 3.0
+
+
+class Recorder:
+    """Joins the messages that bear one stamp into a frame."""
+
+    def __init__(self, on: Stage) -> None:
+        self.frames: list[Frame] = []
+        self._latest: dict[str, Any] = {}
+        self._poses: dict[float, tuple[float, float, float]] = {}
+        self._angles: dict[float, float] = {}
+        topics = {
+            "posterior": OccupancyGrid,
+            "probability": Image,
+            "pose": PoseWithCovarianceStamped,
+            "truth": PoseStamped,
+        }
+        for name, kind in topics.items():
+            on.node.create_subscription(kind, f"tx/{name}", partial(self._on_message, name), LATCHED)
+        on.node.create_subscription(PoseStamped, "rx/pose", self._on_pose, HEAR_ALL)
+        on.node.create_subscription(PointCloud2, "rx/measurement", self._on_reading, HEAR_ALL)
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        self._poses[seconds(message.header.stamp)] = planar(message.pose.position, message.pose.orientation)
+
+    def _on_reading(self, message: PointCloud2) -> None:
+        if (angles := cloud_field(message, "azimuth")) is not None:
+            self._angles[seconds(message.header.stamp)] = float(angles[0])
+
+    def _on_message(self, name: str, message: Any) -> None:
+        latest = self._latest
+        latest[name] = message
+        if len(latest) < 4 or name == "truth":
+            return
+        stamps = {seconds(latest[key].header.stamp) for key in ("posterior", "probability", "pose")}
+        heard = [stamp for stamp in self._angles if stamp <= max(stamps) + 1e-6 and stamp in self._poses]
+        if len(stamps) > 1 or not heard:
+            return
+        info, best, truth = latest["posterior"].info, latest["pose"].pose.pose.position, latest["truth"].pose.position
+        corner, size = info.origin.position, info.resolution
+        self.frames.append(
+            Frame(
+                grid=Grid(corner.x, corner.y, corner.x + info.width * size, corner.y + info.height * size, size),
+                probability=np.frombuffer(latest["probability"].data, "<f4").reshape(info.height, info.width),
+                map_xy=(best.x, best.y),
+                tx_xy=(truth.x, truth.y),
+                track=np.array([self._poses[stamp] for stamp in heard]),
+                aoa=self._angles[heard[-1]],
+                area_m2=credible_area(latest["probability"], size),
+            )
+        )
+
+
+def run_demo(
+    scenario: Scenario, simulator: dict[str, Any], model: str, readings: int, seek: bool, show: Callable[[Frame], None]
+) -> tuple[list[Frame], str]:
+    """The frames, and the name of the channel that the simulator used."""
+    yaw_std = math.radians(2.0 if seek else 0.5)
+    grid = {**scenario.area.flat(), "resolution": float(scenario.area.size_m.max() / CELLS_ACROSS)}
+    localizer = {"model": model, "scenario": simulator["scenario"], "yaw_std": yaw_std}
+    simulator = {**simulator, "yaw_std": yaw_std, "speed": float(scenario.area.size_m.mean() / 16)}
+    if seek:
+        localizer |= {"power_std_db": 6.0, "plan.rate": 10.0}
+        simulator |= {"follow": "cmd_vel", "rate": SEEK_RATE_HZ, "power_offset_db": -4.0}
+
+    with stage("mccle_demo") as on:
+        recorder = Recorder(on)
+        node = on.start("localizer", localizer | {f"grid.{key}": value for key, value in grid.items()})
+        on.wait_for(lambda: node.ready, "the localizer")
+        if seek:
+            on.start("seeker", {"speed": SEEK_SPEED, "stop_area": SEEK_AREA_M2})
+        robot = on.start("simulator", simulator)
+        on.wait_for(lambda: robot.ready, "the simulator")
+        for line in (node.output + robot.output).splitlines():
+            if line.startswith("[WARN]"):
+                notify(line.partition("]: ")[2])
+
+        frames: list[Frame] = []
+        while not frames or (len(frames[-1].track) < readings and not (seek and frames[-1].area_m2 < SEEK_AREA_M2)):
+            on.wait_for(lambda: recorder.frames, "the next map", SILENCE_S)
+            frames.append(recorder.frames.pop(0))
+            show(frames[-1])
+        return frames, robot.output.partition(", channel ")[2].split()[0]

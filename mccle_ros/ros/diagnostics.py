@@ -1,0 +1,91 @@
+"""How the localizer is doing and, if there is no map, why."""
+
+import statistics
+import time
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from mccle_ros.ros.faults import Faults
+from mccle_ros.ros.intake import READING_TOPIC, Intake
+from mccle_ros.ros.outputs import topic_prefix
+from mccle_ros.ros.worker import Worker
+
+SILENCE_S = 10.0
+EDGE_MASS = 0.5
+
+
+class Diagnostics:
+    def __init__(self, name: str, faults: Faults) -> None:
+        self._name, self._faults = name, faults
+        self._last = time.monotonic(), 0, 0
+        self._used_at = time.monotonic()
+
+    def status(self, worker: Worker | None, intake: Intake | None) -> DiagnosticStatus:
+        values: dict[str, object] = {}
+        notes: list[str] = []
+        problems = self._faults.details()
+        if worker is None or intake is None:
+            problems.insert(0, "not active")
+        else:
+            self._measure(worker, values)
+            problems = self._why_no_map(worker, intake) or problems
+            self._judge(worker, values, problems, notes)
+        values |= {f"dropped_{cause}": count for cause, count in self._faults.counts.items()}
+        return DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=self._name,
+            message="; ".join(problems or ["localizing", *notes]),
+            hardware_id=str(values.get("device", "")),
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+
+    def _measure(self, worker: Worker, values: dict[str, object]) -> None:
+        tracks, now = worker.tracks, time.monotonic()
+        then, used, published = self._last
+        self._last = now, tracks.readings_used, tracks.maps_published
+        if tracks.readings_used != used:
+            self._used_at = now
+        latencies = tracks.latencies_s.copy()
+        values |= {
+            "model": tracks.model.kind,
+            "device": tracks.model.device,
+            "backend": tracks.backend,
+            "readings_used": tracks.readings_used,
+            "reading_rate_hz": f"{max(tracks.readings_used - used, 0) / (now - then):.1f}",
+            "publish_rate_hz": f"{max(tracks.maps_published - published, 0) / (now - then):.1f}",
+            "latency_ms": f"{1e3 * statistics.median(latencies):.1f}" if latencies else "",
+            "queued": worker.queued,
+            "transmitters": sum(track.localizer.readings > 0 for track in list(tracks.by_id.values())),
+        }
+
+    def _why_no_map(self, worker: Worker, intake: Intake) -> list[str]:
+        if worker.tracks.readings_used:
+            quiet_s = time.monotonic() - self._used_at
+            return [f"no readings for {quiet_s:.0f} s", *self._faults.details()] if quiet_s > SILENCE_S else []
+        reasons = self._faults.details(within_s=float("inf"))
+        if not intake.messages:
+            reasons.append(f"no readings have arrived on {READING_TOPIC}")
+            reasons += [f"no pose has arrived on {name}" for name in intake.poses.silent_topics()]
+        return reasons or ["waiting for a reading with a pose"]
+
+    def _judge(self, worker: Worker, values: dict[str, object], problems: list[str], notes: list[str]) -> None:
+        tracks = worker.tracks
+        problems += [
+            *(tracks.state.problems if tracks.state else []),
+            *[tracks.save_problem] * bool(tracks.save_problem),
+        ]
+        if tracks.settings.map.topic and tracks.ground.occupancy is None:
+            problems.append(f"no map has arrived on {tracks.settings.map.topic}")
+        for tx_id, track in list(tracks.by_id.items()):
+            if (snapshot := track.outputs.snapshot) is None:
+                continue
+            name, posterior = topic_prefix(tx_id), snapshot.posterior
+            values[f"{name}/readings"] = posterior.readings
+            values[f"{name}/consistent"] = str(posterior.consistency.ok).lower()
+            if tracks.settings.power_std_db:
+                values[f"{name}/power_db"] = f"{posterior.power_db:.1f}"
+                values[f"{name}/power_std_db"] = f"{posterior.power_std_db:.1f}"
+            if not posterior.consistency.ok:
+                problems.append(f"{name}: {posterior.consistency.message}")
+            if posterior.readings and posterior.edge_mass > EDGE_MASS:
+                notes.append(f"{name}: most mass is on the grid's edge; the transmitter may be outside")

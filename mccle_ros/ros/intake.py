@@ -1,0 +1,174 @@
+"""From messages to readings with poses. Runs on the executor's thread, and does nothing slow."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from mccle_ros.angles import Pose
+from mccle_ros.measurement import Measurement
+from mccle_ros.ros import readings
+from mccle_ros.ros.faults import Drop, Faults
+from mccle_ros.ros.geometry import seconds
+from mccle_ros.ros.localizer_settings import MAX_RECEIVERS, LocalizerSettings, ReceiverSettings
+from mccle_ros.ros.poses import POSE_MESSAGES, Poses, name_clock
+from mccle_ros.ros.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.rollback import Rollback
+from mccle_ros.ros.transforms import Transforms
+
+READING_TOPIC = "rx/measurement"
+RETRY_S = 0.02
+MAX_WAITING = 1024  # messages without a pose yet
+MAX_NAME_LENGTH = 256
+
+
+@dataclass(frozen=True)
+class Heard:
+    """A reading that is ready to be scored."""
+
+    tx_id: str
+    measurement: Measurement
+    mount: Pose
+    arrived_at: float  # monotonic
+
+
+@dataclass(frozen=True)
+class _Waiting:
+    receiver: str
+    stamp: float
+    detections: list[readings.Detection]
+    arrived_at: float
+
+
+class Intake:
+    """Exists while the node is active."""
+
+    def __init__(
+        self,
+        node: Node,
+        settings: LocalizerSettings,
+        receivers: Mapping[str, ReceiverSettings],
+        tf: Transforms,
+        faults: Faults,
+        deliver: Callable[[list[Heard]], None],
+        start_afresh: Callable[[], None],
+    ) -> None:
+        self._node, self._faults, self._deliver, self._start_afresh = node, faults, deliver, start_afresh
+        self.poses = Poses(settings, receivers, tf)
+        self.messages = 0
+        self._waiting: deque[_Waiting] = deque()
+        self._rollbacks: dict[str, Rollback[list[Heard]]] = {}
+
+        kind = readings.message_type(settings.reading.type)
+        sources = [(READING_TOPIC, ""), *((own.topic, name) for name, own in receivers.items() if own.topic)]
+        self._subscriptions = [
+            node.create_subscription(kind, topic, partial(self._on_reading, name), HEAR_ALL) for topic, name in sources
+        ]
+        pose_kind, pose_qos = POSE_MESSAGES[settings.pose.type], LATCHED if settings.pose.latched else HEAR_ALL
+        self._subscriptions += [
+            node.create_subscription(pose_kind, name, partial(self._on_pose, name), pose_qos)
+            for name in self.poses.topics
+        ]
+        # On steady time: a reading must not be stranded when a bag ends and the sim clock stops.
+        self._timer = node.create_timer(RETRY_S, self._retry, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer.cancel()
+
+    def forget_waiting(self) -> None:
+        self._waiting.clear()
+        self._rollbacks.clear()
+
+    def close(self) -> None:
+        self._node.destroy_timer(self._timer)
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
+
+    def _on_pose(self, topic: str, message: Any) -> None:
+        try:
+            self.poses.topics[topic].add(message)
+        except Drop as drop:
+            self._faults.record(drop)
+        else:
+            self._retry(only_oldest=True)
+
+    def _on_reading(self, receiver: str, message: Any) -> None:
+        self.messages += 1
+        settings, now = self.poses.settings.reading, self._node.get_clock().now().nanoseconds / 1e9
+        stamp, frame_id = (
+            (seconds(message.header.stamp), message.header.frame_id) if hasattr(message, "header") else (now, "")
+        )
+        try:
+            if stamp > max(now, time.time()) + settings.max_lead:
+                raise Drop(
+                    "clock_mismatch",
+                    f"two clocks: a reading is from the future ({stamp:.1f} s); the node is on {name_clock(now)}",
+                )
+            if len(frame_id) > MAX_NAME_LENGTH:
+                raise Drop("malformed", f"a frame_id is longer than {MAX_NAME_LENGTH} characters")
+            rows = readings.columns(message, settings)
+        except Drop as drop:
+            self._faults.record(drop)
+            return
+        detections = []
+        for row in rows:
+            try:
+                detections.append(readings.detection(*row, settings))
+            except Drop as drop:
+                self._faults.record(drop)
+        waiting = _Waiting(receiver or frame_id, stamp, detections, time.monotonic())
+        if detections and not self._settle(waiting, last_try=False):
+            self._waiting.append(waiting)
+            if len(self._waiting) > MAX_WAITING:
+                self._settle(self._waiting.popleft(), last_try=True)
+            if self._timer.is_canceled():
+                self._timer.reset()
+
+    def _retry(self, only_oldest: bool = False) -> None:
+        overdue = time.monotonic() - self.poses.settings.pose.wait
+        still: list[_Waiting] = []
+        while self._waiting and not (only_oldest and still):
+            waiting = self._waiting.popleft()
+            # Only the timer gives up: while poses stream in, the one that is needed may be next.
+            if not self._settle(waiting, last_try=waiting.arrived_at <= overdue and not only_oldest):
+                still.append(waiting)
+        self._waiting.extendleft(reversed(still))
+        if not self._waiting:
+            self._timer.cancel()
+
+    def _settle(self, waiting: _Waiting, last_try: bool) -> bool:
+        """Deliver or drop; False if a pose may still come."""
+        settings = self.poses.settings
+        try:
+            fix = self.poses.locate(waiting.receiver, waiting.stamp, last_try)
+            errors = math.hypot(fix.position_std, settings.position_std), math.hypot(fix.yaw_std, settings.yaw_std)
+            heard = [
+                Heard(
+                    d.tx_id,
+                    Measurement(waiting.stamp, *fix.pose, d.aoa, d.snr_db, *errors, waiting.receiver),
+                    fix.mount,
+                    waiting.arrived_at,
+                )
+                for d in waiting.detections
+            ]
+        except (Drop, ValueError) as error:
+            if last_try:
+                drop = error if isinstance(error, Drop) else Drop("invalid_pose", str(error))
+                self._faults.record(drop, len(waiting.detections))
+            return last_try
+
+        if waiting.receiver not in self._rollbacks:
+            if len(self._rollbacks) >= MAX_RECEIVERS:
+                del self._rollbacks[next(iter(self._rollbacks))]
+            self._rollbacks[waiting.receiver] = Rollback()
+        if since_rollback := self._rollbacks[waiting.receiver].observe(waiting.stamp, heard):
+            self._node.get_logger().warning(f"the clock went back to {waiting.stamp:.1f} s: starting afresh")
+            self._rollbacks = {waiting.receiver: self._rollbacks[waiting.receiver]}
+            self._start_afresh()
+        for batch in since_rollback or [heard]:
+            self._deliver(batch)
+        return True

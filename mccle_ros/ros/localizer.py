@@ -1,0 +1,186 @@
+"""The localizer as a lifecycle node. It wires the parts together and does no work itself."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from mccle_ros.models.store import load_model
+from mccle_ros.ros import parameters
+from mccle_ros.ros.diagnostics import Diagnostics
+from mccle_ros.ros.faults import Drop, Faults
+from mccle_ros.ros.geometry import header
+from mccle_ros.ros.intake import Intake
+from mccle_ros.ros.localizer_settings import LocalizerSettings, ReceiverSettings
+from mccle_ros.ros.maps import read_map
+from mccle_ros.ros.qos import LATCHED
+from mccle_ros.ros.readings import check_fields, message_type
+from mccle_ros.ros.tracks import Tracks
+from mccle_ros.ros.transforms import Transforms, tf_available
+from mccle_ros.ros.worker import Worker
+
+DIAGNOSTICS_PERIOD_S = 1.0
+
+
+class LocalizerNode(LifecycleNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mccle_localizer", **options)
+        self._settings = parameters.declare(self, LocalizerSettings)
+        self._receivers = dict(map(self._declare_receiver, self._settings.receivers))
+        parameters.warn_of_unknown(self)
+        check_fields(message_type(self._settings.reading.type), self._settings.reading)
+        self._needs_tf = self._settings.pose.source == "tf" or bool(self._settings.mount.base_frame)
+        if self._needs_tf and not tf_available():
+            raise ValueError("parameters pose.source: tf and mount.base_frame need tf2_ros, which is not installed")
+
+        self._faults = Faults(lambda text: self.get_logger().warning(text))
+        self._tf = Transforms(self)
+        self._worker: Worker | None = None
+        self._intake: Intake | None = None
+        self._map_subscription: Any = None
+        self._unplaced_map: OccupancyGrid | None = None
+        self._failure = ""
+        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self._faults)
+        self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+        if self._settings.autostart:
+            for transition in (self.trigger_configure, self.trigger_activate):
+                if transition() != TransitionCallbackReturn.SUCCESS:
+                    self.close()
+                    raise ValueError(self._failure)
+        # Last, so that whoever sees the service or the diagnostics finds the node ready.
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        # On steady time: a sim clock that never starts is one of the things to report.
+        self.create_timer(DIAGNOSTICS_PERIOD_S, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt(self._configure)
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt(self._activate)
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt(self._deactivate)
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self._attempt(self.close)
+
+    on_shutdown = on_error = on_cleanup
+
+    def close(self) -> None:
+        if self._worker is not None:
+            self._worker.close()
+        self._deactivate()
+        self._worker = None
+
+    def unreadable_message(self) -> None:
+        self._faults.record(Drop("malformed", "a message holds text that is not UTF-8"))
+
+    def _attempt(self, step: Callable[[], None]) -> TransitionCallbackReturn:
+        # rclpy would swallow an exception, and with it the reason.
+        try:
+            step()
+        except Exception as error:
+            self._failure = str(error)
+            if self._intake is not None or not self._settings.autostart:
+                self.get_logger().error(self._failure)
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def _configure(self) -> None:
+        settings = self._settings
+        model = load_model(
+            settings.model, device=settings.device, scenario=settings.scenario or None, **settings.bearing.flat()
+        )
+        self._worker = Worker(Tracks(self, model, settings), self._faults)
+        if state := self._worker.tracks.state:
+            for problem in state.problems:
+                self.get_logger().error(f"{problem}; saving to {state.path}")
+
+    def _activate(self) -> None:
+        assert self._worker is not None
+        settings, worker = self._settings, self._worker
+        if self._needs_tf:
+            self._tf.listen()
+        self._intake = Intake(
+            self, settings, self._receivers, self._tf, self._faults, worker.submit, self._start_afresh
+        )
+        if settings.map.topic:
+            self._map_subscription = self.create_subscription(OccupancyGrid, settings.map.topic, self._on_map, LATCHED)
+        worker.active = True
+        rows, columns = worker.tracks.ground.grid.shape
+        tracks = worker.tracks
+        self.get_logger().info(
+            f"ready: '{tracks.model.kind}' on {tracks.model.device} ({tracks.backend}), {columns} x {rows} cells"
+        )
+
+    def _deactivate(self) -> None:
+        if self._worker is not None:
+            self._worker.active = False
+        if self._intake is not None:
+            self._intake.close()
+        if self._map_subscription is not None:
+            self.destroy_subscription(self._map_subscription)
+        self._tf.close()
+        self._intake = self._map_subscription = self._unplaced_map = None
+
+    def _declare_receiver(self, name: str) -> tuple[str, ReceiverSettings]:
+        if not re.fullmatch(r"[\w/-]+", name):
+            raise ValueError(f"parameter receivers must be names of letters, digits, _, - and /, not {name!r}")
+        own = parameters.declare(self, ReceiverSettings, f"receiver.{name}.")
+        return own.frame_id or name, own
+
+    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
+        try:
+            self._settings = parameters.changed(self._settings, changes)
+        except ValueError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if self._intake is not None:
+            self._intake.poses.settings = self._settings
+        if self._worker is not None:
+            self._worker.command("settings", partial(self._worker.tracks.use_settings, self._settings))
+        return SetParametersResult(successful=True)
+
+    def _on_map(self, message: OccupancyGrid) -> None:
+        assert self._worker is not None
+        settings, self._unplaced_map = self._settings, None
+        try:
+            frame = self._tf.pose_of(message.header.frame_id or settings.frame_id, settings.frame_id, None)
+            self._worker.command(
+                "map", partial(self._worker.tracks.use_map, read_map(message, frame, settings.map.occupied))
+            )
+        except Drop as drop:
+            # A latched map comes once, perhaps before the transform that places it.
+            self._unplaced_map = message if drop.cause == "wrong_frame" and tf_available() else None
+            self._faults.record(drop)
+
+    def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._intake is not None:
+            self._intake.forget_waiting()
+        if self._worker is not None:
+            self._worker.reset()
+        response.success = self._worker is not None
+        response.message = "all readings are forgotten" if response.success else "the node is not configured"
+        return response
+
+    def _start_afresh(self) -> None:
+        assert self._worker is not None
+        self._tf.clear()
+        self._worker.reset()
+
+    def _report(self) -> None:
+        if self._unplaced_map is not None:
+            self._on_map(self._unplaced_map)
+        status = self._diagnostics.status(self._worker, self._intake)
+        self._diagnostics_publisher.publish(
+            DiagnosticArray(header=header(self.get_clock().now().to_msg(), ""), status=[status])
+        )

@@ -1,0 +1,26 @@
+"""The executables. `python -m mccle_ros.ros.main NAME` runs them too."""
+
+import sys
+from importlib import import_module
+
+from mccle_ros.ros.running import run_node
+
+
+def _run(name: str) -> int:
+    return run_node(f"mccle_{name}", lambda: getattr(import_module(f"mccle_ros.ros.{name}"), f"{name.title()}Node")())
+
+
+def localizer() -> int:
+    return _run("localizer")
+
+
+def simulator() -> int:
+    return _run("simulator")
+
+
+def seeker() -> int:
+    return _run("seeker")
+
+
+if __name__ == "__main__":
+    sys.exit(_run(sys.argv.pop(1)))

@@ -1,0 +1,52 @@
+"""The prior, and perhaps the grid, from a map topic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+
+from mccle_ros.angles import Pose
+from mccle_ros.grid import MAX_CELLS, Grid
+from mccle_ros.occupancy import OccupancyMap
+from mccle_ros.ros.faults import Drop
+from mccle_ros.ros.geometry import planar
+from mccle_ros.ros.localizer_settings import LocalizerSettings
+
+MAX_MAP_CELLS = 4 * MAX_CELLS
+
+
+@dataclass(frozen=True)
+class Ground:
+    """What all transmitters' maps are drawn on."""
+
+    grid: Grid
+    prior: np.ndarray | None = None
+    occupancy: OccupancyMap | None = None
+
+
+def read_map(message: OccupancyGrid, frame_in_grid: Pose, occupied: int) -> OccupancyMap:
+    info = message.info
+    if info.width * info.height > MAX_MAP_CELLS:
+        raise Drop("too_large", f"a map has {info.width * info.height:,} cells; the limit is {MAX_MAP_CELLS:,}")
+    if not 0 < info.width * info.height == len(message.data) or not 1e-4 <= info.resolution <= 1e4:
+        sizes = f"{info.width} x {info.height} cells of {info.resolution:g} m with {len(message.data)} values"
+        raise Drop("malformed", f"a map's sizes disagree: {sizes}")
+    values = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
+    origin = frame_in_grid.compose(planar(info.origin.position, info.origin.orientation))
+    # float32 makes 0.05 into 0.0500000007, which over thousands of cells would add one to the grid.
+    return OccupancyMap(values >= occupied, values < 0, float(f"{info.resolution:.7g}"), origin)
+
+
+def ground_of(occupancy: OccupancyMap, settings: LocalizerSettings) -> Ground:
+    try:
+        grid = occupancy.covering_grid(settings.grid.resolution) if settings.map.extent else settings.grid
+    except ValueError as error:
+        raise Drop("too_large", f"a map is too large for the grid: grid.{error}") from None
+    walls, unknown = settings.map.rule_out_walls, settings.map.rule_out_unknown
+    if not walls and not unknown:
+        return Ground(grid, None, occupancy)
+    allowed = ~((occupancy.walls & walls) | (occupancy.unknown & unknown))
+    prior = occupancy.share_of_cells(allowed, grid, outside=not unknown)
+    if not prior.any():
+        raise Drop("malformed", "a map leaves no cell of the grid possible")
+    return Ground(grid, prior, occupancy)

@@ -1,0 +1,119 @@
+"""Where each receiver's array was when it heard a reading: from a topic, from TF, or from the configuration."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+
+from mccle_ros.angles import Pose
+from mccle_ros.ros.faults import Drop
+from mccle_ros.ros.geometry import planar, seconds
+from mccle_ros.ros.localizer_settings import LocalizerSettings, ReceiverSettings
+from mccle_ros.ros.rollback import Rollback
+from mccle_ros.ros.transforms import Transforms
+from mccle_ros.trajectory import Fix, Trajectory
+
+POSE_TOPIC = "rx/pose"
+POSE_MESSAGES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
+POSES_KEPT = 4096
+OTHER_CLOCK_S = 86_400.0  # stamps further apart than this are not from one clock
+WALL_TIME_FROM_S = 1e9
+_NO_SETTINGS = ReceiverSettings()
+
+
+def name_clock(stamp: float) -> str:
+    return f"{'wall' if stamp >= WALL_TIME_FROM_S else 'sim'} time ({stamp:.1f} s)"
+
+
+class PoseTopic:
+    """The recent poses of one topic."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.trajectory = Trajectory(POSES_KEPT)
+        self._rollback: Rollback[Fix] = Rollback()
+
+    def add(self, message: Any) -> None:
+        pose, variances = message.pose, [0.0] * 3
+        if hasattr(pose, "covariance"):
+            pose, variances = pose.pose, [float(pose.covariance[i]) for i in (0, 7, 35)]
+            if variances[0] == -1:  # the convention for "unknown"
+                variances = [0.0] * 3
+            if not all(0 <= variance <= 1e10 for variance in variances):
+                raise Drop("invalid_pose", f"a pose's variances of x, y and yaw are not valid: {variances}")
+        errors = math.sqrt(max(variances[:2])), min(math.sqrt(variances[2]), math.pi)
+        fix = Fix(
+            seconds(message.header.stamp), planar(pose.position, pose.orientation), message.header.frame_id, *errors
+        )
+        if since_rollback := self._rollback.observe(fix.stamp, fix):
+            self.trajectory = Trajectory(POSES_KEPT)
+        for each in since_rollback or [fix]:
+            self.trajectory.add(each)
+
+    def at(self, stamp: float, max_age_s: float, latched: bool, last_try: bool) -> Fix:
+        if fix := self.trajectory.between(stamp, max_age_s):
+            return fix
+        nearest = self.trajectory.nearest(stamp)
+        if nearest is None:
+            raise Drop("no_pose", f"no pose has arrived on {self.name}")
+        gap_s = abs(nearest.stamp - stamp)
+        two_clocks = gap_s > OTHER_CLOCK_S and (not latched or min(nearest.stamp, stamp) < WALL_TIME_FROM_S)
+        if two_clocks and not (latched and nearest.stamp == 0):
+            raise Drop(
+                "clock_mismatch",
+                f"two clocks: readings are on {name_clock(stamp)}, poses on {name_clock(nearest.stamp)}; "
+                "give every node the same use_sim_time",
+            )
+        # A latched pose stands until the next, and no later one is worth waiting for.
+        if latched and gap_s > max_age_s and (standing := self.trajectory.last_before(stamp)):
+            return standing
+        if last_try and (fix := self.trajectory.near(stamp, max_age_s)):
+            return fix
+        raise Drop("no_pose", f"no pose near a reading: the nearest on {self.name} is {gap_s:.2f} s off (pose.max_age)")
+
+
+class Poses:
+    def __init__(self, settings: LocalizerSettings, receivers: Mapping[str, ReceiverSettings], tf: Transforms) -> None:
+        self.settings = settings
+        self._receivers, self._tf = receivers, tf
+        names = [receiver.pose_topic for receiver in receivers.values() if receiver.pose_topic]
+        self.topics = {name: PoseTopic(name) for name in [*names, *[POSE_TOPIC] * (settings.pose.source == "topic")]}
+
+    def locate(self, receiver: str, stamp: float, last_try: bool) -> Fix:
+        """The array's fix in the grid's frame. Before the last try, a Drop means "not yet"."""
+        settings, own = self.settings, self._receivers.get(receiver, _NO_SETTINGS)
+        mount = Pose(*own.mount) if own.mount else Pose(settings.mount.x, settings.mount.y, settings.mount.yaw)
+        if own.pose:
+            return Fix(stamp, Pose(*own.pose)).mounted(Pose(*own.mount or (0.0, 0.0, 0.0)))
+        if settings.pose.source == "tf" and not own.pose_topic:
+            if not receiver:
+                raise Drop("no_pose", "no pose: with pose.source tf, a reading needs a frame_id")
+            return Fix(stamp, self._tf.pose_of(receiver, settings.frame_id, stamp, "no_pose")).mounted(mount)
+
+        topic = self.topics[own.pose_topic or POSE_TOPIC]
+        fix = topic.at(stamp, settings.pose.max_age, settings.pose.latched, last_try)
+        if fix.frame_id:
+            fix = replace(
+                fix, pose=self._frame_pose(fix.frame_id, settings.frame_id, stamp, last_try).compose(fix.pose)
+            )
+        if settings.mount.base_frame and not own.mount:
+            mount = self._frame_pose(receiver, settings.mount.base_frame, stamp, last_try).compose(mount)
+        return fix.mounted(mount)
+
+    def _frame_pose(self, frame: str, within: str, stamp: float, last_try: bool) -> Pose:
+        try:
+            return self._tf.pose_of(frame, within, stamp)
+        except Drop:
+            if not last_try:
+                raise
+            # Corrections such as map to odom change slowly and come seldom, so the latest will do.
+            return self._tf.pose_of(frame, within, None)
+
+    def silent_topics(self) -> list[str]:
+        """Pose topics that have never been heard. Fixed anchors need none."""
+        anchored = any(receiver.pose for receiver in self._receivers.values())
+        silent = [name for name, topic in self.topics.items() if topic.trajectory.nearest(0.0) is None]
+        return [name for name in silent if name != POSE_TOPIC or not anchored]

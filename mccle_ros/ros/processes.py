@@ -1,0 +1,114 @@
+"""Nodes as child processes on this computer alone, for the demo, the benchmark and the tests."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import yaml
+
+from mccle_ros.ros.running import require_ros
+
+START_TIMEOUT_S = 300.0  # a first start compiles kernels
+STOP_TIMEOUT_S = 30.0
+
+
+def keep_to_localhost() -> None:
+    """Unless the user has chosen otherwise, take a domain of our own, hidden from other computers."""
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    os.environ.setdefault("ROS_DOMAIN_ID", str(random.SystemRandom().randint(1, 101)))
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ.setdefault("ROS_LOCALHOST_ONLY", "1")
+
+
+class NodeProcess:
+    """One of our executables, with its output in a scratch file."""
+
+    def __init__(self, name: str, namespace: str, parameters: Mapping[str, Any], extra: Sequence[str] = ()) -> None:
+        self.name = name
+        command = [sys.executable, "-m", "mccle_ros.ros.main", name, "--ros-args", "-r", f"__ns:={namespace}", *extra]
+        for key, value in parameters.items():
+            command += ["-p", f"{key}:={yaml.safe_dump(value, default_flow_style=True, width=10**9).splitlines()[0]}"]
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=self._log, stderr=subprocess.STDOUT)
+
+    @property
+    def output(self) -> str:
+        return os.pread(self._log.fileno(), 1 << 22, 0).decode(errors="replace")
+
+    @property
+    def ready(self) -> bool:
+        return "ready:" in self.output
+
+    def check(self) -> None:
+        if self.process.poll() is not None:
+            last_words = (self.output.strip().splitlines() or [f"exit code {self.process.returncode}"])[-1]
+            raise ChildProcessError(f"the {self.name} stopped: {last_words}")
+
+    def stop(self) -> int:
+        """As Ctrl-C would."""
+        self.process.send_signal(signal.SIGINT)
+        try:
+            return self.process.wait(STOP_TIMEOUT_S)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            return self.process.wait()
+
+    def close(self) -> None:
+        self.stop()
+        self._log.close()
+
+
+class Stage:
+    """A namespace with a node of our own in it, from which to start others and to watch them."""
+
+    def __init__(self, node: Any, executor: Any, cleanup: ExitStack) -> None:
+        self.node, self._executor, self._cleanup = node, executor, cleanup
+        self.watched: list[NodeProcess] = []
+
+    def start(self, name: str, parameters: Mapping[str, Any], extra: Sequence[str] = ()) -> NodeProcess:
+        process = NodeProcess(name, self.node.get_namespace(), parameters, extra)
+        self._cleanup.callback(process.close)
+        self.watched.append(process)
+        return process
+
+    def spin(self, duration_s: float) -> None:
+        end = time.monotonic() + duration_s
+        while (left := end - time.monotonic()) > 0:
+            self._executor.spin_once(timeout_sec=left)
+
+    def wait_for(self, condition: Callable[[], Any], what: str, timeout_s: float = START_TIMEOUT_S) -> Any:
+        """Spin until `condition` gives something, or a watched process stops."""
+        end = time.monotonic() + timeout_s
+        while not (result := condition()):
+            for process in self.watched:
+                process.check()
+            if time.monotonic() > end:
+                raise TimeoutError(f"waited {timeout_s:g} s for {what}")
+            self._executor.spin_once(timeout_sec=0.02)
+        return result
+
+
+@contextmanager
+def stage(name: str) -> Iterator[Stage]:
+    keep_to_localhost()
+    rclpy = require_ros()
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    with ExitStack() as cleanup:
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+        cleanup.callback(context.try_shutdown)
+        node = rclpy.create_node("observer", namespace=f"/{name}_{os.getpid()}", context=context)
+        cleanup.callback(node.destroy_node)
+        executor = SingleThreadedExecutor(context=context)
+        cleanup.callback(executor.shutdown)
+        executor.add_node(node)
+        yield Stage(node, executor, cleanup)

@@ -1,0 +1,54 @@
+"""Starts a node, spins it, and stops it cleanly."""
+
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mccle_ros.notices import require
+
+
+def require_ros() -> Any:
+    try:
+        return require("rclpy", "ros")
+    except ImportError as error:
+        raise ImportError(f"source your ROS 2 installation; if you have none, {error}") from None
+
+
+def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None = None) -> int:
+    """The exit code. `make_node` does the heavy imports, so that Ctrl-C is clean from the first moment.
+
+    The node's `close` runs while ROS is still up, so it can save and publish.
+    """
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    try:
+        rclpy = require_ros()
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.logging import get_logger
+        from rclpy.signals import SignalHandlerOptions
+
+        rclpy.init(args=argv, signal_handler_options=SignalHandlerOptions.NO)
+        warnings.showwarning = lambda message, *_, **__: get_logger(name).warning(str(message))
+        node = make_node()
+    except (ValueError, OSError, ImportError, RuntimeError) as error:
+        print(f"{name}: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return 1
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not stop.is_set():
+            try:
+                executor.spin_once(timeout_sec=0.1)
+            except UnicodeDecodeError:
+                # Raised while a message is taken, before any callback of ours could catch it.
+                node.unreadable_message()
+    finally:
+        node.close()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,73 @@
+"""A small planner that closes the loop. It knows nothing but the published messages, as any other planner would."""
+
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Twist, Vector3
+from nav_msgs.msg import OccupancyGrid
+from rclpy.node import Node
+from sensor_msgs.msg import Image
+
+from mccle_ros.angles import Pose
+from mccle_ros.planning.steering import drive, steer
+from mccle_ros.ros import parameters
+from mccle_ros.ros.faults import Drop, Faults
+from mccle_ros.ros.geometry import planar
+from mccle_ros.ros.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.simulator_settings import SeekerSettings
+
+PERIOD_S = 0.1
+POSE_TIMEOUT_S = 3.0
+
+
+def credible_area(image: Image, resolution: float, level: float = 0.9) -> float:
+    """From a `tx/probability` message."""
+    masses = np.sort(np.frombuffer(image.data, "<f4"))[::-1]
+    return float(np.searchsorted(masses.cumsum(dtype=float), level) + 1) * resolution**2
+
+
+class SeekerNode(Node):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mccle_seeker", **options)
+        self._settings = parameters.declare(self, SeekerSettings)
+        parameters.warn_of_unknown(self)
+        self._faults = Faults(lambda text: self.get_logger().warning(text))
+        self._poses: dict[str, Pose] = {}
+        self._ticks_without_pose = 0
+        self._resolution, self._found = 0.0, False
+        self._commands = self.create_publisher(Twist, "cmd_vel", 10)
+        self.create_subscription(PoseStamped, "rx/pose", lambda message: self._on_pose("robot", message), HEAR_ALL)
+        self.create_subscription(PoseStamped, "tx/next_view", lambda message: self._on_pose("view", message), LATCHED)
+        self.create_subscription(OccupancyGrid, "tx/posterior", self._on_grid, LATCHED)
+        self.create_subscription(Image, "tx/probability", self._on_probability, LATCHED)
+        self.create_timer(PERIOD_S, self._tick)
+
+    def close(self) -> None:
+        self._commands.publish(Twist())
+
+    def _on_pose(self, name: str, message: PoseStamped) -> None:
+        try:
+            self._poses[name] = planar(message.pose.position, message.pose.orientation)
+        except Drop as drop:
+            self._faults.record(drop)
+        else:
+            self._ticks_without_pose *= name != "robot"
+
+    def _on_grid(self, message: OccupancyGrid) -> None:
+        self._resolution = message.info.resolution
+
+    def _on_probability(self, message: Image) -> None:
+        if self._resolution and len(message.data) % 4 == 0:
+            area = credible_area(message, self._resolution)
+            if area < self._settings.stop_area and not self._found:
+                self.get_logger().info(f"found: the 90% region is {area:.1f} m²")
+            self._found = area < self._settings.stop_area
+
+    def _tick(self) -> None:
+        self._ticks_without_pose += 1
+        forward = turn_rate = 0.0
+        if len(self._poses) == 2 and not self._found and self._ticks_without_pose * PERIOD_S < POSE_TIMEOUT_S:
+            forward, turn_rate = steer(self._poses["robot"], self._poses["view"][:2], self._settings.speed)
+            # Poses may come seldom, so it reckons its own between them.
+            self._poses["robot"] = drive(self._poses["robot"], forward, 0.0, turn_rate, PERIOD_S)
+        self._commands.publish(Twist(linear=Vector3(x=forward), angular=Vector3(z=turn_rate)))

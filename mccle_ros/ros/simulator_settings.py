@@ -1,0 +1,48 @@
+"""The parameters of the simulated robot's two nodes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from mccle_ros.grid import MAX_COORDINATE_M
+from mccle_ros.settings import Settings, setting
+
+_WORLD: dict[str, Any] = {"low": -MAX_COORDINATE_M, "high": MAX_COORDINATE_M}
+MAX_WAYPOINTS = 10_000
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(Settings):
+    scenario: str = setting("reference", "A shipped scenario's name, or a YAML file.")
+    channel: str = setting(
+        "auto", "auto falls back to the closed form, with a warning.", choices=("auto", "sionna", "free-space")
+    )
+    frame_id: str = setting("map", "The frame of the scenario's area.")
+    receiver: str = setting("rx", "The `frame_id` of the readings.")
+    seed: int = setting(0, "Of the noise.", low=0, high=2**53)
+    rate: float = setting(2.0, "Readings a second.", "Hz", low=0.01, high=1000)
+    tx: tuple[float, ...] = setting((), "The transmitter's x and y; empty for the scenario's own.", "m", **_WORLD)
+    power_offset_db: float = setting(0.0, "TX power above the scenario's.", "dB", low=-100, high=100)
+    follow: str = setting(
+        "waypoints", "With waypoints, too, the first `cmd_vel` takes over.", choices=("waypoints", "cmd_vel")
+    )
+    waypoints: tuple[float, ...] = setting(
+        (), "x, y, x, y and so on, driven as a loop; empty for the scenario's own.", "m", **_WORLD
+    )
+    speed: float = setting(4.0, "Along the waypoints.", "m/s", low=0, high=1000)
+    yaw_std: float = setting(0.0, "Error of the published heading, drawn anew each time.", "rad", low=0, high=math.pi)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.tx) not in (0, 2):
+            raise ValueError(f"tx must be [x, y], not {list(self.tx)}")
+        if len(self.waypoints) % 2 or len(self.waypoints) > 2 * MAX_WAYPOINTS:
+            raise ValueError(
+                f"waypoints must be up to {MAX_WAYPOINTS:,} pairs of x and y, not {len(self.waypoints)} numbers"
+            )
+
+
+@dataclass(frozen=True)
+class SeekerSettings(Settings):
+    speed: float = setting(1.0, "Forward speed.", "m/s", low=0, high=100)
+    stop_area: float = setting(4.0, "It stops once the 90% region is smaller.", "m²", low=0, high=1e12)

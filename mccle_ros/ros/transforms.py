@@ -1,0 +1,61 @@
+"""TF, where it is installed. Look-ups never wait, since that would block the executor."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.time import Time
+
+from mccle_ros.angles import Pose
+from mccle_ros.ros.faults import Drop
+from mccle_ros.ros.geometry import header, planar
+
+
+def tf_available() -> bool:
+    return find_spec("tf2_ros") is not None
+
+
+class Transforms:
+    """Listens from the first look-up on, so that a node that needs no TF pays nothing for it."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._available = tf_available()
+        self._buffer: Any = None
+        self._listener: Any = None
+
+    def listen(self) -> None:
+        if self._buffer is None and self._available:
+            import tf2_ros
+
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, self._node)
+
+    def pose_of(self, frame: str, within: str, stamp: float | None, cause: str = "wrong_frame") -> Pose:
+        """Where `frame` is within another frame, at a stamp or at the latest."""
+        frame, within = frame.lstrip("/"), within.lstrip("/")
+        if frame == within:
+            return Pose(0.0, 0.0, 0.0)
+        self.listen()
+        if self._buffer is None:
+            raise Drop("wrong_frame", f"wrong frame: '{frame}' is not '{within}', and tf2_ros is not installed")
+        import tf2_ros
+
+        try:
+            when = Time() if stamp is None else Time.from_msg(header(stamp, "").stamp)
+            transform = self._buffer.lookup_transform(within, frame, when).transform
+        except tf2_ros.TransformException as error:
+            raise Drop(
+                cause, f"{cause.replace('_', ' ')}: no transform from '{frame}' to '{within}': {error}"
+            ) from None
+        return planar(transform.translation, transform.rotation)
+
+    def clear(self) -> None:
+        """After the clock has gone back, TF would refuse everything as old."""
+        if self._buffer is not None:
+            self._buffer.clear()
+
+    def close(self) -> None:
+        if self._listener is not None:
+            self._listener.unregister()
+        self._buffer = self._listener = None

@@ -1,0 +1,101 @@
+"""Scores and publishes on a thread of its own, so that the executor keeps hearing and counting under any load."""
+
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from mccle_ros.ros.faults import Drop, Faults
+from mccle_ros.ros.intake import Heard
+from mccle_ros.ros.tracks import Tracks
+
+IDLE_S = 0.05
+
+
+class Worker:
+    def __init__(self, tracks: Tracks, faults: Faults) -> None:
+        self.tracks, self._faults = tracks, faults
+        self.active = False  # publishes only while it is
+        self._readings: deque[Heard] = deque()
+        self._commands: dict[str, Callable[[], None]] = {}
+        self._wake = threading.Condition()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name="mccle-worker", daemon=True)
+        self._thread.start()
+
+    @property
+    def queued(self) -> int:
+        return len(self._readings)
+
+    def submit(self, readings: list[Heard]) -> None:
+        """When the queue is full the oldest make way, so the map stays fresh. One message always fits."""
+        limit = self.tracks.settings.reading.queue
+        with self._wake:
+            self._readings.extend(readings)
+            excess = max(len(self._readings) - max(limit, len(readings)), 0)
+            for _ in range(excess):
+                self._readings.popleft()
+            self._wake.notify()
+        if excess:
+            self._faults.record(
+                Drop("overload", f"readings come faster than they are scored (queue of {limit})"), excess
+            )
+
+    def command(self, name: str, action: Callable[[], None]) -> None:
+        """Run before the next readings. A newer command replaces a waiting one of the same name."""
+        with self._wake:
+            self._commands[name] = action
+            self._wake.notify()
+
+    def reset(self) -> None:
+        with self._wake:
+            self._readings.clear()
+            self.command("reset", self.tracks.reset)
+
+    def close(self) -> None:
+        """Finish the queue, publish and save."""
+        with self._wake:
+            self._stopping = True
+            self._wake.notify()
+        self._thread.join()
+        self.tracks.close()
+
+    def _run(self) -> None:
+        # Rates are in wall time: it is a screen and a network that must not be flooded, however fast a simulation runs.
+        publish_at = saved_at = time.monotonic()
+        stopping = False
+        while not stopping:
+            with self._wake:
+                if not (self._readings or self._commands or self._stopping):
+                    until_due = publish_at - time.monotonic()
+                    waiting = self.active and any(track.changed for track in self.tracks.by_id.values())
+                    self._wake.wait(min(max(until_due, 0), IDLE_S) if waiting else IDLE_S)
+                work = list(self._commands.values())
+                work += [partial(self.tracks.add, heard) for heard in self._readings]
+                stopping = self._stopping
+                self._commands.clear()
+                self._readings.clear()
+            for action in work:
+                self._guarded(action)
+            settings, now = self.tracks.settings, time.monotonic()
+            if self.active and (now >= publish_at or stopping) and self._guarded(self.tracks.publish):
+                period = 1 / settings.publish.rate
+                publish_at = (publish_at if now - publish_at < period / 4 else now) + period
+            publish_at = min(publish_at, now + 1 / settings.publish.rate)
+            if self.active:
+                self._guarded(self.tracks.tidy)
+            if now - saved_at >= settings.state.period:
+                self._guarded(self.tracks.save)
+                saved_at = time.monotonic()
+
+    def _guarded(self, action: Callable[[], bool | None]) -> bool | None:
+        try:
+            return action()
+        except Drop as drop:
+            self._faults.record(drop)
+        except Exception:
+            # The robot keeps its node, and the fault is counted and shown.
+            self._faults.record(Drop("internal", " ".join(traceback.format_exc().splitlines()[-4:])))
+        return None
