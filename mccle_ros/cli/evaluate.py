@@ -1,8 +1,9 @@
 """Measure how good and how honest a model is.
 
 examples:
-  mccle evaluate --model default --data test-data
-  mccle evaluate --model my-model.safetensors --data test-data --json
+  mccle evaluate --model default --data test-data --json     one reading at a time
+  mccle evaluate --drives --runs 400 --plot drives.png       fused, over simulated drives
+  mccle evaluate --seek --runs 100                           following the suggested views
 """
 
 import argparse
@@ -13,16 +14,39 @@ from typing import Any
 from mccle_ros.cli import flags
 from mccle_ros.tables import text_table, with_error
 
+Report = tuple[dict[str, Any], str]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="default", help="a shipped name or a file (default: %(default)s)")
-    parser.add_argument("--data", type=Path, required=True, help="a data set from `mccle simulate`")
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("--data", type=Path, help="a data set from `mccle simulate`")
+    what.add_argument(
+        "--drives", nargs="*", metavar="DRIVE", help="exact, heading, power, outliers, parked, moving; or all"
+    )
+    what.add_argument("--seek", action="store_true", help="seeking against a lawnmower sweep")
+    parser.add_argument(
+        "--runs", type=flags.whole_number(1, 100_000), default=100, help="of each drive (default: %(default)s)"
+    )
+    parser.add_argument("--alone", action="store_true", help="leave the other estimators out of the drives")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the drives")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    flags.add_scenario(parser)
+    flags.add_channel(parser)
     flags.add_seed(parser)
     flags.add_device(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.plot and arguments.drives is None:
+        raise ValueError("--plot draws --drives only")
+    result, table = (
+        _data_set(arguments) if arguments.data else _seeking(arguments) if arguments.seek else _drives(arguments)
+    )
+    print(json.dumps(result) if arguments.json else table)
+
+
+def _data_set(arguments: argparse.Namespace) -> Report:
     from mccle_ros.learning.evaluation import evaluate
     from mccle_ros.models.store import load_model
     from mccle_ros.radio.dataset import open_data_set
@@ -32,10 +56,6 @@ def run(arguments: argparse.Namespace) -> None:
         load_model(name, device=arguments.device, scenario=data.scenario) for name in (arguments.model, "bayes")
     )
     result = evaluate(model, data.scenario, data.read(), bayes, arguments.seed)
-    print(json.dumps(result) if arguments.json else _table(result))
-
-
-def _table(result: dict[str, Any]) -> str:
     labels = {
         "loss": "loss L",
         "G": "gain G",
@@ -52,4 +72,52 @@ def _table(result: dict[str, Any]) -> str:
         for key, text in labels.items()
         if key in result
     ]
-    return text_table([f"{result['model']}, {result['readings']:,} readings", "random set", "grid set"], rows)
+    return result, text_table([f"{result['model']}, {result['readings']:,} readings", "random set", "grid set"], rows)
+
+
+def _world(arguments: argparse.Namespace) -> tuple[Any, Any, Any]:
+    """The model, the scenario and its channel."""
+    from mccle_ros.models.store import load_model
+    from mccle_ros.radio.ray_tracing import open_channel
+    from mccle_ros.radio.scenario import load_scenario
+
+    scenario = load_scenario(arguments.scenario)
+    return (
+        load_model(arguments.model, device=arguments.device, scenario=scenario),
+        scenario,
+        open_channel(scenario, arguments.channel),
+    )
+
+
+def _drives(arguments: argparse.Namespace) -> Report:
+    from mccle_ros.plots.curves import save_drives
+    from mccle_ros.studies.fusion import DRIVES, ESTIMATORS, study_drives
+
+    if unknown := set(arguments.drives) - set(DRIVES):
+        raise ValueError(f"--drives must be among {', '.join(DRIVES)}, not {', '.join(sorted(unknown))}")
+    estimators = list(ESTIMATORS)[: 1 if arguments.alone else None]
+    result = study_drives(
+        *_world(arguments), arguments.runs, arguments.seed, arguments.drives or list(DRIVES), estimators
+    )
+    if arguments.plot:
+        save_drives(result, arguments.plot)
+    keys = ("coverage_90", "median_error_m", "mean_log_mass")
+    rows = [
+        [drive, name, str(curves["readings"][-1]), *(f"{curves[key][-1]:.2f}" for key in keys)]
+        for drive, own in result.items()
+        for name, curves in own.items()
+    ]
+    return result, text_table(
+        ["drive", "estimator", "readings", "90% region covers", "median error (m)", "mean log mass"], rows
+    )
+
+
+def _seeking(arguments: argparse.Namespace) -> Report:
+    from mccle_ros.studies.seeking import study_seeking
+
+    result = study_seeking(*_world(arguments), arguments.runs, arguments.seed)
+    rows = [
+        [name, f"{own['median_s']:g}", str(own["longest_s"]), f"{own['truth_inside']} of {own['runs']}"]
+        for name, own in result.items()
+    ]
+    return result, text_table(["robot", "median time (s)", "longest (s)", "truth inside"], rows)

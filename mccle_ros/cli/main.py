@@ -11,7 +11,7 @@ from typing import NoReturn
 from mccle_ros import __version__
 
 # A verb's module has `add_arguments` and `run`, and imports what is heavy inside `run`.
-VERBS = ("demo", "simulate", "train", "evaluate")
+VERBS = ("demo", "simulate", "train", "evaluate", "reproduce", "bench")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -19,7 +19,6 @@ from mccle_ros.inference.memory import Memory
 from mccle_ros.inference.options import FusionOptions
 from mccle_ros.inference.place import Place, Scoring
 from mccle_ros.inference.places import Places
-from mccle_ros.inference.polar import Rings
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import TOLERANCE_IN_CELL, Leaves, Quadtree
@@ -81,7 +80,7 @@ class Localizer:
             self.memory.past = regrid(self.memory.past, self.grid, tree)
         self.tree, self._solution = tree, None
         for place in self.memory.places:
-            place.reach_out(self._rings_for(place.first))
+            place.reach_out(self._outer_m(place.first))
 
     def update(self, measurement: Measurement) -> None:
         """Add a reading. Most of the work waits for `posterior`, so readings that queue up share it."""
@@ -112,7 +111,7 @@ class Localizer:
 
     def new_place(self, first: Measurement) -> Place:
         scoring = Scoring(self.model, self.options.outlier_rate, max(self.model.reach_m, self.grid.diagonal_m))
-        return Place(first, self._rings_for(first), scoring)
+        return Place(first, self._outer_m(first), scoring)
 
     def _check(self, measurement: Measurement) -> None:
         if not isinstance(measurement, Measurement):
@@ -198,11 +197,10 @@ class Localizer:
         mean_xy = mass @ tx_xy
         return np.sqrt(((rx_xy - mean_xy) ** 2).sum(1) + mass @ ((tx_xy - mean_xy) ** 2).sum(1) + 1e-12)
 
-    def _rings_for(self, reading: Measurement) -> Rings:
+    def _outer_m(self, reading: Measurement) -> float:
         left, right, bottom, top = self.grid.extent
         farthest_m = math.hypot(max(reading.x - left, right - reading.x), max(reading.y - bottom, top - reading.y))
-        outer_m = max(farthest_m, self.grid.diagonal_m, self.model.reach_m) * self.tree.hypotheses.range_scale.max()
-        return Rings.covering(self.model.reach_m, outer_m, self.model.ring_step)
+        return max(farthest_m, self.grid.diagonal_m, self.model.reach_m) * self.tree.hypotheses.range_scale.max()
 
     def _no_places(self) -> Places:
         return Places(self.options.place_radius, self.options.place_angle)

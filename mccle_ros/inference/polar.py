@@ -12,7 +12,7 @@ INNERMOST = 1e-3  # of the model's reach
 TICKS = 1 << 21
 TICK_RAD = math.tau / TICKS
 BASE_STEP = TICKS // 128
-BASE_BEARINGS = np.arange(0, TICKS, BASE_STEP)
+SHARP_RAD = 0.012  # a reading with so thin a ray is no false alarm, and scores nothing away from it
 _REACH = (9, 7, 5, *[4] * 12)  # steps either side of a peak, from the finest lattice up
 _LEVEL = np.concatenate([np.full(2 * reach + 1, level) for level, reach in enumerate(_REACH)])
 _OFFSET = np.concatenate([np.arange(-reach, reach + 1) for reach in _REACH])
@@ -50,11 +50,14 @@ def lattice_step(width_rad: np.ndarray | float) -> np.ndarray:
     return 1 << np.log2(np.clip(width_rad / (2 * TICK_RAD), 1, BASE_STEP)).astype(np.int64)
 
 
-def bearings_for(peaks_rad: np.ndarray, widths_rad: np.ndarray, also: np.ndarray = BASE_BEARINGS) -> np.ndarray:
-    """Sorted ticks: `also`, and enough more to resolve each peak."""
+def bearings_for(peaks_rad: np.ndarray, widths_rad: np.ndarray, also: np.ndarray | None = None) -> np.ndarray:
+    """Sorted ticks: some all round, enough more to resolve each peak, and `also`."""
+    around = np.arange(0, TICKS, BASE_STEP * (8 if widths_rad.max() < SHARP_RAD else 1))
     step = np.minimum(lattice_step(widths_rad.reshape(-1, 1)) << _LEVEL, BASE_STEP)
     nearest = np.rint(peaks_rad.reshape(-1, 1) / TICK_RAD / step).astype(np.int64)
-    return np.unique(np.concatenate([((nearest + _OFFSET) * step % TICKS).ravel(), also]))
+    return np.unique(
+        np.concatenate([((nearest + _OFFSET) * step % TICKS).ravel(), around, around if also is None else also])
+    )
 
 
 def bin_edges(ticks: np.ndarray) -> np.ndarray:

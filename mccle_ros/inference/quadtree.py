@@ -70,6 +70,7 @@ class Quadtree:
         """
         smallest = smallest_side or min(SMALLEST_SIDE_M / self.prior.grid.resolution, 1.0)
         optimism = 2.0 * max(factors - 1, 0)
+        tolerance_in_cell *= min(max(factors, 1) / 8, 1)  # few factors are cheap, so they can have more leaves
         log_tolerances = np.log([ROUGH_TOLERANCE] * 2 if rough else [TOLERANCE, tolerance_in_cell])
 
         def unresolved(leaves: Leaves, log_total: float) -> np.ndarray:

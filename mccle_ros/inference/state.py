@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from mccle_ros.files import ArrayFormat
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.polar import Rings
+from mccle_ros.inference.scores import Scores
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.store import fingerprint
 
@@ -34,13 +36,12 @@ def load_state(path: Path, make: Callable[[], Localizer], frame_id: str = "") ->
     A damaged file raises ValueError, as does one that was saved with another model, frame or power_std_db.
     """
     header, arrays = FORMAT.read(path)
-    localizers = {}
+    localizers = {tx_id: make() for tx_id in header.get("maps", ())}
     try:
         if header["frame_id"] != frame_id:
             raise ValueError(f"it was saved in the frame '{header['frame_id']}', not '{frame_id}'")
         for tx_id, saved in header["maps"].items():
             prefix = f"{saved['index']}/"
-            localizers[tx_id] = make()
             own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
             _restore(localizers[tx_id], saved, own)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -63,10 +64,9 @@ def _describe(localizer: Localizer) -> tuple[dict[str, Any], dict[str, np.ndarra
     for index, place in enumerate(memory.places):
         places.append({"first": astuple(place.first), "count": place.count, "totals": place.totals})
         if place.count > 1:  # one reading is smaller than its table
-            place.score_waiting()
-            assert place.scores is not None
-            arrays |= {f"ticks-{index}": place.ticks, f"scores-{index}": place.scores.cpu().numpy()}
-            places[-1]["rings"] = astuple(place.rings)
+            merged = place.merged()
+            arrays |= {f"ticks-{index}": merged.ticks, f"scores-{index}": merged.values.cpu().numpy()}
+            places[-1]["rings"] = astuple(merged.rings)
     header = {
         **_identity(localizer),
         "grid": localizer.grid.flat(),
@@ -92,12 +92,9 @@ def _restore(localizer: Localizer, saved: dict[str, Any], arrays: dict[str, np.n
         if entry["count"] == 1:
             place.add(place.first)
         else:
+            values = torch.tensor(arrays[f"scores-{index}"], device=localizer.model.device)
             place.resume(
-                entry["count"],
-                entry["totals"],
-                Rings(*entry["rings"]),
-                arrays[f"ticks-{index}"],
-                arrays[f"scores-{index}"],
+                entry["count"], entry["totals"], Scores(arrays[f"ticks-{index}"], Rings(*entry["rings"]), values)
             )
         memory.places.touch(place)
     memory.past_misfits.extend(saved["misfits"])

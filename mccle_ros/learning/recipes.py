@@ -14,13 +14,16 @@ class Recipe(Settings):
     weight_decay: float = setting(0.0, "AdamW's weight decay.", low=0, high=1)
     gradient_limit: float = setting(1.0, "A step's gradient is cut to this norm; 0 for no limit.", low=0, high=1e6)
     schedule: str = setting("cosine", "Warm up and anneal the rate, or hold it.", choices=("cosine", "constant"))
+    level_jitter_db: float = setting(
+        0.0, "Noise added to each SNR, as no receiver's level is exact.", "dB", low=0, high=20
+    )
     rivals: str = setting("uniform", "Where rivals are drawn.", choices=("uniform", "guided"))
 
 
 # A Gaussian's rare, huge losses are what keeps it wide enough, so their gradients must not be cut.
 _GAUSSIAN = Recipe(epochs=30, batch_size=512, candidates=256, learning_rate=0.005, gradient_limit=0)
 _TUNED = {
-    "default": Recipe(epochs=20, batch_size=128, candidates=32, rivals="guided"),
+    "default": Recipe(epochs=20, batch_size=128, candidates=32, rivals="guided", level_jitter_db=0.12),
     "paper": Recipe(epochs=100, batch_size=128, candidates=64, learning_rate=0.05),
     "gauss-cart": _GAUSSIAN,
     "gauss-polar": _GAUSSIAN,

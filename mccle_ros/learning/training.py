@@ -1,6 +1,7 @@
 """Trains a scorer on a simulated data set."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +110,11 @@ def _validate(model: ScenarioScorer, split: Split, recipe: Recipe, rng: np.rando
 
 
 def _losses(model: ScenarioScorer, batch: Examples, recipe: Recipe, rng: np.random.Generator) -> torch.Tensor:
+    batch = (
+        replace(batch, snr_db=batch.snr_db + rng.normal(0, recipe.level_jitter_db, len(batch)))
+        if recipe.level_jitter_db
+        else batch
+    )
     draw = guided_rivals if recipe.rivals == "guided" else uniform_rivals
     candidates, log_weights = draw(model.scenario, batch, recipe.candidates, rng)
     readings = Readings.of(batch.rx_pose, batch.aoa, batch.snr_db, model.device)

@@ -37,7 +37,6 @@ class Bearing(Scorer):
     kind = "bearing"
     needs_snr = False
     reach_m = 1.0
-    ring_step: float | None = None
     # On real receivers most of the error is fixed for a pair of places, and changes little nearby.
     shared_error = 0.8
     shared_span = 0.1

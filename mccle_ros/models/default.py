@@ -18,9 +18,9 @@ from mccle_ros.radio.scenario import Scenario
 NEPERS_PER_DB = math.log(10) / 20
 SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
 SURPLUS_LIMIT_DB, SURPLUS_SCALE_DB = 40.0, 3.0
-MISMATCH_KNOTS, SURPLUS_KNOTS = 32, 96
+SNR_KNOT_DB, MISMATCH_KNOTS, SURPLUS_KNOTS = 0.5, 40, 192
 # The table's knots crowd where a pulse between two samples puts the truth, 0 to 3.9 dB above the measured level.
-KNOT_CENTRE_DB, KNOT_SCALE_DB = 1.0, 6.0
+KNOT_CENTRE_DB, KNOT_SCALE_DB = 1.5, 6.0
 
 
 def features(mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
@@ -43,12 +43,14 @@ def features(mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
 class Default(ScenarioScorer):
     kind = "default"
     _phase_positions: Tensor
+    _table: Tensor | None
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.network = mlp((6, 64, 16, 1), nn.SiLU)
         positions = torch.tensor(scenario.array.phase_positions.T, dtype=torch.float32)
         self.register_buffer("_phase_positions", positions, persistent=False)
+        self.register_buffer("_table", None, persistent=False)
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
@@ -56,20 +58,36 @@ class Default(ScenarioScorer):
         return self._score(self._mismatch(bearing, readings.aoa), predicted_db - readings.snr_db, snr_db)
 
     def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        """Given the reading, the score has two arguments. The network runs on a small table of those alone."""
+        """The score has only three arguments, so the network runs once, on a table of them, and readings look it up."""
+        if self._table is None:
+            self._table = self._tabulate()
         snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
-        amplitude = torch.exp(NEPERS_PER_DB * snr_db)
-        stretch = torch.asinh(amplitude / 2)
-        mismatch_knots = torch.sinh(torch.linspace(0, 1, MISMATCH_KNOTS, device=self.device) * stretch) * 2 / amplitude
-        squashed = torch.linspace(-1, 1, SURPLUS_KNOTS, device=self.device)
-        surplus_knots = KNOT_CENTRE_DB + KNOT_SCALE_DB * squashed / (1 - squashed.abs())
-        small = self._score(mismatch_knots[..., None], surplus_knots, snr_db[..., None])
+        position = (snr_db[:, 0] - SNR_LIMITS_DB[0]) / SNR_KNOT_DB
+        below = position.long().clamp(max=len(self._table) - 2)
+        at_snr = torch.lerp(self._table[below], self._table[below + 1], (position - below)[:, None, None])
 
-        row = torch.asinh(self._mismatch(bearing[None], readings.aoa) * amplitude / 2) * 2 / stretch - 1
+        half_amplitude = torch.exp(NEPERS_PER_DB * snr_db) / 2
+        row = (
+            2 * torch.asinh(self._mismatch(bearing[None], readings.aoa) * half_amplitude) / torch.asinh(half_amplitude)
+            - 1
+        )
         at_one_metre = (self.scenario.snr_at_one_metre_db(bearing) - readings.snr_db - KNOT_CENTRE_DB) / KNOT_SCALE_DB
         column = softsign(at_one_metre[..., None] - torch.log10(range_m) * (20 / KNOT_SCALE_DB))
-        where = stack(column, row[..., None])
-        return grid_sample(small[:, None], where, padding_mode="border", align_corners=True)
+        return grid_sample(at_snr[:, None], stack(column, row[..., None]), padding_mode="border", align_corners=True)
+
+    @torch.no_grad()
+    def _tabulate(self) -> Tensor:
+        """[SNR, mismatch, surplus]."""
+        steps = torch.linspace(0, 1, MISMATCH_KNOTS, device=self.device)[:, None]
+        squashed = torch.linspace(-1, 1, SURPLUS_KNOTS, device=self.device)
+        surplus_db = KNOT_CENTRE_DB + KNOT_SCALE_DB * squashed / (1 - squashed.abs())
+        slices = []
+        for snr_db in torch.arange(SNR_LIMITS_DB[0], SNR_LIMITS_DB[1] + 0.1, SNR_KNOT_DB, device=self.device):
+            half_amplitude = torch.exp(NEPERS_PER_DB * snr_db) / 2
+            slices.append(
+                self._score(torch.sinh(steps * torch.asinh(half_amplitude)) / half_amplitude, surplus_db, snr_db)
+            )
+        return torch.stack(slices)
 
     def _score(self, mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
         return 4 * self.network(features(mismatch, surplus_db, snr_db))[..., 0]

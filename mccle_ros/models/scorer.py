@@ -79,8 +79,6 @@ class Scorer(nn.Module):
     kind: ClassVar[str]
     needs_snr: bool = True
     reach_m: float  # the longest range that it was made for
-    # How finely the score varies with range, in nepers; None if not at all.
-    ring_step: float | None = 0.25 * math.log(10) / 20
     # How much of a reading's error its repeats from one place share. In simulation that is the model's own error.
     shared_error: float = 1 / 32
     # Places share that error too while their distance is within this share of their range to the transmitter.
@@ -104,6 +102,10 @@ class Scorer(nn.Module):
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
         raise NotImplementedError
+
+    def ring_step(self, snr_db: float | None) -> float | None:
+        """How finely the score varies with range, in nepers: for one reading, or for None a mix. None if not at all."""
+        return None
 
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
         raise NotImplementedError
@@ -142,7 +144,7 @@ class Scorer(nn.Module):
         pose, angle = _checked("rx_pose", rx_pose, (count, 3)), _checked("aoa", aoa, (count,))
         level = np.zeros(count)
         if self.needs_snr:
-            self.require_snr(snr_db)
+            self.require_snr(None if np.asarray(snr_db).dtype == object else snr_db)
             level = _checked("snr_db", snr_db, (count,))
             if count:
                 self.warn_outside_training(level.min(), level.max())

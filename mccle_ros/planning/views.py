@@ -9,6 +9,7 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.floor import Floor
 
+STEP_M = 8.0
 SAMPLES = 96  # of the posterior; a gain can never come out above log(SAMPLES)
 DIRECTIONS, HEADINGS = 12, 8
 DISTANCES = (0.4, 1.0)  # of the longest step

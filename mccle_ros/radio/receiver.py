@@ -74,9 +74,9 @@ def find_peak(array: Array, output: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _beams(array: Array) -> np.ndarray:
-    """Scan positions in (-1, 1), about six to a beamwidth."""
+    """Scan positions from -1 to 1, about six to a beamwidth."""
     count = max(16, math.ceil(7 * array.aperture * (1 if array.layout == "linear" else math.pi)))
-    return (2 * np.arange(count) + 1) / count - 1
+    return np.linspace(-1, 1, count)
 
 
 def _angle(array: Array, scan: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.options import FusionOptions
 from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.planning.views import STEP_M
 from mccle_ros.settings import Settings, group, setting
 
 POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry")
@@ -90,7 +91,9 @@ class PlanSettings(Settings):
         0.3, "Goals keep this far from walls: the robot's radius.", "m", low=0, high=100, live=True
     )
     standoff: float = setting(0.0, "The goal keeps this far from the transmitter.", "m", low=0, high=1e4, live=True)
-    step: float = setting(8.0, "The next view is at most this far from the robot.", "m", low=0.01, high=1e5, live=True)
+    step: float = setting(
+        STEP_M, "The next view is at most this far from the robot.", "m", low=0.01, high=1e5, live=True
+    )
     keepout_level: float = setting(0.9, "Credible region of the keep-out mask.", low=0.01, high=0.9999, live=True)
     keepout_margin: float = setting(0.0, "The mask is grown by this.", "m", low=0, high=1e4, live=True)
 

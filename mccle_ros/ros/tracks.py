@@ -63,12 +63,7 @@ class Tracks:
             self.model.require_snr(heard.measurement.snr_db)
         except ValueError as error:
             raise Drop("no_snr", str(error)) from None
-        track = self.by_id.get(heard.tx_id)
-        if track is None:
-            if len(self.by_id) > self.settings.max_transmitters:
-                limit = self.settings.max_transmitters
-                raise Drop("too_many_transmitters", f"id {heard.tx_id!r} is new, and max_transmitters is {limit}")
-            track = self._open(heard.tx_id, self._new_localizer())
+        track = self.by_id.get(heard.tx_id) or self._open(heard.tx_id, self._new_localizer())
         track.localizer.update(heard.measurement)
         track.heard_at, track.latest = self._now(), heard
         track.changed = self._unsaved = True

@@ -19,6 +19,7 @@ class Worker:
         self.tracks, self._faults = tracks, faults
         self.active = False  # publishes only while it is
         self._readings: deque[Heard] = deque()
+        self._queued_ids: set[str] = set()
         self._commands: dict[str, Callable[[], None]] = {}
         self._wake = threading.Condition()
         self._stopping = False
@@ -31,13 +32,24 @@ class Worker:
 
     def submit(self, readings: list[Heard]) -> None:
         """When the queue is full the oldest make way, so the map stays fresh. One message always fits."""
-        limit = self.tracks.settings.reading.queue
+        limit, most_ids = self.tracks.settings.reading.queue, self.tracks.settings.max_transmitters
         with self._wake:
-            self._readings.extend(readings)
-            excess = max(len(self._readings) - max(limit, len(readings)), 0)
+            # Ids beyond the limit are turned away here, or a flood of them would push good readings out.
+            ids = {*self.tracks.by_id.copy(), *self._queued_ids}
+            admitted = 0
+            for heard in readings:
+                if heard.tx_id in ids or len(ids) <= most_ids:
+                    ids.add(heard.tx_id)
+                    self._queued_ids.add(heard.tx_id)
+                    self._readings.append(heard)
+                    admitted += 1
+            excess = max(len(self._readings) - max(limit, admitted), 0)
             for _ in range(excess):
                 self._readings.popleft()
             self._wake.notify()
+        if admitted < len(readings):
+            drop = Drop("too_many_transmitters", f"an id is new, and max_transmitters is {most_ids}")
+            self._faults.record(drop, len(readings) - admitted)
         if excess:
             self._faults.record(
                 Drop("overload", f"readings come faster than they are scored (queue of {limit})"), excess
@@ -79,6 +91,8 @@ class Worker:
                 self._readings.clear()
             for action in work:
                 self._guarded(action)
+            with self._wake:
+                self._queued_ids = {heard.tx_id for heard in self._readings}
             settings, now = self.tracks.settings, time.monotonic()
             if self.active and (now >= publish_at or stopping) and self._guarded(self.tracks.publish):
                 period = 1 / settings.publish.rate

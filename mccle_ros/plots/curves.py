@@ -1,0 +1,46 @@
+"""Curves from the studies of fusion and of speed."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mccle_ros.plots.figures import new_figure, save_figure
+
+
+def save_drives(results: Mapping[str, Mapping[str, Any]], path: Path) -> None:
+    """A column for each drive and a row for each measure, against the number of readings."""
+    measures = {
+        "coverage_90": "90% region covers",
+        "median_error_m": "median error (m)",
+        "mean_log_mass": "mean log mass of the true cell",
+    }
+    figure = new_figure(max(2.4 * len(results), 5) + 0.6, 7.5)
+    panels = figure.subplots(3, len(results), sharex="col", sharey="row", squeeze=False)
+    for column, (drive, estimators) in zip(panels.T, results.items(), strict=True):
+        column[0].set(title=drive, ylim=(0, 1.02))
+        column[0].axhline(0.9, color="black", linewidth=0.8, linestyle=":")
+        column[1].set_yscale("log")
+        column[2].set(xscale="log", xlabel="readings", ylim=(-25, 0))
+        for axes, key in zip(column, measures, strict=True):
+            axes.grid(alpha=0.3)
+            for name, curves in estimators.items():
+                axes.plot(curves["readings"], curves[key], ".-", label=name)
+    for axes, label in zip(panels[:, 0], measures.values(), strict=True):
+        axes.set_ylabel(label)
+    panels[2, 0].legend(fontsize=8, loc="lower left")
+    save_figure(figure, path)
+
+
+def save_speed(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    figure = new_figure(11, 4)
+    panels = figure.subplots(1, 2)
+    for method in dict.fromkeys(row["method"] for row in rows):
+        own = [row for row in rows if row["method"] == method]
+        cells = [row["cells"] for row in own]
+        panels[0].loglog(cells, [row["ms"] for row in own], ".-", label=method)
+        panels[1].loglog(cells, [max(row["peak_mb"], 1) for row in own], ".-")
+    for axes, label in zip(panels, ("time for a reading (ms)", "peak memory added (MB, 1 at least)"), strict=True):
+        axes.set(xlabel="cells", ylabel=label)
+        axes.grid(alpha=0.3)
+    panels[0].legend(fontsize=8)
+    save_figure(figure, path)

@@ -1,0 +1,81 @@
+"""How soon a robot that follows the suggested views finds a transmitter, against one that mows the area."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from mccle_ros.angles import Pose
+from mccle_ros.grid import Grid
+from mccle_ros.inference.localizer import Localizer
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.planning.steering import drive, steer
+from mccle_ros.planning.views import STEP_M, next_view
+from mccle_ros.radio.channel import Channel
+from mccle_ros.radio.receiver import receive
+from mccle_ros.radio.scenario import Scenario
+from mccle_ros.studies.fusion import judge
+
+SPEED, YAW_STD, POWER_STD_DB = 1.0, math.radians(2), 6.0
+FOUND_AREA_M2, RESOLUTION_M = 4.0, 0.5
+LANES = 5
+CONTROL_STEPS = 10  # in the second between two readings
+TIME_LIMIT_S = 600
+
+
+def lawnmower(grid: Grid, start: Pose) -> list[tuple[float, float]]:
+    """Lanes along x. It joins the nearest lane where it is, and goes on towards the side with more of them."""
+    ys = grid.y_min + (np.arange(LANES) + 0.5) / LANES * grid.size_m[1]
+    ends = (grid.x_min + 0.1 * grid.size_m[0], grid.x_max - 0.1 * grid.size_m[0])
+    first = int(np.abs(ys - start.y).argmin())
+    order = (
+        [*range(first, LANES), *range(first - 1, -1, -1)]
+        if first < LANES / 2
+        else [*range(first, -1, -1), *range(first + 1, LANES)]
+    )
+    side = int(start.x > sum(ends) / 2)
+    corners = [(ends[(side + turn + end) % 2], float(ys[lane])) for turn, lane in enumerate(order) for end in (0, 1)]
+    return [(start.x, corners[0][1]), *corners[1:]]
+
+
+def search(model: Scorer, scenario: Scenario, channel: Channel, seeking: bool, seed: list[int]) -> tuple[int, bool]:
+    """The seconds until the 90% region is small, and whether it then holds the transmitter."""
+    rng, grid = np.random.default_rng(seed), Grid(**scenario.area.flat(), resolution=RESOLUTION_M)
+    tx_xy, start = scenario.area.sample(rng, 2)
+    robot = Pose(start[0], start[1], rng.uniform(-math.pi, math.pi))
+    scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + rng.normal(0, POWER_STD_DB))
+    localizer, corners = Localizer(model, grid, power_std_db=POWER_STD_DB), lawnmower(grid, robot)
+    for second in range(TIME_LIMIT_S + 1):
+        aoa, snr_db = receive(scenario, channel.paths(tx_xy[None], np.array([robot[:2]])), np.array([robot.yaw]), rng)
+        believed = robot._replace(yaw=robot.yaw + rng.normal(0, YAW_STD))
+        localizer.update(Measurement(second, *believed, aoa[0], snr_db[0], yaw_std=YAW_STD))
+        posterior = localizer.posterior()
+        if posterior.credible_area(0.9) < FOUND_AREA_M2:
+            break
+        view = next_view(model, posterior, believed, STEP_M, yaw_std=YAW_STD) if seeking else None
+        for _ in range(CONTROL_STEPS):
+            if math.dist(robot[:2], corners[0]) < 1:
+                corners.append(corners.pop(0))
+            forward, turn_rate = steer(robot, view[:2] if view else corners[0], SPEED)
+            robot = drive(robot, forward, 0.0, turn_rate, 1 / CONTROL_STEPS)
+    return second, judge(grid, posterior.mean_xy, posterior.probability, tx_xy)[0]
+
+
+def study_seeking(
+    model: Scorer, scenario: Scenario, channel: Channel, runs: int, seed: int
+) -> dict[str, dict[str, Any]]:
+    """Both robots get the same transmitters, powers and starting poses."""
+    results = {}
+    for name in ("seeking", "lawnmower"):
+        bar = tqdm(range(runs), desc=name, unit="run", disable=None)
+        seconds, covered = np.array([search(model, scenario, channel, name == "seeking", [seed, run]) for run in bar]).T
+        results[name] = {
+            "runs": runs,
+            "median_s": float(np.median(seconds)),
+            "longest_s": int(seconds.max()),
+            "truth_inside": int(covered.sum()),
+        }
+    return results

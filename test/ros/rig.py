@@ -1,0 +1,176 @@
+"""Drives a localizer from outside, over DDS."""
+
+import array
+import math
+import threading
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import Image, PointCloud2, PointField
+from world import hear, ring
+
+from mccle_ros.angles import Pose
+from mccle_ros.ros import localizer
+from mccle_ros.ros.geometry import header, pose_message, pose_stamped
+from mccle_ros.ros.qos import LATCHED
+
+TX = (61.3, 42.7)
+READINGS = hear(TX, ring((50, 50), 30, 12), start=100.0)
+TIMEOUT_S = 30.0
+_DATATYPES = {"f4": PointField.FLOAT32, "f8": PointField.FLOAT64, "u4": PointField.UINT32, "i2": PointField.INT16}
+
+
+def cloud(stamp, frame_id="rx", dtype="<f4", **columns):
+    points = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, columns.values()))).astype(dtype)
+    size = points.itemsize
+    return PointCloud2(
+        header=header(stamp, frame_id),
+        height=1,
+        width=len(points),
+        fields=[
+            PointField(name=name, offset=i * size, datatype=_DATATYPES[dtype[1:]], count=1)
+            for i, name in enumerate(columns)
+        ],
+        is_bigendian=dtype[0] == ">",
+        point_step=size * len(columns),
+        row_step=points.nbytes,
+        data=array.array("B", points.tobytes()),
+    )
+
+
+def floor_plan(values, resolution, origin, frame_id="map"):
+    message = OccupancyGrid(header=header(0.0, frame_id), data=array.array("b", values.astype(np.int8).tobytes()))
+    message.info.height, message.info.width = values.shape
+    message.info.resolution, message.info.origin = float(resolution), pose_message(Pose(*origin))
+    return message
+
+
+class Rig:
+    def __init__(self, on):
+        self.on, self.node = on, on.node
+        self._publishers, self._inboxes, self._stop_local = {}, {}, None
+        self._statuses = []
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+
+    def start(self, **parameters):
+        """The node in this process, which is quicker to start than one of its own. `__` stands for a dot."""
+        localizer.DIAGNOSTICS_PERIOD_S = 0.1
+        overrides = [Parameter(key.replace("__", "."), value=value) for key, value in parameters.items()]
+        node = localizer.LocalizerNode(
+            context=self.node.context, namespace=self.node.get_namespace(), parameter_overrides=overrides
+        )
+        executor, stop = SingleThreadedExecutor(context=self.node.context), threading.Event()
+        executor.add_node(node)
+
+        def spin():
+            while not stop.is_set():
+                executor.spin_once(timeout_sec=0.02)
+
+        thread = threading.Thread(target=spin)
+        thread.start()
+
+        def finish():
+            survived = thread.is_alive()
+            stop.set()
+            thread.join()
+            node.close()
+            executor.shutdown()
+            node.destroy_node()
+            assert survived and node._faults.counts["internal"] == 0
+
+        self._stop_local = finish
+        return node
+
+    def spawn(self, name="localizer", **parameters):
+        process = self.on.start(name, {key.replace("__", "."): value for key, value in parameters.items()})
+        self.wait(lambda: process.ready, f"the {name}", 300)
+        return process
+
+    def close(self):
+        finish, self._stop_local = self._stop_local, None
+        if finish:
+            finish()
+
+    def wait(self, condition, what="a condition", timeout_s=TIMEOUT_S):
+        return self.on.wait_for(condition, what, timeout_s)
+
+    def publish(self, topic, message, qos=1000, wait=True):
+        if topic not in self._publishers:
+            self._publishers[topic] = self.node.create_publisher(type(message), topic, qos)
+        publisher = self._publishers[topic]
+        if wait and not publisher.get_subscription_count():
+            self.wait(publisher.get_subscription_count, f"a subscriber to {topic}")
+            self.on.spin(0.2)  # a best-effort subscriber learns of us a moment after we learn of it
+        publisher.publish(message)
+
+    def pose(self, stamp, x, y, yaw, frame_id="map", topic="rx/pose", **options):
+        self.publish(topic, pose_stamped(Pose(x, y, yaw), header(stamp, frame_id)), **options)
+
+    def send(self, readings, **columns):
+        for r in readings:
+            self.pose(r.stamp, r.x, r.y, r.yaw)
+            self.publish(
+                "rx/measurement",
+                cloud(r.stamp, r.receiver or "rx", "<f8", azimuth=r.aoa, snr=r.snr_db or 0.0, **columns),
+            )
+
+    def inbox(self, topic, kind, qos=LATCHED):
+        if topic not in self._inboxes:
+            self._inboxes[topic] = []
+            self.node.create_subscription(kind, topic, self._inboxes[topic].append, qos)
+        return self._inboxes[topic]
+
+    def latest(self, topic, kind, condition=lambda message: True):
+        inbox = self.inbox(topic, kind)
+        return self.wait(lambda: inbox and condition(inbox[-1]) and inbox[-1], topic)
+
+    def call(self, name, kind, **request):
+        client = self.node.create_client(kind, f"mccle_localizer/{name}")
+        self.wait(client.service_is_ready, name)
+        self.on.spin(0.1)
+        future = client.call_async(kind.Request(**request))
+        self.wait(future.done, name)
+        return future.result()
+
+    def status(self, message="", **values):
+        """Waits for new diagnostics whose message holds this text and whose values are these."""
+        self._statuses.clear()
+
+        def matches():
+            return next(
+                (
+                    s
+                    for s in self._statuses
+                    if message in s["message"] and all(s.get(k) == str(v) for k, v in values.items())
+                ),
+                None,
+            )
+
+        try:
+            return self.wait(matches)
+        except TimeoutError:
+            raise AssertionError(f"wanted {message!r} and {values}; the last was {self._statuses[-1:]}") from None
+
+    def probability(self, readings, prefix="tx"):
+        """The published map, once it holds this many readings."""
+        self.inbox(f"{prefix}/probability", Image)
+        self.status(**{f"{prefix}/readings": readings})
+        self.on.spin(0.25)
+        image = self.latest(f"{prefix}/probability", Image)
+        return np.frombuffer(image.data, "<f4").reshape(image.height, image.width)
+
+    def error(self, readings, tx_xy=TX, prefix="tx"):
+        self.probability(readings, prefix)
+        position = self.latest(f"{prefix}/pose", PoseWithCovarianceStamped).pose.pose.position
+        return math.dist((position.x, position.y), tx_xy)
+
+    def _on_diagnostics(self, message):
+        for status in message.status:
+            if status.name.startswith(f"{self.node.get_namespace()}/"):
+                self._statuses.append(
+                    {"message": status.message, **{value.key: value.value for value in status.values}}
+                )

@@ -1,0 +1,163 @@
+"""The executables as processes of their own."""
+
+import math
+import re
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+from geometry_msgs.msg import PoseStamped, Twist, Vector3
+from nav_msgs.msg import OccupancyGrid
+from PIL import Image
+from rig import READINGS, TX, cloud
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2, PointField
+
+from mccle_ros.ros.geometry import header, seconds
+from mccle_ros.ros.qos import HEAR_ALL
+
+
+def test_a_late_subscriber_gets_a_map_whose_peak_is_on_the_transmitter(rig):
+    node = rig.spawn(grid__x_min=35, grid__y_min=-12.0, grid__x_max=100, grid__y_max=75.5, grid__resolution=0.5)
+    rig.send(READINGS)
+    rig.status(**{"tx/readings": len(READINGS)})
+
+    grid = rig.latest("tx/posterior", OccupancyGrid)
+    info, values = grid.info, np.array(grid.data)
+    assert (grid.header.frame_id, info.width, info.height, values.min(), values.max()) == ("map", 130, 175, 0, 98)
+    row, column = divmod(values.argmax(), info.width)
+    peak = (
+        info.origin.position.x + (column + 0.5) * info.resolution,
+        info.origin.position.y + (row + 0.5) * info.resolution,
+    )
+    assert math.dist(peak, TX) < 0.5
+    assert node.stop() == 0 and "Traceback" not in node.output
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "message"),
+    [
+        ("localizer", "grid.resolution:=0.001", "grid.resolution.*fewer than 25,000,000 cells"),
+        ("localizer", "model:=nothing", "model must be a model file or one of .*default"),
+        ("simulator", "scenario:=nothing", "scenario must be a YAML file or one of .*reference"),
+        ("simulator", "rate:=fast", "rate must be a finite number from 0.01 to 1000"),
+    ],
+)
+def test_a_bad_parameter_stops_the_start_with_one_line(name, parameter, message):
+    command = [sys.executable, "-m", "mccle_ros.ros.main", name, "--ros-args", "-p", parameter]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 1 and re.fullmatch(f"mccle_{name}: error: .*{message}.*\n", result.stderr)
+
+
+def test_the_simulator_follows_sim_time_and_cmd_vel(rig):
+    poses = rig.inbox("rx/pose", PoseStamped, HEAR_ALL)
+    node = rig.spawn(
+        "simulator", use_sim_time=True, channel="free-space", follow="cmd_vel", waypoints=[10, 20, 10, 90], tx=[1, 2]
+    )
+    assert rig.latest("tx/truth", PoseStamped).pose.position.y == 2
+    rig.on.spin(1.0)
+    assert not poses
+
+    rig.publish("cmd_vel", Twist(linear=Vector3(x=math.nan)))
+    for step in range(31):
+        rig.publish("/clock", Clock(clock=header(500 + step / 10, "").stamp))
+        rig.on.spin(0.03)
+        rig.publish("cmd_vel", Twist(linear=Vector3(x=2.0)))
+        rig.on.spin(0.01)
+    last = rig.wait(lambda: poses and seconds(poses[-1].header.stamp) >= 502.5 and poses[-1])
+    travelled = 2.0 * (seconds(last.header.stamp) - 500)
+    assert (last.pose.position.x, last.pose.position.y) == pytest.approx((10, 20 + travelled), abs=0.5)
+    assert node.stop() == 0 and "not finite" in node.output and "Traceback" not in node.output
+
+
+def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig, tmp_path, kills=3):
+    parameters = {"state__path": str(tmp_path / "state"), "state__period": 0.01, "state__restore": True}
+    rng, held = np.random.default_rng(0), 0
+    for _ in range(kills):
+        node = rig.spawn(**parameters)
+        if held:
+            restored = int(rig.status(readings_used=0, transmitters=1)["tx/readings"])
+            assert restored >= held and rig.error(restored) < 0.3
+            held = restored
+        rig.on.spin(0.5)
+        rig.send(READINGS)
+        held += len(READINGS)
+        rig.status(**{"tx/readings": held})
+        rig.on.spin(0.3)
+        # Keep it saving, so that the kill may land inside a write.
+        end = time.monotonic() + rng.uniform(0.05, 0.5)
+        while time.monotonic() < end:
+            rig.send(READINGS[-1:])
+            rig.on.spin(0.01)
+        rig.on.watched.remove(node)
+        node.process.kill()
+        node.process.wait()
+    assert not [path for path in tmp_path.iterdir() if path.name.startswith("state.")]
+
+
+def bad_message(rng):
+    message = cloud(READINGS[-1].stamp, azimuth=[0.1, 0.2], snr=30.0)
+    wild = float(rng.choice([math.nan, math.inf, -math.inf, 1e256, -1e30]))
+    match int(rng.integers(9)):
+        case 0:
+            message.width = int(rng.integers(3, 2**32))
+        case 1:
+            message.height = int(rng.integers(2, 2**32))
+        case 2:
+            message.point_step = int(rng.choice([0, 1, 7, 9, 2**31]))
+        case 3:
+            message.fields[int(rng.integers(2))].offset = int(rng.integers(5, 2**32))
+        case 4:
+            message.fields[0].datatype = int(rng.integers(11, 256))
+        case 5:
+            message.data = rng.bytes(int(rng.integers(0, 16)))
+        case 6:
+            message.fields = [PointField(name="x", datatype=PointField.FLOAT32)]
+        case 7:
+            message.header.stamp.sec = 2**31 - 1
+        case 8:
+            return cloud(
+                READINGS[-1].stamp,
+                "rx",
+                "<f8",
+                **{"azimuth": 0.1, "snr": 30.0, str(rng.choice(["azimuth", "snr", "id"])): wild},
+            )
+    return message
+
+
+def test_ten_thousand_bad_messages_leave_the_map_and_the_memory_as_they_were(rig):
+    node = rig.spawn()
+    rig.send(READINGS)
+    before, rng = rig.probability(len(READINGS)), np.random.default_rng(0)
+    memory = psutil.Process(node.process.pid).memory_info().rss
+
+    def dropped():
+        return sum(int(value) for key, value in rig.status().items() if key.startswith("dropped_"))
+
+    for sent in range(1, 10_001):
+        rig.publish("rx/measurement", bad_message(rng))
+        rig.on.spin(0.0005)
+        if sent % 900 == 0:  # no more than the subscription holds, however slow the computer
+            rig.wait(lambda sent=sent: dropped() >= sent)
+    rig.publish("rx/measurement", PointCloud2(height=1, width=10**6, point_step=1, data=bytes(10**5)))
+    rig.wait(lambda: dropped() == 10_001)
+    np.testing.assert_array_equal(rig.probability(len(READINGS)), before)
+    assert rig.status()["dropped_internal"] == "0"
+    assert psutil.Process(node.process.pid).memory_info().rss - memory < 20e6
+    assert node.output.count("dropped (") < 100
+
+
+def test_the_demo_finds_the_transmitter_on_sionna_and_draws_it(mccle, sionna, tmp_path):
+    code, output, errors = mccle("demo", "--out", tmp_path, "--readings", 24)
+    assert (code, errors) == (0, "")
+    assert float(re.search(r"is ([\d.]+) m from the transmitter \(model default, channel sionna\)", output)[1]) < 1
+    assert Image.open(tmp_path / "demo.gif").n_frames > 10 and np.array(Image.open(tmp_path / "demo.png")).std() > 10
+
+
+def test_a_planner_that_reads_only_messages_closes_the_loop(mccle, tmp_path):
+    code, output, _ = mccle("demo", "--seek", "--out", tmp_path, "--channel", "free-space")
+    error_m, area_m2 = map(float, re.findall(r"error +([\d.]+) m, 90% region +([\d.]+)", output)[-1])
+    assert code == 0 and area_m2 < 4 and error_m < 3
