@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 MAX_POINTS = 4096
+MAX_ID_LENGTH = 64
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8"}
 
 
@@ -37,3 +38,16 @@ def cloud_field(cloud: Any, name: str) -> np.ndarray | None:
             f"{len(cloud.data)} bytes, '{name}' at offset {field.offset}"
         )
     return np.ndarray((height, width), kind, cloud.data, field.offset, (row_step, point_step)).ravel()
+
+
+def id_text(tx_id: Any) -> str:
+    """A transmitter's id as a message gives it; empty for none."""
+    if tx_id is None:
+        return ""
+    if isinstance(tx_id, str):
+        if len(tx_id.encode()) > MAX_ID_LENGTH:
+            raise ValueError(f"an id is longer than {MAX_ID_LENGTH} bytes")
+        return tx_id
+    if not isinstance(tx_id, int | float | np.number) or not abs(float(tx_id)) <= 2**64 or tx_id != int(tx_id):
+        raise ValueError(f"an id must be text or a whole number, not {tx_id!r}")
+    return str(int(tx_id))

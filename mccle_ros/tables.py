@@ -14,3 +14,18 @@ def with_error(summary: Mapping[str, float], key: str, digits: int = 3) -> str:
     """A value, and its standard error where the summary has one."""
     error = f" ± {summary[f'{key}_se']:.{digits}f}" if f"{key}_se" in summary else ""
     return f"{summary[key]:.{digits}f}{error}"
+
+
+def fused_table(title: str, summaries: Mapping[str, Mapping[str, float]]) -> str:
+    titles = {
+        "coverage_90": "90% region covers",
+        "median_error_m": "median error (m)",
+        "mean_log_mass": "mean log mass",
+    }
+    rows = [[name, *(f"{summary[key]:.2f}" for key in titles)] for name, summary in summaries.items()]
+    return text_table([title, *titles.values()], rows)
+
+
+def printable(text: str) -> str:
+    """Text from a file, with control characters spelt out so that they cannot act on a terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

@@ -76,7 +76,7 @@ def test_another_radio_trains_from_its_scenario_file_alone(tmp_path):
     )
     model = training.train(data, "default", tmp_path / "model", Recipe(6, 64, 16, rivals="guided"))
     ours, bayes = (
-        assess(each, scenario, test.read(), "random") for each in (model, load_model("bayes", scenario=scenario))
+        assess(each, scenario.area, test.read(), "random") for each in (model, load_model("bayes", scenario=scenario))
     )
     assert -0.02 < summarise(ours, "random", bayes)["behind_bayes"] < 0.05
 

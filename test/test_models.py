@@ -104,7 +104,7 @@ def test_bayes_is_the_density_of_the_simulators_readings(name, range_m, bearing)
 @pytest.fixture(scope="module")
 def fresh():
     examples = draw_examples(REFERENCE, FreeSpace(REFERENCE), 4000, np.random.default_rng(4))
-    return examples, assess(load_model("bayes"), REFERENCE, examples, "random")
+    return examples, assess(load_model("bayes"), REFERENCE.area, examples, "random")
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def fresh():
 )
 def test_shipped_models_are_near_the_bayes_limit_and_not_beyond(fresh, name, gap):
     examples, bayes = fresh
-    summary = summarise(assess(load_model(name), REFERENCE, examples, "random"), "random", bayes)
+    summary = summarise(assess(load_model(name), REFERENCE.area, examples, "random"), "random", bayes)
     assert -3 * summary["behind_bayes_se"] < summary["behind_bayes"] < gap
     if name == "default":
         assert summary["loss"] < -3.6

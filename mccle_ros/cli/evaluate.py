@@ -2,6 +2,7 @@
 
 examples:
   mccle evaluate --model default --data test-data --json     one reading at a time
+  mccle evaluate --model bearing --data survey.csv           on a log with true positions
   mccle evaluate --drives --runs 400 --plot drives.png       fused, over simulated drives
   mccle evaluate --seek --runs 100                           following the suggested views
 """
@@ -12,15 +13,30 @@ from pathlib import Path
 from typing import Any
 
 from mccle_ros.cli import flags
-from mccle_ros.tables import text_table, with_error
+from mccle_ros.inference.options import SearchOptions
+from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.radio.dataset import is_data_set
+from mccle_ros.recordings.log import LogOptions
+from mccle_ros.tables import fused_table, text_table, with_error
 
 Report = tuple[dict[str, Any], str]
+LABELS = {
+    "loss": "loss L",
+    "G": "gain G",
+    "R": "gap closed R",
+    "behind_bayes": "behind Bayes",
+    "entropy": "entropy (nats)",
+    "coverage_50": "50% region covers",
+    "coverage_90": "90% region covers",
+    "coverage_99": "99% region covers",
+    "map_error_median_m": "median MAP error (m)",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="default", help="a shipped name or a file (default: %(default)s)")
     what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("--data", type=Path, help="a data set from `mccle simulate`")
+    what.add_argument("--data", type=Path, help="a data set from `mccle simulate`, or a log with true positions")
     what.add_argument(
         "--drives", nargs="*", metavar="DRIVE", help="exact, heading, power, outliers, parked, moving; or all"
     )
@@ -35,15 +51,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_channel(parser)
     flags.add_seed(parser)
     flags.add_device(parser)
+    flags.add_log_with_truth(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.plot and arguments.drives is None:
         raise ValueError("--plot draws --drives only")
-    result, table = (
-        _data_set(arguments) if arguments.data else _seeking(arguments) if arguments.seek else _drives(arguments)
-    )
+    if arguments.data:
+        result, table = _data_set(arguments) if is_data_set(arguments.data) else _log(arguments)
+    else:
+        result, table = _seeking(arguments) if arguments.seek else _drives(arguments)
     print(json.dumps(result) if arguments.json else table)
+
+
+def _single_readings(result: dict[str, Any], sets: dict[str, dict[str, Any]]) -> str:
+    rows = [
+        [text, *(with_error(summary, key) for summary in sets.values())]
+        for key, text in LABELS.items()
+        if key in result
+    ]
+    return text_table([f"{result['model']}, {result['readings']:,} readings", *sets], rows)
 
 
 def _data_set(arguments: argparse.Namespace) -> Report:
@@ -52,27 +79,26 @@ def _data_set(arguments: argparse.Namespace) -> Report:
     from mccle_ros.radio.dataset import open_data_set
 
     data = open_data_set(arguments.data)
-    model, bayes = (
-        load_model(name, device=arguments.device, scenario=data.scenario) for name in (arguments.model, "bayes")
-    )
-    result = evaluate(model, data.scenario, data.read(), bayes, arguments.seed)
-    labels = {
-        "loss": "loss L",
-        "G": "gain G",
-        "R": "gap closed R",
-        "behind_bayes": "behind Bayes",
-        "entropy": "entropy (nats)",
-        "coverage_50": "50% region covers",
-        "coverage_90": "90% region covers",
-        "coverage_99": "99% region covers",
-        "map_error_median_m": "median MAP error (m)",
-    }
-    rows = [
-        [text, with_error(result, key), with_error(result["grid"], key)]
-        for key, text in labels.items()
-        if key in result
-    ]
-    return result, text_table([f"{result['model']}, {result['readings']:,} readings", "random set", "grid set"], rows)
+    model = load_model(arguments.model, device=arguments.device, scenario=data.scenario, **_bearing(arguments))
+    bayes = load_model("bayes", device=arguments.device, scenario=data.scenario)
+    result = evaluate(model, data.scenario.area, data.read(), bayes, arguments.seed)
+    return result, _single_readings(result, {"random set": result, "grid set": result["grid"]})
+
+
+def _log(arguments: argparse.Namespace) -> Report:
+    from mccle_ros.learning.logs import evaluate_log
+    from mccle_ros.models.store import load_model
+    from mccle_ros.recordings.reading import read_log
+
+    log = read_log(arguments.data, flags.overridden(LogOptions(), arguments))
+    model = load_model(arguments.model, device=arguments.device, **_bearing(arguments))
+    result = evaluate_log(model, log, flags.overridden(SearchOptions(), arguments), arguments.seed)
+    fused = fused_table("fused", {f"{result['fused']['problems']} transmitters": result["fused"]})
+    return result, f"{_single_readings(result, {'one at a time': result})}\n\n{fused}"
+
+
+def _bearing(arguments: argparse.Namespace) -> dict[str, Any]:
+    return flags.overridden(BearingOptions(), arguments).flat()
 
 
 def _world(arguments: argparse.Namespace) -> tuple[Any, Any, Any]:
@@ -83,7 +109,7 @@ def _world(arguments: argparse.Namespace) -> tuple[Any, Any, Any]:
 
     scenario = load_scenario(arguments.scenario)
     return (
-        load_model(arguments.model, device=arguments.device, scenario=scenario),
+        load_model(arguments.model, device=arguments.device, scenario=scenario, **_bearing(arguments)),
         scenario,
         open_channel(scenario, arguments.channel),
     )
@@ -101,15 +127,12 @@ def _drives(arguments: argparse.Namespace) -> Report:
     )
     if arguments.plot:
         save_drives(result, arguments.plot)
-    keys = ("coverage_90", "median_error_m", "mean_log_mass")
-    rows = [
-        [drive, name, str(curves["readings"][-1]), *(f"{curves[key][-1]:.2f}" for key in keys)]
+    last = {
+        f"{drive}, {curves['readings'][-1]} readings: {name}": {key: values[-1] for key, values in curves.items()}
         for drive, own in result.items()
         for name, curves in own.items()
-    ]
-    return result, text_table(
-        ["drive", "estimator", "readings", "90% region covers", "median error (m)", "mean log mass"], rows
-    )
+    }
+    return result, fused_table("drive and estimator", last)
 
 
 def _seeking(arguments: argparse.Namespace) -> Report:

@@ -3,7 +3,11 @@
 import argparse
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
+from mccle_ros.inference.options import SearchOptions
+from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.recordings.log import LogOptions
 from mccle_ros.settings import S, Settings
 
 
@@ -37,11 +41,27 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_settings(parser: argparse.ArgumentParser, settings: type[Settings], names: Iterable[str] | None = None) -> None:
+def add_settings(parser: Any, settings: type[Settings], names: Iterable[str] | None = None) -> None:
+    """`parser` may be a group of arguments too."""
     specs = dict(settings.specs())
     for name in names or specs:
-        text = f"{specs[name].description} {specs[name].allowed.capitalize()}."
-        parser.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=text.replace("%", "%%"))
+        spec, flag = specs[name], f"--{name.replace('_', '-')}"
+        text = (spec.description + f" In {spec.unit}." * bool(spec.unit)).replace("%", "%%")
+        if spec.kind is bool:
+            parser.add_argument(flag, action="store_true", default=None, help=text)
+        elif spec.kind in (list, tuple):
+            parser.add_argument(
+                flag, metavar="X", help=text, **({"action": "append"} if spec.kind is list else {"nargs": 4})
+            )
+        else:
+            parser.add_argument(flag, choices=spec.choices or None, metavar=None if spec.choices else "X", help=text)
+
+
+def add_log_with_truth(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("for a log")
+    add_settings(group, BearingOptions)
+    add_settings(group, SearchOptions, ("area", "margin", "resolution"))
+    add_settings(group, LogOptions)
 
 
 def overridden(base: S, arguments: argparse.Namespace) -> S:

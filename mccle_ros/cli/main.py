@@ -9,9 +9,10 @@ from importlib import import_module
 from typing import NoReturn
 
 from mccle_ros import __version__
+from mccle_ros.tables import printable
 
 # A verb's module has `add_arguments` and `run`, and imports what is heavy inside `run`.
-VERBS = ("demo", "simulate", "train", "evaluate", "reproduce", "bench")
+VERBS = ("demo", "locate", "simulate", "train", "evaluate", "reproduce", "bench")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,14 +44,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     name = f"mccle {arguments.verb}"
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"{name}: warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"{name}: warning: {printable(str(message))}", file=sys.stderr
+            )
             arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # Whoever read the output, `head` perhaps, has had enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError) as error:
-        print(f"{name}: error: {' '.join(str(error).split())}", file=sys.stderr)
+        print(f"{name}: error: {printable(' '.join(str(error).split()))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print(f"{name}: interrupted", file=sys.stderr)

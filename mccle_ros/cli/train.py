@@ -3,6 +3,7 @@
 examples:
   mccle train --data train-data --out my-model.safetensors
   mccle train --data train-data --model paper --recipe paper --out paper.safetensors
+  mccle train --data survey.csv --out my-anchors.safetensors
 
 An interrupted run goes on where it stopped when given again.
 """
@@ -11,20 +12,71 @@ import argparse
 from pathlib import Path
 
 from mccle_ros.cli import flags
+from mccle_ros.inference.options import SearchOptions
 from mccle_ros.learning.recipes import RECIPES, Recipe, recipe_for
+from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.radio.dataset import is_data_set
+from mccle_ros.recordings.log import LogOptions
+from mccle_ros.tables import fused_table, printable, text_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data", type=Path, required=True, help="a data set from `mccle simulate`")
+    parser.add_argument(
+        "--data", type=Path, required=True, help="a data set from `mccle simulate`, or a log with true positions"
+    )
     parser.add_argument("--model", metavar="KIND", help="default, paper, gauss-cart, gauss-polar or bayes")
     parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
     parser.add_argument("--recipe", choices=RECIPES, default="tuned", help="ours, or the paper's 2,000 epochs")
     flags.add_settings(parser, Recipe)
     flags.add_seed(parser)
     flags.add_device(parser)
+    flags.add_log_with_truth(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.out.exists() and arguments.data.exists() and arguments.out.samefile(arguments.data):
+        raise ValueError("--out is the same as --data, and would overwrite it")
+    (_on_data_set if is_data_set(arguments.data) else _on_log)(arguments)
+
+
+def _on_log(arguments: argparse.Namespace) -> None:
+    from mccle_ros.learning.calibration import train_on_log
+    from mccle_ros.models.calibrated import Calibrated
+    from mccle_ros.models.store import save_model
+    from mccle_ros.recordings.reading import read_log
+
+    log = read_log(arguments.data, flags.overridden(LogOptions(), arguments))
+    if arguments.model not in (None, "default", "bearing", Calibrated.kind):
+        raise ValueError(f"a log trains the model '{Calibrated.kind}', not '{arguments.model}', which needs a data set")
+    search, bearing = flags.overridden(SearchOptions(), arguments), flags.overridden(BearingOptions(), arguments)
+    training = train_on_log(log, search, bearing.ambiguity, arguments.seed)
+    save_model(model := training.model, arguments.out)
+    print(
+        fused_table(
+            f"{training.positions} positions, each held out", {"before": training.before, "after": training.after}
+        )
+    )
+    if not isinstance(model, Calibrated):
+        print(f"\n{arguments.out}: training did not help on held-out positions, so this is 'bearing' as it was")
+        return
+    columns = model.offset.rad2deg(), model.log_spread.exp().rad2deg(), model.level_at_1m_db
+    rows = [
+        [printable(name), *(f"{column[i]:.1f}" for column in columns[: 2 + model.uses_level])]
+        for i, name in enumerate(model.receivers)
+    ]
+    print(
+        "\n"
+        + text_table(
+            ["receiver", "reads too high by (°)", "spread (°)", "level at 1 m (dB)"][: 3 + model.uses_level], rows
+        )
+    )
+    level = "The level is not used: the log has none, or it did not help."
+    if model.uses_level:
+        level = f"The level falls {10 * model.path_loss_exponent:.1f} dB a decade of range, ± {model.log_level_spread.exp():.1f} dB."
+    print(f"\n{level}\n{arguments.out}: '{model.kind}', with each place's vote at {model.vote:g}")
+
+
+def _on_data_set(arguments: argparse.Namespace) -> None:
     from mccle_ros.learning.training import train
     from mccle_ros.radio.dataset import open_data_set
 

@@ -27,6 +27,7 @@ from mccle_ros.inference.votes import NOTHING_SPENT, share_votes, spend
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 
+KEPT_PLACES = {False: 64, True: 256}  # by whether the model ignores range, which makes its tables small
 FOLDED_SHARE = 4  # a quarter of the places goes at once, so that folding is rare
 FOLD_TOLERANCE = 3e-4  # finer than usual: what is folded can never be refined again
 STALE_S, STALE_READINGS = 60.0, 5  # this many readings in a row, this late, mean that the clock was wrong
@@ -54,7 +55,7 @@ class Localizer:
             raise ValueError("a Localizer takes a model from load_model, then a Grid")
         self.model, self.fuse = model, fuse
         self.options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
-        hypotheses = Hypotheses.of(self.options.power_std_db if model.needs_snr else 0.0, model.layer_log_prior)
+        hypotheses = Hypotheses.of(self.options.power_std_db if model.uses_level else 0.0, model.layer_log_prior)
         self.tree = Quadtree(Prior(grid, prior), hypotheses)
         self.backend = Backend(self.options.backend, model.device, self.options.threads)
         self.reset()
@@ -117,7 +118,7 @@ class Localizer:
         if not isinstance(measurement, Measurement):
             raise ValueError(f"a reading must be a Measurement, not {type(measurement).__name__}")
         self.model.require_snr(measurement.snr_db)
-        if self.model.needs_snr and measurement.snr_db is not None:
+        if self.model.uses_level and measurement.snr_db is not None:
             self.model.warn_outside_training(measurement.snr_db, measurement.snr_db)
 
     def _add(self, reading: Measurement) -> None:
@@ -127,8 +128,8 @@ class Localizer:
         places = self.memory.places
         place = places.find(reading)
         if place is None:
-            if len(places) >= self.options.max_places:
-                self._fold(len(places) // FOLDED_SHARE)
+            if len(places) >= (self.options.max_places or KEPT_PLACES[self.model.ring_step(None) is None]):
+                self._fold(max(len(places) // FOLDED_SHARE, 1))
             place = self.new_place(reading)
         place.add(reading)
         places.touch(place)

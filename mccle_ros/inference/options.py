@@ -12,6 +12,26 @@ class FusionOptions(Settings):
     outlier_rate: float = setting(0.0005, "Chance that a reading says nothing true.", low=1e-6, high=0.5)
     place_radius: float = setting(0.1, "Readings this near share their errors.", "m", low=1e-6, high=1e4)
     place_angle: float = setting(0.02, "And this near in heading.", "rad", low=0, high=1)
-    max_places: int = setting(64, "Places kept for replay; older ones are folded into the map.", low=4, high=4096)
+    max_places: int = setting(0, "Places kept for replay; 0 is 64, or 256 for `bearing`.", low=0, high=2048)
     backend: str = setting("auto", "auto: numba on a CPU, if installed.", choices=("auto", "numba", "torch"))
     threads: int = setting(0, "CPU threads for this whole process; 0 leaves them as they are.", low=0, high=1024)
+
+    @property
+    def fusion(self) -> "FusionOptions":
+        """These options alone, out of settings that have more."""
+        return FusionOptions(**{name: getattr(self, name) for name, _ in FusionOptions.specs()})
+
+
+@dataclass(frozen=True)
+class SearchOptions(FusionOptions):
+    """For a whole log."""
+
+    area: tuple[float, ...] = setting(
+        (), "x_min y_min x_max y_max; by default it comes from the data.", "m", low=-1e8, high=1e8
+    )
+    margin: float | None = setting(
+        None, "Search the receivers' bounding box, grown by this.", "m", kind=float, low=1e-3, high=1e7
+    )
+    resolution: float = setting(0.0, "Side of a cell; by default about a 400th of the area's.", "m", low=0, high=1e6)
+    position_std: float = setting(0.0, "Error of the receivers' positions.", "m", low=0, high=1e4)
+    yaw_std: float = setting(0.0, "Error of their headings.", "rad", low=0, high=3.15)

@@ -11,7 +11,7 @@ from mccle_ros.angles import Pose, wrap
 from mccle_ros.inference.polar import TICK_RAD, Rings, bearings_for
 from mccle_ros.inference.scores import MAX_BEARINGS, Scores
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.scorer import Readings, Scorer
+from mccle_ros.models.scorer import NO_LEVEL_DB, Readings, Scorer
 
 MAX_WAITING, CROWD = 2048, 32  # readings that are not scored yet
 ENTRIES_PER_BATCH = 1 << 18
@@ -52,7 +52,7 @@ class Place:
         self.totals = [0.0] * 6
         self._scoring = scoring
         self._merged: Scores | None = None  # the sum of the repeats' floored scores
-        self._waiting: list[tuple[float, float]] = []
+        self._waiting: list[tuple[float, float | None]] = []
         self._table: Table | None = None
 
     def add(self, reading: Measurement) -> None:
@@ -66,7 +66,8 @@ class Place:
         totals[5] += turn * turn + reading.yaw_std**2
         self.count += 1
         self._table = None
-        self._waiting.append((reading.aoa, (reading.snr_db or 0.0) * self._scoring.model.needs_snr))
+        has_level = self._scoring.model.uses_level and reading.snr_db is not None
+        self._waiting.append((reading.aoa, reading.snr_db if has_level else NO_LEVEL_DB))
         if len(self._waiting) >= MAX_WAITING:
             self.merged()
 

@@ -1,6 +1,7 @@
 """How good and how honest a scorer is, one reading at a time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,18 +9,19 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from mccle_ros.grid import Area, Grid
 from mccle_ros.learning.batches import in_batches
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.rivals import uniform_rivals
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import fingerprint
 from mccle_ros.radio.dataset import Examples
-from mccle_ros.radio.scenario import Scenario
 
 GRID_SIDE = 31
 CANDIDATES = {"random": 1000, "grid": GRID_SIDE**2}
 LEVELS = (50, 90, 99)
 BATCH = 256
+LOWEST_LOG_MASS = -50.0  # stands for a mass of zero, which would make every mean infinite
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,25 @@ class Outcomes:
     map_error_m: np.ndarray  # of the best rival: the truth being a candidate must not flatter it
 
 
-def assess(model: Scorer, scenario: Scenario, examples: Examples, candidate_set: str, seed: int = 0) -> Outcomes:
+def assess(
+    model: Scorer,
+    area: Area,
+    examples: Examples,
+    candidate_set: str,
+    seed: int = 0,
+    receivers: Sequence[str] | None = None,
+) -> Outcomes:
     """The same seed gives every model the same candidates."""
     rng = np.random.default_rng([seed, 3])
     parts = []
     bar = f"{model.kind}, {candidate_set} set"
     for batch in tqdm(in_batches(examples, BATCH), bar, math.ceil(len(examples) / BATCH), leave=False, disable=None):
         if candidate_set == "grid":
-            candidates = _grid_candidates(scenario, batch)
+            candidates = _grid_candidates(area, batch)
         else:
-            candidates, _ = uniform_rivals(scenario, batch, CANDIDATES["random"], rng)
-        scores = torch.from_numpy(model.log_likelihood(candidates, batch.rx_pose, batch.aoa, batch.snr_db))
+            candidates, _ = uniform_rivals(area, batch, CANDIDATES["random"], rng)
+        names = receivers and receivers[len(parts) * BATCH :][:BATCH]
+        scores = torch.from_numpy(model.log_likelihood(candidates, batch.rx_pose, batch.aoa, batch.snr_db, names))
         mass, truth = scores.softmax(1), scores[:, :1]
         # The truth's own mass counts by a random share, or K candidates could never cover exactly.
         credibility = (mass * (scores > truth)).sum(1) + (mass * (scores == truth)).sum(1) * torch.from_numpy(
@@ -79,25 +89,42 @@ def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = N
 
 
 def evaluate(
-    model: Scorer, scenario: Scenario, examples: Examples, bayes: Scorer | None = None, seed: int = 0
+    model: Scorer, area: Area, examples: Examples, bayes: Scorer | None = None, seed: int = 0
 ) -> dict[str, Any]:
     """The random set's summary, with the grid set's under `grid`."""
     summaries = {}
     for name in CANDIDATES:
-        outcomes = assess(model, scenario, examples, name, seed)
+        outcomes = assess(model, area, examples, name, seed)
         same = bayes is not None and fingerprint(model) == fingerprint(bayes)
-        limit = outcomes if same else None if bayes is None else assess(bayes, scenario, examples, name, seed)
+        limit = outcomes if same else None if bayes is None else assess(bayes, area, examples, name, seed)
         summaries[name] = summarise(outcomes, name, limit)
     return {"model": model.kind, "readings": len(examples), **summaries["random"], "grid": summaries["grid"]}
+
+
+def judge(grid: Grid, xy: np.ndarray, probability: np.ndarray, tx_xy: np.ndarray) -> tuple[bool, float, float]:
+    """Whether the 90% region holds the truth, the error, and the log mass of the true cell."""
+    cell = grid.cell_of(*tx_xy)
+    mass = 0.0 if cell is None else float(probability[cell])
+    covered = mass > 0 and probability[probability > mass].sum(dtype=float) < 0.9
+    return covered, float(np.linalg.norm(xy - tx_xy)), math.log(max(mass, math.exp(LOWEST_LOG_MASS)))
+
+
+def summarise_judged(judged: np.ndarray) -> dict[str, Any]:
+    """Over the first axis of [runs, ..., 3], as `judge` gives them."""
+    return {
+        "coverage_90": judged[..., 0].mean(0).tolist(),
+        "median_error_m": np.median(judged[..., 1], axis=0).tolist(),
+        "mean_log_mass": judged[..., 2].mean(0).tolist(),
+    }
 
 
 def mean_and_error(values: np.ndarray) -> tuple[float, float]:
     return float(np.mean(values)), float(np.std(values) / math.sqrt(max(len(values) - 1, 1)))
 
 
-def _grid_candidates(scenario: Scenario, batch: Examples) -> np.ndarray:
+def _grid_candidates(area: Area, batch: Examples) -> np.ndarray:
     """The lattice, with the node nearest the truth replaced by it and moved to the front."""
-    area, steps = scenario.area, np.linspace(0, 1, GRID_SIDE)
+    steps = np.linspace(0, 1, GRID_SIDE)
     nodes = area.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * area.size_m
     column, row = np.rint((batch.tx_xy - area.origin) / area.size_m * (GRID_SIDE - 1)).astype(int).T
     candidates = np.tile(nodes, (len(batch), 1, 1))

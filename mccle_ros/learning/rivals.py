@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mccle_ros.angles import wrap
+from mccle_ros.grid import Area
 from mccle_ros.radio.dataset import Examples
 from mccle_ros.radio.scenario import Scenario
 
@@ -15,10 +16,10 @@ WIDTH_FACTOR = 1.5
 
 
 def uniform_rivals(
-    scenario: Scenario, examples: Examples, count: int, rng: np.random.Generator
+    area: Area, examples: Examples, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Candidates [n, count, 2] with the truth first, and their log weights [n, count]. As in the paper."""
-    candidates = scenario.area.sample(rng, len(examples), count)
+    candidates = area.sample(rng, len(examples), count)
     candidates[:, 0] = examples.tx_xy
     return candidates, np.zeros(candidates.shape[:2])
 
@@ -31,7 +32,7 @@ def guided_rivals(
     A strong reading's ray holds one uniform rival in 100,000, so those teach little about its shape. The proposal q
     depends on the reading alone, and the weight prior / q, given to the truth too, leaves the optimum where it was.
     """
-    candidates, _ = uniform_rivals(scenario, examples, count, rng)
+    candidates, _ = uniform_rivals(scenario.area, examples, count, rng)
     rx_xy, yaw = examples.rx_pose[:, None, :2], examples.rx_pose[:, 2:]
     lobes, widths = scenario.array.lobes(examples.aoa, examples.snr_db)
     widths = np.minimum(WIDTH_FACTOR * widths, 0.2)

@@ -115,8 +115,10 @@ def _losses(model: ScenarioScorer, batch: Examples, recipe: Recipe, rng: np.rand
         if recipe.level_jitter_db
         else batch
     )
-    draw = guided_rivals if recipe.rivals == "guided" else uniform_rivals
-    candidates, log_weights = draw(model.scenario, batch, recipe.candidates, rng)
+    if recipe.rivals == "guided":
+        candidates, log_weights = guided_rivals(model.scenario, batch, recipe.candidates, rng)
+    else:
+        candidates, log_weights = uniform_rivals(model.scenario.area, batch, recipe.candidates, rng)
     readings = Readings.of(batch.rx_pose, batch.aoa, batch.snr_db, model.device)
     scores = model(*to_polar(candidates, batch.rx_pose, model.device), readings)
     scores = scores + torch.as_tensor(log_weights, dtype=scores.dtype, device=scores.device)

@@ -19,7 +19,7 @@ from mccle_ros.models.scorer import Expectation, Readings, Scorer
 FREEDOM = 4.0
 SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
 # A broad prior: direction finders range from a degree in the open to tens of degrees indoors.
-TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(12.0), 0.7
+TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(16.0), 0.7
 
 
 def log_student(error: Tensor, spread: Tensor) -> Tensor:
@@ -35,7 +35,7 @@ def log_normaliser(spread_rad: np.ndarray) -> np.ndarray:
 
 class Bearing(Scorer):
     kind = "bearing"
-    needs_snr = False
+    needs_snr = uses_level = False
     reach_m = 1.0
     # On real receivers most of the error is fixed for a pair of places, and changes little nearby.
     shared_error = 0.8

@@ -16,6 +16,7 @@ from mccle_ros.notices import notify
 from mccle_ros.radio.channel import MIN_RANGE_M
 
 CANDIDATES_PER_CHUNK = 16_384  # the activations then stay in a CPU's cache
+NO_LEVEL_DB = -999.0  # in a tensor of levels, stands for a reading that has none
 SNR_MARGIN_DB = 3.0  # fresh readings stray a little beyond the extremes of any training set
 
 
@@ -78,6 +79,7 @@ class Scorer(nn.Module):
 
     kind: ClassVar[str]
     needs_snr: bool = True
+    uses_level: bool = True
     reach_m: float  # the longest range that it was made for
     # How much of a reading's error its repeats from one place share. In simulation that is the model's own error.
     shared_error: float = 1 / 32
@@ -142,12 +144,7 @@ class Scorer(nn.Module):
         xy = _checked("candidates", candidates, (None, None, 2))
         count, width = xy.shape[:2]
         pose, angle = _checked("rx_pose", rx_pose, (count, 3)), _checked("aoa", aoa, (count,))
-        level = np.zeros(count)
-        if self.needs_snr:
-            self.require_snr(None if np.asarray(snr_db).dtype == object else snr_db)
-            level = _checked("snr_db", snr_db, (count,))
-            if count:
-                self.warn_outside_training(level.min(), level.max())
+        level = self._levels(snr_db, count)
         names = [receiver or ""] * count if isinstance(receiver, str | None) else [str(name) for name in receiver]
         if len(names) != count:
             raise ValueError(f"receiver must have {count} ids, one a reading, not {len(names)}")
@@ -162,6 +159,20 @@ class Scorer(nn.Module):
                     polar = to_polar(xy[rows, columns], pose[rows], self.device)
                     scores[rows, columns] = self(*polar, readings).cpu().numpy()
         return scores
+
+    def _levels(self, snr_db: Any, count: int) -> np.ndarray:
+        """A model that can do without a level takes None or NaN for one that is absent."""
+        if not self.uses_level:
+            return np.full(count, NO_LEVEL_DB)
+        given = np.asarray([None] * count if snr_db is None else snr_db)
+        if self.needs_snr and given.dtype == object and None in given:
+            self.require_snr(None)
+        if not self.needs_snr:
+            given = np.nan_to_num(given.astype(float), nan=NO_LEVEL_DB, posinf=np.inf, neginf=-np.inf)
+        level = _checked("snr_db", given, (count,))
+        if len(heard := level[level != NO_LEVEL_DB]):
+            self.warn_outside_training(heard.min(), heard.max())
+        return level
 
     def require_snr(self, snr_db: object) -> None:
         if snr_db is None and self.needs_snr:

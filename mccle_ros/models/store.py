@@ -11,6 +11,7 @@ from mccle_ros.files import ArrayFormat, checksum
 from mccle_ros.models.bayes import Bayes
 from mccle_ros.models.bearing import Bearing
 from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.calibrated import Calibrated
 from mccle_ros.models.default import Default
 from mccle_ros.models.gaussian import GaussCart, GaussPolar
 from mccle_ros.models.paper import Paper
@@ -23,7 +24,7 @@ SHIPPED = Path(__file__).parent / "weights"
 SCENARIO_KINDS: dict[str, type[ScenarioScorer]] = {
     model.kind: model for model in (Default, Paper, GaussCart, GaussPolar, Bayes)
 }
-KINDS: dict[str, type[Scorer]] = {**SCENARIO_KINDS, Bearing.kind: Bearing}
+KINDS: dict[str, type[Scorer]] = {**SCENARIO_KINDS, Bearing.kind: Bearing, Calibrated.kind: Calibrated}
 
 
 def shipped_models() -> list[str]:

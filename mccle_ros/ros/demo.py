@@ -15,10 +15,10 @@ from mccle_ros.grid import Grid
 from mccle_ros.notices import notify
 from mccle_ros.plots.demo import Frame
 from mccle_ros.radio.scenario import Scenario
-from mccle_ros.ros.geometry import planar, seconds
 from mccle_ros.ros.processes import Stage, stage
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.seeker import credible_area
+from mccle_ros.trajectory import planar, seconds
 
 CELLS_ACROSS = 200
 SILENCE_S = 60.0

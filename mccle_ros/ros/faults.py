@@ -3,7 +3,8 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 WARNING_PERIOD_S = 5.0
 RECENT_S = 5.0
@@ -54,3 +55,12 @@ class Faults:
         """The last words on each cause that has occurred lately."""
         with self._lock:
             return [detail for when, detail in self._latest.values() if time.monotonic() - when <= within_s]
+
+
+@contextmanager
+def dropping(cause: str) -> Iterator[None]:
+    """What the core refuses with a ValueError becomes a Drop."""
+    try:
+        yield
+    except ValueError as error:
+        raise Drop(cause, str(error)) from None

@@ -15,12 +15,12 @@ from mccle_ros.angles import Pose
 from mccle_ros.measurement import Measurement
 from mccle_ros.ros import readings
 from mccle_ros.ros.faults import Drop, Faults
-from mccle_ros.ros.geometry import seconds
 from mccle_ros.ros.localizer_settings import MAX_RECEIVERS, LocalizerSettings, ReceiverSettings
 from mccle_ros.ros.poses import POSE_MESSAGES, Poses, name_clock
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.rollback import Rollback
 from mccle_ros.ros.transforms import Transforms
+from mccle_ros.trajectory import seconds
 
 READING_TOPIC = "rx/measurement"
 RETRY_S = 0.02

@@ -146,7 +146,3 @@ class LocalizerSettings(FusionOptions):
             raise ValueError("map.extent needs map.topic")
         if self.state.restore and not self.state.path:
             raise ValueError("state.restore needs state.path")
-
-    @property
-    def fusion(self) -> FusionOptions:
-        return FusionOptions(**{name: getattr(self, name) for name, _ in FusionOptions.specs()})

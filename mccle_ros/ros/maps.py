@@ -8,9 +8,9 @@ from nav_msgs.msg import OccupancyGrid
 from mccle_ros.angles import Pose
 from mccle_ros.grid import MAX_CELLS, Grid
 from mccle_ros.occupancy import OccupancyMap
-from mccle_ros.ros.faults import Drop
-from mccle_ros.ros.geometry import planar
+from mccle_ros.ros.faults import Drop, dropping
 from mccle_ros.ros.localizer_settings import LocalizerSettings
+from mccle_ros.trajectory import planar
 
 MAX_MAP_CELLS = 4 * MAX_CELLS
 
@@ -32,7 +32,8 @@ def read_map(message: OccupancyGrid, frame_in_grid: Pose, occupied: int) -> Occu
         sizes = f"{info.width} x {info.height} cells of {info.resolution:g} m with {len(message.data)} values"
         raise Drop("malformed", f"a map's sizes disagree: {sizes}")
     values = np.frombuffer(message.data, np.int8).reshape(info.height, info.width)
-    origin = frame_in_grid.compose(planar(info.origin.position, info.origin.orientation))
+    with dropping("invalid_pose"):
+        origin = frame_in_grid.compose(planar(info.origin.position, info.origin.orientation))
     # float32 makes 0.05 into 0.0500000007, which over thousands of cells would add one to the grid.
     return OccupancyMap(values >= occupied, values < 0, float(f"{info.resolution:.7g}"), origin)
 

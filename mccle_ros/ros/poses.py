@@ -1,6 +1,5 @@
 """Where each receiver's array was when it heard a reading: from a topic, from TF, or from the configuration."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,12 +8,11 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from mccle_ros.angles import Pose
-from mccle_ros.ros.faults import Drop
-from mccle_ros.ros.geometry import planar, seconds
+from mccle_ros.ros.faults import Drop, dropping
 from mccle_ros.ros.localizer_settings import LocalizerSettings, ReceiverSettings
 from mccle_ros.ros.rollback import Rollback
 from mccle_ros.ros.transforms import Transforms
-from mccle_ros.trajectory import Fix, Trajectory
+from mccle_ros.trajectory import Fix, Trajectory, fix_of
 
 POSE_TOPIC = "rx/pose"
 POSE_MESSAGES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
@@ -37,17 +35,8 @@ class PoseTopic:
         self._rollback: Rollback[Fix] = Rollback()
 
     def add(self, message: Any) -> None:
-        pose, variances = message.pose, [0.0] * 3
-        if hasattr(pose, "covariance"):
-            pose, variances = pose.pose, [float(pose.covariance[i]) for i in (0, 7, 35)]
-            if variances[0] == -1:  # the convention for "unknown"
-                variances = [0.0] * 3
-            if not all(0 <= variance <= 1e10 for variance in variances):
-                raise Drop("invalid_pose", f"a pose's variances of x, y and yaw are not valid: {variances}")
-        errors = math.sqrt(max(variances[:2])), min(math.sqrt(variances[2]), math.pi)
-        fix = Fix(
-            seconds(message.header.stamp), planar(pose.position, pose.orientation), message.header.frame_id, *errors
-        )
+        with dropping("invalid_pose"):
+            fix = fix_of(message)
         if since_rollback := self._rollback.observe(fix.stamp, fix):
             self.trajectory = Trajectory(POSES_KEPT)
         for each in since_rollback or [fix]:

@@ -11,12 +11,11 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
-from mccle_ros.clouds import MAX_POINTS, CloudTooLarge, cloud_field
+from mccle_ros.clouds import MAX_POINTS, CloudTooLarge, cloud_field, id_text
 from mccle_ros.measurement import MAX_LEVEL_DB
-from mccle_ros.ros.faults import Drop
+from mccle_ros.ros.faults import Drop, dropping
 from mccle_ros.ros.localizer_settings import ReadingSettings
 
-MAX_ID_LENGTH = 64
 _SEQUENCES = (list, tuple, array.array, np.ndarray)
 _STEP = re.compile(r"(\w+)(?:\[(\d+)\])?")
 
@@ -90,7 +89,8 @@ def detection(angle: Any, level: Any, tx_id: Any, settings: ReadingSettings) -> 
     if abs(aoa) > math.tau + 1e-3:
         hint = "" if settings.degrees else ": if the driver gives degrees, set reading.degrees"
         raise Drop("angle_range", f"an angle of {float(angle):g} is more than a turn{hint}")
-    return Detection(-aoa if settings.clockwise else aoa, snr_db, _id_text(tx_id))
+    with dropping("invalid_value"):
+        return Detection(-aoa if settings.clockwise else aoa, snr_db, id_text(tx_id))
 
 
 def reading_cloud(stamped: Header, aoa: float, snr_db: float) -> PointCloud2:
@@ -134,15 +134,3 @@ def _one_each(values: Any, count: int) -> Any:
     if len(values) != count:
         raise Drop("malformed", f"a message has {count} angles but {len(values)} levels or ids")
     return values
-
-
-def _id_text(tx_id: Any) -> str:
-    if tx_id is None:
-        return ""
-    if isinstance(tx_id, str):
-        if len(tx_id.encode()) > MAX_ID_LENGTH:
-            raise Drop("invalid_value", f"an id is longer than {MAX_ID_LENGTH} bytes")
-        return tx_id
-    if not isinstance(tx_id, int | float | np.number) or not abs(float(tx_id)) <= 2**64 or tx_id != int(tx_id):
-        raise Drop("invalid_value", f"an id must be text or a whole number, not {tx_id!r}")
-    return str(int(tx_id))

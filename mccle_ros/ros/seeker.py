@@ -12,9 +12,9 @@ from mccle_ros.angles import Pose
 from mccle_ros.planning.steering import drive, steer
 from mccle_ros.ros import parameters
 from mccle_ros.ros.faults import Drop, Faults
-from mccle_ros.ros.geometry import planar
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.simulator_settings import SeekerSettings
+from mccle_ros.trajectory import planar
 
 PERIOD_S = 0.1
 POSE_TIMEOUT_S = 3.0
@@ -48,8 +48,8 @@ class SeekerNode(Node):
     def _on_pose(self, name: str, message: PoseStamped) -> None:
         try:
             self._poses[name] = planar(message.pose.position, message.pose.orientation)
-        except Drop as drop:
-            self._faults.record(drop)
+        except ValueError as error:
+            self._faults.record(Drop("invalid_pose", str(error)))
         else:
             self._ticks_without_pose *= name != "robot"
 

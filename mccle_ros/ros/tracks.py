@@ -11,7 +11,7 @@ from mccle_ros.inference.localizer import Localizer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.occupancy import OccupancyMap
 from mccle_ros.planning.floor import Floor
-from mccle_ros.ros.faults import Drop
+from mccle_ros.ros.faults import dropping
 from mccle_ros.ros.geometry import header
 from mccle_ros.ros.intake import Heard
 from mccle_ros.ros.localizer_settings import LocalizerSettings
@@ -59,10 +59,8 @@ class Tracks:
             self.state.saved = {}
 
     def add(self, heard: Heard) -> None:
-        try:
+        with dropping("no_snr"):
             self.model.require_snr(heard.measurement.snr_db)
-        except ValueError as error:
-            raise Drop("no_snr", str(error)) from None
         track = self.by_id.get(heard.tx_id) or self._open(heard.tx_id, self._new_localizer())
         track.localizer.update(heard.measurement)
         track.heard_at, track.latest = self._now(), heard

@@ -7,8 +7,9 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from mccle_ros.angles import Pose
-from mccle_ros.ros.faults import Drop
-from mccle_ros.ros.geometry import header, planar
+from mccle_ros.ros.faults import Drop, dropping
+from mccle_ros.ros.geometry import header
+from mccle_ros.trajectory import planar
 
 
 def tf_available() -> bool:
@@ -48,7 +49,8 @@ class Transforms:
             raise Drop(
                 cause, f"{cause.replace('_', ' ')}: no transform from '{frame}' to '{within}': {error}"
             ) from None
-        return planar(transform.translation, transform.rotation)
+        with dropping("invalid_pose"):
+            return planar(transform.translation, transform.rotation)
 
     def clear(self) -> None:
         """After the clock has gone back, TF would refuse everything as old."""

@@ -1,6 +1,5 @@
 """How honest and how accurate each estimator is over many drives, against the number of readings."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from tqdm import tqdm
 
 from mccle_ros.grid import Grid
+from mccle_ros.learning.evaluation import judge, summarise_judged
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.radio.channel import Channel
 from mccle_ros.radio.scenario import Scenario
@@ -16,24 +16,6 @@ from mccle_ros.studies.estimators import ESTIMATORS
 
 CELLS_ACROSS = 100
 COUNTS = (1, 2, 5, 10, 20, 40, 50)
-LOWEST_LOG_MASS = -50.0  # stands for a mass of zero, which would make every mean infinite
-
-
-def judge(grid: Grid, xy: np.ndarray, probability: np.ndarray, tx_xy: np.ndarray) -> tuple[bool, float, float]:
-    """Whether the 90% region holds the truth, the error, and the log mass of the true cell."""
-    cell = grid.cell_of(*tx_xy)
-    mass = 0.0 if cell is None else float(probability[cell])
-    covered = mass > 0 and probability[probability > mass].sum(dtype=float) < 0.9
-    return covered, float(np.linalg.norm(xy - tx_xy)), math.log(max(mass, math.exp(LOWEST_LOG_MASS)))
-
-
-def summarise(judged: np.ndarray) -> dict[str, Any]:
-    """Over the first axis of [runs, ..., 3], as `judge` gives them."""
-    return {
-        "coverage_90": judged[..., 0].mean(0).tolist(),
-        "median_error_m": np.median(judged[..., 1], axis=0).tolist(),
-        "mean_log_mass": judged[..., 2].mean(0).tolist(),
-    }
 
 
 def study_drives(
@@ -58,5 +40,5 @@ def study_drives(
             for estimator in estimators:
                 estimates = zip(counts, ESTIMATORS[estimator](model, grid, drive, counts, rng), strict=True)
                 judged[estimator].append([judge(grid, *found, drive.tx_xy[count - 1]) for count, found in estimates])
-        results[name] = {key: {"readings": counts, **summarise(np.array(rows))} for key, rows in judged.items()}
+        results[name] = {key: {"readings": counts, **summarise_judged(np.array(rows))} for key, rows in judged.items()}
     return results

@@ -40,7 +40,8 @@ def reproduce(out: Path, count: int, retrain: str | None, channel_choice: str, d
     models = {name: _model(name, out, retrain, channel_choice, device) for name in MODELS}
     examples = test.read()
     outcomes = {
-        kind: {name: assess(model, scenario, examples, kind) for name, model in models.items()} for kind in CANDIDATES
+        kind: {name: assess(model, scenario.area, examples, kind) for name, model in models.items()}
+        for kind in CANDIDATES
     }
     results = {
         kind: {name: summarise(own[name], kind, own["bayes"]) for name in MODELS} for kind, own in outcomes.items()

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from mccle_ros.angles import Pose
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
+from mccle_ros.learning.evaluation import judge
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.steering import drive, steer
@@ -17,7 +18,6 @@ from mccle_ros.planning.views import STEP_M, next_view
 from mccle_ros.radio.channel import Channel
 from mccle_ros.radio.receiver import receive
 from mccle_ros.radio.scenario import Scenario
-from mccle_ros.studies.fusion import judge
 
 SPEED, YAW_STD, POWER_STD_DB = 1.0, math.radians(2), 6.0
 FOUND_AREA_M2, RESOLUTION_M = 4.0, 0.5

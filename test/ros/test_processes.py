@@ -16,8 +16,9 @@ from rig import READINGS, TX, cloud
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2, PointField
 
-from mccle_ros.ros.geometry import header, seconds
+from mccle_ros.ros.geometry import header
 from mccle_ros.ros.qos import HEAR_ALL
+from mccle_ros.trajectory import seconds
 
 
 def test_a_late_subscriber_gets_a_map_whose_peak_is_on_the_transmitter(rig):

@@ -1,0 +1,92 @@
+"""Locates a transmitter from a whole log, with the same Localizer that the node runs."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from mccle_ros.grid import MAX_COORDINATE_M, Area, Grid
+from mccle_ros.inference.localizer import Localizer
+from mccle_ros.inference.options import SearchOptions
+from mccle_ros.inference.posterior import Posterior
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.recordings.log import Log
+
+CELLS_ACROSS = 400
+MARGIN_SHARE, LEAST_MARGIN_M = 1.0, 5.0  # of the receivers' spread
+GROWTH, MAX_GROWTHS = 2.5, 3
+RIM_SHARE, RIM_MASS = 0.05, 0.15
+FEW_CELLS = 30
+
+
+def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
+    """`log` is of one transmitter."""
+    if options.tx_speed and np.isnan(log.rows["time"]).any():
+        raise ValueError("--tx-speed needs a time for every reading")
+    log = log[_order(log, options)]
+    log.rows["position_std"] = np.hypot(log.rows["position_std"], options.position_std)
+    log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
+    localizer, margin_m = None, default_margin(model, log) if options.margin is None else options.margin
+    for _ in range(MAX_GROWTHS + 1):
+        localizer = Localizer(model, search_grid(log, options, margin_m), **asdict(options.fusion))
+        for measurement in log.measurements():
+            localizer.update(measurement)
+        if options.area or options.margin is not None or not _on_rim(localizer.grid, localizer.posterior().map_xy):
+            break
+        margin_m *= GROWTH
+    assert localizer is not None
+    grid = localizer.grid
+    if not options.resolution and localizer.posterior().credible_area() < FEW_CELLS * grid.resolution**2:
+        localizer.regrid(Grid(grid.x_min, grid.y_min, grid.x_max, grid.y_max, max(grid.resolution / 4, 1e-4)))
+    return localizer.posterior()
+
+
+def default_margin(model: Scorer, log: Log) -> float:
+    spread_m = math.hypot(np.ptp(log.rows["x"]), np.ptp(log.rows["y"]))
+    return max(MARGIN_SHARE * spread_m, model.reach_m / 2, LEAST_MARGIN_M)
+
+
+def search_grid(log: Log, options: SearchOptions, margin_m: float) -> Grid:
+    """The area that was given, or the receivers' bounding box grown by a margin."""
+    xy = log.rx_pose[:, :2]
+    corners = options.area or np.clip(
+        [*(xy.min(0) - margin_m), *(xy.max(0) + margin_m)], -MAX_COORDINATE_M, MAX_COORDINATE_M
+    )
+    area = Area(*corners)
+    # A power of two, so that a slightly different log gets the same cells.
+    return Grid(
+        **area.flat(), resolution=options.resolution or 2.0 ** round(math.log2(area.size_m.max() / CELLS_ACROSS))
+    )
+
+
+def rim_mass(posterior: Posterior) -> float:
+    """The mass in the outer twentieth of the area, all round."""
+    rows, columns = (max(round(RIM_SHARE * cells), 1) for cells in posterior.grid.shape)
+    return 1 - float(posterior.probability[rows:-rows, columns:-columns].sum(dtype=float))
+
+
+def truth_of(log: Log) -> np.ndarray | None:
+    """The last true position that the log gives."""
+    known = log[np.isfinite(log.tx_xy).all(1)]
+    return known.tx_xy[np.argsort(known.rows["time"], kind="stable")[-1]] if len(known) else None
+
+
+def _on_rim(grid: Grid, xy: np.ndarray) -> bool:
+    return bool((np.abs((xy - grid.origin) / grid.size_m - 0.5) > 0.5 - RIM_SHARE).any())
+
+
+def _order(log: Log, options: SearchOptions) -> np.ndarray:
+    """By time. For a still transmitter, visits to one place are then brought together, so it is scored once."""
+    order = np.argsort(log.rows["time"], kind="stable")
+    if options.tx_speed:
+        return order
+    rows = log.rows[order]
+    place = rows["rx"].astype(np.int64)
+    for name, size in (
+        ("x", options.place_radius),
+        ("y", options.place_radius),
+        ("yaw", max(options.place_angle, 1e-6)),
+    ):
+        steps = np.unique(np.rint(rows[name] / size), return_inverse=True)[1]
+        _, first, place = np.unique(place * len(rows) + steps, return_index=True, return_inverse=True)
+    return order[np.argsort(first[place], kind="stable")]

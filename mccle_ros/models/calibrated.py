@@ -1,0 +1,90 @@
+"""`bearing`, trained on a log: each receiver has its own offset and spread, and the level says something of range."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mccle_ros.angles import wrap
+from mccle_ros.models.bearing import TYPICAL_SPREAD_RAD, Bearing, log_student
+from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.scorer import NO_LEVEL_DB, Expectation, Readings
+
+# A run may be calmer or rougher than the training runs were, by these factors.
+ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35
+RING_STEP = 0.15
+MAX_RECEIVERS = 10_000
+
+
+class Calibrated(Bearing):
+    """Parameters of each receiver have a last entry for receivers that were not in the log."""
+
+    kind = "calibrated"
+
+    def __init__(
+        self, receivers: Sequence[str], reach_m: float, uses_level: bool, vote: float = 1.0, ambiguity: str = "none"
+    ) -> None:
+        super().__init__(BearingOptions(ambiguity=ambiguity))
+        if not (0 < reach_m < 1e9 and 0 < vote <= 10 and len(receivers) <= MAX_RECEIVERS):
+            raise ValueError("its reach, vote or number of receivers is out of range")
+        self.receivers, self.reach_m, self.uses_level, self.vote = list(map(str, receivers)), reach_m, uses_level, vote
+        self._index = {name: index for index, name in enumerate(self.receivers)}
+        self._set_layers(ROUGHNESS, -0.5 * (np.log(ROUGHNESS) / ROUGHNESS_DOUBT) ** 2)
+        count = len(receivers) + 1
+        self.offset = nn.Parameter(torch.zeros(count))  # measured minus true angle
+        self.log_spread = nn.Parameter(torch.full((count,), math.log(TYPICAL_SPREAD_RAD)))
+        self.level_at_1m_db = nn.Parameter(torch.zeros(count))
+        self.path_loss_exponent = nn.Parameter(torch.tensor(2.0))
+        self.log_level_spread = nn.Parameter(torch.tensor(math.log(6.0)))
+
+    def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        return super().forward(range_m, bearing, readings) + self.level_scores(range_m, readings)
+
+    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        return (
+            super().score_table(range_m, bearing, readings) + self.level_scores(range_m[None], readings)[:, None, None]
+        )
+
+    def angle_scores(self, bearing: Tensor, readings: Readings) -> Tensor:
+        who = self._who(readings)
+        spread = self.log_spread[who].exp()[..., None] * self._spreads
+        return self._mixture(bearing, readings.aoa - self.offset[who], spread)
+
+    def level_scores(self, range_m: Tensor, readings: Readings) -> Tensor:
+        """Log-distance path loss, with heavy tails. Zero for a reading without a level."""
+        expected_db = self.level_at_1m_db[self._who(readings)] - 10 * self.path_loss_exponent * torch.log10(range_m)
+        scores = log_student(readings.snr_db - expected_db, self.log_level_spread.exp())
+        return scores * (readings.snr_db > NO_LEVEL_DB) * self.uses_level
+
+    def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
+        who = self._receiver(receiver)
+        peaks, widths = super().lobes(wrap(aoa - self.offset[who].item()), snr_db)
+        return peaks, widths * self.log_spread[who].exp().item()
+
+    def ring_step(self, snr_db: float | None) -> float | None:
+        return RING_STEP if self.uses_level else None
+
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
+        angles = super().expect(range_m, bearing, layer)
+        level_db = -10 * self.path_loss_exponent.item() * np.log10(range_m) * self.uses_level
+        spread, level_std_db = self.log_spread.mean().exp().item(), self.log_level_spread.exp().item()
+        return Expectation(angles.aoa, angles.aoa_std * spread, level_db, level_std_db, angles.detection)
+
+    def description(self) -> dict[str, Any]:
+        own = {"receivers": self.receivers, "reach_m": self.reach_m, "uses_level": self.uses_level, "vote": self.vote}
+        return {"calibration": {**own, "ambiguity": self.options.ambiguity}}
+
+    @classmethod
+    def from_description(cls, description: dict[str, Any]) -> "Calibrated":
+        return cls(**description["calibration"])
+
+    def _receiver(self, name: str) -> int:
+        # With one receiver in the log, a reading that names none is from it.
+        return self._index.get(name, 0 if len(self.receivers) == 1 and "" in (name, *self.receivers) else -1)
+
+    def _who(self, readings: Readings) -> Tensor:
+        names = readings.receivers or [""] * len(readings.aoa)
+        return torch.tensor([self._receiver(name) for name in names], device=self.device)[:, None]

@@ -1,0 +1,1 @@
+"""Logs of real receivers, one file format a file."""

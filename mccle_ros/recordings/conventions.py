@@ -1,0 +1,149 @@
+"""From a file's own units, frames and senses of rotation to ours."""
+
+import math
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from mccle_ros.angles import wrap
+from mccle_ros.recordings.columns import UNITS
+from mccle_ros.recordings.fields import Fields
+from mccle_ros.recordings.geography import Projection
+from mccle_ros.recordings.log import Log, LogOptions, blank_rows
+
+POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
+
+
+def choose_fields(present: Collection[str], options: LogOptions, angles: bool = True) -> list[str]:
+    """The fields to read, of those that a header has. Raises ValueError if one is missing or its sense is unclear.
+
+    A table of anchors has no `angles`.
+    """
+    chosen = [name for name in ("time", "rx_id", "tx_id", "rssi", "position_std", "yaw_std") if name in present]
+    position = next((pair for pair in POSITIONS if set(pair) <= set(present)), None)
+    if options.anchors and angles:
+        return [
+            *chosen,
+            *(name for name in ("tx_x", "tx_y") if name in present),
+            *_need(present, "aoa"),
+            *_need(present, "rx_id"),
+        ]
+    if position is None:
+        _need(present, "rx_x", "rx_y")
+    assert position is not None
+    truth = ("tx_lat", "tx_lon") if position[0] == "lat" else ("tx_x", "tx_y")
+    chosen += [*position, *(truth if set(truth) <= set(present) else ())]
+
+    if "bearing" in present and "aoa" not in present and angles:
+        if "heading" in present or "rx_yaw" in present:
+            raise ValueError(
+                "'bearing' may count from north or from the heading: give --column aoa=bearing (and --clockwise) "
+                "for the second, or take the heading's column out"
+            )
+        chosen.append("bearing")
+    else:
+        chosen += _need(present, "aoa") if angles else []
+        chosen += ["heading"] if "heading" in present and "rx_yaw" not in present else _need(present, "rx_yaw")
+    for name, ours in (("bearing", "aoa"), ("heading", "rx_yaw")):
+        if name in chosen and position[0] == "rx_x" and not options.compass:
+            raise ValueError(
+                f"'{name}' may run clockwise from north or counter-clockwise from +x: give --compass for the first, "
+                f"or --column {ours}={name} for the second"
+            )
+    return chosen
+
+
+def _need(present: Collection[str], *names: str) -> list[str]:
+    if missing := [name for name in names if name not in present]:
+        raise ValueError(f"no column is {' or '.join(missing)}: name it, as in --column {missing[0]}=TITLE")
+    return list(names)
+
+
+def to_log(path: Path, fields: Fields, options: LogOptions, anchors: Log | None = None) -> Log:
+    values, rows, projection = fields.values, blank_rows(len(fields.lines)), None
+    if not len(rows):
+        raise ValueError(f"{path} holds no good readings")
+
+    def metres(name: str) -> np.ndarray:
+        return values[name] * (fields.columns[name].factor or UNITS["length"][options.length_unit])
+
+    def radians(name: str) -> np.ndarray:
+        return values[name] * (fields.columns[name].factor or _angle_unit(path, fields, name, options))
+
+    north: np.ndarray | float = math.pi / 2
+    if "lat" in values:
+        projection = Projection.about(values["lat"], values["lon"])
+        rows["x"], rows["y"], north = projection.to_plane(values["lat"], values["lon"])
+        rows["yaw"] = north - math.pi / 2
+        if "tx_lat" in values:
+            rows["tx_x"], rows["tx_y"], _ = projection.to_plane(values["tx_lat"], values["tx_lon"])
+    lengths = {"rx_x": "x", "rx_y": "y", "easting": "x", "northing": "y", "tx_x": "tx_x", "tx_y": "tx_y"}
+    for name in lengths.keys() & values.keys():
+        rows[lengths[name]] = metres(name)
+    for name, convert in (("position_std", metres), ("yaw_std", radians)):
+        rows[name] = np.nan_to_num(convert(name)) if name in values else 0
+
+    north = north - math.radians(options.declination)
+    if "bearing" in values:
+        rows["yaw"], rows["aoa"] = north, -radians("bearing")
+    elif "heading" in values:
+        rows["yaw"] = north - radians("heading")
+    elif "rx_yaw" in values:
+        rows["yaw"] += radians("rx_yaw")
+    if "aoa" in values:
+        rows["aoa"] = radians("aoa") * (-1 if options.clockwise else 1)
+    rows["yaw"], rows["aoa"], rows["level"] = wrap(rows["yaw"]), wrap(rows["aoa"]), values.get("rssi", math.nan)
+    if "time" in values:
+        rows["time"] = _seconds(values["time"], fields.columns["time"].factor)
+    rows["rx"], rows["tx"] = values.get("rx_id", 0), values.get("tx_id", 0)
+    rx_ids, tx_ids = (list(fields.ids[name].codes) or [""] for name in ("rx_id", "tx_id"))
+    log = Log(rows, rx_ids, tx_ids, projection)
+    return log if anchors is None else _anchored(path, log, anchors, fields.lines)
+
+
+def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> float:
+    if options.angle_unit != "auto":
+        return UNITS["angle"][options.angle_unit]
+    if name in ("bearing", "heading"):
+        return UNITS["angle"]["deg"]  # no compass reads in radians
+    values = fields.values[name]
+    beyond = np.flatnonzero(np.abs(values) > math.tau + 0.02)
+    whole = bool((values == np.rint(values)).all()) and len(np.unique(values)) > 3
+    if len(beyond) or whole:
+        row = beyond[0] if len(beyond) else 0
+        why = "more than a turn in radians" if len(beyond) else "and all are whole numbers"
+        raise ValueError(
+            f"{path}, line {fields.lines[row]}: {fields.columns[name].title} is {values[row]:g}, {why}. If the angles "
+            "are degrees give --angle-unit deg, and if not, --angle-unit rad"
+        )
+    return 1.0
+
+
+def _seconds(times: np.ndarray, factor: float | None) -> np.ndarray:
+    """Without a unit, epoch times show theirs by their size: no recording is from beyond the year 5000."""
+    if factor is None:
+        known = times[np.isfinite(times)]
+        typical = np.median(np.abs(known)) if len(known) else 0
+        factor = next(unit for unit in (1.0, 1e-3, 1e-6, 1e-9, 1e-12) if typical * unit < 1e11)
+    return np.where(np.abs(times * factor) < 1e12, times * factor, np.nan)
+
+
+def _anchored(path: Path, log: Log, anchors: Log, lines: np.ndarray) -> Log:
+    """Ids are matched whatever their letter case and separators, since they are often MAC addresses."""
+
+    def key(name: str) -> str:
+        return name.casefold().replace(":", "").replace("-", "")
+
+    row_of = {key(anchors.rx_ids[code]): row for row, code in enumerate(anchors.rows["rx"])}
+    if len(row_of) < len(anchors):
+        raise ValueError("the table of anchors must name each receiver once, in a column rx_id")
+    which = np.array([row_of.get(key(name), -1) for name in log.rx_ids])[log.rows["rx"]]
+    if (which < 0).any():
+        first = which.argmin()
+        raise ValueError(
+            f"{path}, line {lines[first]}: the receiver {log.rx_ids[log.rows['rx'][first]]!r} is not among --anchors"
+        )
+    for name in ("x", "y", "yaw", "position_std", "yaw_std"):
+        log.rows[name] = anchors.rows[name][which]
+    return Log(log.rows, log.rx_ids, log.tx_ids, anchors.projection)

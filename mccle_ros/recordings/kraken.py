@@ -1,0 +1,64 @@
+"""KrakenSDR logs, as github.com/krakenrf/krakensdr_doa records them: no header, and a spectrum on every row.
+
+The bearing runs clockwise from the array's front, and the heading clockwise from north. Each frequency is one
+transmitter.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from mccle_ros.notices import notify
+from mccle_ros.recordings.columns import Column
+from mccle_ros.recordings.conventions import to_log
+from mccle_ros.recordings.fields import read_fields
+from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.table import TITLE_LINES, split_rows
+from mccle_ros.recordings.text import Text
+
+COLUMNS = {
+    "time": Column(0, "the time", "time", "ms"),
+    "aoa": Column(1, "the bearing", "angle", "deg"),
+    "rssi": Column(3, "the power", "level"),
+    "tx_id": Column(4, "the frequency", "id"),
+    "rx_id": Column(7, "the station", "id"),
+    "lat": Column(8, "the latitude", "latitude"),
+    "lon": Column(9, "the longitude", "longitude"),
+    "heading": Column(10, "the heading", "angle", "deg"),
+}
+WIDTH = 377
+_ARRAY_TYPE = re.compile(r"""\d["\s]*([,;\t|])["\s]*(UCA|ULA|Custom)["\s]*\1.*\1.*\1.*\1.*\1""", re.I)
+
+
+def _first_row(text: Text) -> tuple[int, re.Match[str]] | None:
+    found = ((index, _ARRAY_TYPE.search(line[:400])) for index, line in enumerate(text.head[:TITLE_LINES]))
+    return next(
+        ((index, match) for index, match in found if match and text.head[index].count(match[1]) > WIDTH // 2), None
+    )
+
+
+def recognises(text: Text) -> bool:
+    return _first_row(text) is not None
+
+
+def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
+    first = _first_row(text)
+    assert first is not None
+    index, match = first
+    if match[2].upper() == "ULA":
+        notify(
+            f"{text.path} is from a line of antennas, which cannot tell front from back: consider --ambiguity mirror"
+        )
+    # What stands above the first row is a title, unless it is a row itself, cut or damaged.
+    rows = (
+        (line, cells)
+        for line, cells in split_rows(text.lines(), match[1], text.path)
+        if (line > index or len(cells) > len(COLUMNS)) and not cells[0].startswith("#")
+    )
+    fields = read_fields(text, rows, COLUMNS, WIDTH, options, bad)
+    no_fix = (fields.values["lat"] == 0) & (fields.values["lon"] == 0)
+    for line in fields.lines[no_fix]:
+        bad.add(f"line {line}", "the position is 0, 0, so the GPS had no fix")
+    fields.keep(np.flatnonzero(~no_fix))
+    return to_log(text.path, fields, replace(options, clockwise=True))

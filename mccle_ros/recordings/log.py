@@ -1,0 +1,120 @@
+"""A recording in memory, and the options for reading one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mccle_ros.measurement import Measurement
+from mccle_ros.notices import notify
+from mccle_ros.settings import Settings, setting
+
+if TYPE_CHECKING:
+    from mccle_ros.recordings.geography import Projection
+
+MAX_ROWS = 5_000_000
+MAX_IDS = 10_000
+REPORTED_ROWS = 5
+ROW = np.dtype(
+    [(name, float) for name in ("time", "x", "y", "yaw", "aoa", "level", "position_std", "yaw_std", "tx_x", "tx_y")]
+    + [("rx", np.int32), ("tx", np.int32)]
+)
+
+
+@dataclass(frozen=True)
+class LogOptions(Settings):
+    column: tuple[str, ...] = setting((), "Names a column, as aoa=Azimuth; may be repeated.", kind=list)
+    angle_unit: str = setting("auto", "For angles whose header gives no unit.", choices=("auto", "rad", "deg"))
+    length_unit: str = setting("m", "For positions whose header gives no unit.", choices=("m", "cm", "mm", "km", "ft"))
+    clockwise: bool = setting(False, "The angle of arrival runs clockwise.")
+    compass: bool = setting(False, "In an x-y log, `heading` and `bearing` run clockwise from +y.")
+    declination: float = setting(0.0, "Added to compass directions; east is positive.", "degrees", low=-180, high=180)
+    decimal: str = setting("auto", "The decimal mark.", choices=("auto", "point", "comma"))
+    encoding: str = setting("", "The text encoding, such as cp1251, where the file does not mark it.")
+    anchors: str = setting("", "A table of fixed receivers: rx_id, rx_x, rx_y and rx_yaw.")
+    reading_topic: str = setting("", "In a bag: the PointCloud2 topic.")
+    pose_topic: str = setting("", "In a bag: the pose topic.")
+    pose_max_age: float = setting(1.0, "In a bag: how far a reading may be from a pose.", "s", low=0, high=1e10)
+    skip_bad_rows: bool = setting(False, "Warn of bad rows and go on without them.")
+
+
+@dataclass(frozen=True)
+class Log:
+    """Rows of `ROW`, in metres and radians. An absent time, level or truth is NaN."""
+
+    rows: np.ndarray
+    rx_ids: list[str]
+    tx_ids: list[str]
+    projection: "Projection | None" = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: np.ndarray) -> "Log":
+        return replace(self, rows=self.rows[which])
+
+    @property
+    def rx_pose(self) -> np.ndarray:
+        return np.column_stack([self.rows[name] for name in ("x", "y", "yaw")])
+
+    @property
+    def tx_xy(self) -> np.ndarray:
+        return np.column_stack([self.rows["tx_x"], self.rows["tx_y"]])
+
+    def groups(self, labels: np.ndarray) -> Iterator["Log"]:
+        order = np.argsort(labels, kind="stable")
+        return (self[part] for part in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
+
+    def transmitters(self) -> Iterator[tuple[str, "Log"]]:
+        """In order of first appearance."""
+        return ((self.tx_ids[part.rows["tx"][0]], part) for part in self.groups(self.rows["tx"]))
+
+    def measurements(self) -> Iterator[Measurement]:
+        for start in range(0, len(self), 10_000):
+            for time, x, y, yaw, aoa, level, *errors, _, _, rx, _ in self.rows[start : start + 10_000].tolist():
+                stamp, snr_db = time if time == time else 0.0, level if level == level else None
+                yield Measurement(stamp, x, y, yaw, aoa, snr_db, errors[0], errors[1], self.rx_ids[rx])
+
+
+def blank_rows(count: int) -> np.ndarray:
+    rows = np.zeros(count, ROW)
+    for name in ("time", "level", "tx_x", "tx_y"):
+        rows[name] = np.nan
+    return rows
+
+
+@dataclass
+class Ids:
+    """Numbers ids in order of first appearance."""
+
+    codes: dict[str, int] = field(default_factory=dict)
+
+    def code(self, text: str) -> int:
+        code = self.codes.setdefault(text, len(self.codes))
+        if code >= MAX_IDS:
+            raise ValueError(f"the log has more than {MAX_IDS:,} different ids: is the right column named as the id?")
+        return code
+
+
+@dataclass
+class BadRows:
+    """Stops at the first bad row or, if told to skip them, counts them for one warning."""
+
+    path: Path
+    skip: bool
+    count: int = 0
+    first: list[str] = field(default_factory=list)
+
+    def add(self, where: str, problem: str) -> None:
+        if not self.skip:
+            raise ValueError(f"{self.path}, {where}: {problem} (--skip-bad-rows goes on without such rows)")
+        self.count += 1
+        if len(self.first) < REPORTED_ROWS:
+            self.first.append(f"{where}: {problem}")
+
+    def report(self) -> None:
+        if self.count:
+            more = "; ..." if self.count > len(self.first) else ""
+            notify(f"{self.path}: skipped {self.count:,} bad rows: {'; '.join(self.first)}{more}")

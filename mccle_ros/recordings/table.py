@@ -1,0 +1,120 @@
+"""CSV, TSV and their like: a header that names the columns, perhaps under a title."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from mccle_ros.recordings.columns import UNITS, Column, match_header, parse_renames
+from mccle_ros.recordings.conventions import choose_fields, to_log
+from mccle_ros.recordings.fields import Row, read_fields
+from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.text import Text
+
+DELIMITERS = ",;\t| "
+TITLE_LINES = 50
+
+
+def split_rows(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row]:
+    """The rows that are not blank."""
+    tidy = (line.strip() + "\n" for line in lines) if delimiter == " " else lines
+    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    line = 1
+    try:
+        for cells in reader:
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                if reader.line_num - line > TITLE_LINES:
+                    raise csv.Error("a quotation mark is never closed")
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"{path}, line {line}: {error}") from None
+
+
+def read(text: Text, options: LogOptions, bad: BadRows, angles: bool = True) -> Log:
+    renames = parse_renames(options.column)
+    delimiter, header_line, titles, matches = _find_header(text, renames)
+    try:
+        if lost := [title for name, title in renames.items() if name not in matches]:
+            raise ValueError(f"no column is titled {lost[0]!r}")
+        columns = {name: _only(name, matches[name]) for name in choose_fields(matches, options, angles)}
+    except ValueError as error:
+        raise ValueError(f"{text.path}, line {header_line}: {error}. Its titles: {', '.join(titles)[:200]}") from None
+
+    first_rows = [row for row in split_rows(text.head[header_line:][:20], delimiter, text.path) if row[1] != titles]
+    if first_rows and _is_units(first_rows[0][1], columns):
+        line, units = first_rows.pop(0)
+        columns = {
+            name: replace(column, unit=_unit(units[column.index]) or column.unit) for name, column in columns.items()
+        }
+        header_line += line
+    # R writes a number before each row, and no title for it.
+    numbered = len(first_rows) > 1 and all(
+        len(cells) == len(titles) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(first_rows, 1)
+    )
+    columns = {name: replace(column, index=column.index + numbered) for name, column in columns.items()}
+    width = len(titles) + numbered
+
+    rows = (
+        (line, cells)
+        for line, cells in split_rows(text.lines(), delimiter, text.path)
+        if line > header_line and cells != titles and not (cells[0].startswith("#") and len(cells) != width)
+    )
+    fields = read_fields(text, rows, columns, width, options, bad)
+    return to_log(text.path, fields, options, read_anchors(options) if options.anchors and angles else None)
+
+
+def read_anchors(options: LogOptions) -> Log:
+    text = Text(Path(options.anchors).expanduser(), options.encoding)
+    own = LogOptions(
+        angle_unit=options.angle_unit,
+        length_unit=options.length_unit,
+        compass=options.compass,
+        declination=options.declination,
+    )
+    return read(text, own, BadRows(text.path, skip=False), angles=False)
+
+
+def _find_header(text: Text, renames: dict[str, str]) -> tuple[str, int, list[str], dict[str, list[Column]]]:
+    """The line and the delimiter that name the most fields."""
+    best: tuple[str, int, list[str], dict[str, list[Column]]] = (",", 0, [], {})
+    filled = ((number, line) for number, line in enumerate(text.head, 1) if line.strip())
+    for number, line in islice(filled, TITLE_LINES):
+        for delimiter in DELIMITERS:
+            # Spaces are the last resort: a title such as "time and x y of the robot" is no header.
+            if delimiter == " " and any(other in line for other in DELIMITERS[:-1]):
+                continue
+            _, titles = next(split_rows([line.lstrip("#% ")], delimiter, text.path), (0, []))
+            while titles and not titles[-1].strip():
+                titles.pop()
+            if len(matches := match_header(titles, renames)) > len(best[3]):
+                best = delimiter, number, titles, matches
+    if not best[3]:
+        problem = (
+            "has no header that names rx_x, rx_y, rx_yaw and aoa (see --column)"
+            if any(map(str.strip, text.head))
+            else "is empty"
+        )
+        raise ValueError(f"{text.path} {problem}")
+    return best
+
+
+def _only(name: str, columns: list[Column]) -> Column:
+    if len(columns) > 1:
+        raise ValueError(
+            f"both '{columns[0].title}' and '{columns[1].title}' could be {name}: choose with --column {name}=TITLE"
+        )
+    _ = columns[0].factor
+    return columns[0]
+
+
+def _unit(cell: str) -> str:
+    return cell.strip(" ()[]-").casefold()
+
+
+def _is_units(cells: list[str], columns: dict[str, Column]) -> bool:
+    """A second header row, such as `s, m, m, rad, deg`."""
+    measured = [column for column in columns.values() if column.kind in ("angle", "length", "latitude", "longitude")]
+    whole = len(cells) > max(column.index for column in columns.values())
+    return whole and all(_unit(cells[column.index]) in UNITS[column.kind] for column in measured)
