@@ -18,11 +18,14 @@ def share_votes(xy: np.ndarray, span_m: np.ndarray, shared: float, spent: np.nda
     """
 
     def correlation(others: np.ndarray) -> np.ndarray:
-        squared = (xy[:, :1] - others[:, 0]) ** 2 + (xy[:, 1:] - others[:, 1]) ** 2
-        return shared * np.exp(-0.5 * squared / span_m[:, None] ** 2)
+        # Exponential in distance, as shadowing is (Gudmundson, 1991).
+        return shared * np.exp(-np.hypot(xy[:, :1] - others[:, 0], xy[:, 1:] - others[:, 1]) / span_m[:, None])
 
     left = np.maximum(1 - correlation(spent) @ spent[:, 2], LEAST_VOTE)
-    return left / (1 - shared + correlation(xy).sum(1))
+    near = correlation(xy)
+    votes = left / (1 - shared + near.sum(1))
+    # Evened out among neighbours, or the few places at a cluster's rim, and their noise, would outweigh the rest.
+    return near @ votes / near.sum(1)
 
 
 def spend(spent: np.ndarray, xy: np.ndarray, votes: np.ndarray) -> np.ndarray:

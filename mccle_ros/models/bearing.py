@@ -39,7 +39,7 @@ class Bearing(Scorer):
     reach_m = 1.0
     # On real receivers most of the error is fixed for a pair of places, and changes little nearby.
     shared_error = 0.8
-    shared_span = 0.1
+    shared_span = 0.15
     _spreads: Tensor
     _normalisers: Tensor
 
