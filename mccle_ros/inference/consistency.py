@@ -45,5 +45,5 @@ def find_misfits(backend: Backend, evidence: Evidence, leaves: Leaves) -> list[b
     best = leaves[np.array([np.argmax(leaves.log_mass - 2 * np.log(leaves.squares[:, 2]))])]
     hypothesis = evidence.hypotheses.weights(best.scores).argmax()
     alone = [evidence.part(slice(index, index + 1)) for index in range(len(evidence.tables))[-WINDOW:]]
-    fits = [backend.lookup(one)(best.squares)[0, hypothesis] / one.votes[0] for one in alone]
+    fits = [backend.score(one, best.squares)[0, hypothesis] / one.votes[0] for one in alone]
     return [bool(fit < math.log(2 * evidence.outlier_rate)) for fit in fits]

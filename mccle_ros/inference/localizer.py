@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference import motion
-from mccle_ros.inference.backend import Backend
+from mccle_ros.inference.backend import choose_backend
 from mccle_ros.inference.consistency import Consistency, find_misfits
 from mccle_ros.inference.hypotheses import Hypotheses
 from mccle_ros.inference.lookup import Evidence
@@ -21,7 +21,7 @@ from mccle_ros.inference.place import Place, Scoring
 from mccle_ros.inference.places import Places
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import TOLERANCE_IN_CELL, Leaves, Quadtree
+from mccle_ros.inference.quadtree import ROUGH_TOLERANCE, TOLERANCE_IN_CELL, Leaves, Quadtree
 from mccle_ros.inference.regrid import regrid
 from mccle_ros.inference.votes import NOTHING_SPENT, share_votes, spend
 from mccle_ros.measurement import Measurement
@@ -57,7 +57,7 @@ class Localizer:
         self.options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
         hypotheses = Hypotheses.of(self.options.power_std_db if model.uses_level else 0.0, model.layer_log_prior)
         self.tree = Quadtree(Prior(grid, prior), hypotheses)
-        self.backend = Backend(self.options.backend, model.device, self.options.threads)
+        self.backend = choose_backend(self.options.backend, model.device, self.options.threads)
         self.reset()
 
     @property
@@ -100,7 +100,7 @@ class Localizer:
         """A snapshot: later readings do not change it."""
         evidence, leaves = self._solved()
         earlier, misfits = list(self.memory.past_misfits), partial(find_misfits, self.backend, evidence, leaves)
-        return Posterior(self.tree, leaves, self.readings, lambda: Consistency.of(earlier + misfits()))
+        return Posterior(self.tree, leaves, self.backend, self.readings, lambda: Consistency.of(earlier + misfits()))
 
     def warm_up(self) -> None:
         """Compile or load the kernel now, so that the first real reading does not wait for it."""
@@ -108,10 +108,12 @@ class Localizer:
         level_db = sum(self.model.snr_range_db or (20.0, 20.0)) / 2
         for x in range(8):
             trial.update(Measurement(0.0, x, 0.0, 0.5, 0.1, level_db, yaw_std=0.01))
-        _ = trial.posterior().consistency
+        _ = trial.posterior().consistency, trial.posterior().probability
 
     def new_place(self, first: Measurement) -> Place:
-        scoring = Scoring(self.model, self.options.outlier_rate, max(self.model.reach_m, self.grid.diagonal_m))
+        scoring = Scoring(
+            self.model, self.backend, self.options.outlier_rate, max(self.model.reach_m, self.grid.diagonal_m)
+        )
         return Place(first, self._outer_m(first), scoring)
 
     def _check(self, measurement: Measurement) -> None:
@@ -165,7 +167,7 @@ class Localizer:
         evidence, leaves = self._solve(FOLD_TOLERANCE)
         oldest, leaves = evidence.part(slice(count)), self.tree.coarsen(leaves)
         memory.past_misfits.extend(find_misfits(self.backend, oldest, leaves))
-        memory.past = replace(leaves, past=leaves.past + self.backend.lookup(oldest)(leaves.squares))
+        memory.past = replace(leaves, past=leaves.past + self.backend.score(oldest, leaves.squares))
         if self.model.shared_span:
             memory.spent_votes = spend(memory.spent_votes, oldest.xy, oldest.votes / self.model.vote)
         for place in list(memory.places)[:count]:
@@ -185,12 +187,16 @@ class Localizer:
         evidence = Evidence(tables, self.grid, moved_m**2, votes, self.tree.hypotheses, self.options.outlier_rate)
         if model.shared_span and tables:
             # Which places are near depends on their ranges, which a first, rough map tells.
-            rough = self.tree.refine(memory.past, self.backend.lookup(evidence), len(tables), rough=True)
+            rough = self.backend.refine(
+                self.tree, memory.past, evidence, self.tree.rule(len(tables), ROUGH_TOLERANCE, ROUGH_TOLERANCE)
+            )
             span_m = model.shared_span * self._ranges(rough, evidence.xy)
             evidence = replace(
                 evidence, votes=votes * share_votes(evidence.xy, span_m, model.shared_error, memory.spent_votes)
             )
-        return evidence, self.tree.refine(memory.past, self.backend.lookup(evidence), len(tables), tolerance_in_cell)
+        return evidence, self.backend.refine(
+            self.tree, memory.past, evidence, self.tree.rule(len(tables), tolerance_in_cell=tolerance_in_cell)
+        )
 
     def _ranges(self, leaves: Leaves, rx_xy: np.ndarray) -> np.ndarray:
         """The RMS distance of the transmitter from each position."""

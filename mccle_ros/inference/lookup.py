@@ -1,4 +1,4 @@
-"""Reads places' tables at squares of the map. This is the torch path; `kernel.py` is the same sum, fused for a CPU.
+"""Reads places' tables at squares of the map. This is the torch path; `kernels/lookup.py` is the same sum, fused for a CPU.
 
 A square is read as the mean over the polar sector that covers it. Position error widens the sector: a Gaussian is a
 mixture of boxes, so the mean is taken over a few nested sectors.
@@ -14,9 +14,10 @@ import torch
 from scipy.special import gammainc, gammaincinv
 from torch import Tensor
 
+from mccle_ros.angles import Pose
 from mccle_ros.grid import Grid
 from mccle_ros.inference.hypotheses import NEPERS_PER_DB, Hypotheses
-from mccle_ros.inference.place import Table
+from mccle_ros.inference.polar import Rings
 
 BOXES = 6
 SMALL_ERROR = 0.3  # of a square's side; a smaller position error needs one box only
@@ -25,6 +26,32 @@ ELEMENTS_PER_CHUNK = 1 << 16
 # A standard normal is uniform within ±χ₃. These are the mean χ₃² of equally likely slices of it.
 _SLICES = gammaincinv(1.5, np.arange(BOXES + 1) / BOXES)
 BOX_VARIANCES = 3 * BOXES * np.diff(gammainc(2.5, _SLICES))
+
+
+@dataclass(frozen=True)
+class Table:
+    """A place's likelihood, relative to its mean and averaged over the heading error, as running sums.
+
+    `sums[layer, a, r]` is its integral over the first `a` bearing bins and `r` rings. So its mean over a sector of
+    any size costs the same few look-ups.
+    """
+
+    pose: Pose
+    position_var: float
+    stamp: float
+    rings: Rings
+    edges: Tensor  # [bearings + 1], radians from the heading
+    sums: Tensor  # [layers, bearings + 1, rings + 1]
+
+    @cached_property
+    def row(self) -> np.ndarray:
+        """For `Evidence.columns`."""
+        rings = self.rings
+        return np.array([*self.pose, self.position_var, 1.0, rings.inner_m, rings.edges_m[-1], rings.step, rings.count, len(self.edges) - 1])
+
+    @cached_property
+    def addresses(self) -> tuple[int, int]:
+        return self.edges.data_ptr(), self.sums.data_ptr()
 
 
 @dataclass(frozen=True)
@@ -45,16 +72,10 @@ class Evidence:
         Its x and y from the grid's corner, yaw, position variance, vote, inner and outer radius, ring step, and its
         numbers of rings and of bearings.
         """
-        columns = np.array(
-            [
-                (*t.pose, t.position_var, 1.0, t.rings.inner_m, 0.0, t.rings.step, t.rings.count, t.sums.shape[1] - 1)
-                for t in self.tables
-            ]
-        ).reshape(-1, 10)
+        columns = np.array([table.row for table in self.tables]).reshape(-1, 10)
         columns[:, :2] -= self.grid.origin
         columns[:, 3] += self.extra_var
         columns[:, 4] = self.votes
-        columns[:, 6] = columns[:, 5] * np.exp(columns[:, 7] * columns[:, 8])
         return columns
 
     @property

@@ -48,5 +48,9 @@ def drift(tree: Quadtree, leaves: Leaves, distance_m: float, elapsed_s: float) -
     jumped = -math.expm1(-JUMPS_PER_S * elapsed_s)
     likelihood = Pyramid(((1 - jumped) * moved + jumped * anywhere) * weights.sum() + 1e-100, 2 * prior.root_side, cell)
 
-    moved_leaves = tree.refine(None, lambda squares: np.log(likelihood(squares)) - hypotheses.log_prior, 1, 1e-4, cell)
+    moved_leaves = tree.refine(
+        None,
+        lambda squares: np.log(likelihood(squares)) - hypotheses.log_prior,
+        tree.rule(1)._replace(smallest_side=cell),
+    )
     return replace(moved_leaves, past=moved_leaves.scores)

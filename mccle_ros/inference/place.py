@@ -8,29 +8,15 @@ import torch
 from torch import Tensor
 
 from mccle_ros.angles import Pose, wrap
-from mccle_ros.inference.polar import TICK_RAD, Rings, bearings_for
+from mccle_ros.inference.backend import Backend
+from mccle_ros.inference.lookup import Table
+from mccle_ros.inference.polar import NO_BEARINGS, Rings
 from mccle_ros.inference.scores import MAX_BEARINGS, Scores
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.scorer import NO_LEVEL_DB, Readings, Scorer
+from mccle_ros.models.scorer import NO_LEVEL_DB, Scorer
 
 MAX_WAITING, CROWD = 2048, 32  # readings that are not scored yet
 ENTRIES_PER_BATCH = 1 << 18
-
-
-@dataclass(frozen=True)
-class Table:
-    """A place's likelihood, relative to its mean and averaged over the heading error, as running sums.
-
-    `sums[layer, a, r]` is its integral over the first `a` bearing bins and `r` rings. So its mean over a sector of
-    any size costs the same few look-ups.
-    """
-
-    pose: Pose
-    position_var: float
-    stamp: float
-    rings: Rings
-    edges: Tensor  # [bearings + 1], radians from the heading
-    sums: Tensor  # [layers, bearings + 1, rings + 1]
 
 
 @dataclass(frozen=True)
@@ -38,6 +24,7 @@ class Scoring:
     """What all places of one localizer have in common."""
 
     model: Scorer
+    backend: Backend
     outlier_rate: float
     radius_m: float  # an outlier may come from anywhere this near
 
@@ -92,7 +79,7 @@ class Place:
             if self.count == 1:
                 aoa, snr_db = np.array(self._waiting).T
                 rings = Rings.covering(model.reach_m, self.outer_m, model.ring_step(snr_db[0]))
-                ticks = bearings_for(*model.lobes(aoa, snr_db, self.first.receiver))
+                ticks = self._scoring.backend.bearings_for(*model.lobes(aoa, snr_db, self.first.receiver), NO_BEARINGS)
                 scores = Scores(ticks, rings, self._score(ticks, rings, aoa, snr_db)[0])  # the look-up adds the floor
             else:
                 # n readings that share part of their error are worth n / (1 + (n - 1) * shared) independent ones.
@@ -101,7 +88,9 @@ class Place:
             # The scatter of the poses counts as pose error, since the readings are merged as if from their mean.
             later, dx, dy, turn, position_square, yaw_square = (total / self.count for total in self.totals)
             position_var = max(position_square - (dx * dx + dy * dy) / 2, 0.0)
-            edges, sums = scores.summed(math.sqrt(max(yaw_square - turn * turn, 0.0)), self._scoring.radius_m)
+            edges, sums = self._scoring.backend.summed(
+                scores, math.sqrt(max(yaw_square - turn * turn, 0.0)), self._scoring.radius_m
+            )
             self._table = Table(self.pose, position_var, self.first.stamp + later, scores.rings, edges, sums)
         return self._table
 
@@ -115,7 +104,7 @@ class Place:
         step = max(1, ENTRIES_PER_BATCH // (MAX_BEARINGS * rings.count * len(model.layer_log_prior)))
         for batch in (slice(start, start + step) for start in range(0, len(aoa), step)):
             lobes = model.lobes(aoa[batch], snr_db[batch], self.first.receiver)
-            ticks = bearings_for(*lobes, merged.bearings_to_keep() if merged else None)
+            ticks = self._scoring.backend.bearings_for(*lobes, merged.bearings_to_keep() if merged else NO_BEARINGS)
             scores = Scores(ticks, rings, self._score(ticks, rings, aoa[batch], snr_db[batch]))
             floored = scores.ratio(self._scoring.radius_m).add_(rate / (1 - rate)).log_()
             total = torch.tensordot(floored.new_tensor(repeats[batch]), floored, 1)
@@ -127,11 +116,8 @@ class Place:
         return merged
 
     def _score(self, ticks: np.ndarray, rings: Rings, aoa: np.ndarray, snr_db: np.ndarray) -> Tensor:
-        model = self._scoring.model
-        readings = Readings.of([self.pose] * len(aoa), aoa, snr_db, model.device, [self.first.receiver] * len(aoa))
-        return model.score_table(
-            readings.aoa.new_tensor(rings.centres_m), readings.aoa.new_tensor(wrap(ticks * TICK_RAD)), readings
-        )
+        model, backend = self._scoring.model, self._scoring.backend
+        return backend.score_lattice(model, ticks, rings, self.pose, self.first.receiver, aoa, snr_db)
 
     def _distinct_waiting(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Angles, levels and how often each pair came. In a crowd, angles are rounded to well within their error."""

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import entr
 
+from mccle_ros.inference.backend import Backend
 from mccle_ros.inference.consistency import Consistency
 from mccle_ros.inference.quadtree import Leaves, Quadtree
-from mccle_ros.inference.raster import children_of, paint
+from mccle_ros.inference.raster import children_of
 
 LEAST_PROBABILITY = 1e-37  # of a cell that the prior allows
 MODE_LEVEL, LEAST_MODE_MASS = 0.99, 0.01
@@ -26,9 +27,11 @@ class Mode:
 
 
 class Posterior:
-    def __init__(self, tree: Quadtree, leaves: Leaves, readings: int, judge: Callable[[], Consistency]) -> None:
+    def __init__(
+        self, tree: Quadtree, leaves: Leaves, backend: Backend, readings: int, judge: Callable[[], Consistency]
+    ) -> None:
         self.grid = tree.prior.grid
-        self.readings = readings
+        self.readings, self._backend = readings, backend
         self._prior, self._hypotheses, self._leaves, self._judge = tree.prior, tree.hypotheses, leaves, judge
 
     @cached_property
@@ -36,7 +39,7 @@ class Posterior:
         """The mass in each cell, float32 [rows, columns]; row 0 is at y_min, column 0 at x_min."""
         density = np.maximum(self._leaves.likelihood(self._hypotheses).sum(1), LEAST_PROBABILITY).astype(np.float32)
         rows, columns = self.grid.shape
-        probability = paint(self._leaves.squares, density, self._prior.padded_shape)[:rows, :columns]
+        probability = self._backend.paint(self._leaves.squares, density, self._prior.padded_shape)[:rows, :columns]
         if not self._prior.is_uniform:
             probability *= self._prior.weights
         return probability

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from mccle_ros.inference.raster import children_of
 
 # A leaf is split while its share of the mass, times how much the likelihood varies about it, is above a tolerance.
 # Inside a cell that variation mostly cancels, so the tolerance is wider there.
-TOLERANCE, TOLERANCE_IN_CELL, ROUGH_TOLERANCE = 4e-5, 1.5e-3, 2e-2
+TOLERANCE, TOLERANCE_IN_CELL, ROUGH_TOLERANCE = 4e-5, 3e-3, 2e-2
 LEAST_CONTRAST = 0.02  # four siblings can agree by symmetry alone
 SMALLEST_SIDE_M = 2e-4
 MAX_LEAVES = 100_000
@@ -40,13 +42,21 @@ class Leaves:
 
     @property
     def mass(self) -> np.ndarray:
-        mass = np.exp(self.log_mass - self.log_mass.max())
-        return mass / mass.sum()
+        return _exp(self.log_mass - _log_sum(self.log_mass))
 
     def likelihood(self, hypotheses: Hypotheses) -> np.ndarray:
         """[n, hypotheses]: the posterior density divided by the prior's weight. Zero where that weight is."""
-        log_density = self.scores + hypotheses.log_prior - _log_sum(self.log_mass)
-        return np.exp(np.where(np.isfinite(self.log_mass)[:, None], log_density, -np.inf))
+        log_density = self.scores + (hypotheses.log_prior - _log_sum(self.log_mass))
+        return np.exp(np.maximum(np.minimum(log_density, 80.0), -600.0)) * (self.log_mass > -math.inf)[:, None]
+
+
+class Rule(NamedTuple):
+    """When a leaf is split."""
+
+    log_tolerance: float
+    log_tolerance_in_cell: float
+    optimism: float  # nats; the most that a leaf's contrast may raise its error
+    smallest_side: float
 
 
 @dataclass(frozen=True)
@@ -54,52 +64,36 @@ class Quadtree:
     prior: Prior
     hypotheses: Hypotheses
 
-    def refine(
-        self,
-        start: Leaves | None,
-        score: Callable[[np.ndarray], np.ndarray],
-        factors: int,
-        tolerance_in_cell: float = TOLERANCE_IN_CELL,
-        smallest_side: float | None = None,
-        rough: bool = False,
-    ) -> Leaves:
-        """Leaves for the past of `start` times `score`, which is the sum of `factors` means over each square.
+    def rule(self, factors: int, tolerance: float = TOLERANCE, tolerance_in_cell: float = TOLERANCE_IN_CELL) -> Rule:
+        """For a score that is the sum of `factors` log means over each square.
 
-        One mean is exact however large the square. A product of means can hide a peak, so with more factors a
-        leaf is taken to be as much better inside as it differs from its siblings.
+        One mean is exact however large the square. A product of means can hide a peak, so with more factors a leaf
+        is taken to be as much better inside as it differs from its siblings.
         """
-        smallest = smallest_side or min(SMALLEST_SIDE_M / self.prior.grid.resolution, 1.0)
-        optimism = 2.0 * max(factors - 1, 0)
-        tolerance_in_cell *= min(max(factors, 1) / 8, 1)  # few factors are cheap, so they can have more leaves
-        log_tolerances = np.log([ROUGH_TOLERANCE] * 2 if rough else [TOLERANCE, tolerance_in_cell])
+        tolerance_in_cell *= min(max(factors, 1) / 15, 1)  # few factors are cheap, and their rays are long and thin
+        smallest_side = min(SMALLEST_SIDE_M / self.prior.grid.resolution, 1.0)
+        return Rule(math.log(tolerance), math.log(tolerance_in_cell), 2.0 * max(factors - 1, 0), smallest_side)
 
-        def unresolved(leaves: Leaves, log_total: float) -> np.ndarray:
-            side = leaves.squares[:, 2]
-            # log(exp(contrast) - 1 + LEAST_CONTRAST), without overflow
-            variation = leaves.contrast + np.log(1 - (1 - LEAST_CONTRAST) * np.exp(-leaves.contrast))
-            error = leaves.log_mass + np.minimum(variation, optimism) - log_total
-            return (error > np.where(side > 1, *log_tolerances)) & (side > smallest)
-
+    def refine(self, start: Leaves | None, score: Callable[[np.ndarray], np.ndarray], rule: Rule) -> Leaves:
+        """Leaves for the past of `start` times `score`."""
         if start is None:
-            frontier = self._children(self.above_roots(), None, score)
+            leaves = self._siblings(self.roots, np.zeros((len(self.roots), len(self.hypotheses))), score)
         else:
-            frontier = self._leaves(start.squares, start.past, start.past + score(start.squares), start.contrast)
-        count = len(frontier)
+            leaves = self._leaves(start.squares, start.past, start.past + score(start.squares), start.contrast)
         while True:
-            # Splitting changes the total, so leaves that were set aside are looked at again until none moves.
-            settled, log_settled = [], -math.inf
-            while True:
-                split = unresolved(frontier, np.logaddexp(log_settled, _log_sum(frontier.log_mass)))
-                parents = np.flatnonzero(split)
-                if not len(parents) or count + 3 * len(parents) > MAX_LEAVES:
-                    break
-                count += 3 * len(parents)
-                settled.append(frontier[np.flatnonzero(~split)])
-                log_settled = np.logaddexp(log_settled, _log_sum(settled[-1].log_mass))
-                frontier = self._children(frontier.squares[parents], frontier.past[parents], score)
-            if not settled:
-                return frontier
-            frontier = Leaves.join([*settled, frontier])
+            # Splitting changes the total, so every round looks at every leaf.
+            side = leaves.squares[:, 2]
+            variation = leaves.contrast + np.log(1 - (1 - LEAST_CONTRAST) * np.exp(-leaves.contrast))
+            error = leaves.log_mass + np.minimum(variation, rule.optimism) - _log_sum(leaves.log_mass)
+            split = (error > np.where(side > 1, rule.log_tolerance, rule.log_tolerance_in_cell)) & (
+                side > rule.smallest_side
+            )
+            if not 0 < 3 * np.count_nonzero(split) <= MAX_LEAVES - len(leaves):
+                return leaves
+            children = self._siblings(
+                children_of(leaves.squares[split]).reshape(-1, 3), leaves.past[split].repeat(4, 0), score
+            )
+            leaves = Leaves.join([leaves[np.flatnonzero(~split)], children])
 
     def leaves_of(self, squares: np.ndarray, past: np.ndarray, contrast: np.ndarray) -> Leaves:
         """Leaves that hold a past and nothing else."""
@@ -124,16 +118,15 @@ class Quadtree:
             merged = self._leaves(parents[firsts], past, scores, leaves.contrast[families].max(1))
             leaves = Leaves.join([leaves[np.setdiff1d(np.arange(len(leaves)), families)], merged])
 
-    def above_roots(self) -> np.ndarray:
+    @cached_property
+    def roots(self) -> np.ndarray:
+        """The coarsest squares, in families of four."""
         side = 2.0 * self.prior.root_side
         y, x = (np.arange(side / 2, length, side) for length in self.prior.padded_shape)
-        return np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x)), np.full(len(x) * len(y), side)])
+        parents = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x)), np.full(len(x) * len(y), side)])
+        return children_of(parents).reshape(-1, 3)
 
-    def _children(
-        self, parents: np.ndarray, past: np.ndarray | None, score: Callable[[np.ndarray], np.ndarray]
-    ) -> Leaves:
-        squares = children_of(parents).reshape(-1, 3)
-        past = np.zeros((len(squares), len(self.hypotheses))) if past is None else past.repeat(4, 0)
+    def _siblings(self, squares: np.ndarray, past: np.ndarray, score: Callable[[np.ndarray], np.ndarray]) -> Leaves:
         return self._leaves(squares, past, past + score(squares), None)
 
     def _leaves(self, squares: np.ndarray, past: np.ndarray, scores: np.ndarray, contrast: np.ndarray | None) -> Leaves:
@@ -144,6 +137,11 @@ class Quadtree:
         return Leaves(squares, past, scores, marginal + self.prior.log_mass(squares), contrast)
 
 
+def _exp(log_values: np.ndarray) -> np.ndarray:
+    # Underflow takes a slow path in NumPy.
+    return np.exp(np.maximum(log_values, -600.0)) * (log_values > -math.inf)
+
+
 def _log_sum(log_values: np.ndarray) -> float:
-    top = log_values.max(initial=-math.inf)
-    return top if top == -math.inf else top + math.log(np.exp(log_values - top).sum())
+    top = log_values.max()
+    return top + math.log(np.exp(np.maximum(log_values - top, -600.0)).sum())

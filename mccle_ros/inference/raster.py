@@ -24,20 +24,20 @@ class Pyramid:
         while cell * 2 ** len(levels) <= top:
             last = levels[-1]
             levels.append((last[::2, ::2] + last[1::2, ::2] + last[::2, 1::2] + last[1::2, 1::2]) / 4)
-        self._starts = np.cumsum([0] + [len(level) * level.shape[1] for level in levels])
-        self._widths = np.array([level.shape[1] for level in levels])
-        self._flat = np.concatenate([level.reshape(-1, *values.shape[2:]) for level in levels])
+        self.starts = np.cumsum([0] + [len(level) * level.shape[1] for level in levels])
+        self.widths = np.array([level.shape[1] for level in levels])
+        self.flat = np.concatenate([level.reshape(-1, *values.shape[2:]) for level in levels])
 
     def __call__(self, squares: np.ndarray) -> np.ndarray:
         side = np.maximum(squares[:, 2], self._cell)
         level = np.frexp(side / self._cell)[1] - 1
         column, row = (squares[:, 0] / side).astype(np.intp), (squares[:, 1] / side).astype(np.intp)
-        return self._flat[self._starts[level] + row * self._widths[level] + column]
+        return self.flat[self.starts[level] + row * self.widths[level] + column]
 
     def level(self, index: int) -> np.ndarray:
         """[rows, columns, ...] with its padding; level 0 is the array itself."""
-        cells = self._flat[self._starts[index] : self._starts[index + 1]]
-        return cells.reshape(-1, self._widths[index], *cells.shape[1:])
+        cells = self.flat[self.starts[index] : self.starts[index + 1]]
+        return cells.reshape(-1, self.widths[index], *cells.shape[1:])
 
 
 def padded(shape: tuple[int, ...], multiple: int) -> tuple[int, int]:

@@ -14,7 +14,7 @@ def regrid(past: Leaves, old: Grid, tree: Quadtree) -> Leaves:
     shift = np.append((old.origin - new.origin) / new.resolution, 0.0)
     moved = past.squares * zoom + shift
 
-    done, squares = [], children_of(tree.above_roots()).reshape(-1, 3)
+    done, squares = [], tree.roots
     while len(squares):
         side = squares[0, 2]
         split = np.isin(_keys(squares, side), _keys(moved[moved[:, 2] < 0.75 * side], side))

@@ -8,12 +8,11 @@ import torch
 from torch import Tensor
 
 from mccle_ros.angles import wrap
-from mccle_ros.inference.polar import BASE_STEP, TICK_RAD, TICKS, Rings, bin_edges, lattice_step
+from mccle_ros.inference.polar import BASE_STEP, TICK_RAD, TICKS, Rings, bin_edges, blurred_bearings
 
 MAX_BEARINGS = 400
 MAX_LOG_RATIO = 30.0
 UNDERFLOW = -50.0  # lower scores would end as denormal numbers, which are slow
-_FLANK = np.arange(-12, 13)
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,7 @@ class Scores:
     def ratio(self, radius_m: float) -> Tensor:
         """The likelihood over its mean within a radius. Overwrites the values."""
         likelihood = self.values.sub_(self.values.amax((-3, -2, -1), keepdim=True)).clamp_(min=UNDERFLOW).exp_()
-        areas = self.rings.areas * (self.rings.edges_m[:-1] < radius_m)
-        by_bearing = likelihood @ likelihood.new_tensor(areas / areas.sum())
+        by_bearing = likelihood @ likelihood.new_tensor(self.rings.shares_within(radius_m))
         mean = (by_bearing @ likelihood.new_tensor(np.diff(bin_edges(self.ticks)) / math.tau)).mean(-1)
         return likelihood.div_(mean.clamp(min=math.exp(-MAX_LOG_RATIO))[..., None, None, None])
 
@@ -61,12 +59,7 @@ class Scores:
         return sums.new_tensor(edges), sums.cumsum_(2).cumsum_(1)
 
     def _blurred(self, density: Tensor, edges: np.ndarray, yaw_std: float) -> tuple[Tensor, np.ndarray]:
-        # Blurred, a ray needs fewer bearings near its peak and more on its flanks.
-        widths, step = np.diff(edges), int(lattice_step(yaw_std))
-        peak = density.amax((0, 2)).cpu().numpy()
-        rays = np.unique(self.ticks[(widths < yaw_std) & (peak > 1e-2 * peak.max())] // step) * step
-        ticks = np.unique(np.concatenate([self.ticks // step * step, (rays[:, None] + step * _FLANK).ravel() % TICKS]))
-
+        widths, ticks = np.diff(edges), blurred_bearings(self.ticks, density.amax((0, 2)).cpu().numpy(), yaw_std)
         distance = wrap(
             density.new_tensor(ticks * TICK_RAD)[:, None] - density.new_tensor(edges[:-1] + widths / 2)
         ).abs_()

@@ -21,7 +21,13 @@ from mccle_ros.recordings.log import Log
 
 FOLDS, LEAST_POSITIONS, MAX_HELD_OUT = 5, 3, 60
 ROWS_A_PAIR, MAX_ROWS, RIVALS = 16, 4000, 15
-VOTES = (0.35, 0.5, 0.7, 1.0, 1.4)  # a few dozen positions can show that a map is too sure, hardly that it is far too shy
+VOTES = (
+    0.35,
+    0.5,
+    0.7,
+    1.0,
+    1.4,
+)  # a few dozen positions can show that a map is too sure, hardly that it is far too shy
 LEAST_COVERAGE = 0.9
 # How far a receiver is expected to stray from the common value, before its own readings say otherwise.
 OFFSET_DOUBT_RAD, OWN_SPREAD_DOUBT, OWN_LEVEL_DOUBT_DB, EXPONENT_DOUBT = math.radians(15), 0.4, 5.0, 1.0

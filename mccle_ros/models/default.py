@@ -59,12 +59,11 @@ class Default(ScenarioScorer):
 
     def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """The score has only three arguments, so the network runs once, on a table of them, and readings look it up."""
-        if self._table is None:
-            self._table = self._tabulate()
+        table = self.table()
         snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
         position = (snr_db[:, 0] - SNR_LIMITS_DB[0]) / SNR_KNOT_DB
-        below = position.long().clamp(max=len(self._table) - 2)
-        at_snr = torch.lerp(self._table[below], self._table[below + 1], (position - below)[:, None, None])
+        below = position.long().clamp(max=len(table) - 2)
+        at_snr = torch.lerp(table[below], table[below + 1], (position - below)[:, None, None])
 
         half_amplitude = torch.exp(NEPERS_PER_DB * snr_db) / 2
         row = (
@@ -75,9 +74,14 @@ class Default(ScenarioScorer):
         column = softsign(at_one_metre[..., None] - torch.log10(range_m) * (20 / KNOT_SCALE_DB))
         return grid_sample(at_snr[:, None], stack(column, row[..., None]), padding_mode="border", align_corners=True)
 
+    def table(self) -> Tensor:
+        """[SNR, mismatch, surplus], made on first use."""
+        if self._table is None:
+            self._table = self._tabulate()
+        return self._table
+
     @torch.no_grad()
     def _tabulate(self) -> Tensor:
-        """[SNR, mismatch, surplus]."""
         steps = torch.linspace(0, 1, MISMATCH_KNOTS, device=self.device)[:, None]
         squashed = torch.linspace(-1, 1, SURPLUS_KNOTS, device=self.device)
         surplus_db = KNOT_CENTRE_DB + KNOT_SCALE_DB * squashed / (1 - squashed.abs())

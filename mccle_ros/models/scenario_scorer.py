@@ -25,7 +25,7 @@ class ScenarioScorer(Scorer):
 
     def ring_step(self, snr_db: float | None) -> float | None:
         # Noise blurs a reading's range by one part in its amplitude.
-        return 0.03 if snr_db is None else min(max(0.5 * 10 ** (-snr_db / 20), 0.014), 0.06)
+        return 0.03 if snr_db is None else 0.06 if snr_db < 16 else 0.03 if snr_db < 24 else 0.015
 
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
         scenario = self.scenario

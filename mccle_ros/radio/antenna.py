@@ -76,10 +76,15 @@ class Array(Settings):
         spread = np.minimum(10 ** (-snr_db / 20) / (math.sqrt(2) * self.aperture), 0.5)[:, None]
         if self.layout == "circular":
             return aoa_rad[:, None], spread
-        most = math.floor(2 * self.spacing_wavelengths + 0.2)
         measured = np.sin(aoa_rad)[:, None]
-        sine = measured + np.arange(-most, most + 1) / self.spacing_wavelengths
-        sine = np.where(np.abs(sine) < 1 + 4 * spread, sine, measured).clip(-1, 1)
+        sine = measured + self._aliases
+        sine = np.minimum(np.maximum(np.where(np.abs(sine) < 1 + 4 * spread, sine, measured), -1), 1)
         front = np.arcsin(sine)
         spread = spread / np.maximum(np.cos(front), np.sqrt(spread))
         return np.concatenate([front, math.pi - front], 1), np.concatenate([spread, spread], 1)
+
+    @cached_property
+    def _aliases(self) -> np.ndarray:
+        """Steps in sin(angle) that a line cannot tell from none."""
+        most = math.floor(2 * self.spacing_wavelengths + 0.2)
+        return np.arange(-most, most + 1) / self.spacing_wavelengths

@@ -1,5 +1,6 @@
 """Starts a node, spins it, and stops it cleanly."""
 
+import os
 import signal
 import sys
 import threading
@@ -22,6 +23,8 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
 
     The node's `close` runs while ROS is still up, so it can save and publish.
     """
+    # NumPy's matrices here are small, and its idle threads would spin against those that score.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
