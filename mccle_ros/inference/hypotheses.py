@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import log_softmax
 
 NEPERS_PER_DB = math.log(10) / 20
-POWER_SPAN = 3.5  # standard deviations either side
+POWER_SPAN = 3.0  # standard deviations either side
 MAX_POWER_LEVELS = 31
+COMB_MARGIN, MAX_BLURRED_PLACES = 0.8, 64
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,14 @@ class Hypotheses:
     @property
     def range_scale(self) -> np.ndarray:
         return np.exp(-NEPERS_PER_DB * self.power_db)
+
+    def level_blur(self, places: int) -> float:
+        """The width, in nepers of range, over which each place's table is averaged.
+
+        For one place that is a step between powers. A product of many is sharper than a step, and would allow only
+        the ranges that suit one of the powers: a comb, with the truth between its teeth. So the width grows with them.
+        """
+        return self.power_step_db * NEPERS_PER_DB * max(COMB_MARGIN * math.sqrt(min(places, MAX_BLURRED_PLACES)), 1)
 
     def marginal(self, scores: np.ndarray) -> np.ndarray:
         """The log-likelihood [n] of scores [n, hypotheses]."""

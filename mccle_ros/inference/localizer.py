@@ -184,7 +184,10 @@ class Localizer:
         # Since a place was heard, or by how late its reading came, the transmitter may have moved.
         moved_m = self.options.tx_speed * np.array([memory.now - table.stamp for table in tables])
         votes = np.full(len(tables), model.vote)
-        evidence = Evidence(tables, self.grid, moved_m**2, votes, self.tree.hypotheses, self.options.outlier_rate)
+        level_blur = self.tree.hypotheses.level_blur(len(tables) if memory.past is None else memory.readings)
+        evidence = Evidence(
+            tables, self.grid, moved_m**2, votes, self.tree.hypotheses, level_blur, self.options.outlier_rate
+        )
         if model.shared_span and tables:
             # Which places are near depends on their ranges, which a first, rough map tells.
             rough = self.backend.refine(

@@ -6,7 +6,7 @@ mixture of boxes, so the mean is taken over a few nested sectors.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from torch import Tensor
 
 from mccle_ros.angles import Pose
 from mccle_ros.grid import Grid
-from mccle_ros.inference.hypotheses import NEPERS_PER_DB, Hypotheses
+from mccle_ros.inference.hypotheses import Hypotheses
 from mccle_ros.inference.polar import Rings
 
 BOXES = 6
@@ -47,7 +47,18 @@ class Table:
     def row(self) -> np.ndarray:
         """For `Evidence.columns`."""
         rings = self.rings
-        return np.array([*self.pose, self.position_var, 1.0, rings.inner_m, rings.edges_m[-1], rings.step, rings.count, len(self.edges) - 1])
+        return np.array(
+            [
+                *self.pose,
+                self.position_var,
+                1.0,
+                rings.inner_m,
+                rings.edges_m[-1],
+                rings.step,
+                rings.count,
+                len(self.edges) - 1,
+            ]
+        )
 
     @cached_property
     def addresses(self) -> tuple[int, int]:
@@ -63,6 +74,7 @@ class Evidence:
     extra_var: np.ndarray  # position variance added to each table's own
     votes: np.ndarray  # the weight of each table's log-likelihood
     hypotheses: Hypotheses
+    level_blur: float
     outlier_rate: float
 
     @cached_property
@@ -82,15 +94,8 @@ class Evidence:
     def xy(self) -> np.ndarray:
         return np.array([table.pose[:2] for table in self.tables])
 
-    @property
-    def power_step(self) -> float:
-        """In nepers of range."""
-        return self.hypotheses.power_step_db * NEPERS_PER_DB
-
     def part(self, which: slice) -> "Evidence":
-        return Evidence(
-            self.tables[which], self.grid, self.extra_var[which], self.votes[which], self.hypotheses, self.outlier_rate
-        )
+        return replace(self, tables=self.tables[which], extra_var=self.extra_var[which], votes=self.votes[which])
 
 
 class TorchLookup:
@@ -144,10 +149,13 @@ class TorchLookup:
         half_rad = half_m / torch.maximum(range_m**2 - half_m**2, (half_m / math.pi) ** 2).sqrt()
         half_rad = torch.maximum(half_rad, self._locate(bearing)[3] / 2)
 
-        centre = range_m[..., None]
-        depth = torch.maximum(half_m[..., None], centre * step.clamp(min=self._evidence.power_step) / 2)
-        near = ((centre - depth) * self._scales).clamp(inner, outer / step.exp())
-        far = ((centre + depth) * self._scales).clamp(inner * step.exp(), outer)
+        centre, half, least = (
+            range_m[..., None],
+            half_m[..., None],
+            (step.clamp(min=self._evidence.level_blur) / 2).exp(),
+        )
+        near = (torch.minimum(centre - half, centre / least) * self._scales).clamp(inner, outer / step.exp())
+        far = (torch.maximum(centre + half, centre * least) * self._scales).clamp(inner * step.exp(), outer)
         ring_near, ring_far = ((torch.log(edge / inner) / step).clamp(min=0).minimum(rings) for edge in (near, far))
 
         def between_rings(row: Tensor) -> Tensor:

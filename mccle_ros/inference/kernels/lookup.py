@@ -27,7 +27,7 @@ def arguments(evidence: Evidence) -> tuple[Any, ...]:
         addresses,
         hypotheses.range_scale,
         hypotheses.layer,
-        evidence.power_step,
+        evidence.level_blur,
         evidence.outlier_rate,
         resolution,
     )
@@ -73,7 +73,7 @@ def _add_sectors(
     sums: np.ndarray,
     scales: np.ndarray,
     layers: np.ndarray,
-    power_step: float,
+    level_blur: float,
 ) -> None:
     """mean[hypothesis, square] += weight * (the mean over the square's sector)."""
     count, range_m, bearing, half_m, weight = work.shape[1], work[0], work[1], work[2], work[3]
@@ -95,13 +95,12 @@ def _add_sectors(
         for i in range(count):
             angles[i] = (angles[i] - edges[found[i]]) / (edges[found[i] + np.uint32(1)] - edges[found[i]])
 
-    growth, least_depth, stride = math.exp(step), max(step, power_step) / 2, rings + 1
+    growth, least, stride = math.exp(step), math.exp(max(step, level_blur) / 2), rings + 1
     for h in range(len(scales)):
         scale, start = scales[h], layers[h] * (bearings + 1) * stride
         for i in range(count):
-            depth = max(half_m[i], range_m[i] * least_depth)
-            near = min(max((range_m[i] - depth) * scale, inner), outer / growth)
-            far = min(max((range_m[i] + depth) * scale, inner * growth), outer)
+            near = min(max(min(range_m[i] - half_m[i], range_m[i] / least) * scale, inner), outer / growth)
+            far = min(max(max(range_m[i] + half_m[i], range_m[i] * least) * scale, inner * growth), outer)
             ring_near[i] = min(max(log(near / inner) / step, 0.0), rings)
             ring_far[i] = min(max(log(far / inner) / step, 0.0), rings)
             factor[i] = weight[i] / (half_rad[i] * (far * far - near * near))
@@ -122,7 +121,7 @@ def _add_sectors(
 
 @njit(**FAST)
 def _score_block(squares: np.ndarray, scores: np.ndarray, evidence: tuple[Any, ...]) -> None:
-    columns, addresses, scales, layers, power_step, outlier_rate, resolution = evidence
+    columns, addresses, scales, layers, level_blur, outlier_rate, resolution = evidence
     count = len(squares)
     x, y, side = squares[:, 0] * resolution, squares[:, 1] * resolution, squares[:, 2] * resolution
     work, rows, half_squared = np.empty((11, count)), np.empty((2, count), np.uint32), np.empty(count)
@@ -150,7 +149,7 @@ def _score_block(squares: np.ndarray, scores: np.ndarray, evidence: tuple[Any, .
                 blurred = variance > (SMALL_ERROR * side[i]) ** 2
                 half_m[i] = math.sqrt(half_squared[i] + variance * (BOX_VARIANCES[box] if blurred else 3.0))
                 weight[i] = 1 / boxes
-            _add_sectors(mean, work, rows, column, edges, sums, scales, layers, power_step)
+            _add_sectors(mean, work, rows, column, edges, sums, scales, layers, level_blur)
         for h in range(len(scales)):
             for i in range(count):
                 total[h, i] += vote * log(outlier_rate + (1 - outlier_rate) * max(mean[h, i], 0.0))
