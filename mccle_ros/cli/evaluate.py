@@ -80,8 +80,9 @@ def _data_set(arguments: argparse.Namespace) -> Report:
 
     data = open_data_set(arguments.data)
     model = load_model(arguments.model, device=arguments.device, scenario=data.scenario, **_bearing(arguments))
-    bayes = load_model("bayes", device=arguments.device, scenario=data.scenario)
-    result = evaluate(model, data.scenario.area, data.read(), bayes, arguments.seed)
+    # No formula gives the limit in a scene.
+    bayes = None if data.scenario.scene.source else load_model("bayes", device=arguments.device, scenario=data.scenario)
+    result = evaluate(model, data.site, data.read(), bayes, arguments.seed)
     return result, _single_readings(result, {"random set": result, "grid set": result["grid"]})
 
 

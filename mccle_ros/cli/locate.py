@@ -103,8 +103,8 @@ def _summary(tx_id: str, posterior: "Posterior", log: Log) -> dict[str, Any]:
 
 def _write_maps(stem: Path, title: str, posterior: "Posterior", log: Log) -> None:
     from mccle_ros.inference.offline import truth_of
+    from mccle_ros.nav2_map import write_nav2_map
     from mccle_ros.plots.location import save_location
-    from mccle_ros.recordings.nav2_map import write_nav2_map
 
     save_location(title, posterior, log, truth_of(log), stem.with_suffix(".png"))
     write_nav2_map(stem.with_suffix(".yaml"), posterior.grid, posterior.probability / posterior.probability.max())

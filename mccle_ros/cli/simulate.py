@@ -3,6 +3,8 @@
 examples:
   mccle simulate --count 100000 --seed 1 --out train-data
   mccle simulate --scenario my-radio.yaml --count 25000 --seed 2 --out test-data
+  mccle simulate --scenario my_nav2_map.yaml --headings 4 --out site-data
+  torchrun --nproc-per-node 4 --no-python mccle simulate --scenario street-canyon --out data
 
 An interrupted run goes on where it stopped when given again.
 """
@@ -16,6 +18,9 @@ from mccle_ros.cli import flags
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
     parser.add_argument("--count", type=int, default=100_000, help="readings (default: %(default)s)")
+    parser.add_argument(
+        "--headings", type=int, default=1, help="readings from each traced pair, to save tracing (default: 1)"
+    )
     flags.add_seed(parser)
     flags.add_channel(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DATA", help="the folder to write")
@@ -25,7 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.radio.simulation import simulate
 
-    data = simulate(
-        load_scenario(arguments.scenario), arguments.count, arguments.seed, arguments.out, arguments.channel
-    )
-    print(f"{data.folder}: {data.count:,} readings of '{data.scenario.name}', channel {data.channel}, seed {data.seed}")
+    scenario = load_scenario(arguments.scenario)
+    data = simulate(scenario, arguments.count, arguments.seed, arguments.out, arguments.channel, arguments.headings)
+    if missing := data.missing_shards():
+        print(f"{data.folder}: this rank is done; {len(missing):,} shards of other ranks are still to come")
+    else:
+        print(f"{data.folder}: {data.count:,} readings of '{scenario.name}', channel {data.channel}, seed {data.seed}")

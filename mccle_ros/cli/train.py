@@ -16,15 +16,24 @@ from mccle_ros.inference.options import SearchOptions
 from mccle_ros.learning.recipes import RECIPES, Recipe, recipe_for
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.radio.dataset import is_data_set
+from mccle_ros.ranks import rank
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.tables import fused_table, printable, text_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--data", type=Path, required=True, help="a data set from `mccle simulate`, or a log with true positions"
+        "--data",
+        type=Path,
+        nargs="+",
+        required=True,
+        help="data sets from `mccle simulate`, or a log with true positions",
     )
-    parser.add_argument("--model", metavar="KIND", help="default, paper, gauss-cart, gauss-polar or bayes")
+    parser.add_argument(
+        "--model",
+        metavar="KIND",
+        help="default, paper, gauss-cart, gauss-polar, bayes, multipath or site (default: by the data)",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
     parser.add_argument("--recipe", choices=RECIPES, default="tuned", help="ours, or the paper's 2,000 epochs")
     flags.add_settings(parser, Recipe)
@@ -34,9 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.out.exists() and arguments.data.exists() and arguments.out.samefile(arguments.data):
+    if arguments.out.exists() and any(path.exists() and arguments.out.samefile(path) for path in arguments.data):
         raise ValueError("--out is the same as --data, and would overwrite it")
-    (_on_data_set if is_data_set(arguments.data) else _on_log)(arguments)
+    (_on_data_sets if len(arguments.data) > 1 or is_data_set(arguments.data[0]) else _on_log)(arguments)
 
 
 def _on_log(arguments: argparse.Namespace) -> None:
@@ -45,7 +54,7 @@ def _on_log(arguments: argparse.Namespace) -> None:
     from mccle_ros.models.store import save_model
     from mccle_ros.recordings.reading import read_log
 
-    log = read_log(arguments.data, flags.overridden(LogOptions(), arguments))
+    log = read_log(arguments.data[0], flags.overridden(LogOptions(), arguments))
     if arguments.model not in (None, "default", "bearing", Calibrated.kind):
         raise ValueError(f"a log trains the model '{Calibrated.kind}', not '{arguments.model}', which needs a data set")
     search, bearing = flags.overridden(SearchOptions(), arguments), flags.overridden(BearingOptions(), arguments)
@@ -76,14 +85,18 @@ def _on_log(arguments: argparse.Namespace) -> None:
     print(f"\n{level}\n{arguments.out}: '{model.kind}', with each place's vote at {model.vote:g}")
 
 
-def _on_data_set(arguments: argparse.Namespace) -> None:
+def _on_data_sets(arguments: argparse.Namespace) -> None:
     from mccle_ros.learning.training import train
     from mccle_ros.radio.dataset import open_data_set
 
-    kind = arguments.model or "default"
+    data = [open_data_set(path) for path in arguments.data]
+    kind = arguments.model or (
+        "default" if not data[0].scenario.scene.source else "site" if len(data) == 1 else "multipath"
+    )
     recipe = flags.overridden(recipe_for(kind, arguments.recipe), arguments)
-    model = train(open_data_set(arguments.data), kind, arguments.out, recipe, arguments.seed, arguments.device)
+    model = train(data, kind, arguments.out, recipe, arguments.seed, arguments.device)
     outcome = "derived from the scenario"
     if model.provenance:
         outcome = "epoch {best_epoch} kept, validation loss {validation_loss:.4f}".format(**model.provenance)
-    print(f"{arguments.out}: '{kind}' for '{model.scenario.name}', {outcome}")
+    if rank() == 0:
+        print(f"{arguments.out}: '{kind}' for '{model.scenario.name}', {outcome}")

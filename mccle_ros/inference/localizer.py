@@ -55,6 +55,10 @@ class Localizer:
             raise ValueError("a Localizer takes a model from load_model, then a Grid")
         self.model, self.fuse = model, fuse
         self.options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
+        if self.options.power_std_db and not model.power_scales_range:
+            raise ValueError(
+                f"power_std_db must be 0 with the model '{model.kind}'; 'multipath' allows an unknown power"
+            )
         hypotheses = Hypotheses.of(self.options.power_std_db if model.uses_level else 0.0, model.layer_log_prior)
         self.tree = Quadtree(Prior(grid, prior), hypotheses)
         self.backend = choose_backend(self.options.backend, model.device, self.options.threads)

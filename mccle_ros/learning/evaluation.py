@@ -9,13 +9,14 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from mccle_ros.grid import Area, Grid
+from mccle_ros.grid import Grid
 from mccle_ros.learning.batches import in_batches
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.rivals import uniform_rivals
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import fingerprint
 from mccle_ros.radio.dataset import Examples
+from mccle_ros.radio.site import Site
 
 GRID_SIDE = 31
 CANDIDATES = {"random": 1000, "grid": GRID_SIDE**2}
@@ -36,7 +37,7 @@ class Outcomes:
 
 def assess(
     model: Scorer,
-    area: Area,
+    site: Site,
     examples: Examples,
     candidate_set: str,
     seed: int = 0,
@@ -48,9 +49,9 @@ def assess(
     bar = f"{model.kind}, {candidate_set} set"
     for batch in tqdm(in_batches(examples, BATCH), bar, math.ceil(len(examples) / BATCH), leave=False, disable=None):
         if candidate_set == "grid":
-            candidates = _grid_candidates(area, batch)
+            candidates = _grid_candidates(site, batch, rng)
         else:
-            candidates, _ = uniform_rivals(area, batch, CANDIDATES["random"], rng)
+            candidates, _ = uniform_rivals(site, batch, CANDIDATES["random"], rng)
         names = receivers and receivers[len(parts) * BATCH :][:BATCH]
         scores = torch.from_numpy(model.log_likelihood(candidates, batch.rx_pose, batch.aoa, batch.snr_db, names))
         mass, truth = scores.softmax(1), scores[:, :1]
@@ -89,14 +90,14 @@ def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = N
 
 
 def evaluate(
-    model: Scorer, area: Area, examples: Examples, bayes: Scorer | None = None, seed: int = 0
+    model: Scorer, site: Site, examples: Examples, bayes: Scorer | None = None, seed: int = 0
 ) -> dict[str, Any]:
     """The random set's summary, with the grid set's under `grid`."""
     summaries = {}
     for name in CANDIDATES:
-        outcomes = assess(model, area, examples, name, seed)
+        outcomes = assess(model, site, examples, name, seed)
         same = bayes is not None and fingerprint(model) == fingerprint(bayes)
-        limit = outcomes if same else None if bayes is None else assess(bayes, area, examples, name, seed)
+        limit = outcomes if same else None if bayes is None else assess(bayes, site, examples, name, seed)
         summaries[name] = summarise(outcomes, name, limit)
     return {"model": model.kind, "readings": len(examples), **summaries["random"], "grid": summaries["grid"]}
 
@@ -122,11 +123,18 @@ def mean_and_error(values: np.ndarray) -> tuple[float, float]:
     return float(np.mean(values)), float(np.std(values) / math.sqrt(max(len(values) - 1, 1)))
 
 
-def _grid_candidates(area: Area, batch: Examples) -> np.ndarray:
-    """The lattice, with the node nearest the truth replaced by it and moved to the front."""
-    steps = np.linspace(0, 1, GRID_SIDE)
+def _grid_candidates(site: Site, batch: Examples, rng: np.random.Generator) -> np.ndarray:
+    """The lattice, with the node nearest the truth replaced by it and moved to the front.
+
+    A node in a wall gives way to a random free position.
+    """
+    area, steps = site.area, np.linspace(0, 1, GRID_SIDE)
     nodes = area.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * area.size_m
-    column, row = np.rint((batch.tx_xy - area.origin) / area.size_m * (GRID_SIDE - 1)).astype(int).T
+    if site.occupancy is not None:
+        nodes = np.where(site.contains(nodes)[:, None], nodes, site.sample(rng, len(nodes)))
+    column, row = (
+        np.rint((batch.tx_xy - area.origin) / area.size_m * (GRID_SIDE - 1)).astype(int).clip(0, GRID_SIDE - 1).T
+    )
     candidates = np.tile(nodes, (len(batch), 1, 1))
     candidates[np.arange(len(batch)), row * GRID_SIDE + column] = nodes[0]
     candidates[:, 0] = batch.tx_xy

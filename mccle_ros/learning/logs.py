@@ -13,6 +13,7 @@ from mccle_ros.inference.options import SearchOptions
 from mccle_ros.learning.evaluation import Outcomes, assess, judge, summarise, summarise_judged
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.radio.dataset import Examples
+from mccle_ros.radio.site import Site
 from mccle_ros.recordings.log import Log
 
 READINGS_A_PROBLEM = 100
@@ -72,7 +73,7 @@ def evaluate_log(model: Scorer, log: Log, options: SearchOptions, seed: int = 0)
             problem.tx_xy, problem.rx_pose, problem.rows["aoa"], problem.rows["level"], problem.rows["tx"]
         )
         receivers = [problem.rx_ids[code] for code in problem.rows["rx"]]
-        outcomes.append(assess(model, Area(*own.area), examples, "random", seed + index, receivers))
+        outcomes.append(assess(model, Site(Area(*own.area)), examples, "random", seed + index, receivers))
     joined = Outcomes(*map(np.concatenate, zip(*(vars(each).values() for each in outcomes), strict=True)))
     fused = {"problems": len(judged), **summarise_judged(np.array(judged))}
     return {"model": model.kind, "readings": len(joined.loss), **summarise(joined, "random"), "fused": fused}

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mccle_ros.angles import wrap
-from mccle_ros.grid import Area
 from mccle_ros.radio.dataset import Examples
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.site import Site
 
 UNIFORM_SHARE = 0.3
 RANGE_SCALE = 0.15  # nepers; about the spread that the pulse's delay gives a level
@@ -16,28 +16,28 @@ WIDTH_FACTOR = 1.5
 
 
 def uniform_rivals(
-    area: Area, examples: Examples, count: int, rng: np.random.Generator
+    site: Site, examples: Examples, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Candidates [n, count, 2] with the truth first, and their log weights [n, count]. As in the paper."""
-    candidates = area.sample(rng, len(examples), count)
+    candidates = site.sample(rng, len(examples), count)
     candidates[:, 0] = examples.tx_xy
     return candidates, np.zeros(candidates.shape[:2])
 
 
 def guided_rivals(
-    scenario: Scenario, examples: Examples, count: int, rng: np.random.Generator
+    scenario: Scenario, site: Site, examples: Examples, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `uniform_rivals`, but most lie near what the reading suggests.
 
     A strong reading's ray holds one uniform rival in 100,000, so those teach little about its shape. The proposal q
     depends on the reading alone, and the weight prior / q, given to the truth too, leaves the optimum where it was.
     """
-    candidates, _ = uniform_rivals(scenario.area, examples, count, rng)
+    candidates, _ = uniform_rivals(site, examples, count, rng)
     rx_xy, yaw = examples.rx_pose[:, None, :2], examples.rx_pose[:, 2:]
     lobes, widths = scenario.array.lobes(examples.aoa, examples.snr_db)
     widths = np.minimum(WIDTH_FACTOR * widths, 0.2)
     level_db = scenario.snr_at_one_metre_db(wrap(lobes)) - examples.snr_db[:, None]
-    log_ranges = np.minimum(level_db * math.log(10) / 20 + RANGE_SHIFT, math.log(scenario.area.diagonal_m / 2))
+    log_ranges = np.minimum(level_db * math.log(10) / 20 + RANGE_SHIFT, math.log(site.area.diagonal_m / 2))
 
     # Cauchy tails in log range and in bearing also reach the ray's surroundings, at every scale.
     guided = round((1 - UNIFORM_SHARE) * (count - 1))
@@ -55,9 +55,8 @@ def guided_rivals(
         across = np.sinh(width) / (math.tau * (np.cosh(width) - np.cos(bearing - lobe)))  # the wrapped Cauchy law
         near_lobes += across * RANGE_SCALE / (math.pi * (RANGE_SCALE**2 + (log_range - centre) ** 2))
     share = guided / (count - 1)
-    proposal_over_prior = 1 - share + share * near_lobes / lobes.shape[1] / squared_range * scenario.area.size_m.prod()
+    proposal_over_prior = 1 - share + share * near_lobes / lobes.shape[1] / squared_range * site.free_area_m2
 
-    relative = (candidates - scenario.area.origin) / scenario.area.size_m
-    inside = (np.abs(relative[..., 0] - 0.5) <= 0.5) & (np.abs(relative[..., 1] - 0.5) <= 0.5)
+    inside = site.contains(candidates)
     inside[:, 0] = True
     return candidates, np.where(inside, -np.log(proposal_over_prior), -np.inf)

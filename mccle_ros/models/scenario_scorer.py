@@ -9,6 +9,7 @@ from scipy.special import expit
 from mccle_ros.models.scorer import Expectation, Scorer
 from mccle_ros.notices import notify
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.site import Site
 
 # A pulse between two samples costs up to 3.9 dB. These are that loss's mean and deviation.
 STRADDLE_DB, STRADDLE_STD_DB = 1.2, 1.2
@@ -19,6 +20,10 @@ class ScenarioScorer(Scorer):
         super().__init__()
         self.scenario = scenario
         self.reach_m = scenario.area.diagonal_m
+
+    @classmethod
+    def untrained(cls, scenario: Scenario, site: Site) -> "ScenarioScorer":
+        return cls(scenario)
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         return self.scenario.array.lobes(aoa, snr_db)

@@ -24,7 +24,7 @@ SNR_MARGIN_DB = 3.0  # fresh readings stray a little beyond the extremes of any 
 class Readings:
     """n readings. Each tensor is [n, 1], to broadcast over candidates."""
 
-    x: Tensor
+    x: Tensor  # float64, as is y
     y: Tensor
     yaw: Tensor
     aoa: Tensor
@@ -41,8 +41,9 @@ class Readings:
     ) -> "Readings":
         pose = np.asarray(rx_pose, dtype=float)
         columns = np.stack([pose[:, 0], pose[:, 1], wrap(pose[:, 2]), wrap(np.asarray(aoa)), np.asarray(snr_db)])
-        x, y, yaw, angle, level = torch.as_tensor(columns[..., None], dtype=torch.float32, device=device)
-        return Readings(x, y, yaw, angle, level, receivers)
+        exact = torch.as_tensor(columns[..., None], device=device)
+        yaw, angle, level = exact[2:].float()
+        return Readings(exact[0], exact[1], yaw, angle, level, receivers)
 
 
 def to_polar(candidates: np.ndarray, rx_pose: np.ndarray, device: torch.device) -> tuple[Tensor, Tensor]:
@@ -80,6 +81,7 @@ class Scorer(nn.Module):
     kind: ClassVar[str]
     needs_snr: bool = True
     uses_level: bool = True
+    power_scales_range = True  # a stronger transmitter sounds just like a nearer one
     reach_m: float  # the longest range that it was made for
     # How much of a reading's error its repeats from one place share. In simulation that is the model's own error.
     shared_error: float = 1 / 32

@@ -1,5 +1,6 @@
 """Model files: weights, a format version and the scenario, in safetensors. Nothing in one is ever run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,17 @@ from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.calibrated import Calibrated
 from mccle_ros.models.default import Default
 from mccle_ros.models.gaussian import GaussCart, GaussPolar
+from mccle_ros.models.multipath import Multipath
 from mccle_ros.models.paper import Paper
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.radio.scenario import Scenario, load_scenario
+from mccle_ros.models.site import SiteScorer
+from mccle_ros.radio.scenario import Scenario, Scene, load_scenario
 
 FORMAT = ArrayFormat("model", version=1, limit_bytes=256 << 20)
 SHIPPED = Path(__file__).parent / "weights"
 SCENARIO_KINDS: dict[str, type[ScenarioScorer]] = {
-    model.kind: model for model in (Default, Paper, GaussCart, GaussPolar, Bayes)
+    model.kind: model for model in (Default, Paper, GaussCart, GaussPolar, Bayes, Multipath, SiteScorer)
 }
 KINDS: dict[str, type[Scorer]] = {**SCENARIO_KINDS, Bearing.kind: Bearing, Calibrated.kind: Calibrated}
 
@@ -53,7 +56,7 @@ def load_model(
     elif options != BearingOptions():
         raise ValueError(f"spread and ambiguity are for the model 'bearing', not '{name_or_path}'")
     elif name_or_path == Bayes.kind:
-        model = Bayes(scenario or Scenario())
+        model = Bayes(replace(scenario, scene=Scene()) if scenario else Scenario())
     elif name_or_path in shipped_models():
         model = _read(SHIPPED / f"{name_or_path}.safetensors")
     elif (path := Path(name_or_path).expanduser()).exists():

@@ -1,12 +1,14 @@
 """Propagation: the paths between a transmitter and a receiver, before any antenna."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from mccle_ros.radio.scenario import SPEED_OF_LIGHT, Scenario
+from mccle_ros.radio.site import Site
 
 MIN_RANGE_M = 0.01  # nearer pairs are moved apart, as no far-field model holds there
 
@@ -23,9 +25,18 @@ class Paths:
     def __getitem__(self, pairs: slice | np.ndarray) -> "Paths":
         return Paths(self.gain[pairs], self.delay_s[pairs], self.azimuth_rad[pairs], self.elevation_rad[pairs])
 
+    @staticmethod
+    def join(parts: Sequence["Paths"]) -> "Paths":
+        widest = max(part.gain.shape[1] for part in parts)
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return Paths(
+            *(np.concatenate([np.pad(a, ((0, 0), (0, widest - a.shape[1]))) for a in arrays]) for arrays in columns)
+        )
+
 
 class Channel(Protocol):
     name: str
+    site: Site
 
     def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
         """For n pairs of positions, each [n, 2]."""
@@ -44,7 +55,7 @@ class FreeSpace:
     name = "free-space"
 
     def __init__(self, scenario: Scenario) -> None:
-        self._wavelength_m = scenario.wavelength_m
+        self._wavelength_m, self.site = scenario.wavelength_m, Site(scenario.area)
 
     def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
         offset = separation(tx_xy, rx_xy)[:, None]

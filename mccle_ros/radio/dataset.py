@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from mccle_ros.files import MAX_YAML_BYTES, ArrayFormat, check_size, write_text
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.site import Site, pack_map, unpack_map
 
-MANIFEST = "manifest.json"
+MANIFEST, MAP = "manifest.json", "map.safetensors"
 FORMAT = ArrayFormat("data set", version=1, limit_bytes=64 << 20)
 MAX_READINGS = 1_000_000_000
 MAX_READINGS_IN_MEMORY = 2_000_000
@@ -46,6 +48,15 @@ class DataSet:
     channel: str
     count: int
     shard_size: int
+    headings: int = 1  # readings made from each traced pair
+
+    @cached_property
+    def site(self) -> Site:
+        """A scene's map is stored with the data, so that training needs neither Sionna nor the scene."""
+        if not self.scenario.scene.source:
+            return Site(self.scenario.area)
+        header, arrays = FORMAT.read(self.folder / MAP)
+        return Site(self.scenario.area, unpack_map(header["map"], arrays["cells"]))
 
     @property
     def shard_count(self) -> int:
@@ -85,10 +96,19 @@ class DataSet:
 
     def header(self) -> dict[str, Any]:
         recipe = {"seed": self.seed, "channel": self.channel, "count": self.count, "shard_size": self.shard_size}
-        return {"format": FORMAT.name, "version": FORMAT.version, **recipe, "scenario": self.scenario.to_header()}
+        return {
+            "format": FORMAT.name,
+            "version": FORMAT.version,
+            **recipe,
+            "headings": self.headings,
+            "scenario": self.scenario.to_header(),
+        }
 
-    def write_manifest(self) -> None:
+    def write_manifest(self, site: Site) -> None:
         write_text(self.folder / MANIFEST, json.dumps(self.header(), indent=1) + "\n")
+        if site.occupancy is not None:
+            placement, cells = pack_map(site.occupancy)
+            FORMAT.write(self.folder / MAP, {"map": placement}, {"cells": cells})
 
 
 def is_data_set(path: Path) -> bool:
@@ -104,7 +124,7 @@ def read_manifest(folder: Path) -> DataSet:
     try:
         header = json.loads(path.read_bytes())
         FORMAT.check_header(path, header)
-        sizes = int(header["count"]), int(header["shard_size"])
+        sizes = int(header["count"]), int(header["shard_size"]), int(header["headings"])
         if not all(0 < size <= MAX_READINGS for size in sizes) or sizes[0] > 1_000_000 * sizes[1]:
             raise ValueError("its sizes are out of range")
         return DataSet(folder, Scenario.from_header(header["scenario"]), int(header["seed"]), header["channel"], *sizes)

@@ -1,6 +1,7 @@
 """Paths from Sionna RT, and the choice between it and the closed form."""
 
 import functools
+import itertools
 import math
 import subprocess
 import sys
@@ -12,20 +13,26 @@ import numpy as np
 from mccle_ros.notices import notify
 from mccle_ros.radio.channel import Channel, FreeSpace, Paths, separation
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.scenes import build_scene
+from mccle_ros.radio.site import Site
 
 CHANNELS = ("auto", "sionna", "free-space")
 PAIRS_PER_SOLVE = 20_000
 PROBE_TIMEOUT_S = 300
+MAX_PATHS_KEPT = 64
+# With more receivers in a solve, Sionna's hash of the paths it has seen overflows, and reflections go missing.
+RECEIVERS_PER_SOLVE = 32
+MAX_TRANSMITTERS_PER_SOLVE, RAYS_PER_SOLVE, CANDIDATES_PER_SOLVE = 32, 1_000_000, 1_500_000  # these bound its memory
 
 
 class Tracer:
     """One Sionna scene with isotropic antennas. The receiver applies its array afterwards, from each path's angle."""
 
-    def __init__(self, carrier_hz: float) -> None:
+    def __init__(self, carrier_hz: float, scene: Any = None) -> None:
         import sionna.rt as rt
 
         self._rt = rt
-        self._scene = rt.load_scene()
+        self._scene = scene or rt.load_scene()
         self._scene.frequency = carrier_hz
         self._scene.tx_array = self._scene.rx_array = rt.PlanarArray(
             num_rows=1, num_cols=1, pattern="iso", polarization="V"
@@ -46,7 +53,10 @@ class Tracer:
         delay_s = rows(solved.tau)
         carrier = np.exp(-1j * math.tau * float(self._scene.frequency[0]) * delay_s)
         gain = np.where(rows(solved.valid) > 0, (rows(solved.a[0]) + 1j * rows(solved.a[1])) * carrier, 0)
-        return Paths(gain, delay_s, rows(solved.phi_r), math.pi / 2 - rows(solved.theta_r))
+        # Sionna's threads deliver paths in any order. Strongest first, the same solve gives the same bytes.
+        order = np.argsort(-np.abs(gain), axis=1)[:, :MAX_PATHS_KEPT]
+        arrays = gain, delay_s, rows(solved.phi_r), math.pi / 2 - rows(solved.theta_r)
+        return Paths(*(np.take_along_axis(np.where(gain != 0, array, 0), order, 1) for array in arrays))
 
     def _place(self, device_type: type, devices: str, endpoints: str, xyz: np.ndarray) -> None:
         # Sionna gathers its devices' positions one by one, at about 12 ms each. The devices here only
@@ -71,7 +81,7 @@ class SionnaFreeSpace:
     name = "sionna"
 
     def __init__(self, scenario: Scenario) -> None:
-        self._tracer = Tracer(scenario.carrier_hz)
+        self._tracer, self.site = Tracer(scenario.carrier_hz), Site(scenario.area)
 
     def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
         if len(tx_xy) > PAIRS_PER_SOLVE:
@@ -80,6 +90,50 @@ class SionnaFreeSpace:
         return self._tracer.solve(
             np.zeros((1, 3)), rx_xyz, max_depth=0, samples_per_src=1, max_num_paths_per_src=len(rx_xyz)
         )
+
+
+class SionnaScene:
+    """All paths in a scene. Any number of pairs is split into solves of bounded size."""
+
+    name = "sionna"
+
+    def __init__(self, scenario: Scenario) -> None:
+        scene, occupancy = build_scene(scenario)
+        self._tracer, self._settings = Tracer(scenario.carrier_hz, scene), scenario.scene
+        self.site = Site(scenario.area, occupancy)
+        _ = self.site.free_cells
+        # Room for the paths that one transmitter and one receiver may have before those that are blocked are weeded out.
+        self._candidates = 1000 * 4 ** (
+            self._settings.transmission + self._settings.diffraction + (self._settings.reflections > 3)
+        )
+
+    def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
+        """Quick where many pairs share a transmitter."""
+        transmitters, which = np.unique(tx_xy, axis=0, return_inverse=True)
+        parts = [self.every_pair(xy[None], rx_xy[which.ravel() == index]) for index, xy in enumerate(transmitters)]
+        return Paths.join(parts)[np.argsort(np.argsort(which.ravel(), kind="stable"))]
+
+    def every_pair(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
+        """The pair (t, r) is row t * receivers + r."""
+        settings = self._settings
+        candidates = self._candidates * RECEIVERS_PER_SOLVE
+        together = max(
+            1, min(MAX_TRANSMITTERS_PER_SOLVE, RAYS_PER_SOLVE // settings.rays, CANDIDATES_PER_SOLVE // candidates)
+        )
+        rows, parts, order = np.arange(len(tx_xy) * len(rx_xy)).reshape(len(tx_xy), -1), [], []
+        for t, r in itertools.product(range(0, len(tx_xy), together), range(0, len(rx_xy), RECEIVERS_PER_SOLVE)):
+            ends = tx_xy[t : t + together], rx_xy[r : r + RECEIVERS_PER_SOLVE]
+            solved = self._tracer.solve(
+                *(np.pad(xy, ((0, 0), (0, 1)), constant_values=settings.height) for xy in ends),
+                max_depth=settings.reflections,
+                samples_per_src=settings.rays,
+                max_num_paths_per_src=candidates,
+                refraction=settings.transmission,
+                diffraction=settings.diffraction,
+            )
+            parts.append(solved)
+            order.append(rows[t : t + together, r : r + RECEIVERS_PER_SOLVE].ravel())
+        return Paths.join(parts)[np.argsort(np.concatenate(order))]
 
 
 @functools.cache
@@ -105,11 +159,13 @@ def open_channel(scenario: Scenario, choice: str = "auto") -> Channel:
     if choice not in CHANNELS:
         raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not {choice!r}")
     if choice == "free-space":
+        if scenario.scene.source:
+            raise ValueError(f"the scenario '{scenario.name}' has a scene, which the free-space channel cannot see")
         return FreeSpace(scenario)
     reason = why_sionna_cannot_run()
     if reason is None:
-        return SionnaFreeSpace(scenario)
-    if choice == "sionna":
+        return SionnaScene(scenario) if scenario.scene.source else SionnaFreeSpace(scenario)
+    if choice == "sionna" or scenario.scene.source:
         raise ValueError(f"Sionna cannot run: {reason}")
     notify(f"Sionna cannot run: {reason}. Falling back to the closed-form free-space channel.")
     return FreeSpace(scenario)

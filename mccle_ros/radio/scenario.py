@@ -1,19 +1,39 @@
 """A radio and the area it works in, read from a YAML file."""
 
 import math
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from mccle_ros.files import read_yaml
 from mccle_ros.grid import Area
+from mccle_ros.nav2_map import read_nav2_map
+from mccle_ros.occupancy import OccupancyMap
 from mccle_ros.radio.antenna import Array, Element
+from mccle_ros.radio.floor_plans import random_floor_plan
 from mccle_ros.settings import Settings, flatten, group, setting
 
 SPEED_OF_LIGHT = 299_792_458.0
 THERMAL_NOISE_DBM_HZ = -174.0
 VERSION = 1
+FLOOR_PLAN = re.compile(r"floor-plan-(\d{1,9})")
 SHIPPED = Path(__file__).parent / "scenarios"
+
+
+@dataclass(frozen=True)
+class Scene(Settings):
+    source: str = setting(
+        "", "A Nav2 map (.yaml), a Mitsuba file (.xml), a scene of Sionna's or `floor-plan-N`; empty for free space."
+    )
+    height: float = setting(1.5, "Of both antennas above z = 0.", "m", low=-1e3, high=1e4)
+    reflections: int = setting(3, "Most interactions on a path.", low=0, high=8)
+    transmission: bool = setting(False, "Paths may pass through walls.")
+    diffraction: bool = setting(False, "Paths may bend round edges.")
+    rays: int = setting(20_000, "Shot from each transmitter to find the paths.", low=100, high=2_000_000)
+    material: str = setting("concrete", "Of a map's walls: an ITU-R P.2040 material, as Sionna names it.")
+    wall_height: float = setting(3.0, "Of a map's walls.", "m", low=0.1, high=1e3)
+    wall_thickness: float = setting(0.2, "Of a map's walls.", "m", low=1e-3, high=10)
 
 
 @dataclass(frozen=True)
@@ -21,6 +41,7 @@ class Scenario(Settings):
     """The defaults are the reference scenario."""
 
     name: str = field(default="reference", compare=False)
+    folder: Path = field(default=SHIPPED, compare=False)  # that a relative scene.source starts from
     area: Area = group(Area)
     carrier_hz: float = setting(12e9, "Carrier frequency.", "Hz", low=1e6, high=1e12)
     bandwidth_hz: float = setting(200e6, "Bandwidth, and the sample rate.", "Hz", low=1, high=1e10)
@@ -29,6 +50,17 @@ class Scenario(Settings):
     window_samples: int = setting(128, "Samples searched for the peak.", low=8, high=4096)
     array: Array = group(Array)
     element: Element = group(Element)
+    scene: Scene = group(Scene)
+
+    @property
+    def scene_path(self) -> Path:
+        return self.folder / Path(self.scene.source).expanduser()
+
+    def floor_plan(self) -> OccupancyMap | None:
+        """The scene, if it is given as a map."""
+        if drawn := FLOOR_PLAN.fullmatch(self.scene.source):
+            return random_floor_plan(int(drawn[1]))
+        return read_nav2_map(self.scene_path) if self.scene_path.suffix.lower() in (".yaml", ".yml") else None
 
     @property
     def wavelength_m(self) -> float:
@@ -59,9 +91,7 @@ class Scenario(Settings):
         if (version := values.pop("version", VERSION)) != VERSION:
             raise ValueError(f"version must be {VERSION}, not {version!r}")
         name = str(values.pop("name", name))
-        scenario = cls.from_flat(values)
-        object.__setattr__(scenario, "name", name)
-        return scenario
+        return replace(cls.from_flat(values), name=name)
 
 
 def shipped_scenarios() -> list[str]:
@@ -69,12 +99,22 @@ def shipped_scenarios() -> list[str]:
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
-    """A shipped scenario by name, or a file. Keys that a file leaves out have the reference scenario's values."""
+    """A shipped scenario by name, or a file. Keys that a file leaves out have the reference scenario's values.
+
+    A Nav2 map, or `floor-plan-N`, stands for the reference radio in that scene.
+    """
     path = SHIPPED / f"{name_or_path}.yaml" if name_or_path in shipped_scenarios() else Path(name_or_path).expanduser()
-    if not path.exists():
+    drawn = FLOOR_PLAN.fullmatch(str(name_or_path))
+    if not drawn and not path.exists():
         raise ValueError(f"scenario must be a YAML file or one of {', '.join(shipped_scenarios())}, not '{path}'")
-    content = read_yaml(path, "scenario file")
+    content = {} if drawn else read_yaml(path, "scenario file")
+    if drawn or "image" in content:
+        content = {"scene.source": path.name}
     try:
-        return Scenario.from_header(content, path.stem)
+        scenario = replace(Scenario.from_header(content, path.stem), folder=path.resolve().parent)
+        if not any(key.startswith("area.") for key in flatten(content)) and (plan := scenario.floor_plan()):
+            left, right, bottom, top = plan.covering_grid(plan.resolution).extent
+            return replace(scenario, area=Area(left, bottom, right, top))
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(str(error) if str(error).startswith(str(path.resolve())) else f"{path}: {error}") from None
+    return scenario

@@ -40,8 +40,7 @@ def reproduce(out: Path, count: int, retrain: str | None, channel_choice: str, d
     models = {name: _model(name, out, retrain, channel_choice, device) for name in MODELS}
     examples = test.read()
     outcomes = {
-        kind: {name: assess(model, scenario.area, examples, kind) for name, model in models.items()}
-        for kind in CANDIDATES
+        kind: {name: assess(model, test.site, examples, kind) for name, model in models.items()} for kind in CANDIDATES
     }
     results = {
         kind: {name: summarise(own[name], kind, own["bayes"]) for name in MODELS} for kind, own in outcomes.items()
@@ -71,7 +70,7 @@ def _model(name: str, out: Path, recipe: str | None, channel_choice: str, device
     path = out / f"{name}-{recipe}.safetensors"
     if not path.exists():
         data = simulate(Scenario(), TRAINING_READINGS, TRAINING_SEED, out / "training-data", channel_choice)
-        train(data, name, path, recipe_for(name, "tuned" if name == "default" else recipe), device=device)
+        train([data], name, path, recipe_for(name, "tuned" if name == "default" else recipe), device=device)
     return load_model(path, device=device)
 
 
