@@ -13,6 +13,8 @@ EXTRAS = {
     "sionna": ["sionna-rt>=2.2,<2.3"],
     "fast": ["numba>=0.57"],
     "logs": ["charset-normalizer", "pyproj", "rosbags>=0.10"],
+    "onnx": ["onnx"],
+    "tensorflow": ["onnx", "tensorflow"],
     "bench": ["onnx", "onnxruntime", "psutil"],
     "test": ["pytest", "hypothesis", "psutil", "ruff", "mypy", "types-PyYAML"],
 }

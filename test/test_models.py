@@ -16,6 +16,7 @@ from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.receiver import receive
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.radio.simulation import draw_examples
+from mccle_ros.radio.site import Site
 
 
 def at(range_m, bearing):
@@ -104,7 +105,7 @@ def test_bayes_is_the_density_of_the_simulators_readings(name, range_m, bearing)
 @pytest.fixture(scope="module")
 def fresh():
     examples = draw_examples(REFERENCE, FreeSpace(REFERENCE), 4000, np.random.default_rng(4))
-    return examples, assess(load_model("bayes"), REFERENCE.area, examples, "random")
+    return examples, assess(load_model("bayes"), Site(REFERENCE.area), examples, "random")
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def fresh():
 )
 def test_shipped_models_are_near_the_bayes_limit_and_not_beyond(fresh, name, gap):
     examples, bayes = fresh
-    summary = summarise(assess(load_model(name), REFERENCE.area, examples, "random"), "random", bayes)
+    summary = summarise(assess(load_model(name), Site(REFERENCE.area), examples, "random"), "random", bayes)
     assert -3 * summary["behind_bayes_se"] < summary["behind_bayes"] < gap
     if name == "default":
         assert summary["loss"] < -3.6

@@ -3,6 +3,7 @@
 examples:
   mccle demo --out pictures
   mccle demo --seek
+  mccle demo --scenario warehouse
 
 The nodes talk on this computer alone, in a domain of their own, unless ROS_AUTOMATIC_DISCOVERY_RANGE or
 ROS_DOMAIN_ID say otherwise.
@@ -16,7 +17,9 @@ from mccle_ros.cli import flags
 
 if TYPE_CHECKING:
     from mccle_ros.plots.demo import Frame
+    from mccle_ros.radio.scenario import Scenario
 
+SITE_MODELS = ("street-canyon", "warehouse")  # named after their scenarios
 READINGS, SEEK_READINGS = 40, 300
 
 
@@ -37,12 +40,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     require_ros()
     from mccle_ros.plots.demo import save_animation, save_picture
-    from mccle_ros.radio.scenario import Scenario, load_scenario
+    from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.ros.demo import run_demo
 
     scenario = load_scenario(arguments.scenario)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    model = arguments.model or ("default" if scenario == Scenario() else "bayes")
+    model = arguments.model or _model_for(scenario)
     simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
     readings = arguments.readings or (SEEK_READINGS if arguments.seek else READINGS)
     print("Starting the localizer and the simulator ...", flush=True)
@@ -52,6 +55,14 @@ def run(arguments: argparse.Namespace) -> None:
     save_animation(frames, arguments.out / "demo.gif")
     print(f"Wrote {arguments.out / 'demo.png'} and {arguments.out / 'demo.gif'}")
     print(f"The MAP pose is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
+
+
+def _model_for(scenario: "Scenario") -> str:
+    from mccle_ros.radio.scenario import Scenario, load_scenario
+
+    if not scenario.scene.source:
+        return "default" if scenario == Scenario() else "bayes"
+    return next((name for name in SITE_MODELS if scenario == load_scenario(name)), "multipath")
 
 
 def _show(frame: "Frame") -> None:

@@ -12,7 +12,7 @@ from mccle_ros import __version__
 from mccle_ros.tables import printable
 
 # A verb's module has `add_arguments` and `run`, and imports what is heavy inside `run`.
-VERBS = ("demo", "locate", "simulate", "train", "evaluate", "reproduce", "bench")
+VERBS = ("demo", "locate", "simulate", "train", "evaluate", "reproduce", "bench", "export")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -51,8 +51,12 @@ def to_polar(candidates: np.ndarray, rx_pose: np.ndarray, device: torch.device) 
     # Subtracted in float64, since float32 cannot hold a UTM coordinate.
     offset = torch.as_tensor(candidates - rx_pose[:, None, :2], dtype=torch.float32, device=device)
     yaw = torch.as_tensor(wrap(rx_pose[:, 2:]), dtype=torch.float32, device=device)
-    x, y = offset[..., 0].contiguous(), offset[..., 1].contiguous()
-    return torch.hypot(x, y).clamp(min=MIN_RANGE_M), wrap(torch.atan2(y, x) - yaw)
+    return polar_of(offset[..., 0], offset[..., 1], yaw)
+
+
+def polar_of(dx: Tensor, dy: Tensor, yaw: Tensor) -> tuple[Tensor, Tensor]:
+    dx, dy = dx.contiguous(), dy.contiguous()
+    return (dx * dx + dy * dy).sqrt().clamp(min=MIN_RANGE_M), wrap(torch.atan2(dy, dx) - yaw)
 
 
 def mlp(widths: Sequence[int], activation: type[nn.Module]) -> nn.Sequential:

@@ -3,9 +3,14 @@
 import math
 
 import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
 
 from mccle_ros.angles import Pose
-from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.site import Site
+
+NODES_ACROSS = 120
+CORNERS = np.array([(0.08, 0.1), (0.7, 0.1), (0.7, 0.5), (0.37, 0.9), (0.08, 0.5)])  # shares of the area
 
 
 class Route:
@@ -23,13 +28,42 @@ class Route:
         return Pose(x, y, math.atan2(self._legs[leg, 1], self._legs[leg, 0]))
 
 
-def default_route(scenario: Scenario) -> Route:
-    """A loop about the middle of the area."""
-    around = np.linspace(-math.pi, math.pi, 12, endpoint=False)
-    return Route(
-        scenario.area.origin + scenario.area.size_m * (0.5 + 0.25 * np.column_stack([np.cos(around), np.sin(around)]))
+def default_route(site: Site) -> Route:
+    """In free space, a loop about the middle. Among walls, the shortest way round some corners that keeps clear of them."""
+    area = site.area
+    if site.occupancy is None:
+        around = np.linspace(-math.pi, math.pi, 12, endpoint=False)
+        return Route(area.origin + area.size_m * (0.5 + 0.25 * np.column_stack([np.cos(around), np.sin(around)])))
+
+    stride = math.ceil(max(site.open.shape) / NODES_ACROSS)
+    clearance = ndimage.distance_transform_edt(np.pad(site.open, 1))[1:-1, 1:-1][::stride, ::stride]
+    parts, _ = ndimage.label(clearance >= min(stride, clearance.max()))
+    if not parts.any():
+        raise ValueError("the scene's free space is too narrow to drive in")
+    usable = parts == np.bincount(parts.ravel())[1:].argmax() + 1
+    xy = site.occupancy.to_world(np.argwhere(usable)[:, ::-1] * stride + 0.5)
+    number = np.pad(np.where(usable, usable.cumsum().reshape(usable.shape) - 1, -1), 1, constant_values=-1)
+    toll, starts, ends, costs = 1 + 6 * stride / clearance[usable], [], [], []
+    for step in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        neighbour = np.roll(number, step, (0, 1))[number >= 0]
+        starts.append(np.flatnonzero(neighbour >= 0))
+        ends.append(neighbour[starts[-1]])
+        costs.append(math.hypot(*step) * toll[starts[-1]])
+    graph = sparse.csr_matrix(
+        (np.concatenate(costs), (np.concatenate(starts), np.concatenate(ends))), (len(xy), len(xy))
     )
+    stops = [int(np.linalg.norm(xy - corner, axis=1).argmin()) for corner in area.origin + CORNERS * area.size_m]
+    path = [stops[0]]
+    for stop in [*stops[1:], stops[0]]:
+        towards = dijkstra(graph, directed=False, indices=stop, return_predecessors=True)[1]
+        while path[-1] != stop:
+            path.append(towards[path[-1]])
+    return Route(xy[path])
 
 
-def default_transmitter(scenario: Scenario) -> np.ndarray:
-    return scenario.area.origin + scenario.area.size_m * (0.786, 0.672)
+def default_transmitter(site: Site) -> np.ndarray:
+    wanted = site.area.origin + site.area.size_m * ((0.786, 0.672) if site.occupancy is None else (0.8, 0.76))
+    if site.occupancy is None or site.contains(wanted):
+        return wanted
+    free = site.occupancy.to_world(site.free_cells + 0.5)
+    return free[np.linalg.norm(free - wanted, axis=1).argmin()]

@@ -85,9 +85,13 @@ def run_demo(
     grid = {**scenario.area.flat(), "resolution": float(scenario.area.size_m.max() / CELLS_ACROSS)}
     localizer = {"model": model, "scenario": simulator["scenario"], "yaw_std": yaw_std}
     simulator = {**simulator, "yaw_std": yaw_std, "speed": float(scenario.area.size_m.mean() / 16)}
+    if scenario.scene.source:
+        localizer["map.topic"] = "scene/map"
+    elif seek:
+        localizer["power_std_db"], simulator["power_offset_db"] = 6.0, -4.0
     if seek:
-        localizer |= {"power_std_db": 6.0, "plan.rate": 10.0}
-        simulator |= {"follow": "cmd_vel", "rate": SEEK_RATE_HZ, "power_offset_db": -4.0}
+        localizer["plan.rate"] = 10.0
+        simulator |= {"follow": "cmd_vel", "rate": SEEK_RATE_HZ}
 
     with stage("mccle_demo") as on:
         recorder = Recorder(on)

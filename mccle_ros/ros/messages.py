@@ -5,27 +5,17 @@ import math
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import MapMetaData, OccupancyGrid
+from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from mccle_ros.angles import Pose
-from mccle_ros.grid import Grid
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.ros.geometry import pose_message
+from mccle_ros.ros.grids import occupancy_grid
 from mccle_ros.ros.localizer_settings import PublishSettings
 
 TOP_VALUE = 98  # RViz's costmap colours keep 99 and 100 for obstacles
-
-
-def occupancy_grid(values: np.ndarray, grid: Grid, stamped: Header) -> OccupancyGrid:
-    rows, columns = grid.shape
-    origin = pose_message(Pose(grid.x_min, grid.y_min, 0.0))
-    info = MapMetaData(
-        map_load_time=stamped.stamp, resolution=grid.resolution, width=columns, height=rows, origin=origin
-    )
-    # rclpy takes an array.array as it is, and would check anything else cell by cell.
-    return OccupancyGrid(header=stamped, info=info, data=array.array("b", values.astype(np.int8, copy=False).tobytes()))
 
 
 def heat_map(posterior: Posterior, settings: PublishSettings, stamped: Header) -> OccupancyGrid:

@@ -22,6 +22,7 @@ from mccle_ros.planning.goal import approach_goal, keepout_mask
 from mccle_ros.planning.views import next_view
 from mccle_ros.ros import messages
 from mccle_ros.ros.geometry import pose_stamped
+from mccle_ros.ros.grids import LETHAL, occupancy_grid
 from mccle_ros.ros.intake import Heard
 from mccle_ros.ros.localizer_settings import LocalizerSettings
 from mccle_ros.ros.markers import markers
@@ -31,8 +32,6 @@ try:
     from rclpy.event_handler import PublisherEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks
-
-LETHAL = 100
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def _next_view(now: Snapshot) -> PoseStamped | None:
 
 def _keepout(now: Snapshot) -> OccupancyGrid:
     mask = keepout_mask(now.posterior, now.settings.plan.keepout_level, now.settings.plan.keepout_margin)
-    return messages.occupancy_grid(mask.view("i1") * LETHAL, now.posterior.grid, now.header)
+    return occupancy_grid(mask.view("i1") * LETHAL, now.posterior.grid, now.header)
 
 
 @dataclass(frozen=True)

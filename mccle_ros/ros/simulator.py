@@ -2,11 +2,13 @@
 
 import math
 from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
@@ -19,11 +21,12 @@ from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.ros import parameters
 from mccle_ros.ros.faults import Drop, Faults
 from mccle_ros.ros.geometry import header, pose_stamped
+from mccle_ros.ros.grids import map_message
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.readings import reading_cloud
 from mccle_ros.ros.simulator_settings import SimulatorSettings
 
-SOLVED_AHEAD = 256  # readings along the waypoints; a solve costs about the same for one
+SOLVED_AHEAD = 32  # readings along the waypoints, traced while the batch before them is being published
 COMMAND_TIMEOUT_S = 1.0
 MAX_SPEED = 1000.0
 
@@ -36,16 +39,19 @@ class SimulatorNode(Node):
         scenario = load_scenario(settings.scenario)
         self._scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + settings.power_offset_db)
         self._channel = open_channel(scenario, settings.channel)
-        self._tx_xy = np.array(settings.tx) if settings.tx else default_transmitter(scenario)
-        self._route = Route(np.reshape(settings.waypoints, (-1, 2))) if settings.waypoints else default_route(scenario)
+        site = self._channel.site
+        self._tx_xy = np.array(settings.tx) if settings.tx else default_transmitter(site)
+        self._route = Route(np.reshape(settings.waypoints, (-1, 2))) if settings.waypoints else default_route(site)
         self._rng = np.random.default_rng(settings.seed)
         self._faults = Faults(lambda text: self.get_logger().warning(text))
 
         self._pose = self._route.pose_at(0.0)
         self._on_route = settings.follow == "waypoints"
-        self._ahead: deque[tuple[Pose, float, float]] = deque()
-        self._steps_solved = 0
-        self._solve_ahead()  # also compiles the solver, before the first tick has to wait for it
+        self._solver, self._steps_solved = ThreadPoolExecutor(1), 0
+        self._solver_rng = np.random.default_rng([settings.seed, 1])
+        # The first batch also compiles the solver, before any tick has to wait for it.
+        self._ahead = deque(self._solve_ahead().result())
+        self._solving = self._solve_ahead()
         self._velocity, self._commanded_at, self._moved_until = (0.0, 0.0, 0.0), -math.inf, self._now()
 
         self._poses = self.create_publisher(PoseStamped, "rx/pose", 10)
@@ -54,12 +60,15 @@ class SimulatorNode(Node):
         self._truth.publish(
             pose_stamped(Pose(self._tx_xy[0], self._tx_xy[1], 0.0), header(self._now(), settings.frame_id))
         )
+        if site.occupancy is not None:
+            self._map = self.create_publisher(OccupancyGrid, "scene/map", LATCHED)
+            self._map.publish(map_message(site.occupancy, header(self._now(), settings.frame_id)))
         self.create_subscription(Twist, "cmd_vel", self._on_command, HEAR_ALL)
         self.create_timer(1 / settings.rate, self._tick)
         self.get_logger().info(f"ready: scenario '{scenario.name}', channel {self._channel.name}")
 
     def close(self) -> None:
-        """There is nothing to save."""
+        self._solver.shutdown(cancel_futures=True)
 
     def _on_command(self, message: Twist) -> None:
         velocity = message.linear.x, message.linear.y, message.angular.z
@@ -74,29 +83,36 @@ class SimulatorNode(Node):
         now = self._now()
         duration_s = min(now, self._commanded_at + COMMAND_TIMEOUT_S) - self._moved_until
         if duration_s > 0:
-            self._pose = drive(self._pose, *self._velocity, duration_s)
+            moved, site = drive(self._pose, *self._velocity, duration_s), self._channel.site
+            blocked = (
+                site.occupancy is not None and not site.contains(np.linspace(self._pose[:2], moved[:2], 20)[1:]).all()
+            )
+            self._pose = self._pose._replace(yaw=moved.yaw) if blocked else moved
         self._moved_until = now
 
     def _tick(self) -> None:
         self._move()
-        if self._on_route and not self._ahead:
-            self._solve_ahead()
-        self._pose, aoa, snr_db = self._ahead.popleft() if self._on_route else self._hear([self._pose])[0]
+        if not self._on_route:
+            self._ahead = deque(self._solver.submit(self._hear, [self._pose]).result())
+        elif not self._ahead:
+            self._ahead, self._solving = deque(self._solving.result()), self._solve_ahead()
+        self._pose, aoa, snr_db = self._ahead.popleft()
         believed = self._pose._replace(yaw=self._pose.yaw + self._rng.normal(0, self._settings.yaw_std))
         self._poses.publish(pose_stamped(believed, header(self._moved_until, self._settings.frame_id)))
         self._readings.publish(reading_cloud(header(self._moved_until, self._settings.receiver), aoa, snr_db))
 
-    def _solve_ahead(self) -> None:
-        steps = range(self._steps_solved, self._steps_solved + SOLVED_AHEAD)
-        self._ahead.extend(
-            self._hear([self._route.pose_at(step * self._settings.speed / self._settings.rate) for step in steps])
-        )
+    def _solve_ahead(self) -> Future[list[tuple[Pose, float, float]]]:
+        settings = self._settings
+        steps = range(self._steps_solved, self._steps_solved + max(SOLVED_AHEAD, round(settings.rate)))
         self._steps_solved = steps.stop
+        return self._solver.submit(
+            self._hear, [self._route.pose_at(step * settings.speed / settings.rate) for step in steps]
+        )
 
     def _hear(self, poses: list[Pose]) -> list[tuple[Pose, float, float]]:
         rows = np.array(poses)
         paths = self._channel.paths(np.tile(self._tx_xy, (len(rows), 1)), rows[:, :2])
-        return list(zip(poses, *receive(self._scenario, paths, rows[:, 2], self._rng), strict=True))
+        return list(zip(poses, *receive(self._scenario, paths, rows[:, 2], self._solver_rng), strict=True))
 
     def _now(self) -> float:
         return self.get_clock().now().nanoseconds / 1e9

@@ -1,18 +1,23 @@
-"""Simulated drives: a robot on a circle about the middle of the area, heading along it."""
+"""Simulated drives: a robot on a circle about the middle of the area, or on a scene's route, heading along it."""
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from mccle_ros.grid import Grid
 from mccle_ros.measurement import Measurement
 from mccle_ros.radio.channel import Channel, Paths
 from mccle_ros.radio.receiver import receive
+from mccle_ros.radio.route import default_route
 from mccle_ros.radio.scenario import Scenario
 
 RADIUS_SHARE = 0.25  # of the area's shorter side
 RATE_HZ = 2.0
 OUTLIER_SNR_DB = (30.0, 45.0)
+PLACEMENT_TRIES = 10_000
+_route_of = lru_cache(maxsize=1)(default_route)
 
 
 @dataclass(frozen=True)
@@ -42,21 +47,30 @@ class Drive:
     kind: DriveKind
     readings: list[Measurement]
     tx_xy: np.ndarray  # [readings, 2]
-    power_db: float = 0.0  # above the scenario's
+    prior: np.ndarray | None = None
 
 
-def simulate_drive(scenario: Scenario, channel: Channel, kind: DriveKind, rng: np.random.Generator) -> Drive:
-    area, count = scenario.area, kind.readings
+def simulate_drive(
+    scenario: Scenario, channel: Channel, kind: DriveKind, grid: Grid, rng: np.random.Generator
+) -> Drive:
+    site, count = channel.site, kind.readings
     stamps = np.arange(count) / RATE_HZ
-    around = rng.uniform(0, math.tau) + np.arange(count) * (0 if kind.parked else math.tau / count)
-    rx_xy = area.origin + area.size_m / 2 + RADIUS_SHARE * area.size_m.min() * _unit(around)
-    yaw = around + math.pi / 2
+    laps = rng.random() + np.arange(count) * (0 if kind.parked else 1 / count)
+    if site.occupancy is None:
+        rx_xy = site.area.origin + site.area.size_m / 2 + RADIUS_SHARE * site.area.size_m.min() * _unit(math.tau * laps)
+        yaw = math.tau * laps + math.pi / 2
+    else:
+        route = _route_of(site)
+        poses = np.array([route.pose_at(lap * route.length_m) for lap in laps])
+        rx_xy, yaw = poses[:, :2], poses[:, 2]
 
-    travel_m = min(kind.tx_speed * stamps[-1], area.size_m.min() / 2)
-    while True:
-        tx_xy = area.sample(rng) + np.linspace(0, travel_m, count)[:, None] * _unit(rng.uniform(0, math.tau))
-        if (np.abs((tx_xy[-1] - area.origin) / area.size_m - 0.5) < 0.5).all():
+    travel_m = min(kind.tx_speed * stamps[-1], site.area.size_m.min() / 2)
+    for _ in range(PLACEMENT_TRIES):
+        tx_xy = site.sample(rng) + np.linspace(0, travel_m, count)[:, None] * _unit(rng.uniform(0, math.tau))
+        if site.contains(tx_xy).all():
             break
+    else:
+        raise ValueError(f"the scene has no room for a transmitter to go {travel_m:g} m straight")
 
     power_db = rng.normal(0, kind.power_std_db)
     paths = channel.paths(tx_xy, rx_xy)
@@ -68,7 +82,7 @@ def simulate_drive(scenario: Scenario, channel: Channel, kind: DriveKind, rng: n
     snr_db[replaced] = rng.uniform(*OUTLIER_SNR_DB, kind.outliers)
     believed_yaw = yaw + rng.normal(0, kind.yaw_std, 1 if kind.parked else count)
     rows = np.column_stack([stamps, rx_xy, believed_yaw, aoa, snr_db, np.zeros(count), np.full(count, kind.yaw_std)])
-    return Drive(kind, [Measurement(*row) for row in rows], tx_xy, power_db)
+    return Drive(kind, [Measurement(*row) for row in rows], tx_xy, site.prior(grid))
 
 
 def _unit(angle: np.ndarray | float) -> np.ndarray:

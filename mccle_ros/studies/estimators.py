@@ -21,7 +21,7 @@ Estimator = Callable[[Scorer, Grid, Drive, Sequence[int], np.random.Generator], 
 
 
 def ours(model: Scorer, grid: Grid, drive: Drive, counts: Sequence[int], rng: np.random.Generator) -> Estimates:
-    localizer = Localizer(model, grid, power_std_db=drive.kind.power_std_db, tx_speed=drive.kind.tx_speed)
+    localizer = Localizer(model, grid, drive.prior, power_std_db=drive.kind.power_std_db, tx_speed=drive.kind.tx_speed)
     for count in counts:
         localizer.update_many(drive.readings[localizer.readings : count])
         posterior = localizer.posterior()

@@ -36,7 +36,7 @@ def study_drives(
         judged: dict[str, list[Any]] = {estimator: [] for estimator in estimators}
         for run in tqdm(range(runs), desc=name, unit="drive", disable=None):
             rng = np.random.default_rng([seed, list(DRIVES).index(name), run])
-            drive = simulate_drive(scenario, channel, kind, rng)
+            drive = simulate_drive(scenario, channel, kind, grid, rng)
             for estimator in estimators:
                 estimates = zip(counts, ESTIMATORS[estimator](model, grid, drive, counts, rng), strict=True)
                 judged[estimator].append([judge(grid, *found, drive.tx_xy[count - 1]) for count, found in estimates])

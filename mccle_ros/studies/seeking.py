@@ -23,45 +23,46 @@ SPEED, YAW_STD, POWER_STD_DB = 1.0, math.radians(2), 6.0
 FOUND_AREA_M2, RESOLUTION_M = 4.0, 0.5
 LANES = 5
 CONTROL_STEPS = 10  # in the second between two readings
-TIME_LIMIT_S = 600
+TIME_LIMIT_S, LONGEST_BLINK_S = 600, 10
 
 
-def lawnmower(grid: Grid, start: Pose) -> list[tuple[float, float]]:
-    """Lanes along x. It joins the nearest lane where it is, and goes on towards the side with more of them."""
-    ys = grid.y_min + (np.arange(LANES) + 0.5) / LANES * grid.size_m[1]
-    ends = (grid.x_min + 0.1 * grid.size_m[0], grid.x_max - 0.1 * grid.size_m[0])
-    first = int(np.abs(ys - start.y).argmin())
-    order = (
-        [*range(first, LANES), *range(first - 1, -1, -1)]
-        if first < LANES / 2
-        else [*range(first, -1, -1), *range(first + 1, LANES)]
-    )
-    side = int(start.x > sum(ends) / 2)
-    corners = [(ends[(side + turn + end) % 2], float(ys[lane])) for turn, lane in enumerate(order) for end in (0, 1)]
-    return [(start.x, corners[0][1]), *corners[1:]]
+def lawnmower(grid: Grid) -> list[tuple[float, float]]:
+    """The ends of lanes along x, which keep half their spacing from the edges."""
+    along = (np.arange(LANES) + 0.5) / LANES
+    return [
+        tuple(grid.origin + grid.size_m * (x, y))
+        for lane, y in enumerate(along)
+        for x in along[[0, -1] if lane % 2 == 0 else [-1, 0]]
+    ]
 
 
 def search(model: Scorer, scenario: Scenario, channel: Channel, seeking: bool, seed: list[int]) -> tuple[int, bool]:
-    """The seconds until the 90% region is small, and whether it then holds the transmitter."""
+    """The seconds until the 90% region is small, and whether it then holds the transmitter.
+
+    Both robots start where the sweep does. While the sweep's region is large its map is looked at only now and then,
+    and it is credited with the second after the last look that failed.
+    """
     rng, grid = np.random.default_rng(seed), Grid(**scenario.area.flat(), resolution=RESOLUTION_M)
-    tx_xy, start = scenario.area.sample(rng, 2)
-    robot = Pose(start[0], start[1], rng.uniform(-math.pi, math.pi))
+    tx_xy, corners = scenario.area.sample(rng), lawnmower(grid)
+    robot = Pose(*corners[0], 0.0)
     scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + rng.normal(0, POWER_STD_DB))
-    localizer, corners = Localizer(model, grid, power_std_db=POWER_STD_DB), lawnmower(grid, robot)
+    localizer, failed_at, look_at = Localizer(model, grid, power_std_db=POWER_STD_DB), -1, 0
     for second in range(TIME_LIMIT_S + 1):
         aoa, snr_db = receive(scenario, channel.paths(tx_xy[None], np.array([robot[:2]])), np.array([robot.yaw]), rng)
         believed = robot._replace(yaw=robot.yaw + rng.normal(0, YAW_STD))
         localizer.update(Measurement(second, *believed, aoa[0], snr_db[0], yaw_std=YAW_STD))
-        posterior = localizer.posterior()
-        if posterior.credible_area(0.9) < FOUND_AREA_M2:
-            break
+        if seeking or second >= look_at:
+            posterior = localizer.posterior()
+            if (excess := posterior.credible_area(0.9) / FOUND_AREA_M2) < 1:
+                break
+            failed_at, look_at = second, second + min(round(3 * excess), LONGEST_BLINK_S)
         view = next_view(model, posterior, believed, STEP_M, yaw_std=YAW_STD) if seeking else None
         for _ in range(CONTROL_STEPS):
             if math.dist(robot[:2], corners[0]) < 1:
                 corners.append(corners.pop(0))
             forward, turn_rate = steer(robot, view[:2] if view else corners[0], SPEED)
             robot = drive(robot, forward, 0.0, turn_rate, 1 / CONTROL_STEPS)
-    return second, judge(grid, posterior.mean_xy, posterior.probability, tx_xy)[0]
+    return failed_at + 1, judge(grid, posterior.mean_xy, posterior.probability, tx_xy)[0]
 
 
 def study_seeking(

@@ -1,11 +1,9 @@
 """Our localizer against the best ways to run the paper's network on every cell, side by side."""
 
-import io
 import math
 import statistics
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from ctypes import CDLL
@@ -17,6 +15,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from mccle_ros.exporting.onnx_graph import to_onnx
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.measurement import Measurement
@@ -142,14 +141,11 @@ def _baselines(paper: Scorer, grid: Grid, reading: Measurement) -> dict[str, Cal
 
 
 def _onnx_network(network: torch.nn.Module) -> Callable[[torch.Tensor], torch.Tensor]:
-    runtime, exported = require("onnxruntime", "bench"), io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        example = torch.zeros(2, 8, device=next(network.parameters()).device)
-        torch.onnx.export(network, (example,), exported, input_names=["z"], dynamic_axes={"z": {0: "n"}}, dynamo=False)  # type: ignore[arg-type]
+    runtime = require("onnxruntime", "bench")
+    exported = to_onnx(network, [torch.zeros(2, 8, device=next(network.parameters()).device)], ["z"], {"z": {0: "n"}})
     options = runtime.SessionOptions()
     options.intra_op_num_threads = torch.get_num_threads()
-    session = runtime.InferenceSession(exported.getvalue(), options, providers=["CPUExecutionProvider"])
+    session = runtime.InferenceSession(exported, options, providers=["CPUExecutionProvider"])
     return lambda z: torch.from_numpy(session.run(None, {"z": z.cpu().numpy()})[0])
 
 
