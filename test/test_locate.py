@@ -85,7 +85,7 @@ def test_geographic_input_gives_a_position_and_regions_in_degrees(mccle, tmp_pat
 @pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
 def test_a_bag_gives_the_same_result_as_a_table(mccle, tmp_path, storage):
     readings = hear((61, 43), ring((50, 50), 30, 12))
-    rows = [[r.stamp, r.x, r.y, r.yaw, r.aoa, r.snr_db] for r in readings]
+    rows = [[r.stamp, r.x, r.y, wrap(r.yaw), r.aoa, r.snr_db] for r in readings]
     table = write_table(tmp_path / "log", ["time", "rx_x", "rx_y", "rx_yaw", "aoa", "snr"], rows)
     bag = write_bag(tmp_path / "bag", readings, storage)
     file = next(path for path in bag.iterdir() if path.suffix != ".yaml")

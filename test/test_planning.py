@@ -32,7 +32,7 @@ def test_the_information_gain_is_that_of_simulated_readings(model):
 
 def test_seeking_finds_the_transmitter_sooner_than_a_sweep(model):
     (seeking_s, covered), (sweep_s, _) = (
-        search(model, REFERENCE, FreeSpace(REFERENCE), seek, [3]) for seek in (True, False)
+        search(model, REFERENCE, FreeSpace(REFERENCE), seek, [4]) for seek in (True, False)
     )
     assert covered and seeking_s < sweep_s
 

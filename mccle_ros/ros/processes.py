@@ -30,13 +30,23 @@ def keep_to_localhost() -> None:
 class NodeProcess:
     """One of our executables, with its output in a scratch file."""
 
-    def __init__(self, name: str, namespace: str, parameters: Mapping[str, Any], extra: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        name: str,
+        namespace: str,
+        parameters: Mapping[str, Any],
+        extra: Sequence[str] = (),
+        prefix: Sequence[str] = (),
+    ) -> None:
+        """`extra` are further ROS arguments, and `prefix` is a command to run it under."""
         self.name = name
         command = [sys.executable, "-m", "mccle_ros.ros.main", name, "--ros-args", "-r", f"__ns:={namespace}", *extra]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={yaml.safe_dump(value, default_flow_style=True, width=10**9).splitlines()[0]}"]
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=self._log, stderr=subprocess.STDOUT)
+        self.process = subprocess.Popen(
+            [*prefix, *command], stdin=subprocess.DEVNULL, stdout=self._log, stderr=subprocess.STDOUT
+        )
 
     @property
     def output(self) -> str:
@@ -72,8 +82,8 @@ class Stage:
         self.node, self._executor, self._cleanup = node, executor, cleanup
         self.watched: list[NodeProcess] = []
 
-    def start(self, name: str, parameters: Mapping[str, Any], extra: Sequence[str] = ()) -> NodeProcess:
-        process = NodeProcess(name, self.node.get_namespace(), parameters, extra)
+    def start(self, name: str, parameters: Mapping[str, Any]) -> NodeProcess:
+        process = NodeProcess(name, self.node.get_namespace(), parameters)
         self._cleanup.callback(process.close)
         self.watched.append(process)
         return process

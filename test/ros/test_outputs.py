@@ -1,7 +1,9 @@
 """What the node publishes, its maps, its lifecycle and its state."""
 
 import math
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,8 @@ from world import fuse, hear, total_variation
 
 from mccle_ros import Grid
 from mccle_ros.ros.qos import LATCHED
+from mccle_ros.ros.seeker import SeekerNode
+from mccle_ros.ros.simulator import SimulatorNode
 
 
 def values_of(grid):
@@ -168,3 +172,33 @@ def test_state_is_saved_at_shutdown_and_a_damaged_file_is_kept(rig, tmp_path):
         rig.probability(readings)
         rig.close()
     assert path.read_bytes() == damaged
+
+
+def test_the_reference_lists_every_topic_and_service(rig):
+    localizer = rig.start(map__topic="map")
+    others = [
+        kind(
+            context=rig.node.context,
+            namespace=rig.node.get_namespace(),
+            parameter_overrides=[Parameter("channel", value="free-space")],
+        )
+        for kind in (SimulatorNode, SeekerNode)
+    ]
+    page = (Path(__file__).parents[2] / "docs/reference.md").read_text()
+    listed = set(re.findall(r"^\| `([~\w/]+)` \| `(\w+)/(\w+)` \|", page, re.M))
+    present = set()
+    for node in (localizer, *others):
+        name, namespace = node.get_name(), node.get_namespace()
+        for query in (
+            node.get_publisher_names_and_types_by_node,
+            node.get_subscriber_names_and_types_by_node,
+            node.get_service_names_and_types_by_node,
+        ):
+            for topic, (kind,) in query(name, namespace):
+                package, _, kind = kind.split("/")
+                if package not in ("rcl_interfaces", "lifecycle_msgs", "type_description_interfaces"):
+                    present.add((topic.removeprefix(f"{namespace}/").replace(f"{name}/", "~/"), package, kind))
+    for node in others:
+        node.close()
+        node.destroy_node()
+    assert listed == present | {("scene/map", "nav_msgs", "OccupancyGrid")}

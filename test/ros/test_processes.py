@@ -1,6 +1,7 @@
 """The executables as processes of their own."""
 
 import math
+import os
 import re
 import subprocess
 import sys
@@ -12,10 +13,17 @@ import pytest
 from geometry_msgs.msg import PoseStamped, Twist, Vector3
 from nav_msgs.msg import OccupancyGrid
 from PIL import Image
+from recorded import write_bag, write_table
 from rig import READINGS, TX, cloud
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2, PointField
+from world import hear, ring, total_variation
 
+from mccle_ros import load_model
+from mccle_ros.angles import wrap
+from mccle_ros.inference.offline import locate
+from mccle_ros.inference.options import SearchOptions
+from mccle_ros.recordings.reading import read_log
 from mccle_ros.ros.geometry import header
 from mccle_ros.ros.qos import HEAR_ALL
 from mccle_ros.trajectory import seconds
@@ -74,10 +82,10 @@ def test_the_simulator_follows_sim_time_and_cmd_vel(rig):
     assert node.stop() == 0 and "not finite" in node.output and "Traceback" not in node.output
 
 
-def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig, tmp_path, kills=3):
+def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig, tmp_path):
     parameters = {"state__path": str(tmp_path / "state"), "state__period": 0.01, "state__restore": True}
     rng, held = np.random.default_rng(0), 0
-    for _ in range(kills):
+    for _ in range(int(os.environ.get("MCCLE_TEST_KILLS", 3))):
         node = rig.spawn(**parameters)
         if held:
             restored = int(rig.status(readings_used=0, transmitters=1)["tx/readings"])
@@ -162,3 +170,23 @@ def test_a_planner_that_reads_only_messages_closes_the_loop(mccle, tmp_path):
     code, output, _ = mccle("demo", "--seek", "--out", tmp_path, "--channel", "free-space")
     error_m, area_m2 = map(float, re.findall(r"error +([\d.]+) m, 90% region +([\d.]+)", output)[-1])
     assert code == 0 and area_m2 < 4 and error_m < 3
+
+
+def test_a_log_and_the_live_node_give_the_same_map(rig, tmp_path):
+    readings = hear(TX, ring((50, 50), 30, 30).repeat(3, 0))
+    rig.start(model="bearing")
+    rig.send(readings)
+    live = rig.probability(len(readings))
+    rows = [[r.stamp, r.x, r.y, wrap(r.yaw), r.aoa] for r in readings]
+    logs = (
+        write_table(tmp_path / "log", ["time", "rx_x", "rx_y", "rx_yaw", "aoa"], rows),
+        write_bag(tmp_path / "bag", readings, "MCAP"),
+    )
+    for log in logs:
+        posterior = locate(load_model("bearing"), read_log(log), SearchOptions(area=(0, 0, 100, 100), resolution=0.5))
+        assert total_variation(posterior.probability, live) < 1e-3
+
+
+def test_the_warehouse_demo_finds_a_transmitter_behind_walls(mccle, sionna, tmp_path):
+    code, output, _ = mccle("demo", "--scenario", "warehouse", "--out", tmp_path)
+    assert code == 0 and float(re.search(r"is ([\d.]+) m from the transmitter \(model warehouse", output)[1]) < 2

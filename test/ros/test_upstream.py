@@ -1,0 +1,96 @@
+"""With the parts of ROS 2 that the wheels lack. They run in a sourced workspace, and are skipped elsewhere."""
+
+import math
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped, Twist
+from rig import READINGS, TX, cloud
+
+from mccle_ros.angles import Pose
+from mccle_ros.ros.geometry import header, pose_message
+from mccle_ros.settings import flatten
+
+CONFIG = Path(__file__).parents[2] / "config"
+ODOM, MOUNT = Pose(5.0, -3.0, 0.4), Pose(0.5, 0.2, -0.3)
+
+
+def transform(parent, child, pose, stamp):
+    message, placed = TransformStamped(header=header(stamp, parent), child_frame_id=child), pose_message(pose)
+    message.transform.translation.x, message.transform.translation.y = placed.position.x, placed.position.y
+    message.transform.rotation = placed.orientation
+    return message
+
+
+@pytest.mark.parametrize("parameters", [{"pose__source": "tf"}, {"mount__base_frame": "base_link"}])
+def test_poses_frames_and_mounts_come_from_tf(rig, parameters):
+    tf2_ros = pytest.importorskip("tf2_ros")
+    static, moving = tf2_ros.StaticTransformBroadcaster(rig.node), tf2_ros.TransformBroadcaster(rig.node)
+    static.sendTransform([transform("map", "odom", ODOM, 0.0), transform("base_link", "rx", MOUNT, 0.0)])
+    rig.start(pose__wait=5.0, **parameters)
+    rig.wait(lambda: rig.node.count_subscribers("/tf"))
+    rig.on.spin(1.0)
+    for r in READINGS:
+        base = ODOM.inverse().compose(Pose(r.x, r.y, r.yaw)).compose(MOUNT.inverse())
+        rig.publish("rx/measurement", cloud(r.stamp, azimuth=r.aoa, snr=r.snr_db))
+        rig.on.spin(0.02)  # the pose comes late
+        if "pose__source" in parameters:
+            moving.sendTransform(transform("odom", "base_link", base, r.stamp))
+        else:
+            rig.pose(r.stamp, *base, "odom")
+    assert rig.error(len(READINGS)) < 0.1
+
+
+def config(name):
+    flat = flatten(yaml.safe_load((CONFIG / name).read_text())["/**/mccle_localizer"]["ros__parameters"])
+    return {key.replace(".", "__"): value for key, value in flat.items()}
+
+
+def test_the_wiros_config_reads_its_message(rig):
+    messages = pytest.importorskip("rf_msgs.msg")
+    rig.start(**config("wiros.yaml"))
+    for r in READINGS:
+        rig.pose(r.stamp, r.x, r.y, r.yaw)
+        rig.publish(
+            "rx/measurement",
+            messages.Bearing(
+                header=header(r.stamp, "ap"), txmac=[0, 17, 34, 170, 187, 204], rssi=[-50], aoa=[r.aoa] * 2
+            ),
+        )
+    assert rig.error(2 * len(READINGS), prefix="tx/id_001122aabbcc") < 1
+
+
+@pytest.mark.parametrize("name", ["localizer", "demo", "seek"])
+def test_launch_files_run(rig, name):
+    if (
+        not shutil.which("ros2")
+        or subprocess.run(["ros2", "pkg", "prefix", "mccle_ros"], capture_output=True).returncode
+    ):
+        pytest.skip("needs the ros2 command, and mccle_ros built in a sourced workspace")
+    launch = subprocess.Popen(
+        ["ros2", "launch", "mccle_ros", f"{name}.launch.py", f"namespace:={rig.node.get_namespace()}"]
+    )
+    try:
+        poses, commands = rig.inbox("tx/pose", PoseWithCovarianceStamped), rig.inbox("cmd_vel", Twist, 10)
+        rig.wait(lambda: rig.node.count_subscribers("rx/measurement"), "the localizer", 120)
+        if name == "localizer":
+            rig.send(READINGS)
+            assert rig.error(len(READINGS), TX) < 0.1
+        elif name == "demo":
+            rig.wait(
+                lambda: (
+                    poses
+                    and math.dist((poses[-1].pose.pose.position.x, poses[-1].pose.pose.position.y), (78.6, 67.2)) < 1
+                ),
+                "a fix",
+                120,
+            )
+        else:
+            rig.wait(lambda: any(command.linear.x > 0.5 for command in commands), "the robot to drive", 120)
+    finally:
+        launch.send_signal(signal.SIGINT)
+        assert launch.wait(60) == 0

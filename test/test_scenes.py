@@ -1,0 +1,163 @@
+"""Multipath: scenes, maps, and the models made for them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+from world import brute_force, fuse, total_variation
+
+from mccle_ros import Grid, Localizer, Measurement, load_model
+from mccle_ros.angles import Pose
+from mccle_ros.learning.evaluation import assess, summarise
+from mccle_ros.learning.recipes import Recipe
+from mccle_ros.learning.training import train
+from mccle_ros.occupancy import OccupancyMap
+from mccle_ros.radio.channel import FreeSpace
+from mccle_ros.radio.ray_tracing import open_channel
+from mccle_ros.radio.route import default_route
+from mccle_ros.radio.scenario import SPEED_OF_LIGHT, load_scenario
+from mccle_ros.radio.simulation import draw_examples, simulate
+from mccle_ros.radio.site import Site
+from mccle_ros.walls import wall_segments
+
+
+def write_map(folder, shades, scenario=""):
+    Image.fromarray(shades.astype(np.uint8)[::-1]).save(folder / "map.pgm")
+    (folder / "map.yaml").write_text(
+        "image: map.pgm\nresolution: 0.5\norigin: [-5, 10, 0]\nnegate: 0\nfree_thresh: 0.25\n"
+    )
+    (folder / "scenario.yaml").write_text(scenario)
+    return folder / ("scenario.yaml" if scenario else "map.yaml")
+
+
+def one_wall():
+    """From x = -5 to 35, with its near face at y = 25."""
+    shades = np.full((40, 80), 254)
+    shades[30:32], shades[:4, :4] = 0, 205
+    return shades
+
+
+@pytest.fixture(scope="module")
+def canyon(sionna):
+    scenario = load_scenario("street-canyon")
+    return scenario, open_channel(scenario)
+
+
+def test_an_extruded_wall_reflects_as_the_image_method_says_and_hides_what_is_behind(sionna, tmp_path):
+    scenario = load_scenario(
+        write_map(tmp_path, one_wall(), "scene: {source: map.yaml, material: metal, reflections: 1}")
+    )
+    channel, tx_xy, rx_xy = open_channel(scenario), np.array([[5.0, 20.0]] * 2), np.array([[21.0, 18.0], [21.0, 28.0]])
+    paths = channel.paths(tx_xy, rx_xy)
+    level = np.flatnonzero((paths.gain[0] != 0) & (np.abs(paths.elevation_rad[0]) < 1e-3))
+    exact = FreeSpace(scenario).paths(np.array([[5.0, 20.0], [5.0, 30.0]]), rx_xy[[0, 0]])
+    np.testing.assert_allclose(
+        paths.delay_s[0, level] * SPEED_OF_LIGHT, exact.delay_s[:, 0] * SPEED_OF_LIGHT, atol=1e-3
+    )
+    np.testing.assert_allclose(paths.azimuth_rad[0, level], exact.azimuth_rad[:, 0], atol=1e-4)
+    np.testing.assert_allclose(np.abs(paths.gain[0, level]), np.abs(exact.gain[:, 0]), rtol=0.01)
+    assert not paths.gain[1].any()
+
+    x, y = channel.site.sample(np.random.default_rng(0), 5000).T
+    assert not ((y > 25) & (y < 26)).any() and not ((x < -3) & (y < 12)).any() and y.min() < 10.1 and x.max() > 34.9
+
+
+def test_batched_solves_find_the_same_paths_as_single_ones(canyon):
+    channel = canyon[1]
+    tx_xy, rx_xy = channel.site.sample(np.random.default_rng(0), 2, 32)
+    batched, found = channel.every_pair(tx_xy, rx_xy), 0
+    for index in range(12):
+        single = channel.every_pair(tx_xy[[index]], rx_xy[[index]])
+        delays = [np.sort(paths.delay_s[paths.gain != 0]) for paths in (single, batched[np.array([33 * index])])]
+        np.testing.assert_allclose(*delays, rtol=1e-5)
+        found += len(delays[0])
+    assert found > 15
+
+
+def test_the_canyons_models_are_honest_where_free_space_is_not(canyon):
+    scenario, channel = canyon
+    examples = draw_examples(scenario, channel, 2048, np.random.default_rng(7))[:800]
+    assert channel.site.free_area_m2 == pytest.approx(140 * 90 - 6 * 31.12 * 27.89, rel=0.03)
+    free, general, own = (
+        summarise(assess(load_model(name), channel.site, examples, "random"), "random")
+        for name in ("default", "multipath", "street-canyon")
+    )
+    assert (
+        own["loss"] < general["loss"] - 0.25
+        and general["loss"] < -0.6
+        and free["loss"] > 0
+        and free["coverage_90"] < 0.6
+    )
+    assert [general["coverage_90"], own["coverage_90"]] == pytest.approx([0.9, 0.9], abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["multipath", "warehouse"])
+@pytest.mark.parametrize("snr_db", [9.0, 32.0])
+def test_the_fast_path_holds_among_walls(name, snr_db):
+    model, grid, reading = load_model(name), Grid(0, 0, 48, 30, 1.0), Measurement(0, 32.5, 14, 1.2, -0.5, snr_db)
+    prior = load_model("warehouse").site.prior(grid)
+    assert (
+        total_variation(
+            fuse(model, [reading], grid, prior=prior).probability, brute_force(model, grid, [reading], 8, prior=prior)
+        )
+        < 0.02
+    )
+
+
+def test_a_site_model_refuses_an_unknown_power():
+    with pytest.raises(ValueError, match="power_std_db must be 0"):
+        Localizer(load_model("warehouse"), Grid(), power_std_db=3)
+
+
+def test_a_nav2_map_becomes_a_site_model_that_carries_it(sionna, tmp_path):
+    data = simulate(load_scenario(write_map(tmp_path, one_wall())), 1024, 0, tmp_path / "data")
+    (tmp_path / "map.pgm").unlink()
+    trained = train([data], "site", tmp_path / "model", Recipe(epochs=6, batch_size=32, candidates=16))
+    assert trained.provenance["validation_loss"] < -0.5
+    np.testing.assert_array_equal(load_model(tmp_path / "model").site.occupancy.walls, one_wall() == 0)
+
+
+def test_a_slanted_wall_becomes_a_few_straight_segments():
+    rows, columns = np.indices((200, 200))
+    walls = (np.abs(rows - 0.37 * columns - 40) < 6) & (np.abs(columns - 100) < 80)
+    segments = wall_segments(OccupancyMap(walls, np.zeros_like(walls), 0.1, Pose(0, 0, 0.2)))
+    dx, dy = (segments[:, 1] - segments[:, 0]).T
+    long = np.hypot(dx, dy) > 5
+    assert len(segments) < 12 and np.hypot(dx, dy)[long].sum() > 30
+    np.testing.assert_allclose(np.arctan(dy / dx)[long], math.atan(0.37) + 0.2, atol=0.015)
+
+
+def test_the_route_keeps_off_the_walls():
+    scenario = load_scenario("warehouse")
+    site = Site(scenario.area, scenario.floor_plan())
+    route = default_route(site)
+    assert (
+        route.length_m > 60
+        and site.contains(np.array([route.pose_at(m)[:2] for m in np.arange(0, route.length_m, 0.05)])).all()
+    )
+
+
+@pytest.mark.parametrize(
+    ("shade", "scene", "message"),
+    [
+        (254, "{source: nowhere.xml}", "nowhere.xml does not exist"),
+        (254, "{source: nowhere.yaml}", "nowhere.yaml does not exist"),
+        (254, "{source: map.pgm}", "scene 'map.pgm'"),
+        (
+            254,
+            "{source: map.yaml, material: floorboard}",
+            "'floorboard' is not defined at this carrier; these are: .*concrete",
+        ),
+        (0, "{source: map.yaml}", "no free space"),
+    ],
+)
+def test_a_scene_that_cannot_be_used_says_why(sionna, tmp_path, shade, scene, message):
+    with pytest.raises(ValueError, match=message):
+        open_channel(load_scenario(write_map(tmp_path, np.full((9, 9), shade), f"scene: {scene}")))
+
+
+def test_a_scenes_own_material_must_be_defined_at_the_carrier(canyon):
+    with pytest.raises(ValueError, match=r"simple_street_canyon' at 0\.4 GHz"):
+        open_channel(replace(canyon[0], carrier_hz=4e8))
