@@ -41,9 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.studies import speed
 
     result: dict[str, Any] = {"scoring": speed.measure_speed(arguments.cells, arguments.device, arguments.threads)}
-    result["machine"] = (
-        f"{platform.machine()}, {os.cpu_count()} cores, {torch.get_num_threads()} threads, {resolve_device(arguments.device)}"
-    )
+    cores = f"{os.cpu_count()} cores, {torch.get_num_threads()} threads"
+    result["machine"] = f"{platform.machine()}, {cores}, {resolve_device(arguments.device)}"
     if arguments.plot:
         from mccle_ros.plots.curves import save_speed
 
@@ -80,7 +79,8 @@ def _tables(result: dict[str, Any]) -> str:
             for run in node["runs"]
         ]
         parts += [
-            f"The node on {NODE_CELLS:,} cells was ready in {node['ready_s']:.1f} s, and held {node['highest_rate_hz']:.0f} readings a second.",
+            f"The node on {NODE_CELLS:,} cells was ready in {node['ready_s']:.1f} s, "
+            f"and held {node['highest_rate_hz']:.0f} readings a second.",
             text_table(
                 [
                     "readings/s",

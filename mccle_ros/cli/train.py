@@ -81,7 +81,8 @@ def _on_log(arguments: argparse.Namespace) -> None:
     )
     level = "The level is not used: the log has none, or it did not help."
     if model.uses_level:
-        level = f"The level falls {10 * model.path_loss_exponent:.1f} dB a decade of range, ± {model.log_level_spread.exp():.1f} dB."
+        slope_db, spread_db = 10 * model.path_loss_exponent, model.log_level_spread.exp()
+        level = f"The level falls {slope_db:.1f} dB a decade of range, ± {spread_db:.1f} dB."
     print(f"\n{level}\n{arguments.out}: '{model.kind}', with each place's vote at {model.vote:g}")
 
 

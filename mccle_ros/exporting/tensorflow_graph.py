@@ -1,4 +1,4 @@
-"""Replays an exported ONNX graph in TensorFlow, so that no model is written twice. It knows the operators that ours use."""
+"""Replays an exported ONNX graph in TensorFlow, so that no model is written twice."""
 
 import functools
 import os

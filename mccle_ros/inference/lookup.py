@@ -1,4 +1,4 @@
-"""Reads places' tables at squares of the map. This is the torch path; `kernels/lookup.py` is the same sum, fused for a CPU.
+"""Reads places' tables at squares of the map.
 
 A square is read as the mean over the polar sector that covers it. Position error widens the sector: a Gaussian is a
 mixture of boxes, so the mean is taken over a few nested sectors.

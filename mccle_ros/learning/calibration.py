@@ -54,7 +54,8 @@ def train_on_log(log: Log, search: SearchOptions, ambiguity: str = "none", seed:
     choices = [(vote, uses_level) for uses_level in sorted({False, has_level}) for vote in VOTES]
 
     folds = rng.permutation(count)[positions] % FOLDS
-    before, after = [], []
+    before = []
+    after: list[list[tuple[bool, float, float]]] = []
     for fold in tqdm(np.unique(folds), "held-out folds", disable=None):
         model = fit(log[folds != fold], positions[folds != fold], has_level, ambiguity, rng)
         for problem in logs.problems(log[folds == fold], positions[folds == fold], rng, MAX_HELD_OUT // FOLDS):

@@ -45,7 +45,7 @@ def assess(
 ) -> Outcomes:
     """The same seed gives every model the same candidates."""
     rng = np.random.default_rng([seed, 3])
-    parts = []
+    parts: list[list[Any]] = []
     bar = f"{model.kind}, {candidate_set} set"
     for batch in tqdm(in_batches(examples, BATCH), bar, math.ceil(len(examples) / BATCH), leave=False, disable=None):
         if candidate_set == "grid":

@@ -61,7 +61,8 @@ class SiteScorer(multipath.Multipath):
         for ranges, bearings in zip(range_m.split(step, 1), bearing.split(step, 1), strict=True):
             hits = self._hits(origin, _unit(readings.yaw + bearings))
             sights.append(stack((hits < ranges[..., None]).sum(-1).float(), hits.amin(-1)))
-        return self._score(range_m, bearing, *torch.cat(sights, 1).unbind(-1), readings)
+        crossed, first_wall_m = torch.cat(sights, 1).unbind(-1)
+        return self._score(range_m, bearing, crossed, first_wall_m, readings)
 
     def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Walls are met once for each bearing, not for each range."""
@@ -118,7 +119,7 @@ class SiteScorer(multipath.Multipath):
         return torch.cat(echoes, 1).transpose(1, 2)
 
     def _hits(self, start: Tensor, direction: Tensor) -> Tensor:
-        """How far rays [n, k, 2] go to each wall, [n, k, walls + 1]. A miss, and the last entry, is far beyond the site."""
+        """How far rays [n, k, 2] go to each wall, [n, k, walls + 1]. The last is a backstop, far off, for a miss."""
         far = 10 * self.reach_m
         edge = self.walls[:, 1] - self.walls[:, 0]
         x, y = self.walls[:, 0, 0] - start[..., :1], self.walls[:, 0, 1] - start[..., 1:]

@@ -8,6 +8,7 @@ from matplotlib.image import AxesImage
 
 from mccle_ros.grid import Grid
 
+Position = tuple[float, float] | np.ndarray
 DECADES = 4
 COLOUR_LABEL = "log₁₀ of probability over its peak"
 
@@ -24,7 +25,7 @@ def draw_probability(axes: Axes, grid: Grid, probability: np.ndarray) -> AxesIma
     return image
 
 
-def draw_positions(axes: Axes, map_xy: tuple[float, float], tx_xy: tuple[float, float] | None) -> None:
+def draw_positions(axes: Axes, map_xy: Position, tx_xy: Position | None) -> None:
     if tx_xy is not None:
         axes.plot(*tx_xy, "o", markersize=13, markerfacecolor="none", color="lime", label="transmitter")
     axes.plot(*map_xy, "+", markersize=8, color="deepskyblue", label="estimate")

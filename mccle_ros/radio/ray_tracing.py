@@ -102,7 +102,7 @@ class SionnaScene:
         self._tracer, self._settings = Tracer(scenario.carrier_hz, scene), scenario.scene
         self.site = Site(scenario.area, occupancy)
         _ = self.site.free_cells
-        # Room for the paths that one transmitter and one receiver may have before those that are blocked are weeded out.
+        # Room for one pair's paths, before the blocked ones are weeded out.
         self._candidates = 1000 * 4 ** (
             self._settings.transmission + self._settings.diffraction + (self._settings.reflections > 3)
         )

@@ -29,7 +29,7 @@ class Route:
 
 
 def default_route(site: Site) -> Route:
-    """In free space, a loop about the middle. Among walls, the shortest way round some corners that keeps clear of them."""
+    """In free space, a loop about the middle. Among walls, a short way round some corners that keeps clear."""
     area = site.area
     if site.occupancy is None:
         around = np.linspace(-math.pi, math.pi, 12, endpoint=False)

@@ -41,7 +41,8 @@ def _mitsuba_file(scenario: Scenario) -> Path:
     path = own.get(scenario.scene.source) or scenario.scene_path
     if not path.is_file():
         raise ValueError(
-            f"scene.source must be a Mitsuba .xml file, a Nav2 .yaml map or one of {', '.join(sorted(own))}; {path} does not exist"
+            f"scene.source must be a Mitsuba .xml file, a Nav2 .yaml map or one of {', '.join(sorted(own))}; "
+            f"{path} does not exist"
         )
     check_size(path, MAX_XML_BYTES, "scene file")
     return path

@@ -85,7 +85,8 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
             raise ValueError(f"{path} has more than the limit of {MAX_ROWS:,} readings")
     if unplaced:
         notify(
-            f"{path}: {len(unplaced):,} messages have no pose near their stamp (--pose-max-age) and are left out; the first is {unplaced[0]}"
+            f"{path}: {len(unplaced):,} messages have no pose near their stamp (--pose-max-age) "
+            f"and are left out; the first is {unplaced[0]}"
         )
     if not rows:
         raise ValueError(f"{path} holds no reading with a pose")

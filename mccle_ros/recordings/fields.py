@@ -36,7 +36,8 @@ def read_fields(
     text: Text, rows: Iterable[Row], columns: dict[str, Column], width: int, options: LogOptions, bad: BadRows
 ) -> Fields:
     """`width` is the number of cells that a whole row has."""
-    fields, parts, decimal = Fields(columns), [], {"point": ".", "comma": ","}.get(options.decimal)
+    parts: list[dict[str, np.ndarray]] = []
+    fields, decimal = Fields(columns), {"point": ".", "comma": ","}.get(options.decimal)
     whole = _whole_rows(text, rows, columns, width, bad)
     unreadable_times: list[int] = []
     while chunk := list(islice(whole, CHUNK_ROWS)):
@@ -50,8 +51,8 @@ def read_fields(
     fields.lines = fields.values.pop("line")
     if unreadable_times:
         notify(
-            f"{text.path}, line {unreadable_times[0]}: the time is neither a number nor like 2026-01-31 14:05:09, and is "
-            "left out; only --tx-speed needs it"
+            f"{text.path}, line {unreadable_times[0]}: the time is neither a number nor like 2026-01-31 14:05:09, "
+            "and is left out; only --tx-speed needs it"
         )
     if text.guessed and not all(name.isascii() for ids in fields.ids.values() for name in ids.codes):
         notify(
@@ -120,7 +121,8 @@ def _decimal(text: Text, chunk: Sequence[Row], columns: dict[str, Column]) -> st
 def _convert(
     chunk: Sequence[Row], fields: Fields, decimal: str, bad: BadRows, unreadable_times: list[int]
 ) -> dict[str, np.ndarray]:
-    arrays, problems = {"line": np.array([line for line, _ in chunk])}, {}
+    arrays = {"line": np.array([line for line, _ in chunk])}
+    problems: dict[int, str] = {}
     for name, column in fields.columns.items():
         cells = [row[column.index] for _, row in chunk]
         if column.kind == "id":

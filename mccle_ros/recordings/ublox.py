@@ -2,7 +2,7 @@
 
     +UUDF:tag,rssi,azimuth,elevation,rssi2,channel,"anchor","user text",milliseconds[,counter]
 
-The azimuth is in degrees, clockwise. Other lines, and whatever a terminal program put before the event, are passed over.
+The azimuth is in degrees, clockwise. Other lines, and what a terminal put before the event, are passed over.
 """
 
 import csv

@@ -34,7 +34,7 @@ TRAINING_READINGS, TRAINING_SEED, TEST_SEED = 100_000, 1, 2
 
 
 def reproduce(out: Path, count: int, retrain: str | None, channel_choice: str, device: str) -> str:
-    """Write the report and its figures, and return its tables. `retrain` names a recipe, or is None for shipped weights."""
+    """Write the report and its figures, and return its tables. `retrain` names a recipe, if any."""
     scenario = Scenario()
     test = simulate(scenario, count, TEST_SEED, out / f"test-data-{count}", channel_choice)
     models = {name: _model(name, out, retrain, channel_choice, device) for name in MODELS}

@@ -61,7 +61,7 @@ def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[
     warm = Localizer(model, Grid(), threads=threads)
     warm.warm_up()
     drives = [scattered_readings(FUSED_READINGS, seed) for seed in range(DRIVES)]
-    rows = []
+    rows: list[dict[str, Any]] = []
     for size in tqdm(sizes, desc="timing", unit="size", disable=None):
         grid = square_grid(size)
         cells = grid.shape[0] * grid.shape[1]
@@ -105,7 +105,7 @@ def _time_step(step: Step) -> float:
 
 
 def _baselines(paper: Scorer, grid: Grid, reading: Measurement) -> dict[str, Callable[[], list[Step]]]:
-    """Each goes from a reading to a normalised map on the host. It gets a list of variants, of which the best counts."""
+    """Each goes from a reading to a normalised map on the host. Of its variants the best counts."""
     device, cells = paper.device, grid.shape[0] * grid.shape[1]
     readings = Readings.of([(reading.x, reading.y, reading.yaw)], [reading.aoa], [reading.snr_db or 0.0], device)
     # Of the eight features only the first three depend on the cell, and they need no trigonometry.

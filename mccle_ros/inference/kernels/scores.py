@@ -65,7 +65,7 @@ def default_scores(
 
 @njit(**FAST)
 def _ratio(values: np.ndarray, edges: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """`Scores.ratio` in place, for [layers, bearings, rings] and each ring's share of the mean. Gives each bearing's best."""
+    """`Scores.ratio` in place, given each ring's share of the mean. Returns each bearing's best."""
     layers, bearings, rings = values.shape
     peaks = np.full(bearings, -np.inf, np.float32)
     for layer in range(layers):
