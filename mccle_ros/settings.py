@@ -49,8 +49,11 @@ class Spec:
             items = tuple(self._number(item) if self.kind is tuple else item for item in value)
             if self.kind is tuple or all(isinstance(item, str) for item in items):
                 return items
-        elif isinstance(value, self.kind) and (not self.choices or value in self.choices):
+        elif isinstance(value, self.kind) and not self.choices:
             return value
+        for choice in self.choices:
+            if str(value).casefold() == choice.casefold():
+                return choice
         raise ValueError
 
     def _number(self, value: Any) -> float:

@@ -20,13 +20,21 @@ class Fix:
     position_std: float = 0.0
     yaw_std: float = 0.0
     mount: Pose = ORIGIN  # of an array, in the frame of the robot that carries it
+    sense: int = 1  # -1 upside down, where its own counter-clockwise is the map's clockwise
 
-    def mounted(self, offset: Pose) -> "Fix":
+    def mounted(self, offset: Pose, sense: int = 1) -> "Fix":
         """The fix of something carried at `offset`. A heading error swings it on its lever."""
         swing = self.yaw_std * math.hypot(offset.x, offset.y) / math.sqrt(2)
+        seen = Pose(offset.x, self.sense * offset.y, self.sense * offset.yaw)
+        position_std = math.hypot(self.position_std, swing)
         return replace(
-            self, pose=self.pose.compose(offset), position_std=math.hypot(self.position_std, swing), mount=offset
+            self, pose=self.pose.compose(seen), position_std=position_std, mount=seen, sense=self.sense * sense
         )
+
+    def within(self, frame: "Fix") -> "Fix":
+        """This fix, given in a frame that is itself at `frame`."""
+        placed = frame.mounted(self.pose, self.sense)
+        return replace(self, pose=placed.pose, sense=placed.sense)
 
 
 class Trajectory:
@@ -64,7 +72,7 @@ class Trajectory:
             return None
         pose = before.pose.towards(after.pose, (stamp - before.stamp) / (after.stamp - before.stamp))
         errors = max(before.position_std, after.position_std), max(before.yaw_std, after.yaw_std)
-        return Fix(stamp, pose, before.frame_id, *errors)
+        return Fix(stamp, pose, before.frame_id, *errors, sense=before.sense)
 
     def near(self, stamp: float, max_age_s: float) -> Fix | None:
         """The nearest fix within `max_age_s`. What the receiver may have moved since is added to its error."""
@@ -100,6 +108,10 @@ def planar(position: Any, rotation: Any) -> Pose:
     return Pose(position.x, position.y, math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
 
 
+def sense_of(rotation: Any) -> int:
+    return -1 if rotation.x**2 + rotation.y**2 > rotation.z**2 + rotation.w**2 else 1
+
+
 def fix_of(message: Any) -> Fix:
     """From a PoseStamped, PoseWithCovarianceStamped or Odometry, whether of rclpy or of a bag reader."""
     pose, variances = message.pose, [0.0] * 3
@@ -110,4 +122,5 @@ def fix_of(message: Any) -> Fix:
         if not all(0 <= variance <= 1e10 for variance in variances):
             raise ValueError(f"a pose's variances of x, y and yaw are not valid: {variances}")
     errors = math.sqrt(max(variances[:2])), min(math.sqrt(variances[2]), math.pi)
-    return Fix(seconds(message.header.stamp), planar(pose.position, pose.orientation), message.header.frame_id, *errors)
+    stamp, placed = seconds(message.header.stamp), planar(pose.position, pose.orientation)
+    return Fix(stamp, placed, message.header.frame_id, *errors, sense=sense_of(pose.orientation))

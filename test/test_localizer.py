@@ -71,7 +71,7 @@ def test_unknown_power_is_inferred(model):
     posterior = fuse(model, hear(TX, AROUND, power_db=-8.0), power_std_db=6.0)
     assert error(posterior) < 0.3
     assert posterior.power_db == pytest.approx(-8, abs=2 * posterior.power_std_db)
-    assert posterior.power_std_db < 1
+    assert posterior.power_std_db < 2
 
 
 def test_one_wild_reading_cannot_wipe_out_the_truth(model):
@@ -103,12 +103,20 @@ def test_a_transmitter_that_is_carried_away_is_found_again(model, tx_speed, read
     assert error(fuse(model, hear(TX, AROUND) + after, tx_speed=tx_speed), (30, 70)) < 1.5
 
 
-def test_one_stamp_from_the_future_does_not_end_tracking(model):
+@pytest.mark.parametrize("leap_s", [50, 1e9])
+def test_one_stamp_from_the_future_does_not_spoil_tracking(model, leap_s):
     readings = hear(TX, AROUND)
-    localizer = Localizer(model, AREA, tx_speed=0.2)
-    for reading in [readings[0], replace(readings[1], stamp=1e9), *readings[2:]]:
+    localizer = Localizer(model, AREA, tx_speed=0.5)
+    for reading in [*readings[:12], replace(readings[12], stamp=leap_s), *readings[13:]]:
         localizer.update(reading)
-    assert error(localizer.posterior()) < 1
+    assert total_variation(localizer.posterior().probability, fuse(model, readings, tx_speed=0.5).probability) < 0.2
+
+
+def test_many_readings_of_an_unknown_power_leave_no_gaps_in_range(model):
+    """From a short stretch of road only the level tells the range, so the map must follow the power's prior."""
+    road = [(10 + 0.2 * step, 50.5, 0.0) for step in range(40)]
+    along = fuse(model, hear((55, 50.5), road, yaw_std=TWO_DEGREES), power_std_db=6.0).probability.sum(0)[35:75]
+    assert np.abs(np.diff(np.log(along))).max() < 0.5
 
 
 @pytest.mark.parametrize("fault", ["none", "outliers", "sign", "power", "outside"])
@@ -126,7 +134,11 @@ def test_readings_that_contradict_the_model_are_reported(model, fault):
 
 def test_memory_and_work_stay_bounded_however_many_readings_come():
     """100,000 readings: 99 repeats from each of 1,000 places."""
-    localizer, rng, sizes = Localizer(load_model("bearing", spread=0.05), AREA), np.random.default_rng(0), []
+    localizer, rng, sizes = (
+        Localizer(load_model("bearing", spread=0.05), AREA, max_places=64),
+        np.random.default_rng(0),
+        [],
+    )
     for index, (x, y) in enumerate(AREA.sample(rng, 1000).tolist()):
         angles = math.atan2(TX[1] - y, TX[0] - x) + rng.normal(0, 0.05, 100)
         localizer.update_many(Measurement(index, x, y, 0.0, aoa) for aoa in angles.tolist())

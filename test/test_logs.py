@@ -131,6 +131,9 @@ def test_iso_times_agree_with_the_standard_library(moment, offset_minutes):
         (CLEAN.replace("aoa", "aoa,AoA"), "both 'aoa' and 'AoA'"),
         ("rx_x;rx_y;rx_yaw;aoa\n1,250;2,500;0;1,125\n", "--decimal"),
         ("lat,lon,heading,bearing\n1,2,3,4\n", "from north or from the heading"),
+        ("rx_x;rx_y;rx_yaw;aoa\n12.345;1.250;0,5;0,1\n", "--decimal"),
+        ("lat,lon,heading,aoa\n1,2,1.571,0.5\n", "--unit heading=rad"),
+        ("time,rx_x,rx_y,rx_yaw,aoa\n1,2,3,0,0.5\nTotal,2,3,0,0.5\n", "line 3: time is 'Total'"),
         ("lat,lon,bearing\n95,2,3\n", "line 2: lat is '95'"),
         ("rx_x,rx_y,rx_yaw,aoa\n", "holds no readings"),
         ("", "is empty"),
@@ -171,6 +174,23 @@ def test_flags_map_other_names_units_and_senses(read):
     }
     log = read("Ost,y [mm],heading,Peil\n150,2500,90,30\n", **options)
     np.testing.assert_allclose([*log.rx_pose[0], log.rows["aoa"][0]], [1.5, 2.5, 0, -math.pi / 6], atol=1e-12)
+
+
+def test_a_flag_that_may_not_fit_every_column_is_questioned(read):
+    mixed = "rx_x,rx_y,rx_yaw,aoa,yaw_std\n0,0,1.571,35.5,0.1\n"
+    with pytest.warns(Notice, match="--unit rx_yaw=rad"):
+        read(mixed, angle_unit="deg")
+    row = read(mixed, angle_unit="deg", unit=("rx_yaw=rad",)).rows[0]
+    assert (row["yaw"], row["aoa"], row["yaw_std"]) == pytest.approx((1.571, math.radians(35.5), 0.1))
+    with pytest.raises(ValueError, match="--column heading=yaw"):
+        read("lat,lon,yaw (deg),aoa (deg)\n1,2,3,4\n", declination=10)
+    with pytest.warns(Notice, match="--column tx_id=id"):
+        read("id,rx_x,rx_y,rx_yaw,aoa\nA,0,0,0,0\nB,1,0,0,0\n")
+
+
+def test_comments_a_row_of_units_and_midnight(read):
+    log = read("time,rx_x,rx_y,rx_yaw,aoa\ns,m,m,-,deg\n23:59:59,0,0,0,90\n#23:59:59,5,0,0,0\n00:00:01,1,0,0,90\n")
+    assert (np.diff(log.rows["time"]).tolist(), log.rows["aoa"][0]) == ([2], pytest.approx(math.pi / 2))
 
 
 def misses(log, tx_xy):
@@ -219,6 +239,8 @@ def test_a_kraken_bearing_is_clockwise_from_the_heading(read):
         pytest.approx(1_700_000_000.123),
     )
     assert misses(log, np.array([(100, 0), (0, 100)])).max() < 1e-6
+    by_compass = read(kraken_line(48.0, 11.0, 0, 0).replace("0, GPS", "90, Compass"))
+    assert misses(by_compass, np.array([100, 0])).max() < 1e-6
     with pytest.raises(ValueError, match=r"line 3.*no fix"):
         read(lines + kraken_line(0.0, 0.0, 0, 0))
 

@@ -1,6 +1,7 @@
 """Finds the verb, runs it, and turns bad input into one line."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -41,6 +42,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an id may hold what the terminal cannot
     name = f"mccle {arguments.verb}"
     try:
         with warnings.catch_warnings():

@@ -24,12 +24,13 @@ from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import ROUGH_TOLERANCE, TOLERANCE_IN_CELL, Leaves, Quadtree
 from mccle_ros.inference.regrid import regrid
 from mccle_ros.inference.votes import NOTHING_SPENT, share_votes, spend
-from mccle_ros.measurement import Measurement
+from mccle_ros.measurement import LIMITS, Measurement
 from mccle_ros.models.scorer import Scorer
 
 KEPT_PLACES = {False: 64, True: 256}  # by whether the model ignores range, which makes its tables small
 FOLDED_SHARE = 4  # a quarter of the places goes at once, so that folding is rare
 FOLD_TOLERANCE = 3e-4  # finer than usual: what is folded can never be refined again
+LEAP_S = 2.0
 STALE_S, STALE_READINGS = 60.0, 5  # this many readings in a row, this late, mean that the clock was wrong
 
 
@@ -83,7 +84,7 @@ class Localizer:
         tree = replace(self.tree, prior=Prior(grid, prior))
         if self.memory.past is not None:
             self.memory.past = regrid(self.memory.past, self.grid, tree)
-        self.tree, self._solution = tree, None
+        self.tree, self._solution, self.memory.before_leap = tree, None, None
         for place in self.memory.places:
             place.reach_out(self._outer_m(place.first))
 
@@ -130,6 +131,7 @@ class Localizer:
     def _add(self, reading: Measurement) -> None:
         if not self.fuse:
             self.reset()
+        self._undo_false_leap(reading)
         self._advance(reading)
         places = self.memory.places
         place = places.find(reading)
@@ -142,6 +144,16 @@ class Localizer:
         self.memory.readings += 1
         self._solution = None
 
+    def _undo_false_leap(self, reading: Measurement) -> None:
+        """If this reading is on the old clock, the last one counts at that time, with its leap as position error."""
+        if self.memory.before_leap is None:
+            return
+        (leapt, memory), self.memory.before_leap = self.memory.before_leap, None
+        if reading.stamp - memory.now < (leapt.stamp - memory.now) / 2:
+            self.memory, self._solution = memory, None
+            doubt_m = math.hypot(leapt.position_std, self.options.tx_speed * (leapt.stamp - memory.now))
+            self._add(replace(leapt, stamp=memory.now, position_std=min(doubt_m, LIMITS["position_std"][1])))
+
     def _advance(self, reading: Measurement) -> None:
         """Move the clock on, and blur the map once the transmitter may have gone far enough to show."""
         memory, speed = self.memory, self.options.tx_speed
@@ -153,6 +165,8 @@ class Localizer:
         due = speed * elapsed_s >= motion.finest_side(self.tree) * self.grid.resolution / 2
         if due and speed * elapsed_s >= self._shared_error_m(reading):
             evidence, leaves = self._solved()
+            if reading.stamp > memory.now + LEAP_S:
+                memory.before_leap = reading, replace(memory, past_misfits=memory.past_misfits.copy())
             memory.past_misfits.extend(find_misfits(self.backend, evidence, leaves))
             memory.past = motion.drift(self.tree, leaves, speed * elapsed_s, elapsed_s)
             memory.places, memory.spent_votes, memory.drifted_until = self._no_places(), NOTHING_SPENT, reading.stamp

@@ -10,6 +10,7 @@ from mccle_ros.inference.consistency import WINDOW
 from mccle_ros.inference.places import Places
 from mccle_ros.inference.quadtree import Leaves
 from mccle_ros.inference.votes import NOTHING_SPENT
+from mccle_ros.measurement import Measurement
 
 
 @dataclass
@@ -22,3 +23,5 @@ class Memory:
     now: float = -math.inf  # the latest stamp
     drifted_until: float = -math.inf  # the time that `past` describes, for a moving transmitter
     stale_readings: int = 0
+    # If the last reading's stamp leapt ahead: that reading, and the memory before it, in case the stamp was wrong.
+    before_leap: "tuple[Measurement, Memory] | None" = None

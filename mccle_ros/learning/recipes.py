@@ -25,8 +25,8 @@ _GAUSSIAN = Recipe(epochs=30, batch_size=512, candidates=256, learning_rate=0.00
 _TUNED = {
     "default": Recipe(epochs=20, batch_size=128, candidates=32, rivals="guided", level_jitter_db=0.12),
     "paper": Recipe(epochs=100, batch_size=128, candidates=64, learning_rate=0.05),
-    "multipath": Recipe(epochs=12, batch_size=128, candidates=48, learning_rate=0.008),
-    "site": Recipe(epochs=16, batch_size=128, candidates=48, learning_rate=0.006, weight_decay=0.02),
+    "multipath": Recipe(epochs=10, batch_size=128, candidates=48, learning_rate=0.008),
+    "site": Recipe(epochs=8, batch_size=128, candidates=48, learning_rate=0.006, weight_decay=0.02),
     "gauss-cart": _GAUSSIAN,
     "gauss-polar": _GAUSSIAN,
 }

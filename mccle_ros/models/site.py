@@ -5,7 +5,6 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import grid_sample
 
 from mccle_ros.angles import wrap
 from mccle_ros.grid import MAX_CELLS
@@ -18,12 +17,14 @@ from mccle_ros.walls import MAX_SEGMENTS, wall_segments
 
 BOUNCES = 3
 LEAST_WIDTH = 0.02  # of a reflected ray, as seen from the receiver: the localizer's table can hold none thinner
-EMBEDDING_CELLS, EMBEDDING_SIZE = 16, 8
 ELEMENTS_PER_CHUNK = 1 << 19
 
 
 class SiteScorer(multipath.Multipath):
-    """The map and its walls are buffers, so they are saved with the weights. Lengths are from the area's corner."""
+    """The map and its walls are buffers, so they are saved with the weights. Lengths are from the area's corner.
+
+    No feature is a position. With a thousand transmitter positions to train on, a network would learn those.
+    """
 
     kind = "site"
     power_scales_range = False
@@ -38,9 +39,7 @@ class SiteScorer(multipath.Multipath):
         self._placement = placement
         self.register_buffer("cells", torch.zeros(rows, columns, dtype=torch.uint8))
         self.register_buffer("walls", torch.zeros(segments, 2, 2))
-        # Learned for each part of the site; the product at both ends can say which parts hear each other.
-        self.embedding = nn.Parameter(0.3 * torch.randn(1, EMBEDDING_SIZE, EMBEDDING_CELLS, EMBEDDING_CELLS))
-        self.network = mlp((multipath.FEATURES + 3 + 3 * BOUNCES + EMBEDDING_SIZE, 96, 48, 1), nn.SiLU)
+        self.network = mlp((multipath.FEATURES + 3 + 3 * BOUNCES, 96, 48, 1), nn.SiLU)
 
     @classmethod
     def untrained(cls, scenario: Scenario, site: Site) -> "SiteScorer":
@@ -86,7 +85,7 @@ class SiteScorer(multipath.Multipath):
             sight,
             self._echoes(xy, range_m, readings),
         ]
-        return 2 * self.network(torch.cat([*known, self._embed(xy) * self._embed(origin)], -1))[..., 0]
+        return 2 * self.network(torch.cat(known, -1))[..., 0]
 
     def _echoes(self, xy: Tensor, range_m: Tensor, readings: Readings) -> Tensor:
         """Follows the measured ray, and its mirror image, from wall to wall.
@@ -134,10 +133,6 @@ class SiteScorer(multipath.Multipath):
     def _origin(self, readings: Readings) -> Tensor:
         area = self.scenario.area
         return stack(readings.x - area.x_min, readings.y - area.y_min).float()
-
-    def _embed(self, xy: Tensor) -> Tensor:
-        where = xy / xy.new_tensor(self.scenario.area.size_m / 2) - 1
-        return grid_sample(self.embedding, where[None], padding_mode="border", align_corners=True)[0].permute(1, 2, 0)
 
     def ring_step(self, snr_db: float | None) -> float | None:
         return 0.04

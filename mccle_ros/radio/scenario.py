@@ -88,7 +88,7 @@ class Scenario(Settings):
     @classmethod
     def from_header(cls, header: dict[str, Any], name: str = "") -> "Scenario":
         values = flatten(header)
-        if (version := values.pop("version", VERSION)) != VERSION:
+        if str(version := values.pop("version", VERSION)) != str(VERSION):
             raise ValueError(f"version must be {VERSION}, not {version!r}")
         name = str(values.pop("name", name))
         return replace(cls.from_flat(values), name=name)

@@ -101,7 +101,9 @@ def _readings(cloud: Any, stamp: float, fix: Fix, options: LogOptions) -> Iterat
     for index, angle in enumerate(angles.tolist()):
         if options.angle_unit == "auto" and math.tau + 0.02 < abs(angle) < math.inf:
             raise ValueError(f"an angle of {angle:g} is more than a turn: if these are degrees, give --angle-unit deg")
-        aoa = (math.radians(angle) if options.angle_unit == "deg" else angle) * (-1 if options.clockwise else 1)
+        aoa = (math.radians(angle) if options.angle_unit == "deg" else angle) * (
+            -fix.sense if options.clockwise else fix.sense
+        )
         level = None if levels is None else levels[index]
         yield (
             Measurement(stamp, *fix.pose, aoa, level, fix.position_std, fix.yaw_std),

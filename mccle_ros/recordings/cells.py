@@ -34,16 +34,20 @@ def parse_number(text: str, decimal: str) -> float:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark under which more cells are numbers. Raises ValueError with an example if both fit and disagree."""
-    votes, ambiguous = {".": 0, ",": 0}, ""
+    votes, either = {".": 0, ",": 0}, {}
     for cell in cells:
         fits = [mark for mark in votes if is_number(cell, mark)]
         if len(fits) == 1:
             votes[fits[0]] += 1
-        elif fits and "," in cell:
-            ambiguous = cell
-    if ambiguous and not any(votes.values()):
-        raise ValueError(ambiguous)
-    return "," if votes[","] > votes["."] else "."
+        elif fits:
+            either |= {mark: cell for mark in votes if mark in cell}
+    mark = "," if votes[","] > votes["."] else "."
+    if "," in either and not any(votes.values()):
+        raise ValueError(either[","])
+    # 12.345 among decimal commas is as likely pasted from elsewhere as it is twelve thousand.
+    if mark == "," and "." in either:
+        raise ValueError(either["."])
+    return mark
 
 
 def is_number(cell: str, decimal: str) -> bool:

@@ -26,11 +26,12 @@ UNITS: dict[str, dict[str, float]] = {
     },
     "time": {
         **dict.fromkeys(("s", "sec", "seconds"), 1.0),
-        "ms": 1e-3,
-        "us": 1e-6,
+        **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+        **dict.fromkeys(("us", "usec", "microseconds"), 1e-6),
         "μs": 1e-6,
         "ns": 1e-9,
         "min": 60.0,
+        "h": 3600.0,
     },
     "level": {"db": 1.0, "dbm": 1.0},
     "latitude": dict.fromkeys((*_DEGREES, "dd", "wgs84"), 1.0),
@@ -51,6 +52,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "time": ("time", "timestamp", "stamp", "datetime", "t"),
     "rx_id": ("id", "receiver", "anchor", "anchor_id", "station"),
     "tx_id": ("id", "transmitter", "tag", "tag_id"),
+    "id": ("id",),  # too vague to use, and worth a warning
     "rx_x": ("length", "x"),
     "rx_y": ("length", "y"),
     "easting": ("length", "utm_e", "utm_x"),
@@ -91,12 +93,12 @@ class Column:
         return UNITS[self.kind].get(self.unit)
 
 
-def parse_renames(renames: Sequence[str]) -> dict[str, str]:
-    """From `--column FIELD=TITLE` flags."""
+def parse_renames(renames: Sequence[str], usage: str = "--column must be FIELD=TITLE") -> dict[str, str]:
+    """From flags such as `--column FIELD=TITLE`."""
     pairs = [rename.partition("=") for rename in renames]
     for (name, _, title), rename in zip(pairs, renames, strict=True):
         if name not in FIELDS or not title:
-            raise ValueError(f"--column must be FIELD=TITLE, with FIELD one of {', '.join(FIELDS)}; not {rename!r}")
+            raise ValueError(f"{usage}, with FIELD one of {', '.join(FIELDS)}; not {rename!r}")
     return {name: title for name, _, title in pairs}
 
 

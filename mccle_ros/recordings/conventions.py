@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from mccle_ros.angles import wrap
+from mccle_ros.notices import notify
 from mccle_ros.recordings.columns import UNITS
 from mccle_ros.recordings.fields import Fields
 from mccle_ros.recordings.geography import Projection
 from mccle_ros.recordings.log import Log, LogOptions, blank_rows
 
+DAY_S = 86_400
 POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
 
 
@@ -51,6 +53,11 @@ def choose_fields(present: Collection[str], options: LogOptions, angles: bool = 
                 f"'{name}' may run clockwise from north or counter-clockwise from +x: give --compass for the first, "
                 f"or --column {ours}={name} for the second"
             )
+    if (options.compass or options.declination) and not {"bearing", "heading"} & set(chosen):
+        raise ValueError(
+            "--compass and --declination act on a column `heading` or `bearing`, and none is in use: "
+            "name it, as in --column heading=yaw"
+        )
     return chosen
 
 
@@ -103,13 +110,27 @@ def to_log(path: Path, fields: Fields, options: LogOptions, anchors: Log | None 
 
 
 def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> float:
+    column, values = fields.columns[name], fields.values[name]
+    if name == "yaw_std":
+        heading = next((other for other in ("rx_yaw", "heading", "bearing") if other in fields.columns), None)
+        if heading:
+            return fields.columns[heading].factor or _angle_unit(path, fields, heading, options)
+    beyond = np.flatnonzero(np.abs(values) > math.tau + 0.02)
+    like_radians = not len(beyond) and bool((values != np.rint(values)).any())
+    if name in ("bearing", "heading") and not like_radians:
+        return UNITS["angle"]["deg"]
     if options.angle_unit != "auto":
+        if options.angle_unit == "deg" and like_radians:
+            notify(
+                f"{path}: {column.title} is read as degrees, though it never passes 2π; "
+                f"if it is radians, add --unit {name}=rad"
+            )
         return UNITS["angle"][options.angle_unit]
     if name in ("bearing", "heading"):
-        return UNITS["angle"]["deg"]  # no compass reads in radians
-    values = fields.values[name]
-    beyond = np.flatnonzero(np.abs(values) > math.tau + 0.02)
-    whole = bool((values == np.rint(values)).all()) and len(np.unique(values)) > 3
+        raise ValueError(
+            f"{path}: {column.title} never passes 2π, so it may be radians: give --unit {name}=rad or {name}=deg"
+        )
+    whole = not like_radians and len(np.unique(values)) > 3
     if len(beyond) or whole:
         row = beyond[0] if len(beyond) else 0
         why = "more than a turn in radians" if len(beyond) else "and all are whole numbers"
@@ -126,6 +147,10 @@ def _seconds(times: np.ndarray, factor: float | None) -> np.ndarray:
         known = times[np.isfinite(times)]
         typical = np.median(np.abs(known)) if len(known) else 0
         factor = next(unit for unit in (1.0, 1e-3, 1e-6, 1e-9, 1e-12) if typical * unit < 1e11)
+    if factor == 1 and not (times >= DAY_S).any():
+        times = times + DAY_S * np.cumsum(
+            np.diff(times, prepend=times[0]) < -0.9 * DAY_S
+        )  # times of day, past midnight
     return np.where(np.abs(times * factor) < 1e12, times * factor, np.nan)
 
 

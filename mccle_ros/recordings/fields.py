@@ -114,7 +114,7 @@ def _decimal(text: Text, chunk: Sequence[Row], columns: dict[str, Column]) -> st
         return decimal_mark(cells[index] for _, cells in chunk[:: len(chunk) // 1000 + 1] for index in numeric)
     except ValueError as example:
         raise ValueError(
-            f"{text.path}: in {example}, the comma may mark decimals or thousands: give --decimal comma or point"
+            f"{text.path}: in {example}, the mark may be for decimals or thousands: give --decimal comma or point"
         ) from None
 
 
@@ -127,13 +127,14 @@ def _convert(
         cells = [row[column.index] for _, row in chunk]
         if column.kind == "id":
             wrong = np.array([len(cell) > MAX_ID_LENGTH for cell in cells])
-            codes = {cell: fields.ids[name].code(cell.strip()) for cell in dict.fromkeys(cells)}
+            codes = {cell: fields.ids[name].code(cell.strip().rstrip("\ufffd")) for cell in dict.fromkeys(cells)}
             arrays[name] = np.array([codes[cell] for cell in cells], np.int32)
         else:
             values = arrays[name] = _numbers(cells, decimal, column.kind)
             wrong = np.abs(values) > LARGEST[column.kind] / min(column.factor or 1, 1)
             wrong |= np.isnan(values) if name not in OPTIONAL else (values < 0) & name.endswith("_std")
-        if name == "time":
+        # A column of times in a form that is not known is no reason to stop. One odd time, such as "Total", is.
+        if name == "time" and (wrong | np.isnan(values)).all():
             unreadable_times += arrays["line"][wrong][:1].tolist()
             arrays[name][wrong] = math.nan
         else:

@@ -28,14 +28,23 @@ COLUMNS = {
     "heading": Column(10, "the heading", "angle", "deg"),
 }
 WIDTH = 377
-_ARRAY_TYPE = re.compile(r"""\d["\s]*([,;\t|])["\s]*(UCA|ULA|Custom)["\s]*\1.*\1.*\1.*\1.*\1""", re.I)
+COMPASS_HEADING, HEADING_SOURCE, ARRAY_TYPE = 11, 12, 5
+_START = re.compile(r"""["\s]*\d[\d.,]{9,}?["\s]*([,;\t|])""")
 
 
-def _first_row(text: Text) -> tuple[int, re.Match[str]] | None:
-    found = ((index, _ARRAY_TYPE.search(line[:400])) for index, line in enumerate(text.head[:TITLE_LINES]))
-    return next(
-        ((index, match) for index, match in found if match and text.head[index].count(match[1]) > WIDTH // 2), None
-    )
+def _first_row(text: Text) -> tuple[int, str] | None:
+    """Its index and delimiter: an epoch time, and hundreds of cells."""
+    for index, line in enumerate(text.head[:TITLE_LINES]):
+        delimiter = next((mark for mark in ";\t|," if line.count(mark) > WIDTH // 2), None)
+        if delimiter and _START.match(line):
+            return index, delimiter
+    return None
+
+
+def _with_heading(cells: list[str]) -> list[str]:
+    if len(cells) > HEADING_SOURCE and cells[HEADING_SOURCE].strip().casefold() == "compass":
+        cells[COLUMNS["heading"].index] = cells[COMPASS_HEADING]
+    return cells
 
 
 def recognises(text: Text) -> bool:
@@ -45,16 +54,16 @@ def recognises(text: Text) -> bool:
 def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
     first = _first_row(text)
     assert first is not None
-    index, match = first
-    if match[2].upper() == "ULA":
+    index, delimiter = first
+    if "ULA" in text.head[index].split(delimiter)[ARRAY_TYPE].upper():
         notify(
             f"{text.path} is from a line of antennas, which cannot tell front from back: consider --ambiguity mirror"
         )
     # What stands above the first row is a title, unless it is a row itself, cut or damaged.
     rows = (
-        (line, cells)
-        for line, cells in split_rows(text.lines(), match[1], text.path)
-        if (line > index or len(cells) > len(COLUMNS)) and not cells[0].startswith("#")
+        (line, _with_heading(cells))
+        for line, cells in split_rows(text.lines(), delimiter, text.path)
+        if (line > index or sum(map(bool, cells)) > len(COLUMNS)) and not cells[0].startswith("#")
     )
     fields = read_fields(text, rows, COLUMNS, WIDTH, options, bad)
     no_fix = (fields.values["lat"] == 0) & (fields.values["lon"] == 0)

@@ -26,6 +26,7 @@ ROW = np.dtype(
 @dataclass(frozen=True)
 class LogOptions(Settings):
     column: tuple[str, ...] = setting((), "Names a column, as aoa=Azimuth; may be repeated.", kind=list)
+    unit: tuple[str, ...] = setting((), "Gives one column's unit, as rx_yaw=rad; may be repeated.", kind=list)
     angle_unit: str = setting("auto", "For angles whose header gives no unit.", choices=("auto", "rad", "deg"))
     length_unit: str = setting("m", "For positions whose header gives no unit.", choices=("m", "cm", "mm", "km", "ft"))
     clockwise: bool = setting(False, "The angle of arrival runs clockwise.")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+from mccle_ros.notices import notify
 from mccle_ros.recordings.columns import UNITS, Column, match_header, parse_renames
 from mccle_ros.recordings.conventions import choose_fields, to_log
 from mccle_ros.recordings.fields import Row, read_fields
@@ -54,12 +55,22 @@ def read(text: Text, options: LogOptions, bad: BadRows, angles: bool = True) -> 
         len(cells) == len(titles) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(first_rows, 1)
     )
     columns = {name: replace(column, index=column.index + numbered) for name, column in columns.items()}
+    for name, unit in parse_renames(options.unit, "--unit must be FIELD=UNIT").items():
+        if name in columns:
+            columns[name] = replace(columns[name], unit=unit)
     width = len(titles) + numbered
+    starts_with_id = any(column.index == 0 and column.kind == "id" for column in columns.values())
+    if "id" in matches and "tx_id" not in columns and angles:
+        seen = [cells[index] for _, cells in first_rows if (index := matches["id"][0].index + numbered) < len(cells)]
+        if not all(cell.strip().isdecimal() for cell in seen) or 1 < len(set(seen)) < len(seen):
+            notify(f"{text.path}: the column 'id' is not used; if it names transmitters, give --column tx_id=id")
 
     rows = (
         (line, cells)
         for line, cells in split_rows(text.lines(), delimiter, text.path)
-        if line > header_line and cells != titles and not (cells[0].startswith("#") and len(cells) != width)
+        if line > header_line
+        and cells != titles
+        and not (cells[0].startswith("#") and (len(cells) != width or not starts_with_id))
     )
     fields = read_fields(text, rows, columns, width, options, bad)
     return to_log(text.path, fields, options, read_anchors(options) if options.anchors and angles else None)
@@ -117,4 +128,9 @@ def _is_units(cells: list[str], columns: dict[str, Column]) -> bool:
     """A second header row, such as `s, m, m, rad, deg`."""
     measured = [column for column in columns.values() if column.kind in ("angle", "length", "latitude", "longitude")]
     whole = len(cells) > max(column.index for column in columns.values())
-    return whole and all(_unit(cells[column.index]) in UNITS[column.kind] for column in measured)
+    return (
+        whole
+        and all(_unit(cells[column.index]) in (*UNITS[column.kind], "") for column in measured)
+        and any(_unit(cell).isalpha() for cell in cells)
+        and all(cells[column.index].strip() for column in measured)
+    )

@@ -60,6 +60,9 @@ def _detect(path: Path) -> str:
                 decoder.decode(block)
                 block = file.read(1 << 20)
         except UnicodeDecodeError:
+            text = block.decode(errors="replace")
+            if 2 * text.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", text)):
+                return "utf-8"  # with a stray byte
             # Western text has single accents among ASCII. Only whole words of other scripts give a detector enough.
             if re.search(rb"[\x80-\xff]{4}", block):
                 best = require("charset_normalizer", "logs").from_bytes(block).best()

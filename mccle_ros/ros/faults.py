@@ -2,6 +2,7 @@
 
 import threading
 import time
+import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -64,3 +65,8 @@ def dropping(cause: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise Drop(cause, str(error)) from None
+
+
+def internal_error() -> Drop:
+    """For the exception being handled. The robot keeps its node, and the fault is counted and shown."""
+    return Drop("internal", " ".join(traceback.format_exc().splitlines()[-4:]))

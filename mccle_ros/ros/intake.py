@@ -16,9 +16,9 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.ros import readings
 from mccle_ros.ros.faults import Drop, Faults
 from mccle_ros.ros.localizer_settings import MAX_RECEIVERS, LocalizerSettings, ReceiverSettings
-from mccle_ros.ros.poses import POSE_MESSAGES, Poses, name_clock
+from mccle_ros.ros.poses import OTHER_CLOCK_S, POSE_MESSAGES, Poses, name_clock
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
-from mccle_ros.ros.rollback import Rollback
+from mccle_ros.ros.rollback import Rollback, Rollbacks
 from mccle_ros.ros.transforms import Transforms
 from mccle_ros.trajectory import seconds
 
@@ -63,7 +63,8 @@ class Intake:
         self.poses = Poses(settings, receivers, tf)
         self.messages = 0
         self._waiting: deque[_Waiting] = deque()
-        self._rollbacks: dict[str, Rollback[list[Heard]]] = {}
+        self._tf, self._rollbacks = tf, Rollbacks[list[Heard]](MAX_RECEIVERS)
+        self._arrivals = Rollback[float]()
 
         kind = readings.message_type(settings.reading.type)
         sources = [(READING_TOPIC, ""), *((own.topic, name) for name, own in receivers.items() if own.topic)]
@@ -81,7 +82,7 @@ class Intake:
 
     def forget_waiting(self) -> None:
         self._waiting.clear()
-        self._rollbacks.clear()
+        self._rollbacks = Rollbacks(MAX_RECEIVERS)
 
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
@@ -98,7 +99,7 @@ class Intake:
 
     def _on_reading(self, receiver: str, message: Any) -> None:
         self.messages += 1
-        settings, now = self.poses.settings.reading, self._node.get_clock().now().nanoseconds / 1e9
+        settings, now = self.poses.settings.reading, self._now()
         stamp, frame_id = (
             (seconds(message.header.stamp), message.header.frame_id) if hasattr(message, "header") else (now, "")
         )
@@ -114,6 +115,9 @@ class Intake:
         except Drop as drop:
             self._faults.record(drop)
             return
+        # TF refuses all that is older than what it holds, so after a loop no reading would get far enough to show one.
+        if self._arrivals.observe(stamp, stamp):
+            self._tf.clear()
         detections = []
         for row in rows:
             try:
@@ -149,7 +153,7 @@ class Intake:
             heard = [
                 Heard(
                     d.tx_id,
-                    Measurement(waiting.stamp, *fix.pose, d.aoa, d.snr_db, *errors, waiting.receiver),
+                    Measurement(waiting.stamp, *fix.pose, fix.sense * d.aoa, d.snr_db, *errors, waiting.receiver),
                     fix.mount,
                     waiting.arrived_at,
                 )
@@ -158,17 +162,23 @@ class Intake:
         except (Drop, ValueError) as error:
             if last_try:
                 drop = error if isinstance(error, Drop) else Drop("invalid_pose", str(error))
+                now = self._now()
+                if (
+                    drop.cause == "no_pose"
+                    and settings.pose.source == "tf"
+                    and abs(waiting.stamp - now) > OTHER_CLOCK_S
+                ):
+                    clocks = f"readings are on {name_clock(waiting.stamp)}, the node on {name_clock(now)}"
+                    drop = Drop("clock_mismatch", f"two clocks: {clocks}; {drop}")
                 self._faults.record(drop, len(waiting.detections))
             return last_try
 
-        if waiting.receiver not in self._rollbacks:
-            if len(self._rollbacks) >= MAX_RECEIVERS:
-                del self._rollbacks[next(iter(self._rollbacks))]
-            self._rollbacks[waiting.receiver] = Rollback()
-        if since_rollback := self._rollbacks[waiting.receiver].observe(waiting.stamp, heard):
+        if since_rollback := self._rollbacks.observe(waiting.receiver, waiting.stamp, heard):
             self._node.get_logger().warning(f"the clock went back to {waiting.stamp:.1f} s: starting afresh")
-            self._rollbacks = {waiting.receiver: self._rollbacks[waiting.receiver]}
             self._start_afresh()
         for batch in since_rollback or [heard]:
             self._deliver(batch)
         return True
+
+    def _now(self) -> float:
+        return self._node.get_clock().now().nanoseconds / 1e9

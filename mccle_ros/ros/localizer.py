@@ -41,15 +41,16 @@ class LocalizerNode(LifecycleNode):
         if self._needs_tf and not tf_available():
             raise ValueError("parameters pose.source: tf and mount.base_frame need tf2_ros, which is not installed")
 
-        self._faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(lambda text: self.get_logger().warning(text))
         self._tf = Transforms(self)
         self._worker: Worker | None = None
         self._intake: Intake | None = None
         self._map_subscription: Any = None
         self._unplaced_map: OccupancyGrid | None = None
         self._failure = ""
-        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self._faults)
+        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self.faults)
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._guard_transitions()
         self.add_on_set_parameters_callback(self._on_parameters)
 
         if self._settings.autostart:
@@ -82,8 +83,18 @@ class LocalizerNode(LifecycleNode):
         self._deactivate()
         self._worker = None
 
-    def unreadable_message(self) -> None:
-        self._faults.record(Drop("malformed", "a message holds text that is not UTF-8"))
+    def _guard_transitions(self) -> None:
+        """rclpy raises on a transition that the present state does not have, where a manager expects a refusal."""
+        change_state = self._service_change_state.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError as error:
+                self.get_logger().warning(f"a transition was refused (is autostart on?): {error}")
+                return response
+
+        self._service_change_state.callback = guarded
 
     def _attempt(self, step: Callable[[], None]) -> TransitionCallbackReturn:
         # rclpy would swallow an exception, and with it the reason.
@@ -101,7 +112,7 @@ class LocalizerNode(LifecycleNode):
         model = load_model(
             settings.model, device=settings.device, scenario=settings.scenario or None, **settings.bearing.flat()
         )
-        self._worker = Worker(Tracks(self, model, settings), self._faults)
+        self._worker = Worker(Tracks(self, model, settings), self.faults)
         if state := self._worker.tracks.state:
             for problem in state.problems:
                 self.get_logger().error(f"{problem}; saving to {state.path}")
@@ -111,9 +122,7 @@ class LocalizerNode(LifecycleNode):
         settings, worker = self._settings, self._worker
         if self._needs_tf:
             self._tf.listen()
-        self._intake = Intake(
-            self, settings, self._receivers, self._tf, self._faults, worker.submit, self._start_afresh
-        )
+        self._intake = Intake(self, settings, self._receivers, self._tf, self.faults, worker.submit, worker.reset)
         if settings.map.topic:
             self._map_subscription = self.create_subscription(OccupancyGrid, settings.map.topic, self._on_map, LATCHED)
         worker.active = True
@@ -154,14 +163,14 @@ class LocalizerNode(LifecycleNode):
         assert self._worker is not None
         settings, self._unplaced_map = self._settings, None
         try:
-            frame = self._tf.pose_of(message.header.frame_id or settings.frame_id, settings.frame_id, None)
+            frame = self._tf.fix_of(message.header.frame_id or settings.frame_id, settings.frame_id, None).pose
             self._worker.command(
                 "map", partial(self._worker.tracks.use_map, read_map(message, frame, settings.map.occupied))
             )
         except Drop as drop:
             # A latched map comes once, perhaps before the transform that places it.
             self._unplaced_map = message if drop.cause == "wrong_frame" and tf_available() else None
-            self._faults.record(drop)
+            self.faults.record(drop)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._intake is not None:
@@ -171,11 +180,6 @@ class LocalizerNode(LifecycleNode):
         response.success = self._worker is not None
         response.message = "all readings are forgotten" if response.success else "the node is not configured"
         return response
-
-    def _start_afresh(self) -> None:
-        assert self._worker is not None
-        self._tf.clear()
-        self._worker.reset()
 
     def _report(self) -> None:
         if self._unplaced_map is not None:

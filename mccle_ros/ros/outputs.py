@@ -101,22 +101,21 @@ def topic_prefix(tx_id: str) -> str:
 class Outputs:
     def __init__(self, node: Node, tx_id: str) -> None:
         self._node = node
-        # Without event callbacks the executor holds nothing of these, so another thread may destroy them.
-        self._publishers = {
-            name: node.create_publisher(
-                topic.kind,
-                f"{topic_prefix(tx_id)}/{name}",
-                LATCHED,
-                event_callbacks=PublisherEventCallbacks(use_default_callbacks=False),
-            )
-            for name, topic in TOPICS.items()
-        }
+        self._prefix = topic_prefix(tx_id)
+        self._publishers = {name: self._advertise(name) for name in TOPICS}
+        self._latched: set[str] = set()
         self.snapshot: Snapshot | None = None
         self._stale: list[str] = []
         self._planned_at = -math.inf
 
     def show(self, snapshot: Snapshot) -> None:
         self.snapshot, self._stale = snapshot, list(TOPICS)
+        if snapshot.latest is None:
+            # After a reset there is no goal to replace the old one, and only a new publisher forgets that.
+            for name in self._latched & {"goal", "next_view"}:
+                self._node.destroy_publisher(self._publishers[name])
+                self._publishers[name] = self._advertise(name)
+            self._latched.clear()
         self.catch_up(planning=False)
 
     def catch_up(self, planning: bool = True) -> None:
@@ -132,6 +131,14 @@ class Outputs:
                     self._planned_at = time.monotonic()
                 if (message := topic.make(self.snapshot)) is not None:
                     publisher.publish(message)
+                    self._latched.add(name)
+
+    def _advertise(self, name: str) -> Any:
+        # Without event callbacks the executor holds nothing of it, so another thread may destroy it.
+        callbacks = PublisherEventCallbacks(use_default_callbacks=False)
+        return self._node.create_publisher(
+            TOPICS[name].kind, f"{self._prefix}/{name}", LATCHED, event_callbacks=callbacks
+        )
 
     def close(self) -> None:
         for publisher in self._publishers.values():

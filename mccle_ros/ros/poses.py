@@ -1,7 +1,6 @@
 """Where each receiver's array was when it heard a reading: from a topic, from TF, or from the configuration."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -80,26 +79,25 @@ class Poses:
         if settings.pose.source == "tf" and not own.pose_topic:
             if not receiver:
                 raise Drop("no_pose", "no pose: with pose.source tf, a reading needs a frame_id")
-            return Fix(stamp, self._tf.pose_of(receiver, settings.frame_id, stamp, "no_pose")).mounted(mount)
+            return self._tf.fix_of(receiver, settings.frame_id, stamp, "no_pose").mounted(mount)
 
         topic = self.topics[own.pose_topic or POSE_TOPIC]
         fix = topic.at(stamp, settings.pose.max_age, settings.pose.latched, last_try)
         if fix.frame_id:
-            fix = replace(
-                fix, pose=self._frame_pose(fix.frame_id, settings.frame_id, stamp, last_try).compose(fix.pose)
-            )
+            fix = fix.within(self._frame(fix.frame_id, settings.frame_id, stamp, last_try))
         if settings.mount.base_frame and not own.mount:
-            mount = self._frame_pose(receiver, settings.mount.base_frame, stamp, last_try).compose(mount)
+            array = self._frame(receiver, settings.mount.base_frame, stamp, last_try).mounted(mount)
+            return fix.mounted(array.pose, array.sense)
         return fix.mounted(mount)
 
-    def _frame_pose(self, frame: str, within: str, stamp: float, last_try: bool) -> Pose:
+    def _frame(self, frame: str, within: str, stamp: float, last_try: bool) -> Fix:
         try:
-            return self._tf.pose_of(frame, within, stamp)
+            return self._tf.fix_of(frame, within, stamp)
         except Drop:
             if not last_try:
                 raise
             # Corrections such as map to odom change slowly and come seldom, so the latest will do.
-            return self._tf.pose_of(frame, within, None)
+            return self._tf.fix_of(frame, within, None)
 
     def silent_topics(self) -> list[str]:
         """Pose topics that have never been heard. Fixed anchors need none."""

@@ -1,12 +1,13 @@
 """Tells a clock that has gone back, as when a bag loops, from a message that is merely late."""
 
-import math
+import statistics
+from collections import deque
 from typing import Generic, TypeVar
 
 LATE_S = 2.0
-LEAP_S = 60.0
+LONGEST_STEP_S = 60.0
 CONFIRMATIONS = 3  # late messages in a row, each later than the last
-MAX_HELD = 16_384
+HISTORY, MAX_HELD = 64, 16_384
 
 T = TypeVar("T")
 
@@ -15,21 +16,24 @@ class Rollback(Generic[T]):
     """Watches the stamps of one stream."""
 
     def __init__(self) -> None:
-        self._newest = -math.inf
-        self._ahead = 0  # messages in a row beyond a leap forward
+        self._history: deque[float] = deque(maxlen=HISTORY)
         self._late: list[T] = []
         self._late_stamps: list[float] = []
 
+    @property
+    def in_doubt(self) -> bool:
+        """The last message was late."""
+        return bool(self._late)
+
     def observe(self, stamp: float, item: T) -> list[T]:
         """Empty, unless this confirms a rollback: then the items since it, to start afresh from."""
-        if stamp >= self._newest - LATE_S:
+        # Against the median too, so that a few stamps from the future do not make all that follow look late.
+        history = self._history
+        if not history or stamp >= history[-1] - LATE_S or stamp >= statistics.median(history):
             self._late, self._late_stamps = [], []
-            # A few stamps far ahead must not make all that follow look late.
-            self._ahead = self._ahead + 1 if stamp > self._newest + LEAP_S > -math.inf else 0
-            if not 0 < self._ahead < CONFIRMATIONS:
-                self._newest = max(self._newest, stamp)
+            history.append(stamp)
             return []
-        if self._late_stamps and not 0 <= stamp - self._late_stamps[-1] <= LEAP_S:
+        if self._late_stamps and not 0 <= stamp - self._late_stamps[-1] <= LONGEST_STEP_S:
             self._late, self._late_stamps = [], []
         if len(self._late) < MAX_HELD:
             self._late.append(item)
@@ -37,5 +41,32 @@ class Rollback(Generic[T]):
             self._late_stamps.append(stamp)
         if len(self._late_stamps) < CONFIRMATIONS:
             return []
-        since, self._late, self._late_stamps, self._newest = self._late, [], [], stamp
+        since, self._history = self._late, deque(self._late_stamps, HISTORY)
+        self._late, self._late_stamps = [], []
         return since
+
+
+class Rollbacks(Generic[T]):
+    """Watches each receiver. One whose clock goes back while others carry on has only been restarted."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._by_receiver: dict[str, Rollback[T]] = {}
+        self._outvoted: set[str] = set()
+
+    def observe(self, receiver: str, stamp: float, item: T) -> list[T]:
+        if receiver not in self._by_receiver and len(self._by_receiver) >= self._most:
+            self._outvoted.discard(oldest := next(iter(self._by_receiver)))
+            del self._by_receiver[oldest]
+        known = receiver in self._by_receiver
+        own = self._by_receiver.setdefault(receiver, Rollback())
+        since = own.observe(stamp, item)
+        outvoted = receiver in self._outvoted
+        if not own.in_doubt:
+            self._outvoted.discard(receiver)
+        if since and not outvoted:
+            self._by_receiver, self._outvoted = {receiver: own}, set()
+            return since
+        if known and not since and not own.in_doubt:
+            self._outvoted |= {name for name, other in self._by_receiver.items() if other.in_doubt}
+        return []

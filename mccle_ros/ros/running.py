@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from mccle_ros.notices import require
+from mccle_ros.ros.faults import Drop, internal_error
 
 
 def require_ros() -> Any:
@@ -48,7 +49,9 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
                 executor.spin_once(timeout_sec=0.1)
             except UnicodeDecodeError:
                 # Raised while a message is taken, before any callback of ours could catch it.
-                node.unreadable_message()
+                node.faults.record(Drop("malformed", "a message holds text that is not UTF-8"))
+            except Exception:
+                node.faults.record(internal_error())
     finally:
         node.close()
         executor.shutdown()

@@ -31,7 +31,7 @@ class SeekerNode(Node):
         super().__init__("mccle_seeker", **options)
         self._settings = parameters.declare(self, SeekerSettings)
         parameters.warn_of_unknown(self)
-        self._faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(lambda text: self.get_logger().warning(text))
         self._poses: dict[str, Pose] = {}
         self._ticks_without_pose = 0
         self._resolution, self._found = 0.0, False
@@ -49,7 +49,7 @@ class SeekerNode(Node):
         try:
             self._poses[name] = planar(message.pose.position, message.pose.orientation)
         except ValueError as error:
-            self._faults.record(Drop("invalid_pose", str(error)))
+            self.faults.record(Drop("invalid_pose", str(error)))
         else:
             self._ticks_without_pose *= name != "robot"
 

@@ -43,7 +43,7 @@ class SimulatorNode(Node):
         self._tx_xy = np.array(settings.tx) if settings.tx else default_transmitter(site)
         self._route = Route(np.reshape(settings.waypoints, (-1, 2))) if settings.waypoints else default_route(site)
         self._rng = np.random.default_rng(settings.seed)
-        self._faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(lambda text: self.get_logger().warning(text))
 
         self._pose = self._route.pose_at(0.0)
         self._on_route = settings.follow == "waypoints"
@@ -73,7 +73,7 @@ class SimulatorNode(Node):
     def _on_command(self, message: Twist) -> None:
         velocity = message.linear.x, message.linear.y, message.angular.z
         if not all(abs(value) <= MAX_SPEED for value in velocity):
-            self._faults.record(Drop("invalid_value", f"a cmd_vel is not finite, or is absurd: {velocity}"))
+            self.faults.record(Drop("invalid_value", f"a cmd_vel is not finite, or is absurd: {velocity}"))
             return
         self._move()
         self._on_route, self._velocity, self._commanded_at = False, velocity, self._now()

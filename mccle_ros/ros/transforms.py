@@ -6,10 +6,10 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.time import Time
 
-from mccle_ros.angles import Pose
+from mccle_ros.angles import ORIGIN
 from mccle_ros.ros.faults import Drop, dropping
 from mccle_ros.ros.geometry import header
-from mccle_ros.trajectory import planar
+from mccle_ros.trajectory import Fix, planar, sense_of
 
 
 def tf_available() -> bool:
@@ -32,11 +32,11 @@ class Transforms:
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, self._node)
 
-    def pose_of(self, frame: str, within: str, stamp: float | None, cause: str = "wrong_frame") -> Pose:
+    def fix_of(self, frame: str, within: str, stamp: float | None, cause: str = "wrong_frame") -> Fix:
         """Where `frame` is within another frame, at a stamp or at the latest."""
         frame, within = frame.lstrip("/"), within.lstrip("/")
         if frame == within:
-            return Pose(0.0, 0.0, 0.0)
+            return Fix(0.0, ORIGIN)
         self.listen()
         if self._buffer is None:
             raise Drop("wrong_frame", f"wrong frame: '{frame}' is not '{within}', and tf2_ros is not installed")
@@ -50,7 +50,7 @@ class Transforms:
                 cause, f"{cause.replace('_', ' ')}: no transform from '{frame}' to '{within}': {error}"
             ) from None
         with dropping("invalid_pose"):
-            return planar(transform.translation, transform.rotation)
+            return Fix(0.0, planar(transform.translation, transform.rotation), sense=sense_of(transform.rotation))
 
     def clear(self) -> None:
         """After the clock has gone back, TF would refuse everything as old."""

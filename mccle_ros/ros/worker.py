@@ -2,12 +2,11 @@
 
 import threading
 import time
-import traceback
 from collections import deque
 from collections.abc import Callable
 from functools import partial
 
-from mccle_ros.ros.faults import Drop, Faults
+from mccle_ros.ros.faults import Drop, Faults, internal_error
 from mccle_ros.ros.intake import Heard
 from mccle_ros.ros.tracks import Tracks
 
@@ -110,6 +109,5 @@ class Worker:
         except Drop as drop:
             self._faults.record(drop)
         except Exception:
-            # The robot keeps its node, and the fault is counted and shown.
-            self._faults.record(Drop("internal", " ".join(traceback.format_exc().splitlines()[-4:])))
+            self._faults.record(internal_error())
         return None

@@ -80,7 +80,7 @@ class Rig:
             node.close()
             executor.shutdown()
             node.destroy_node()
-            assert survived and node._faults.counts["internal"] == 0
+            assert survived and node.faults.counts["internal"] == 0
 
         self._stop_local = finish
         return node

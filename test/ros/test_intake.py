@@ -101,6 +101,25 @@ def test_a_looping_bag_starts_afresh_and_one_late_message_does_not(rig, expect):
     expect(again)
 
 
+def test_neither_stamps_from_the_future_nor_one_restarted_anchor_start_afresh(rig):
+    rig.start(receivers=["a", "b"], receiver__a__pose=[0.0, 0.0, 0.6], receiver__b__pose=[90.0, 0.0, 2.2])
+    stamps = [*(("ab"[i % 2], 100.0 + i) for i in range(20)), ("a", 130.0), ("a", 900.0), ("a", 901.0)]
+    stamps += [("a", 120.0 + i) for i in range(4)]
+    stamps += [pair for i in range(5) for pair in (("b", 1.0 + i), ("a", 124.0 + i))]
+    for name, stamp in stamps:
+        rig.publish("rx/measurement", cloud(stamp, name, azimuth=0.0, snr=33.0))
+    rig.status(**{"tx/readings": len(stamps)})
+
+
+def test_an_array_that_hangs_upside_down_has_its_angles_mirrored(rig, expect):
+    rig.start()
+    message = pose_stamped(Pose(20.0, 40.0, 0.0), header(10.0, "map"))
+    message.pose.orientation = Quaternion(x=math.cos(0.25), y=math.sin(0.25), w=0.0)
+    rig.publish("rx/pose", message)
+    rig.publish("rx/measurement", cloud(10.0, azimuth=0.3, snr=40.0))
+    expect([Measurement(10.0, 20, 40, 0.5, -0.3, 40.0)])
+
+
 def test_rounded_quaternions_are_used_and_broken_poses_are_dropped(rig, expect):
     rig.start()
     message = pose_stamped(Pose(20.0, 40.0, 0.0), header(10.0, "map"))

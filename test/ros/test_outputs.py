@@ -63,8 +63,13 @@ def test_reset_forgets_and_replaces_the_latched_map(rig):
     rig.start()
     rig.send(READINGS)
     rig.probability(len(READINGS))
+    rig.latest("tx/goal", PoseStamped)
     assert rig.call("reset", Trigger).success
     np.testing.assert_allclose(rig.probability(0), 1 / 40_000, rtol=1e-4)
+    late = []
+    rig.node.create_subscription(PoseStamped, "tx/goal", late.append, LATCHED)
+    rig.on.spin(0.5)
+    assert not late
 
 
 def test_parameters_change_at_run_time_if_they_are_valid(rig, model):
@@ -90,6 +95,7 @@ def test_a_lifecycle_manager_can_drive_the_node(rig):
     rig.start(autostart=False)
     rig.status("not active")
     assert [change(Transition.TRANSITION_CONFIGURE), change(Transition.TRANSITION_ACTIVATE)] == ["inactive", "active"]
+    assert not rig.call("change_state", ChangeState, transition=Transition(id=Transition.TRANSITION_CONFIGURE)).success
     rig.send(READINGS[:6])
     rig.probability(6)
     assert change(Transition.TRANSITION_DEACTIVATE) == "inactive"

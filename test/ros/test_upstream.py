@@ -45,6 +45,18 @@ def test_poses_frames_and_mounts_come_from_tf(rig, parameters):
     assert rig.error(len(READINGS)) < 0.1
 
 
+def test_with_poses_from_tf_a_looping_bag_starts_afresh(rig):
+    moving = pytest.importorskip("tf2_ros").TransformBroadcaster(rig.node)
+    rig.start(pose__source="tf")
+    rig.wait(lambda: rig.node.count_subscribers("/tf"))
+    rig.on.spin(1.0)
+    for stamp, r in [*enumerate(READINGS, 500), *enumerate(READINGS, 100)]:
+        moving.sendTransform(transform("map", "rx", Pose(r.x, r.y, r.yaw), stamp))
+        rig.on.spin(0.03)
+        rig.publish("rx/measurement", cloud(stamp, azimuth=r.aoa, snr=r.snr_db))
+    assert rig.error(len(READINGS) - 3) < 0.2  # the three that showed the loop came while TF still refused them
+
+
 def config(name):
     flat = flatten(yaml.safe_load((CONFIG / name).read_text())["/**/mccle_localizer"]["ros__parameters"])
     return {key.replace(".", "__"): value for key, value in flat.items()}
