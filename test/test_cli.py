@@ -128,3 +128,13 @@ def test_bad_input_gets_one_line_and_writes_nothing(mccle, small_data, tmp_path,
     code, output, errors = mccle(*arguments.format(data=small_data.folder).split())
     assert code != 0 and output == "" and errors.count("\n") == 1 and message in errors
     assert not list(tmp_path.iterdir())
+
+
+def test_the_kernels_cache_is_keyed_by_every_file_that_they_use():
+    from mccle_ros.inference.kernels.compiling import SOURCES
+
+    watched = {path for pattern in SOURCES for path in PACKAGE.glob(pattern)}
+    for path in set(PACKAGE.glob("inference/kernels/*.py")) - {PACKAGE / "inference/kernels/backend.py"}:
+        for module, name in re.findall(r"^from mccle_ros\.([\w.]+) import (\w+)", path.read_text(), re.M):
+            source = PACKAGE / module.replace(".", "/")
+            assert {source.with_suffix(".py"), source / f"{name}.py"} & watched, (path, module)

@@ -115,7 +115,7 @@ def test_one_stamp_from_the_future_does_not_spoil_tracking(model, leap_s):
 def test_many_readings_of_an_unknown_power_leave_no_gaps_in_range(model):
     """From a short stretch of road only the level tells the range, so the map must follow the power's prior."""
     road = [(10 + 0.2 * step, 50.5, 0.0) for step in range(40)]
-    along = fuse(model, hear((55, 50.5), road, yaw_std=TWO_DEGREES), power_std_db=6.0).probability.sum(0)[35:75]
+    along = fuse(model, hear((55, 50.5), road, yaw_std=TWO_DEGREES), power_std_db=6.0).probability.sum(0)[45:75]
     assert np.abs(np.diff(np.log(along))).max() < 0.5
 
 

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 NEPERS_PER_DB = math.log(10) / 20
 POWER_SPAN = 3.0  # standard deviations either side
 MAX_POWER_LEVELS = 31
-COMB_MARGIN, MAX_BLURRED_PLACES = 0.6, 64
+COMB_MARGIN, MAX_BLURRED_PLACES = 0.8, 64
 
 
 @dataclass(frozen=True)

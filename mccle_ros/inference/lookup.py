@@ -33,7 +33,7 @@ class Table:
     """A place's likelihood, relative to its mean and averaged over the heading error, as running sums.
 
     `sums[layer, a, r]` is its integral over the first `a` bearing bins and `r` rings. So its mean over a sector of
-    any size costs the same few look-ups.
+    any size costs the same few look-ups. Rings count alike: by area, a blur of the level would lean outwards.
     """
 
     pose: Pose
@@ -48,16 +48,7 @@ class Table:
         """For `Evidence.columns`."""
         rings = self.rings
         return np.array(
-            [
-                *self.pose,
-                self.position_var,
-                1.0,
-                rings.inner_m,
-                rings.edges_m[-1],
-                rings.step,
-                rings.count,
-                len(self.edges) - 1,
-            ]
+            [*self.pose, self.position_var, 1.0, rings.inner_m, rings.step, rings.count, len(self.edges) - 1]
         )
 
     @cached_property
@@ -81,10 +72,10 @@ class Evidence:
     def columns(self) -> np.ndarray:
         """A row for each table.
 
-        Its x and y from the grid's corner, yaw, position variance, vote, inner and outer radius, ring step, and its
+        Its x and y from the grid's corner, yaw, position variance, vote, inner radius, ring step, and its
         numbers of rings and of bearings.
         """
-        columns = np.array([table.row for table in self.tables]).reshape(-1, 10)
+        columns = np.array([table.row for table in self.tables]).reshape(-1, 9)
         columns[:, :2] -= self.grid.origin
         columns[:, 3] += self.extra_var
         columns[:, 4] = self.votes
@@ -145,7 +136,7 @@ class TorchLookup:
 
     def _sector_mean(self, range_m: Tensor, bearing: Tensor, half_m: Tensor) -> Tensor:
         """[tables, n, hypotheses]. A sector is never smaller than one bin, which interpolates between bins."""
-        inner, outer, step, rings = (column[..., None] for column in self._columns[5:9])
+        inner, step, rings = (column[..., None] for column in self._columns[5:8])
         half_rad = half_m / torch.maximum(range_m**2 - half_m**2, (half_m / math.pi) ** 2).sqrt()
         half_rad = torch.maximum(half_rad, self._locate(bearing)[3] / 2)
 
@@ -154,15 +145,18 @@ class TorchLookup:
             half_m[..., None],
             (step.clamp(min=self._evidence.level_blur) / 2).exp(),
         )
-        near = (torch.minimum(centre - half, centre / least) * self._scales).clamp(inner, outer / step.exp())
-        far = (torch.maximum(centre + half, centre * least) * self._scales).clamp(inner * step.exp(), outer)
-        ring_near, ring_far = ((torch.log(edge / inner) / step).clamp(min=0).minimum(rings) for edge in (near, far))
+        near, far = (
+            torch.minimum(centre - half, centre / least).clamp(min=1e-30),
+            torch.maximum(centre + half, centre * least),
+        )
+        ring_near = (torch.log(near * self._scales / inner) / step).clamp(min=0).minimum(rings - 1)
+        ring_far = (torch.log(far * self._scales / inner) / step).clamp(min=1).minimum(rings)
 
         def between_rings(row: Tensor) -> Tensor:
             start = self._starts + row[..., None] * (rings + 1)
             return self._along(start, ring_far, rings) - self._along(start, ring_near, rings)
 
-        whole_turn = between_rings(self._columns[9])
+        whole_turn = between_rings(self._columns[8])
 
         def up_to(angle: Tensor) -> Tensor:
             turns, row, share, _ = self._locate(angle)
@@ -170,13 +164,15 @@ class TorchLookup:
                 between_rings(row), between_rings(row + 1), share[..., None]
             )
 
-        return (up_to(bearing + half_rad) - up_to(bearing - half_rad)) / (half_rad[..., None] * (far**2 - near**2))
+        return (up_to(bearing + half_rad) - up_to(bearing - half_rad)) / (
+            2 * half_rad[..., None] * (ring_far - ring_near)
+        )
 
     def _locate(self, angle: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """Whole turns, the bin, the share of it that lies below the angle, and its width."""
         turns = ((angle - self._edges[:, :1]) / math.tau).floor()
         angle = angle - math.tau * turns
-        row = (torch.searchsorted(self._edges, angle, right=True) - 1).clamp(min=0).minimum(self._columns[9].long() - 1)
+        row = (torch.searchsorted(self._edges, angle, right=True) - 1).clamp(min=0).minimum(self._columns[8].long() - 1)
         below = self._edges.gather(1, row)
         width = self._edges.gather(1, row + 1) - below
         return turns, row, (angle - below) / width, width

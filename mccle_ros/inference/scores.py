@@ -55,7 +55,7 @@ class Scores:
             density, edges = self._blurred(density, edges, yaw_std)
         sums = density.new_zeros((len(density), len(edges), self.rings.count + 1), dtype=torch.float64)
         inner = sums[:, 1:, 1:].copy_(density)
-        inner.mul_(sums.new_tensor(self.rings.areas)).mul_(sums.new_tensor(np.diff(edges))[:, None])
+        inner.mul_(sums.new_tensor(np.diff(edges))[:, None])
         return sums.new_tensor(edges), sums.cumsum_(2).cumsum_(1)
 
     def _blurred(self, density: Tensor, edges: np.ndarray, yaw_std: float) -> tuple[Tensor, np.ndarray]:

@@ -8,10 +8,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import carray, njit, prange, types
+from numba import carray, prange, types
 from numba.extending import intrinsic
 
-from mccle_ros.inference.kernels.maths import FAST, INLINE, atan2, log
+from mccle_ros.inference.kernels.compiling import inlined, kernel, threaded
+from mccle_ros.inference.kernels.maths import atan2, log
 from mccle_ros.inference.lookup import BOX_VARIANCES, BOXES, SMALL_ERROR, Evidence
 
 BLOCK = 128
@@ -42,7 +43,7 @@ def _pointer(_: Any, address: Any) -> Any:
     )
 
 
-@njit(**INLINE)
+@inlined
 def _find_bins(edges: np.ndarray, angles: np.ndarray, rows: np.ndarray) -> None:
     """A binary search for all angles at once. One at a time, each step would wait for the load before it."""
     rows[:] = 0
@@ -55,7 +56,7 @@ def _find_bins(edges: np.ndarray, angles: np.ndarray, rows: np.ndarray) -> None:
         span = np.uint32(span - half)
 
 
-@njit(**INLINE)
+@inlined
 def _between_rings(sums: np.ndarray, start: int, near: int, near_share: float, far: int, far_share: float) -> float:
     inner, outer = np.uint64(start + near), np.uint64(start + far)
     one = np.uint64(1)
@@ -63,7 +64,7 @@ def _between_rings(sums: np.ndarray, start: int, near: int, near_share: float, f
     return upper - sums[inner] - near_share * (sums[inner + one] - sums[inner])
 
 
-@njit(**FAST)
+@kernel
 def _add_sectors(
     mean: np.ndarray,
     work: np.ndarray,
@@ -79,7 +80,7 @@ def _add_sectors(
     count, range_m, bearing, half_m, weight = work.shape[1], work[0], work[1], work[2], work[3]
     half_rad, turns, shares_low, shares_high = work[4], work[5], work[6], work[7]
     ring_near, ring_far, factor, rows_low, rows_high = work[8], work[9], work[10], rows[0], rows[1]
-    inner, outer, step, rings, bearings = column[5], column[6], column[7], int(column[8]), int(column[9])
+    inner, step, rings, bearings = column[5], column[6], int(column[7]), int(column[8])
     first_edge, last_edge = edges[0], edges[bearings]
     _find_bins(edges, bearing, rows_low)
     for i in range(count):
@@ -95,18 +96,20 @@ def _add_sectors(
         for i in range(count):
             angles[i] = (angles[i] - edges[found[i]]) / (edges[found[i] + np.uint32(1)] - edges[found[i]])
 
-    growth, least, stride = math.exp(step), math.exp(max(step, level_blur) / 2), rings + 1
+    least, stride = math.exp(max(step, level_blur) / 2), rings + 1
+    for i in range(count):
+        ring_near[i] = log(max(min(range_m[i] - half_m[i], range_m[i] / least), 1e-30) / inner) / step
+        ring_far[i] = log(max(range_m[i] + half_m[i], range_m[i] * least) / inner) / step
+        factor[i] = weight[i] / (2 * half_rad[i])
     for h in range(len(scales)):
-        scale, start = scales[h], layers[h] * (bearings + 1) * stride
+        shift, start = log(scales[h]) / step, layers[h] * (bearings + 1) * stride
         for i in range(count):
-            near = min(max(min(range_m[i] - half_m[i], range_m[i] / least) * scale, inner), outer / growth)
-            far = min(max(max(range_m[i] + half_m[i], range_m[i] * least) * scale, inner * growth), outer)
-            ring_near[i] = min(max(log(near / inner) / step, 0.0), rings)
-            ring_far[i] = min(max(log(far / inner) / step, 0.0), rings)
-            factor[i] = weight[i] / (half_rad[i] * (far * far - near * near))
-        for i in range(count):
-            near_ring, far_ring = min(int(ring_near[i]), rings - 1), min(int(ring_far[i]), rings - 1)
-            band = near_ring, ring_near[i] - near_ring, far_ring, ring_far[i] - far_ring
+            near, far = (
+                min(max(ring_near[i] + shift, 0.0), rings - 1.0),
+                min(max(ring_far[i] + shift, 1.0), float(rings)),
+            )
+            near_ring, far_ring = int(near), min(int(far), rings - 1)
+            band = near_ring, near - near_ring, far_ring, far - far_ring
             first, last = start + int(rows_low[i]) * stride, start + int(rows_high[i]) * stride
             before = _between_rings(sums, first, band[0], band[1], band[2], band[3])
             before += shares_low[i] * (
@@ -116,10 +119,10 @@ def _add_sectors(
             after += shares_high[i] * (_between_rings(sums, last + stride, band[0], band[1], band[2], band[3]) - after)
             if turns[i]:
                 after += turns[i] * _between_rings(sums, start + bearings * stride, band[0], band[1], band[2], band[3])
-            mean[h, i] += factor[i] * (after - before)
+            mean[h, i] += factor[i] * (after - before) / (far - near)
 
 
-@njit(**FAST)
+@kernel
 def _score_block(squares: np.ndarray, scores: np.ndarray, evidence: tuple[Any, ...]) -> None:
     columns, addresses, scales, layers, level_blur, outlier_rate, resolution = evidence
     count = len(squares)
@@ -131,7 +134,7 @@ def _score_block(squares: np.ndarray, scores: np.ndarray, evidence: tuple[Any, .
     for t in range(len(columns)):
         column = columns[t]
         rx_x, rx_y, yaw, variance, vote = column[0], column[1], column[2], column[3], column[4]
-        bearings, rings = int(column[9]), int(column[8])
+        bearings, rings = int(column[8]), int(column[7])
         edges = carray(_pointer(addresses[t, 0]), bearings + 1)
         sums = carray(_pointer(addresses[t, 1]), (layers.max() + 1) * (bearings + 1) * (rings + 1))
         first_edge = edges[0]
@@ -158,7 +161,7 @@ def _score_block(squares: np.ndarray, scores: np.ndarray, evidence: tuple[Any, .
             scores[i, h] = total[h, i]
 
 
-@njit(parallel=True, **FAST)
+@threaded
 def score(squares: np.ndarray, evidence: tuple[Any, ...]) -> np.ndarray:
     """The log-likelihood [n, hypotheses] of squares [n, 3]."""
     scores = np.empty((len(squares), len(evidence[2])))

@@ -3,13 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 
-FAST = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy", "cache": True, "nogil": True}
-INLINE = {**FAST, "inline": "always"}
+from mccle_ros.inference.kernels.compiling import inlined
 
 
-@njit(**INLINE)
+@inlined
 def atan2(y: float, x: float) -> float:
     """Within 1e-8 rad."""
     low, high = min(abs(x), abs(y)), max(abs(x), abs(y), 1e-300)
@@ -23,7 +21,7 @@ def atan2(y: float, x: float) -> float:
     return -angle if y < 0 else angle
 
 
-@njit(**INLINE)
+@inlined
 def log(x: float) -> float:
     """Within 1e-9, for a positive normal number."""
     bits = np.float64(x).view(np.int64)
@@ -34,7 +32,7 @@ def log(x: float) -> float:
     return np.int32(exponent) * math.log(2) + 2 * t * (1 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s / 9))))
 
 
-@njit(**INLINE)
+@inlined
 def exp(x: np.float32) -> np.float32:
     """Within 4e-6, for x from -80 to 80."""
     power = np.float32(x * np.float32(1 / math.log(2)))

@@ -4,22 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from mccle_ros.inference.kernels.compiling import inlined, kernel
 from mccle_ros.inference.kernels.lookup import score
-from mccle_ros.inference.kernels.maths import FAST, INLINE, exp, log
+from mccle_ros.inference.kernels.maths import exp, log
 from mccle_ros.inference.quadtree import LEAST_CONTRAST, MAX_LEAVES
 
 _CHILD_X, _CHILD_Y = (-0.25, 0.25, -0.25, 0.25), (-0.25, -0.25, 0.25, 0.25)
 _X, _Y, _SIDE, _LOG_MASS, _CONTRAST, _ERROR = range(6)
 
 
-@njit(**INLINE)
+@inlined
 def _small_exp(x: float) -> float:
     return float(exp(np.float32(max(x, -80.0))))
 
 
-@njit(**FAST)
+@kernel
 def _children(parents: np.ndarray) -> np.ndarray:
     children = np.empty((4 * len(parents), 3))
     for i in range(len(children)):
@@ -32,7 +32,7 @@ def _children(parents: np.ndarray) -> np.ndarray:
     return children
 
 
-@njit(**FAST)
+@kernel
 def _weigh(
     squares: np.ndarray, scores: np.ndarray, contrast: np.ndarray, prior: tuple[Any, ...], rule: tuple[float, ...]
 ) -> np.ndarray:
@@ -70,7 +70,7 @@ def _weigh(
     return rows
 
 
-@njit(**FAST)
+@kernel
 def _log_sum(log_values: np.ndarray) -> float:
     top, total = -math.inf, 0.0
     for i in range(len(log_values)):
@@ -80,7 +80,7 @@ def _log_sum(log_values: np.ndarray) -> float:
     return top + math.log(total)
 
 
-@njit(**FAST)
+@kernel
 def refine(
     squares: np.ndarray,
     past: np.ndarray,
@@ -136,7 +136,7 @@ def refine(
     return squares, leaf_past, scores[:count].copy(), rows[_LOG_MASS, :count].copy(), rows[_CONTRAST, :count].copy()
 
 
-@njit(**FAST)
+@kernel
 def paint(squares: np.ndarray, density: np.ndarray, canvas: np.ndarray) -> None:
     for i in range(len(squares)):
         side = max(squares[i, 2], 1.0)

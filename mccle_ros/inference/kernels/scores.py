@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from mccle_ros.inference import polar
-from mccle_ros.inference.kernels.maths import FAST, exp
+from mccle_ros.inference.kernels.compiling import kernel
+from mccle_ros.inference.kernels.maths import exp
 from mccle_ros.inference.scores import MAX_LOG_RATIO
 from mccle_ros.models.default import KNOT_CENTRE_DB, KNOT_SCALE_DB, NEPERS_PER_DB, SNR_KNOT_DB, SNR_LIMITS_DB
 
@@ -16,10 +16,10 @@ LOWEST = 60.0  # nats below the best score
 
 for _function in (polar.lattice_step, polar.distinct, polar.bin_edges, polar.blurred_bearings):
     register_jitable(_function)
-bearings_for = njit(**FAST)(polar.bearings_for)
+bearings_for = kernel(polar.bearings_for)
 
 
-@njit(**FAST)
+@kernel
 def default_scores(
     table: np.ndarray,
     phase_positions: np.ndarray,
@@ -63,7 +63,7 @@ def default_scores(
             )
 
 
-@njit(**FAST)
+@kernel
 def _ratio(values: np.ndarray, edges: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """`Scores.ratio` in place, given each ring's share of the mean. Returns each bearing's best."""
     layers, bearings, rings = values.shape
@@ -88,7 +88,7 @@ def _ratio(values: np.ndarray, edges: np.ndarray, shares: np.ndarray) -> np.ndar
     return np.exp(np.maximum(peaks - top, -LOWEST)) * scale
 
 
-@njit(**FAST)
+@kernel
 def _blurred(
     density: np.ndarray, peaks: np.ndarray, edges: np.ndarray, bearings: np.ndarray, yaw_std: float
 ) -> np.ndarray:
@@ -115,8 +115,8 @@ def _blurred(
     return out
 
 
-@njit(**FAST)
-def _running_sums(density: np.ndarray, edges: np.ndarray, areas: np.ndarray) -> np.ndarray:
+@kernel
+def _running_sums(density: np.ndarray, edges: np.ndarray) -> np.ndarray:
     layers, bearings, rings = density.shape
     sums = np.empty((layers, bearings + 1, rings + 1))
     for layer in range(layers):
@@ -125,12 +125,12 @@ def _running_sums(density: np.ndarray, edges: np.ndarray, areas: np.ndarray) -> 
             row, before, after, total = density[layer, b], sums[layer, b], sums[layer, b + 1], 0.0
             after[0], width = 0.0, edges[b + 1] - edges[b]
             for r in range(rings):
-                total += row[r] * areas[r]
+                total += row[r]
                 after[r + 1] = before[r + 1] + width * total
     return sums
 
 
-@njit(**FAST)
+@kernel
 def summed(
     values: np.ndarray, ticks: np.ndarray, ring_edges_m: np.ndarray, yaw_std: float, radius_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -140,4 +140,4 @@ def summed(
     if yaw_std >= polar.TICK_RAD:
         ticks = polar.blurred_bearings(ticks, peaks, yaw_std)
         values, edges = _blurred(values, peaks, edges, ticks * polar.TICK_RAD, yaw_std), polar.bin_edges(ticks)
-    return edges, _running_sums(values, edges, areas)
+    return edges, _running_sums(values, edges)
