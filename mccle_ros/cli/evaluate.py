@@ -15,7 +15,6 @@ from typing import Any
 from mccle_ros.cli import flags
 from mccle_ros.inference.options import SearchOptions
 from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.radio.dataset import is_data_set
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.tables import fused_table, text_table, with_error
 
@@ -55,6 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from mccle_ros.radio.dataset import is_data_set
+
     if arguments.plot and arguments.drives is None:
         raise ValueError("--plot draws --drives only")
     if arguments.data:

@@ -15,7 +15,6 @@ from mccle_ros.cli import flags
 from mccle_ros.inference.options import SearchOptions
 from mccle_ros.learning.recipes import RECIPES, Recipe, recipe_for
 from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.radio.dataset import is_data_set
 from mccle_ros.ranks import rank
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.tables import fused_table, printable, text_table
@@ -43,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from mccle_ros.radio.dataset import is_data_set
+
     if arguments.out.exists() and any(path.exists() and arguments.out.samefile(path) for path in arguments.data):
         raise ValueError("--out is the same as --data, and would overwrite it")
     (_on_data_sets if len(arguments.data) > 1 or is_data_set(arguments.data[0]) else _on_log)(arguments)

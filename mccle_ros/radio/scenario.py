@@ -8,7 +8,6 @@ from typing import Any
 
 from mccle_ros.files import read_yaml
 from mccle_ros.grid import Area
-from mccle_ros.nav2_map import read_nav2_map
 from mccle_ros.occupancy import OccupancyMap
 from mccle_ros.radio.antenna import Array, Element
 from mccle_ros.radio.floor_plans import random_floor_plan
@@ -58,6 +57,8 @@ class Scenario(Settings):
 
     def floor_plan(self) -> OccupancyMap | None:
         """The scene, if it is given as a map."""
+        from mccle_ros.nav2_map import read_nav2_map  # needs Pillow, which the localizer must start without
+
         if drawn := FLOOR_PLAN.fullmatch(self.scene.source):
             return random_floor_plan(int(drawn[1]))
         return read_nav2_map(self.scene_path) if self.scene_path.suffix.lower() in (".yaml", ".yml") else None
