@@ -11,7 +11,6 @@ from mccle_ros.inference.raster import Pyramid, paint
 
 JUMPS_PER_S = 1e-4
 RASTER_VALUES = 1 << 19  # cells times hypotheses
-GROWTH = 1.0
 
 
 def finest_side(tree: Quadtree) -> float:
@@ -31,7 +30,7 @@ def drift(tree: Quadtree, leaves: Leaves, distance_m: float, elapsed_s: float) -
     distance = min(distance_m, prior.grid.diagonal_m) / prior.grid.resolution
     entropy = -np.sum(mass * np.log(np.maximum(mass, 1e-300) / side**2))
     spread = math.sqrt(math.exp(entropy) / (math.tau * math.e))
-    blur = GROWTH * math.sqrt(distance**2 + 2 * spread * distance)
+    blur = math.sqrt(distance**2 + 2 * spread * distance)
 
     cell = min(max(2.0 ** math.floor(math.log2(blur / 2)), finest_side(tree)), prior.root_side)
     shape = round(prior.padded_shape[0] / cell), round(prior.padded_shape[1] / cell)
