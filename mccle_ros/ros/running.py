@@ -27,8 +27,8 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
     # NumPy's matrices here are small, and its idle threads would spin against those that score.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+    # While it starts there is nothing to save, and a first start spends a minute in a compiler that takes no exception.
+    _on_signals(lambda: os._exit(0))
     try:
         rclpy = require_ros()
         from rclpy.executors import SingleThreadedExecutor
@@ -41,6 +41,7 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
     except (ValueError, OSError, ImportError, RuntimeError) as error:
         print(f"{name}: error: {' '.join(str(error).split())}", file=sys.stderr)
         return 1
+    _on_signals(stop.set)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
@@ -58,3 +59,8 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
         node.destroy_node()
         rclpy.try_shutdown()
     return 0
+
+
+def _on_signals(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
