@@ -35,7 +35,7 @@ class Measurement:
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
             value = getattr(self, name)
-            if value is None and name == "snr_db":
+            if (type(value) is float and low <= value <= high) or (value is None and name == "snr_db"):
                 continue
             try:
                 valid = not isinstance(value, str) and low <= float(value) <= high
@@ -43,7 +43,6 @@ class Measurement:
                 valid = False
             if not valid:
                 raise ValueError(f"{name} must be a finite number from {low:g} to {high:g}, not {value!r}")
-            if type(value) is not float:
-                object.__setattr__(self, name, float(value))
+            object.__setattr__(self, name, float(value))
         if not isinstance(self.receiver, str):
             raise ValueError(f"receiver must be text, not {self.receiver!r}")

@@ -28,6 +28,7 @@ class SiteScorer(multipath.Multipath):
 
     kind = "site"
     power_scales_range = False
+    vote = 1.0
     cells: Tensor
     walls: Tensor
 
