@@ -34,7 +34,8 @@ def parse_number(text: str, decimal: str) -> float:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark under which more cells are numbers. Raises ValueError with an example if both fit and disagree."""
-    votes, either = {".": 0, ",": 0}, {}
+    votes = {".": 0, ",": 0}
+    either: dict[str, str] = {}  # for each mark, a cell that holds it and is a number both ways
     for cell in cells:
         fits = [mark for mark in votes if is_number(cell, mark)]
         if len(fits) == 1:
