@@ -13,7 +13,7 @@ MAX_CORNERS = 500_000
 
 def wall_segments(occupancy: OccupancyMap) -> np.ndarray:
     """[n, 2 ends, 2] in metres. A ragged map is simplified further, until it has at most `MAX_SEGMENTS`."""
-    loops, tolerance = _loops(occupancy.walls), TOLERANCE_CELLS
+    loops, tolerance = [_without_stairs(loop) for loop in _loops(occupancy.walls)], TOLERANCE_CELLS
     while True:
         lines = [_simplified(loop, tolerance) for loop in loops if np.ptp(loop, axis=0).max() > tolerance]
         if sum(len(line) - 1 for line in lines) <= MAX_SEGMENTS:
@@ -45,6 +45,14 @@ def _loops(mask: np.ndarray) -> list[np.ndarray]:
         if len(loop) > 1:
             loops.append(np.array(loop, float))
     return loops
+
+
+def _without_stairs(loop: np.ndarray) -> np.ndarray:
+    """A step of one cell between two edges that run the same way becomes its midpoint, which is on the true wall."""
+    edges = np.diff(loop, axis=0)
+    is_step = (np.abs(edges).sum(1) == 1) & ((np.roll(edges, 1, 0) * np.roll(edges, -1, 0)).sum(1) > 0)
+    points = np.where(is_step[:, None], loop[:-1] + edges / 2, loop[:-1])[is_step | ~np.roll(is_step, 1)]
+    return np.concatenate([points, points[:1]])
 
 
 def _simplified(line: np.ndarray, tolerance: float) -> np.ndarray:

@@ -53,8 +53,8 @@ def brute_force(model, grid, readings, subsamples, power_std_db=0.0, prior=1.0, 
             scores = []
             for error in errors:
                 rx_xy = np.array([reading.x, reading.y]) + reading.position_std * error[:2]
-                apparent = (fine - rx_xy) * 10 ** (-deviation * power_std_db / 20)
-                pose = [[0, 0, reading.yaw + reading.yaw_std * error[2]]]
+                apparent = rx_xy + (fine - rx_xy) * 10 ** (-deviation * power_std_db / 20)
+                pose = [[*rx_xy, reading.yaw + reading.yaw_std * error[2]]]
                 score = model.log_likelihood(apparent[None], pose, [reading.aoa], [reading.snr_db])[0]
                 scores.append(score - 0.5 * error @ error)
             total[index] += logsumexp(scores, 0)

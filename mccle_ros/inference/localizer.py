@@ -201,7 +201,8 @@ class Localizer:
         tables = [place.table() for place in memory.places]
         # Since a place was heard, or by how late its reading came, the transmitter may have moved.
         moved_m = self.options.tx_speed * np.array([memory.now - table.stamp for table in tables])
-        votes = np.full(len(tables), model.vote)
+        # A model's vote corrects for what places have in common, so one place alone keeps all of its own.
+        votes = np.full(len(tables), 1.0 if len(tables) == 1 and memory.past is None else model.vote)
         level_blur = self.tree.hypotheses.level_blur(len(tables) if memory.past is None else memory.readings)
         evidence = Evidence(
             tables, self.grid, moved_m**2, votes, self.tree.hypotheses, level_blur, self.options.outlier_rate
