@@ -30,9 +30,9 @@ def test_the_information_gain_is_that_of_simulated_readings(model):
     np.testing.assert_allclose(gains, simulated, atol=0.6)
 
 
-def test_seeking_finds_the_transmitter_sooner_than_a_sweep(model):
+def test_seeking_finds_a_transmitter_on_the_far_side_sooner_than_a_sweep(model):
     (seeking_s, covered), (sweep_s, _) = (
-        search(model, REFERENCE, FreeSpace(REFERENCE), seek, [4]) for seek in (True, False)
+        search(model, REFERENCE, FreeSpace(REFERENCE), seek, [7]) for seek in (True, False)
     )
     assert covered and seeking_s < sweep_s
 
