@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     from mccle_ros.radio.scenario import Scenario
 
 SITE_MODELS = ("street-canyon", "warehouse")  # named after their scenarios
-READINGS, SEEK_READINGS = 40, 300
+READINGS, SCENE_READINGS, SEEK_READINGS = 40, 70, 300
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="default: %(default)s")
     parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
     parser.add_argument(
-        "--readings", type=flags.whole_number(1, 2000), help=f"stop after this many (default: {READINGS})"
+        "--readings",
+        type=flags.whole_number(1, 2000),
+        help=f"stop after this many (default: {READINGS}; {SCENE_READINGS} in a scene)",
     )
     parser.add_argument("--model", help="a shipped name or a file (default: one that suits the scenario)")
     flags.add_scenario(parser)
@@ -47,7 +49,9 @@ def run(arguments: argparse.Namespace) -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     model = arguments.model or _model_for(scenario)
     simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
-    readings = arguments.readings or (SEEK_READINGS if arguments.seek else READINGS)
+    readings = arguments.readings or (
+        SEEK_READINGS if arguments.seek else SCENE_READINGS if scenario.scene.source else READINGS
+    )
     print("Starting the localizer and the simulator ...", flush=True)
     frames, channel = run_demo(scenario, simulator, model, readings, arguments.seek, _show)
 

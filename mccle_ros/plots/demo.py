@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.image import AxesImage
 from PIL import Image
 
@@ -30,6 +31,7 @@ class Frame:
     track: np.ndarray  # [readings, 3]: the robot's poses so far
     aoa: float
     area_m2: float
+    walls: np.ndarray  # [segments, 2 ends, 2]
 
     @property
     def error_m(self) -> float:
@@ -42,7 +44,7 @@ def save_picture(frames: Sequence[Frame], path: Path) -> None:
     *panels, curve = figure.subplots(1, 4)
     for axes, index in zip(panels, (0, len(frames) // 5, -1), strict=True):
         image = _draw(axes, frames[index])
-    panels[-1].legend(loc="lower left", ncol=2, fontsize=8, facecolor="0.25", labelcolor="white")
+    panels[-1].legend(loc="lower left", ncol=2, fontsize=8, facecolor="0.25", labelcolor="white", framealpha=0.5)
     figure.colorbar(image, ax=panels, label=COLOUR_LABEL, shrink=0.8, pad=0.01)
     counts = [len(frame.track) for frame in frames]
     curve.semilogy(counts, [math.sqrt(frame.area_m2 / math.pi) for frame in frames], label="90% region, as a radius")
@@ -68,6 +70,7 @@ def save_animation(frames: Sequence[Frame], path: Path) -> None:
 
 def _draw(axes: Axes, frame: Frame) -> AxesImage:
     image = draw_probability(axes, frame.grid, frame.probability)
+    axes.add_collection(LineCollection(list(frame.walls), colors="0.6", linewidths=1))
     x, y, yaw = frame.track[-1]
     draw_ray(
         axes, x, y, yaw + frame.aoa, frame.grid.diagonal_m, color="white", linewidth=0.6, linestyle=":", label="bearing"

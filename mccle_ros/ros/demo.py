@@ -10,15 +10,19 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import Image, PointCloud2
 
+from mccle_ros.angles import ORIGIN
 from mccle_ros.clouds import cloud_field
 from mccle_ros.grid import Grid
 from mccle_ros.notices import notify
 from mccle_ros.plots.demo import Frame
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.ros.grids import LETHAL
+from mccle_ros.ros.maps import read_map
 from mccle_ros.ros.processes import Stage, stage
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.seeker import credible_area
 from mccle_ros.trajectory import planar, seconds
+from mccle_ros.walls import wall_segments
 
 CELLS_ACROSS = 200
 SILENCE_S = 60.0
@@ -43,8 +47,13 @@ class Recorder:
         }
         for name, kind in topics.items():
             on.node.create_subscription(kind, f"tx/{name}", partial(self._on_message, name), LATCHED)
+        self._walls = np.zeros((0, 2, 2))
+        on.node.create_subscription(OccupancyGrid, "scene/map", self._on_map, LATCHED)
         on.node.create_subscription(PoseStamped, "rx/pose", self._on_pose, HEAR_ALL)
         on.node.create_subscription(PointCloud2, "rx/measurement", self._on_reading, HEAR_ALL)
+
+    def _on_map(self, message: OccupancyGrid) -> None:
+        self._walls = wall_segments(read_map(message, ORIGIN, LETHAL))
 
     def _on_pose(self, message: PoseStamped) -> None:
         self._poses[seconds(message.header.stamp)] = planar(message.pose.position, message.pose.orientation)
@@ -73,6 +82,7 @@ class Recorder:
                 track=np.array([self._poses[stamp] for stamp in heard]),
                 aoa=self._angles[heard[-1]],
                 area_m2=credible_area(latest["probability"], size),
+                walls=self._walls,
             )
         )
 
