@@ -1,5 +1,6 @@
 """Starts a node, spins it, and stops it cleanly."""
 
+import gc
 import os
 import signal
 import sys
@@ -29,6 +30,8 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
     stop = threading.Event()
     # While it starts there is nothing to save, and a first start spends a minute in a compiler that takes no exception.
     _on_signals(lambda: os._exit(0))
+    # Imports make many objects that live for good. Sweeping them slows the start, and later causes pauses.
+    gc.disable()
     try:
         rclpy = require_ros()
         from rclpy.executors import SingleThreadedExecutor
@@ -41,6 +44,8 @@ def run_node(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None
     except (ValueError, OSError, ImportError, RuntimeError) as error:
         print(f"{name}: error: {' '.join(str(error).split())}", file=sys.stderr)
         return 1
+    gc.freeze()
+    gc.enable()
     _on_signals(stop.set)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
