@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,12 +8,12 @@ from scipy.stats import spearmanr
 from world import AREA, REFERENCE, fuse, hear, ring
 
 from mccle_ros import Grid, Measurement
-from mccle_ros.angles import Pose
+from mccle_ros.angles import Pose, wrap
 from mccle_ros.occupancy import OccupancyMap
 from mccle_ros.planning.goal import approach_goal, keepout_mask
-from mccle_ros.planning.views import information_gain
+from mccle_ros.planning.views import information_gain, leg_gain, next_view
 from mccle_ros.radio.channel import FreeSpace
-from mccle_ros.studies.seeking import search
+from mccle_ros.studies.seeking import lawnmower, search
 
 
 def test_the_information_gain_is_that_of_simulated_readings(model):
@@ -30,11 +31,49 @@ def test_the_information_gain_is_that_of_simulated_readings(model):
     np.testing.assert_allclose(gains, simulated, atol=0.6)
 
 
-def test_seeking_finds_a_transmitter_on_the_far_side_sooner_than_a_sweep(model):
-    (seeking_s, covered), (sweep_s, _) = (
-        search(model, REFERENCE, FreeSpace(REFERENCE), seek, [7]) for seek in (True, False)
+@pytest.mark.parametrize("power_std_db", [0.0, 6.0])
+def test_the_gain_of_a_leg_is_how_much_its_readings_shrink_the_map(model, power_std_db):
+    tx, earlier = (60.0, 50.0), [(10 + 2 * x, 50 + x, 0.0) for x in range(6)]
+    along = np.arange(1.0, 9.0)[:, None] * 3
+    legs = np.array([(22, 56, yaw) + along * (math.cos(yaw), math.sin(yaw), 0) for yaw in (0.0, 0.7, -0.9, 1.3, 3.0)])
+
+    def after(poses, seed):
+        readings = [replace(reading, yaw_std=0.035) for reading in hear(tx, poses, seed=seed)]
+        return fuse(model, readings, power_std_db=power_std_db)
+
+    before = [after(earlier, seed) for seed in range(4)]
+    gains = np.mean([leg_gain(model, posterior, legs, yaw_std=0.035) for posterior in before], 0)
+    shrunk = [
+        np.mean([before[seed].entropy - after([*earlier, *leg], seed).entropy for seed in range(4)]) for leg in legs
+    ]
+    np.testing.assert_allclose(gains, shrunk, atol=0.4)
+    assert np.ptp(shrunk) > 1
+
+
+@pytest.mark.parametrize("mount_yaw", [0.0, math.pi / 2, math.pi])
+def test_the_suggested_leg_keeps_the_transmitter_in_the_beam_of_a_turned_array(model, mount_yaw):
+    posterior = fuse(model, [replace(r, yaw_std=0.035) for r in hear((50, 95), [(50, y, 1.5) for y in (20, 25, 30)])])
+    view = next_view(model, posterior, Pose(50, 30, 1.5), 8.0, yaw_std=0.035, mount_yaw=mount_yaw)
+    assert abs(wrap(math.atan2(view.y - 30, view.x - 50) + mount_yaw - math.pi / 2)) < 1.4
+
+
+def test_seeking_beats_a_sweep_and_takes_less_time_than_driving_straight_to_the_transmitter(model):
+    seeds, channel = [[1, run] for run in range(3)], FreeSpace(REFERENCE)
+    seeking_s, sweep_s = (
+        sum(search(model, REFERENCE, channel, strategy, seed)[0] for seed in seeds)
+        for strategy in ("seeking", "lawnmower")
     )
-    assert covered and seeking_s < sweep_s
+    straight_m = sum(math.dist(*REFERENCE.area.sample(np.random.default_rng(seed), 2)) for seed in seeds)
+    assert seeking_s < straight_m and seeking_s < sweep_s
+
+
+@pytest.mark.parametrize("from_corner", [True, False])
+def test_a_sweep_from_anywhere_passes_near_every_place(from_corner):
+    for start in np.random.default_rng(0).uniform(0, 100, (20, 3)):
+        ends = np.array(lawnmower(AREA, Pose(*start), from_corner))
+        lanes = np.unique(ends[:, 1].round(6))
+        assert len(lanes) == 5 and np.allclose(np.diff(lanes), 20) and 0 <= ends.min() <= ends.max() <= 100
+        assert (np.abs(ends[0] - start[:2]) <= (40, 40)).all() if from_corner else np.isclose(ends[0, 1], start[1])
 
 
 def test_the_goal_stands_off_and_the_mask_grows_by_its_margin(model):

@@ -21,11 +21,19 @@ if TYPE_CHECKING:
 
 SITE_MODELS = ("street-canyon", "warehouse")  # named after their scenarios
 READINGS, SCENE_READINGS, SEEK_READINGS = 40, 70, 300
+SEEK_AREA_M2 = 4.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="default: %(default)s")
     parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
+    parser.add_argument(
+        "--area",
+        type=flags.number(0.01, 1e9),
+        default=SEEK_AREA_M2,
+        metavar="M2",
+        help="with --seek: what counts as small (default: %(default)s m²)",
+    )
     parser.add_argument(
         "--readings",
         type=flags.whole_number(1, 2000),
@@ -53,7 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
         SEEK_READINGS if arguments.seek else SCENE_READINGS if scenario.scene.source else READINGS
     )
     print("Starting the localizer and the simulator ...", flush=True)
-    frames, channel = run_demo(scenario, simulator, model, readings, arguments.seek, _show)
+    seek_area_m2 = arguments.area if arguments.seek else None
+    frames, channel = run_demo(scenario, simulator, model, readings, seek_area_m2, _show)
 
     save_picture(frames, arguments.out / "demo.png")
     save_animation(frames, arguments.out / "demo.gif")

@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--runs", type=flags.whole_number(1, 100_000), default=100, help="of each drive (default: %(default)s)"
     )
+    parser.add_argument("--corner", action="store_true", help="with --seek: start on the sweep's first lane")
     parser.add_argument("--alone", action="store_true", help="leave the other estimators out of the drives")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the drives")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -58,6 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.plot and arguments.drives is None:
         raise ValueError("--plot draws --drives only")
+    if arguments.corner and not arguments.seek:
+        raise ValueError("--corner goes with --seek only")
     if arguments.data:
         result, table = _data_set(arguments) if is_data_set(arguments.data) else _log(arguments)
     else:
@@ -140,7 +143,7 @@ def _drives(arguments: argparse.Namespace) -> Report:
 def _seeking(arguments: argparse.Namespace) -> Report:
     from mccle_ros.studies.seeking import study_seeking
 
-    result = study_seeking(*_world(arguments), arguments.runs, arguments.seed)
+    result = study_seeking(*_world(arguments), arguments.runs, arguments.seed, arguments.corner)
     rows = [
         [name, f"{own['median_s']:g}", str(own["longest_s"]), f"{own['truth_inside']} of {own['runs']}"]
         for name, own in result.items()

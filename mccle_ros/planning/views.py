@@ -6,13 +6,15 @@ import numpy as np
 
 from mccle_ros.angles import Pose, wrap
 from mccle_ros.inference.posterior import Posterior
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.scorer import Expectation, Scorer
 from mccle_ros.planning.floor import Floor
 
 STEP_M = 8.0
 SAMPLES = 96  # of the posterior; a gain can never come out above log(SAMPLES)
-DIRECTIONS, HEADINGS = 12, 8
+DIRECTIONS, HEADINGS, LEG_READINGS = 24, 8, 8
 DISTANCES = (0.4, 1.0)  # of the longest step
+HALF_TURN_COST = 0.25  # of a leg
+RANGE_STEP = 0.1  # nepers, for the slope of the level
 NEAREST_M = 1.0  # nearer than this, geometry promises more than any receiver keeps
 
 
@@ -31,11 +33,9 @@ def information_gain(
     """
     rng = np.random.default_rng(seed)
     offset = posterior.sample(SAMPLES, rng) - views[:, None, :2]
-    range_m = np.maximum(np.hypot(offset[..., 0], offset[..., 1]), NEAREST_M)
-    bearing = wrap(np.arctan2(offset[..., 1], offset[..., 0]) - views[:, 2:])
-    expected = model.expect(range_m * 10 ** (-posterior.power_db / 20), bearing, int(posterior.layer_mass.argmax()))
+    expected = _expect(model, posterior, offset, views[:, 2:], position_std, yaw_std)[1]
 
-    aoa_std = np.sqrt(expected.aoa_std**2 + yaw_std**2 + (position_std / range_m) ** 2).astype(np.float32)
+    aoa_std = expected.aoa_std.astype(np.float32)
     level = (expected.level_db / math.hypot(expected.level_std_db, posterior.power_std_db)).astype(np.float32)
     aoa, detection = expected.aoa.astype(np.float32), expected.detection.clip(1e-4, 1 - 1e-4).astype(np.float32)
     aoa_noise, level_noise = rng.standard_normal((2, SAMPLES), dtype=np.float32)
@@ -50,6 +50,33 @@ def information_gain(
     return (detection * heard + (1 - detection) * unheard).mean(1)
 
 
+def leg_gain(
+    model: Scorer,
+    posterior: Posterior,
+    legs: np.ndarray,
+    position_std: float = 0.0,
+    yaw_std: float = 0.0,
+) -> np.ndarray:
+    """The information, in nats, of all readings along each of the legs [n, readings, 3] together.
+
+    Many readings would pick out any sample, so `information_gain` cannot rank legs. Here the model is linearised
+    about each sample, and the gain is that of a Kalman filter with the posterior's covariance.
+    """
+    offset = posterior.sample(SAMPLES, 0)[:, None] - legs[:, None, :, :2]  # [leg, sample, reading, xy]
+    range_m, expected = _expect(model, posterior, offset, legs[:, None, :, 2], position_std, yaw_std)
+    farther = _expect(model, posterior, offset * math.exp(RANGE_STEP), legs[:, None, :, 2], 0.0, 0.0)[1]
+    outward = offset / range_m[..., None] ** 2
+    of_angle = outward[..., ::-1] * (-1, 1) * (np.sqrt(expected.detection) / expected.aoa_std)[..., None]
+    of_power = np.sqrt(expected.detection) / expected.level_std_db
+    of_level = outward * (of_power * (farther.level_db - expected.level_db) / RANGE_STEP)[..., None]
+
+    fisher = of_angle.swapaxes(-1, -2) @ of_angle + of_level.swapaxes(-1, -2) @ of_level
+    # What the levels have in common may be the transmitter's power, and not its range.
+    shared, power_var = of_power[..., None, :] @ of_level, posterior.power_std_db**2
+    fisher -= shared.swapaxes(-1, -2) @ shared * (power_var / (1 + power_var * (of_power**2).sum(-1)))[..., None, None]
+    return np.linalg.slogdet(np.eye(2) + posterior.covariance @ fisher)[1].mean(1) / 2
+
+
 def next_view(
     model: Scorer,
     posterior: Posterior,
@@ -58,21 +85,40 @@ def next_view(
     position_std: float = 0.0,
     yaw_std: float = 0.0,
     floor: Floor | None = None,
+    mount_yaw: float = 0.0,
 ) -> Pose | None:
     """The best pose for the array within `step_m` of where it is, on the grid and on the reachable floor.
 
-    Its present position is never suggested: a repeat from there would share the last reading's errors.
+    The place is the end of the best leg, for a robot that measures as it drives forwards. Its present position is
+    never suggested: a repeat from there would share the last reading's errors.
     """
-    around = np.arange(DIRECTIONS) * math.tau / DIRECTIONS
-    steps = step_m * np.array(DISTANCES)[:, None, None] * np.column_stack([np.cos(around), np.sin(around)])
-    positions = array[:2] + steps.reshape(-1, 2)
+    here, turns = np.array(array[:2]), np.tile(wrap(np.arange(DIRECTIONS) * math.tau / DIRECTIONS), len(DISTANCES))
+    course = array.yaw - mount_yaw + turns
+    steps = step_m * np.repeat(DISTANCES, DIRECTIONS)[:, None] * np.column_stack([np.cos(course), np.sin(course)])
     if floor is not None:
-        positions = positions[floor.occupancy.at(floor.reachable_from(np.array(array[:2])), positions)]
-    elif on_grid := [xy for xy in positions if posterior.grid.cell_of(*xy)]:
-        positions = np.array(on_grid)
-    if not len(positions):
+        allowed = floor.occupancy.at(floor.reachable_from(here), here + steps)
+    else:
+        allowed = np.array([posterior.grid.cell_of(*xy) is not None for xy in here + steps])
+        allowed |= not allowed.any()  # a robot far off the grid may still move
+    if not allowed.any():
         return None
-    towards = np.arctan2(*(posterior.map_xy - positions).T[::-1])
-    headings = wrap(towards[:, None] + np.arange(HEADINGS) * math.tau / HEADINGS)
-    views = np.column_stack([positions.repeat(HEADINGS, 0), headings.ravel()])
+
+    # Turning takes time, so less of the leg gets driven. That also keeps a robot from dithering between equals.
+    driven = np.arange(1, LEG_READINGS + 1) / LEG_READINGS * (1 - HALF_TURN_COST * np.abs(turns[:, None]) / math.pi)
+    facing = np.broadcast_to((array.yaw + turns)[:, None], driven.shape)
+    legs = np.dstack([here + driven[..., None] * steps[:, None], facing])[allowed]
+    xy = here + steps[allowed][leg_gain(model, posterior, legs, position_std, yaw_std).argmax()]
+
+    headings = wrap(math.atan2(*(posterior.map_xy - xy)[::-1]) + np.arange(HEADINGS) * math.tau / HEADINGS)
+    views = np.column_stack([np.tile(xy, (HEADINGS, 1)), headings])
     return Pose(*views[information_gain(model, posterior, views, position_std, yaw_std).argmax()].tolist())
+
+
+def _expect(
+    model: Scorer, posterior: Posterior, offset: np.ndarray, yaw: np.ndarray, position_std: float, yaw_std: float
+) -> tuple[np.ndarray, Expectation]:
+    """The range of a transmitter at each offset from the array, and how it would sound, with the pose's error."""
+    range_m = np.maximum(np.hypot(offset[..., 0], offset[..., 1]), NEAREST_M)
+    bearing = wrap(np.arctan2(offset[..., 1], offset[..., 0]) - yaw)
+    expected = model.expect(range_m * 10 ** (-posterior.power_db / 20), bearing, int(posterior.layer_mass.argmax()))
+    return range_m, expected._replace(aoa_std=np.sqrt(expected.aoa_std**2 + yaw_std**2 + (position_std / range_m) ** 2))

@@ -26,7 +26,6 @@ from mccle_ros.walls import wall_segments
 
 CELLS_ACROSS = 200
 SILENCE_S = 60.0
-SEEK_AREA_M2 = 4.0
 # Three times as fast as a robot at 1 m/s with a reading a second, and otherwise the same.
 SEEK_RATE_HZ = SEEK_SPEED = 3.0
 
@@ -88,9 +87,18 @@ class Recorder:
 
 
 def run_demo(
-    scenario: Scenario, simulator: dict[str, Any], model: str, readings: int, seek: bool, show: Callable[[Frame], None]
+    scenario: Scenario,
+    simulator: dict[str, Any],
+    model: str,
+    readings: int,
+    seek_area_m2: float | None,
+    show: Callable[[Frame], None],
 ) -> tuple[list[Frame], str]:
-    """The frames, and the name of the channel that the simulator used."""
+    """The frames, and the name of the channel that the simulator used.
+
+    With `seek_area_m2` the robot follows the suggested views until the 90% region is smaller than that.
+    """
+    seek, stop_area_m2 = seek_area_m2 is not None, seek_area_m2 or 0.0
     yaw_std = math.radians(2.0 if seek else 0.5)
     grid = {**scenario.area.flat(), "resolution": float(scenario.area.size_m.max() / CELLS_ACROSS)}
     localizer = {"model": model, "scenario": simulator["scenario"], "yaw_std": yaw_std}
@@ -108,7 +116,7 @@ def run_demo(
         node = on.start("localizer", localizer | {f"grid.{key}": value for key, value in grid.items()})
         on.wait_for(lambda: node.ready, "the localizer")
         if seek:
-            on.start("seeker", {"speed": SEEK_SPEED, "stop_area": SEEK_AREA_M2})
+            on.start("seeker", {"speed": SEEK_SPEED, "stop_area": stop_area_m2})
         robot = on.start("simulator", simulator)
         on.wait_for(lambda: robot.ready, "the simulator")
         for line in (node.output + robot.output).splitlines():
@@ -116,7 +124,7 @@ def run_demo(
                 notify(line.partition("]: ")[2])
 
         frames: list[Frame] = []
-        while not frames or (len(frames[-1].track) < readings and not (seek and frames[-1].area_m2 < SEEK_AREA_M2)):
+        while not frames or (len(frames[-1].track) < readings and frames[-1].area_m2 >= stop_area_m2):
             on.wait_for(lambda: recorder.frames, "the next map", SILENCE_S)
             frames.append(recorder.frames.pop(0))
             show(frames[-1])

@@ -60,8 +60,9 @@ def _next_view(now: Snapshot) -> PoseStamped | None:
         return None
     reading = now.latest.measurement
     array, errors = Pose(reading.x, reading.y, reading.yaw), (reading.position_std, reading.yaw_std)
-    view = next_view(now.model, now.posterior, array, now.settings.plan.step, *errors, now.floor())
-    return None if view is None else pose_stamped(view.compose(now.latest.mount.inverse()), now.header)
+    mount = now.latest.mount
+    view = next_view(now.model, now.posterior, array, now.settings.plan.step, *errors, now.floor(), mount.yaw)
+    return None if view is None else pose_stamped(view.compose(mount.inverse()), now.header)
 
 
 def _keepout(now: Snapshot) -> OccupancyGrid:

@@ -21,30 +21,44 @@ from mccle_ros.radio.scenario import Scenario
 
 SPEED, YAW_STD, POWER_STD_DB = 1.0, math.radians(2), 6.0
 FOUND_AREA_M2, RESOLUTION_M = 4.0, 0.5
+STRATEGIES = "seeking", "lawnmower", "lawnmower-in-place"
 LANES = 5
 CONTROL_STEPS = 10  # in the second between two readings
 TIME_LIMIT_S, LONGEST_BLINK_S = 600, 10
 
 
-def lawnmower(grid: Grid) -> list[tuple[float, float]]:
-    """The ends of lanes along x, which keep half their spacing from the edges."""
-    along = (np.arange(LANES) + 0.5) / LANES
+def lawnmower(grid: Grid, start: Pose, from_corner: bool) -> list[tuple[float, float]]:
+    """The ends of lanes along x, which keep half their spacing from the edges.
+
+    The sweep begins at the nearest corner. Or else the robot's own y is its first lane, which it follows to the far
+    end, and the lanes behind it come last.
+    """
+    here = (start[:2] - grid.origin) / grid.size_m
+    flipped, margin = here > 0.5, 0.5 / LANES
+    first_y = margin if from_corner else min(here[1], 1 - here[1])
+    lanes = [y for lane in (*range(LANES), *range(-1, -LANES, -1)) if 0 <= (y := first_y + lane / LANES) <= 1]
+    ends = np.array([(x, y) for lane, y in enumerate(lanes) for x in (margin, 1 - margin)[:: (-1) ** lane]])
     return [
-        tuple(grid.origin + grid.size_m * (x, y))
-        for lane, y in enumerate(along)
-        for x in along[[0, -1] if lane % 2 == 0 else [-1, 0]]
+        tuple(grid.origin + grid.size_m * end) for end in np.where(flipped, 1 - ends, ends)[0 if from_corner else 1 :]
     ]
 
 
-def search(model: Scorer, scenario: Scenario, channel: Channel, seeking: bool, seed: list[int]) -> tuple[int, bool]:
+def search(
+    model: Scorer, scenario: Scenario, channel: Channel, strategy: str, seed: list[int], in_corner: bool = False
+) -> tuple[int, bool]:
     """The seconds until the 90% region is small, and whether it then holds the transmitter.
 
-    Both robots start where the sweep does. While the sweep's region is large its map is looked at only now and then,
-    and it is credited with the second after the last look that failed.
+    The robot starts as the scenario's receivers do, anywhere and facing any way; or `in_corner`, ready to mow.
+    While a sweep's region is large its map is looked at only now and then, and it is credited with the second after
+    the last look that failed.
     """
     rng, grid = np.random.default_rng(seed), Grid(**scenario.area.flat(), resolution=RESOLUTION_M)
-    tx_xy, corners = scenario.area.sample(rng), lawnmower(grid)
-    robot = Pose(*corners[0], 0.0)
+    tx_xy, seeking = scenario.area.sample(rng), strategy == "seeking"
+    if in_corner:
+        robot = Pose(*(grid.origin + grid.size_m * 0.5 / LANES), 0.0)
+    else:
+        robot = Pose(*scenario.area.sample(rng), rng.uniform(-math.pi, math.pi))
+    corners = lawnmower(grid, robot, from_corner=strategy == "lawnmower")
     scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + rng.normal(0, POWER_STD_DB))
     localizer, failed_at, look_at = Localizer(model, grid, power_std_db=POWER_STD_DB), -1, 0
     for second in range(TIME_LIMIT_S + 1):
@@ -66,13 +80,13 @@ def search(model: Scorer, scenario: Scenario, channel: Channel, seeking: bool, s
 
 
 def study_seeking(
-    model: Scorer, scenario: Scenario, channel: Channel, runs: int, seed: int
+    model: Scorer, scenario: Scenario, channel: Channel, runs: int, seed: int, in_corner: bool = False
 ) -> dict[str, dict[str, Any]]:
-    """Both robots get the same transmitters, powers and starting poses."""
+    """All robots get the same transmitters, powers and starting poses."""
     results = {}
-    for name in ("seeking", "lawnmower"):
+    for name in STRATEGIES[: 2 if in_corner else 3]:  # in the corner the two sweeps are one
         bar = tqdm(range(runs), desc=name, unit="run", disable=None)
-        seconds, covered = np.array([search(model, scenario, channel, name == "seeking", [seed, run]) for run in bar]).T
+        seconds, covered = np.array([search(model, scenario, channel, name, [seed, run], in_corner) for run in bar]).T
         results[name] = {
             "runs": runs,
             "median_s": float(np.median(seconds)),
