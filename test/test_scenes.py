@@ -64,6 +64,51 @@ def test_an_extruded_wall_reflects_as_the_image_method_says_and_hides_what_is_be
     assert not ((y > 25) & (y < 26)).any() and not ((x < -3) & (y < 12)).any() and y.min() < 10.1 and x.max() > 34.9
 
 
+@pytest.mark.parametrize(("material", "rays"), [("brick", 20_000), ("glass", 20_000), ("concrete", 2_000_000)])
+def test_a_wall_lets_through_what_two_slabs_of_its_material_do(sionna, tmp_path, material, rays):
+    scene = f"scene: {{source: map.yaml, material: {material}, reflections: 2, transmission: true, rays: {rays}}}"
+    scenario = load_scenario(write_map(tmp_path, one_wall(), scene))
+    ends = np.array([[15.0, 18.0]]), np.array([[15.0, 28.0]])
+    # ITU-R P.2040: table 3 for the permittivity, and the slab at normal incidence.
+    table = {"brick": (3.91, 0.0238, 0.16), "glass": (6.31, 0.0036, 1.3394), "concrete": (5.24, 0.0462, 0.7822)}
+    real, conductivity, exponent = table[material]
+    index = np.sqrt(real - 17.98j * conductivity * 12**exponent / 12)
+    face, across = (1 - index) / (1 + index), np.exp(-1j * math.tau * 12e9 / SPEED_OF_LIGHT * index * 0.1)
+    slab = abs((1 - face**2) * across / (1 - (face * across) ** 2))
+    through, unhindered = (
+        abs(channel.paths(*ends).gain[0, 0]) for channel in (open_channel(scenario), FreeSpace(scenario))
+    )
+    assert through / unhindered == pytest.approx(slab**2, rel=0.02)
+
+
+def test_diffraction_reaches_round_a_corner_of_a_map(sionna, tmp_path):
+    shades = np.full((40, 80), 254)
+    shades[20:, 30:50] = 0  # a block whose corner is at (10, 20)
+    tx_xy, corner, rx_xy = np.array([[5.0, 27.0]]), (10.0, 20.0), np.array([[18.0, 18.5]])
+    lengths_m = []
+    for diffraction in (False, True):
+        scene = f"scene: {{source: map.yaml, material: metal, reflections: 1, diffraction: {diffraction}}}"
+        paths = open_channel(load_scenario(write_map(tmp_path, shades, scene))).paths(tx_xy, rx_xy)
+        lengths_m.append(paths.delay_s[paths.gain != 0] * SPEED_OF_LIGHT)
+    assert not len(lengths_m[0])
+    assert lengths_m[1].min() == pytest.approx(math.dist(tx_xy[0], corner) + math.dist(corner, rx_xy[0]), abs=1e-3)
+
+
+def test_a_users_own_mitsuba_file_gives_its_map_and_its_reflection(sionna, tmp_path):
+    corners = ["0 10.01 0", "20 10.01 0", "20 10.01 3", "0 10.01 3"]
+    (tmp_path / "wall.obj").write_text("".join(f"v {corner}\n" for corner in corners) + "f 1 2 3\nf 1 3 4\n")
+    (tmp_path / "own.xml").write_text(
+        '<scene version="2.1.0"><bsdf type="itu-radio-material" id="sheet"><string name="type" value="metal"/></bsdf>'
+        '<shape type="obj" id="wall"><string name="filename" value="wall.obj"/><ref id="sheet" name="bsdf"/></shape>'
+        "</scene>"
+    )
+    (tmp_path / "own.yaml").write_text("area: {x_min: 0, y_min: 0, x_max: 20, y_max: 20}\nscene: {source: own.xml}")
+    channel = open_channel(load_scenario(tmp_path / "own.yaml"))
+    paths = channel.paths(np.array([[4.0, 7.01]]), np.array([[12.0, 7.01]]))
+    np.testing.assert_allclose(paths.delay_s[paths.gain != 0] * SPEED_OF_LIGHT, [8, 10], atol=1e-3)
+    assert channel.site.contains(np.array([[5, 10.01], [5, 9.9], [5, 10.1]])).tolist() == [False, True, True]
+
+
 def test_batched_solves_find_the_same_paths_as_single_ones(canyon):
     channel = canyon[1]
     tx_xy, rx_xy = channel.site.sample(np.random.default_rng(0), 2, 32)

@@ -58,10 +58,12 @@ def _extruded(occupancy: OccupancyMap, scenario: Scenario) -> list[Any]:
         return any(low <= scenario.carrier_hz / 1e9 <= high for low, high in ITU_MATERIALS_PROPERTIES.get(name, ()))
 
     def sheets(name: str, corners: np.ndarray, material: str, thickness_m: float) -> Any:
-        faces = 4 * np.arange(len(corners))[:, None] + np.array([0, 1, 2, 0, 2, 3])
-        mesh = mi.Mesh(name, 4 * len(corners), 2 * len(corners), has_vertex_normals=False, has_vertex_texcoords=False)
+        # Sheets share their vertices, or Sionna would see no corner between them to diffract round.
+        vertices, index = np.unique(corners.astype(np.float32).reshape(-1, 3), axis=0, return_inverse=True)
+        faces = index.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]]
+        mesh = mi.Mesh(name, len(vertices), 2 * len(corners), has_vertex_normals=False, has_vertex_texcoords=False)
         parameters = mi.traverse(mesh)
-        parameters["vertex_positions"] = mi.Float(corners.astype(np.float32).ravel())
+        parameters["vertex_positions"] = mi.Float(vertices.ravel())
         parameters["faces"] = mi.UInt32(faces.astype(np.uint32).ravel())
         parameters.update()
         return rt.SceneObject(
