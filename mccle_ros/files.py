@@ -1,8 +1,10 @@
 """Atomic writing, and the two containers that every stored file uses: safetensors and YAML."""
 
 import codecs
+import glob
 import json
 import os
+import shutil
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ import safetensors.numpy
 import yaml
 
 MAX_YAML_BYTES = 1 << 20
+_SCRATCH = ".partial."
 
 
 @contextmanager
@@ -23,15 +26,28 @@ def atomic(path: Path) -> Iterator[Path]:
     """A scratch path beside `path` that replaces it once the block ends without an error."""
     if path.is_dir():
         raise ValueError(f"{path} is a folder; give a file name")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{os.getpid()}.partial.{path.name}")
-    try:
+    with scratch_beside(path) as scratch:
         yield scratch
         with scratch.open("rb") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+
+
+@contextmanager
+def scratch_beside(path: Path) -> Iterator[Path]:
+    """A hidden name for a file or folder, on the same file system. Whatever still bears it at the end is removed."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{os.getpid()}{_SCRATCH}{path.name}")
+    try:
+        yield scratch
     finally:
-        scratch.unlink(missing_ok=True)
+        shutil.rmtree(scratch) if scratch.is_dir() else scratch.unlink(missing_ok=True)
+
+
+def remove_scratch(path: Path) -> None:
+    """What writers of this file left behind when they were killed."""
+    for leftover in path.parent.glob(f".*{_SCRATCH}{glob.escape(path.name)}"):
+        leftover.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

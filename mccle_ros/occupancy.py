@@ -21,6 +21,10 @@ class OccupancyMap:
     resolution: float
     origin: Pose
 
+    def same_as(self, other: "OccupancyMap") -> bool:
+        placed_alike = (self.resolution, self.origin) == (other.resolution, other.origin)
+        return placed_alike and np.array_equal(self.walls, other.walls) and np.array_equal(self.unknown, other.unknown)
+
     @property
     def free(self) -> np.ndarray:
         return ~(self.walls | self.unknown)

@@ -9,6 +9,8 @@ from typing import Any
 from mccle_ros.angles import ORIGIN, Pose, wrap
 from mccle_ros.grid import MAX_COORDINATE_M
 
+POSE_TYPES = {"PoseStamped": "geometry_msgs", "PoseWithCovarianceStamped": "geometry_msgs", "Odometry": "nav_msgs"}
+
 
 @dataclass(frozen=True)
 class Fix:

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from mccle_ros.occupancy import OccupancyMap
+from mccle_ros.runs import runs
 
 MAX_SEGMENTS = 1000
 TOLERANCE_CELLS = 0.95  # straightens the staircase of a slanted wall, and keeps both faces of a thin one
@@ -29,8 +30,7 @@ def _loops(mask: np.ndarray) -> list[np.ndarray]:
     for upright in (False, True):
         steps = np.diff(padded.T if upright else padded, axis=0)
         for sign in (1, -1):
-            change = np.diff((steps == sign).astype(np.int8), axis=1)
-            (level, start), (_, end) = np.nonzero(change > 0), np.nonzero(change < 0)
+            level, start, end = runs(steps[:, 1:-1] == sign)
             if len(level) > MAX_CORNERS / 4:
                 raise ValueError(f"the map's walls have more than {MAX_CORNERS:,} corners: clean it, or coarsen it")
             # Each edge is walked with the wall on its left.

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -11,19 +10,16 @@ from typing import Any
 import numpy as np
 
 from mccle_ros.exporting.onnx_graph import INPUT_SHAPES, OUTPUT
+from mccle_ros.files import scratch_beside
 from mccle_ros.notices import require
 
 
 def write_saved_model(graph: bytes, folder: Path) -> None:
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise ValueError(f"{folder} exists; a SavedModel needs a new or empty folder")
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    scratch = folder.with_name(f".{os.getpid()}.partial.{folder.name}")
-    try:
+    with scratch_beside(folder) as scratch:
         _save(graph, scratch)
         scratch.replace(folder)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def to_tflite(graph: bytes) -> bytes:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_softmax
 
-NEPERS_PER_DB = math.log(10) / 20
+from mccle_ros.units import NEPERS_PER_DB
+
 POWER_SPAN = 3.0  # standard deviations either side
 MAX_POWER_LEVELS = 31
 COMB_MARGIN, MAX_BLURRED_PLACES = 0.8, 64

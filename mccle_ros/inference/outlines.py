@@ -3,6 +3,7 @@
 import numpy as np
 
 from mccle_ros.grid import Grid
+from mccle_ros.runs import runs
 
 
 def outline(region: np.ndarray, grid: Grid) -> np.ndarray:
@@ -11,12 +12,11 @@ def outline(region: np.ndarray, grid: Grid) -> np.ndarray:
     if not len(rows):
         return np.zeros((0, 2, 2))
     window = np.pad(region[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 1)
-    corners = np.concatenate([_runs(window), _runs(window.T)[..., ::-1]])
+    corners = np.concatenate([_edges(window), _edges(window.T)[..., ::-1]])
     return grid.origin + (corners + np.array([columns[0], rows[0]])) * grid.resolution
 
 
-def _runs(window: np.ndarray) -> np.ndarray:
+def _edges(window: np.ndarray) -> np.ndarray:
     """The horizontal edges of a padded mask, with neighbours joined."""
-    change = np.diff((window[1:] != window[:-1]).astype(np.int8), axis=1)
-    (row, start), (_, end) = np.nonzero(change > 0), np.nonzero(change < 0)
+    row, start, end = runs(np.diff(window[:, 1:-1], axis=0))
     return np.stack([np.column_stack([start, row]), np.column_stack([end, row])], 1)

@@ -8,6 +8,7 @@ from mccle_ros.angles import wrap
 from mccle_ros.radio.dataset import Examples
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.radio.site import Site
+from mccle_ros.units import NEPERS_PER_DB
 
 UNIFORM_SHARE = 0.3
 RANGE_SCALE = 0.15  # nepers; about the spread that the pulse's delay gives a level
@@ -37,7 +38,7 @@ def guided_rivals(
     lobes, widths = scenario.array.lobes(examples.aoa, examples.snr_db)
     widths = np.minimum(WIDTH_FACTOR * widths, 0.2)
     level_db = scenario.snr_at_one_metre_db(wrap(lobes)) - examples.snr_db[:, None]
-    log_ranges = np.minimum(level_db * math.log(10) / 20 + RANGE_SHIFT, math.log(site.area.diagonal_m / 2))
+    log_ranges = np.minimum(level_db * NEPERS_PER_DB + RANGE_SHIFT, math.log(site.area.diagonal_m / 2))
 
     # Cauchy tails in log range and in bearing also reach the ray's surroundings, at every scale.
     guided = round((1 - UNIFORM_SHARE) * (count - 1))

@@ -10,6 +10,7 @@ from torch.special import i0e, log_ndtr, ndtr
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Readings, stack
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.units import NEPERS_PER_DB
 
 DELAY_NODES = 12
 REACH = 4.0  # amplitudes this far from the best fit are e⁻¹⁶ as likely, and are left out
@@ -63,7 +64,7 @@ class Bayes(ScenarioScorer):
         higher_noise_peaks = (
             other_samples * scan_length * aperture / math.sqrt(math.pi) * height * torch.exp(-(height**2))
         )
-        scale = torch.log(aperture / math.sqrt(math.pi) * height * math.log(10) / 20)
+        scale = torch.log(aperture / math.sqrt(math.pi) * height * NEPERS_PER_DB)
         return (density + scale - higher_noise_peaks).clamp(min=LOWEST_SCORE)
 
     def _beam(self, bearing: Tensor, aoa: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -5,8 +5,6 @@ peak search make of that. So the score holds wherever the map's origin lies, and
 training area, which an unknown TX power needs.
 """
 
-import math
-
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import grid_sample, softsign
@@ -14,8 +12,8 @@ from torch.nn.functional import grid_sample, softsign
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Readings, mlp, stack
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.units import NEPERS_PER_DB
 
-NEPERS_PER_DB = math.log(10) / 20
 SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
 SURPLUS_LIMIT_DB, SURPLUS_SCALE_DB = 40.0, 3.0
 SNR_KNOT_DB, MISMATCH_KNOTS, SURPLUS_KNOTS = 0.5, 40, 192

@@ -14,11 +14,11 @@ from mccle_ros.notices import notify, require
 from mccle_ros.recordings.columns import parse_renames
 from mccle_ros.recordings.log import MAX_ROWS, ROW, BadRows, Ids, Log, LogOptions
 from mccle_ros.recordings.table import read_anchors
-from mccle_ros.trajectory import Fix, Trajectory, fix_of, seconds
+from mccle_ros.trajectory import POSE_TYPES, Fix, Trajectory, fix_of, seconds
 
 MAGIC = (b"\x89MCAP", b"SQLite format 3")
 CLOUD_TYPES = ("sensor_msgs/msg/PointCloud2",)
-POSE_TYPES = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped", "nav_msgs/msg/Odometry")
+POSE_MESSAGES = tuple(f"{package}/msg/{name}" for name, package in POSE_TYPES.items())
 MAX_POSES = 2_000_000
 
 
@@ -40,7 +40,7 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
         }
     else:
         frames = set()
-        for where, message in _messages(path, POSE_TYPES, options.pose_topic, "pose", MAX_POSES):
+        for where, message in _messages(path, POSE_MESSAGES, options.pose_topic, "pose", MAX_POSES):
             try:
                 trajectory.add(fix_of(message))
                 frames.add(message.header.frame_id)

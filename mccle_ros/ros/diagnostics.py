@@ -28,7 +28,7 @@ class Diagnostics:
             problems.insert(0, "not active")
         else:
             self._measure(worker, values)
-            problems = self._why_no_map(worker, intake) or problems
+            problems = (self._why_no_map(worker, intake) or problems) + intake.skew.problems()
             self._judge(worker, values, problems, notes)
         values |= {f"dropped_{cause}": count for cause, count in self._faults.counts.items()}
         return DiagnosticStatus(

@@ -5,11 +5,17 @@ import math
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, PoseStamped, Quaternion
 from geometry_msgs.msg import Pose as PoseMessage
+from rclpy.node import Node
 from std_msgs.msg import Header
 
 from mccle_ros.angles import Pose
 
 NANO = 1_000_000_000
+
+
+def now_s(node: Node) -> float:
+    """By the node's clock, which may be sim time."""
+    return node.get_clock().now().nanoseconds / NANO
 
 
 def header(stamp: float | Time, frame_id: str) -> Header:

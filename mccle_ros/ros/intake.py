@@ -14,13 +14,15 @@ from rclpy.node import Node
 from mccle_ros.angles import Pose
 from mccle_ros.measurement import Measurement
 from mccle_ros.ros import readings
+from mccle_ros.ros.clocks import OTHER_CLOCK_S, Skew, name_clock
 from mccle_ros.ros.faults import Drop, Faults
+from mccle_ros.ros.geometry import now_s
 from mccle_ros.ros.localizer_settings import MAX_RECEIVERS, LocalizerSettings, ReceiverSettings
-from mccle_ros.ros.poses import OTHER_CLOCK_S, POSE_MESSAGES, Poses, name_clock
+from mccle_ros.ros.poses import Poses
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.rollback import Rollback, Rollbacks
 from mccle_ros.ros.transforms import Transforms
-from mccle_ros.trajectory import seconds
+from mccle_ros.trajectory import POSE_TYPES, seconds
 
 READING_TOPIC = "rx/measurement"
 RETRY_S = 0.02
@@ -61,7 +63,7 @@ class Intake:
     ) -> None:
         self._node, self._faults, self._deliver, self._start_afresh = node, faults, deliver, start_afresh
         self.poses = Poses(settings, receivers, tf)
-        self.messages = 0
+        self.messages, self.skew = 0, Skew()
         self._waiting: deque[_Waiting] = deque()
         self._tf, self._rollbacks = tf, Rollbacks[list[Heard]](MAX_RECEIVERS)
         self._arrivals = Rollback[float]()
@@ -71,7 +73,8 @@ class Intake:
         self._subscriptions = [
             node.create_subscription(kind, topic, partial(self._on_reading, name), HEAR_ALL) for topic, name in sources
         ]
-        pose_kind, pose_qos = POSE_MESSAGES[settings.pose.type], LATCHED if settings.pose.latched else HEAR_ALL
+        pose_kind = readings.message_type(f"{POSE_TYPES[settings.pose.type]}/msg/{settings.pose.type}")
+        pose_qos = LATCHED if settings.pose.latched else HEAR_ALL
         self._subscriptions += [
             node.create_subscription(pose_kind, name, partial(self._on_pose, name), pose_qos)
             for name in self.poses.topics
@@ -99,7 +102,7 @@ class Intake:
 
     def _on_reading(self, receiver: str, message: Any) -> None:
         self.messages += 1
-        settings, now = self.poses.settings.reading, self._now()
+        settings, now = self.poses.settings.reading, now_s(self._node)
         stamp, frame_id = (
             (seconds(message.header.stamp), message.header.frame_id) if hasattr(message, "header") else (now, "")
         )
@@ -125,6 +128,7 @@ class Intake:
             except Drop as drop:
                 self._faults.record(drop)
         waiting = _Waiting(receiver or frame_id, stamp, detections, time.monotonic())
+        self.skew.observe(waiting.receiver, stamp, now)
         if detections and not self._settle(waiting, last_try=False):
             self._waiting.append(waiting)
             if len(self._waiting) > MAX_WAITING:
@@ -162,7 +166,7 @@ class Intake:
         except (Drop, ValueError) as error:
             if last_try:
                 drop = error if isinstance(error, Drop) else Drop("invalid_pose", str(error))
-                now = self._now()
+                now = now_s(self._node)
                 if (
                     drop.cause == "no_pose"
                     and settings.pose.source == "tf"
@@ -179,6 +183,3 @@ class Intake:
         for batch in since_rollback or [heard]:
             self._deliver(batch)
         return True
-
-    def _now(self) -> float:
-        return self._node.get_clock().now().nanoseconds / 1e9

@@ -8,8 +8,8 @@ from mccle_ros.inference.options import FusionOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.planning.views import STEP_M
 from mccle_ros.settings import Settings, group, setting
+from mccle_ros.trajectory import POSE_TYPES
 
-POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry")
 MAX_RECEIVERS = 256
 
 
@@ -31,7 +31,7 @@ class ReadingSettings(Settings):
 @dataclass(frozen=True)
 class PoseSettings(Settings):
     source: str = setting("topic", "`rx/pose`, or TF from the grid's frame to the reading's.", choices=("topic", "tf"))
-    type: str = setting("PoseStamped", "Message type of `rx/pose`.", choices=POSE_TYPES)
+    type: str = setting("PoseStamped", "Message type of `rx/pose`.", choices=tuple(POSE_TYPES))
     latched: bool = setting(False, "Subscribe transient-local and let the last pose stand, as `/amcl_pose` needs.")
     wait: float = setting(0.25, "How long a reading waits for a later pose.", "s", low=0, high=30, live=True)
     max_age: float = setting(1.0, "How far a reading may be from the nearest pose.", "s", low=0, high=1e6, live=True)

@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
-
 from mccle_ros.angles import Pose
+from mccle_ros.ros.clocks import OTHER_CLOCK_S, WALL_TIME_FROM_S, name_clock
 from mccle_ros.ros.faults import Drop, dropping
 from mccle_ros.ros.localizer_settings import LocalizerSettings, ReceiverSettings
 from mccle_ros.ros.rollback import Rollback
@@ -14,15 +12,8 @@ from mccle_ros.ros.transforms import Transforms
 from mccle_ros.trajectory import Fix, Trajectory, fix_of
 
 POSE_TOPIC = "rx/pose"
-POSE_MESSAGES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
 POSES_KEPT = 4096
-OTHER_CLOCK_S = 86_400.0  # stamps further apart than this are not from one clock
-WALL_TIME_FROM_S = 1e9
 _NO_SETTINGS = ReceiverSettings()
-
-
-def name_clock(stamp: float) -> str:
-    return f"{'wall' if stamp >= WALL_TIME_FROM_S else 'sim'} time ({stamp:.1f} s)"
 
 
 class PoseTopic:

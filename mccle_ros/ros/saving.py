@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from mccle_ros.files import remove_scratch
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.state import load_state, save_state
 
@@ -28,9 +29,7 @@ class StateFile:
                 self.problems.append(f"state file kept and not used: {error}")
         else:
             raise ValueError(f"parameter state.path: {MAX_SIBLINGS} unusable state files stand beside {first}")
-        for leftover in self.path.parent.iterdir() if self.path.parent.is_dir() else ():
-            if leftover.name.startswith(".") and leftover.name.endswith(f".partial.{self.path.name}"):
-                leftover.unlink()  # of a save that was killed
+        remove_scratch(self.path)
 
     def save(self, localizers: dict[str, Localizer]) -> None:
         save_state(self.path, localizers, self._frame_id)

@@ -20,7 +20,7 @@ from mccle_ros.radio.route import Route, default_route, default_transmitter
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.ros import parameters
 from mccle_ros.ros.faults import Drop, Faults
-from mccle_ros.ros.geometry import header, pose_stamped
+from mccle_ros.ros.geometry import header, now_s, pose_stamped
 from mccle_ros.ros.grids import map_message
 from mccle_ros.ros.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.readings import reading_cloud
@@ -52,17 +52,17 @@ class SimulatorNode(Node):
         # The first batch also compiles the solver, before any tick has to wait for it.
         self._ahead = deque(self._solve_ahead().result())
         self._solving = self._solve_ahead()
-        self._velocity, self._commanded_at, self._moved_until = (0.0, 0.0, 0.0), -math.inf, self._now()
+        self._velocity, self._commanded_at, self._moved_until = (0.0, 0.0, 0.0), -math.inf, now_s(self)
 
         self._poses = self.create_publisher(PoseStamped, "rx/pose", 10)
         self._readings = self.create_publisher(PointCloud2, "rx/measurement", 10)
         self._truth = self.create_publisher(PoseStamped, "tx/truth", LATCHED)
         self._truth.publish(
-            pose_stamped(Pose(self._tx_xy[0], self._tx_xy[1], 0.0), header(self._now(), settings.frame_id))
+            pose_stamped(Pose(self._tx_xy[0], self._tx_xy[1], 0.0), header(now_s(self), settings.frame_id))
         )
         if site.occupancy is not None:
             self._map = self.create_publisher(OccupancyGrid, "scene/map", LATCHED)
-            self._map.publish(map_message(site.occupancy, header(self._now(), settings.frame_id)))
+            self._map.publish(map_message(site.occupancy, header(now_s(self), settings.frame_id)))
         self.create_subscription(Twist, "cmd_vel", self._on_command, HEAR_ALL)
         self.create_timer(1 / settings.rate, self._tick)
         self.get_logger().info(f"ready: scenario '{scenario.name}', channel {self._channel.name}")
@@ -76,11 +76,11 @@ class SimulatorNode(Node):
             self.faults.record(Drop("invalid_value", f"a cmd_vel is not finite, or is absurd: {velocity}"))
             return
         self._move()
-        self._on_route, self._velocity, self._commanded_at = False, velocity, self._now()
+        self._on_route, self._velocity, self._commanded_at = False, velocity, now_s(self)
 
     def _move(self) -> None:
         """Follow the last command up to now. A robot whose planner has gone quiet stops."""
-        now = self._now()
+        now = now_s(self)
         duration_s = min(now, self._commanded_at + COMMAND_TIMEOUT_S) - self._moved_until
         if duration_s > 0:
             moved, site = drive(self._pose, *self._velocity, duration_s), self._channel.site
@@ -113,6 +113,3 @@ class SimulatorNode(Node):
         rows = np.array(poses)
         paths = self._channel.paths(np.tile(self._tx_xy, (len(rows), 1)), rows[:, :2])
         return list(zip(poses, *receive(self._scenario, paths, rows[:, 2], self._solver_rng), strict=True))
-
-    def _now(self) -> float:
-        return self.get_clock().now().nanoseconds / 1e9

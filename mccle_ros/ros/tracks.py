@@ -12,7 +12,7 @@ from mccle_ros.models.scorer import Scorer
 from mccle_ros.occupancy import OccupancyMap
 from mccle_ros.planning.floor import Floor
 from mccle_ros.ros.faults import dropping
-from mccle_ros.ros.geometry import header
+from mccle_ros.ros.geometry import header, now_s
 from mccle_ros.ros.intake import Heard
 from mccle_ros.ros.localizer_settings import LocalizerSettings
 from mccle_ros.ros.maps import Ground, ground_of
@@ -63,7 +63,7 @@ class Tracks:
             self.model.require_snr(heard.measurement.snr_db)
         track = self.by_id.get(heard.tx_id) or self._open(heard.tx_id, self._new_localizer())
         track.localizer.update(heard.measurement)
-        track.heard_at, track.latest = self._now(), heard
+        track.heard_at, track.latest = now_s(self._node), heard
         track.changed = self._unsaved = True
         self.readings_used += 1
 
@@ -73,7 +73,7 @@ class Tracks:
         for track in changed:
             track.changed = False
             localizer, earlier = track.localizer, track.outputs.snapshot
-            stamp = track.latest.measurement.stamp if track.latest else self._now()
+            stamp = track.latest.measurement.stamp if track.latest else now_s(self._node)
             stamped = header(stamp, self.settings.frame_id)
             track.outputs.show(
                 Snapshot(localizer.posterior(), stamped, track.latest, self.settings, self.model, self.floor)
@@ -85,7 +85,7 @@ class Tracks:
 
     def tidy(self) -> None:
         """Serve subscribers that joined late, and forget the ids that have gone quiet."""
-        now, timeout = self._now(), self.settings.transmitter_timeout or math.inf
+        now, timeout = now_s(self._node), self.settings.transmitter_timeout or math.inf
         for tx_id, track in list(self.by_id.items()):
             track.outputs.catch_up()
             # Heard before the sim clock began, or before it went back: count from now.
@@ -108,6 +108,9 @@ class Tracks:
         self._redraw()
 
     def use_map(self, occupancy: OccupancyMap) -> None:
+        # SLAM publishes its map every few seconds, changed or not.
+        if self.ground.occupancy and self.ground.occupancy.same_as(occupancy):
+            return
         self.ground = ground_of(occupancy, self.settings)
         for track in self.by_id.values():
             track.localizer.regrid(self.ground.grid, self.ground.prior)
@@ -145,8 +148,5 @@ class Tracks:
         return Localizer(self.model, self.ground.grid, self.ground.prior, fuse=self.settings.fuse, **options)
 
     def _open(self, tx_id: str, localizer: Localizer) -> Track:
-        self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), self._now())
+        self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), now_s(self._node))
         return self.by_id[tx_id]
-
-    def _now(self) -> float:
-        return self._node.get_clock().now().nanoseconds / 1e9

@@ -55,9 +55,10 @@ def search(
     rng, grid = np.random.default_rng(seed), Grid(**scenario.area.flat(), resolution=RESOLUTION_M)
     tx_xy, seeking = scenario.area.sample(rng), strategy == "seeking"
     if in_corner:
-        robot = Pose(*(grid.origin + grid.size_m * 0.5 / LANES), 0.0)
+        (x, y), yaw = grid.origin + grid.size_m * 0.5 / LANES, 0.0
     else:
-        robot = Pose(*scenario.area.sample(rng), rng.uniform(-math.pi, math.pi))
+        (x, y), yaw = scenario.area.sample(rng), rng.uniform(-math.pi, math.pi)
+    robot = Pose(x, y, yaw)
     corners = lawnmower(grid, robot, from_corner=strategy == "lawnmower")
     scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + rng.normal(0, POWER_STD_DB))
     localizer, failed_at, look_at = Localizer(model, grid, power_std_db=POWER_STD_DB), -1, 0

@@ -111,6 +111,15 @@ def test_neither_stamps_from_the_future_nor_one_restarted_anchor_start_afresh(ri
     rig.status(**{"tx/readings": len(stamps)})
 
 
+def test_anchors_on_two_clocks_are_named_and_their_readings_still_count(rig):
+    rig.start(receivers=["a", "b"], receiver__a__pose=[0.0, 0.0, 0.6], receiver__b__pose=[90.0, 0.0, 2.2])
+    for name, stamp in (("a", 100.0), ("b", 101.0), ("a", 102.0)):
+        rig.publish("rx/measurement", cloud(stamp, name, azimuth=0.0, snr=33.0))
+    assert "clocks" not in rig.status(**{"tx/readings": 3})["message"]
+    rig.publish("rx/measurement", cloud(1.7e9, "b", azimuth=0.0, snr=33.0))
+    rig.status("two clocks: 'a' is on sim time (102.0 s), 'b' on wall time", **{"tx/readings": 4})
+
+
 def test_an_array_that_hangs_upside_down_has_its_angles_mirrored(rig, expect):
     rig.start()
     message = pose_stamped(Pose(20.0, 40.0, 0.0), header(10.0, "map"))

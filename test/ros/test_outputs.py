@@ -138,6 +138,11 @@ def test_the_grid_grows_with_the_map_and_keeps_its_evidence(rig):
     rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.info.width == 90)
     assert total_variation(rig.probability(len(READINGS))[18:78, 13:63], before) < 0.01
 
+    published = len(rig.inbox("tx/posterior", OccupancyGrid))
+    rig.publish("map", floor_plan(np.zeros((900, 900)), 0.05, (38.5, 21, 0)))
+    rig.on.spin(1.0)
+    assert len(rig.inbox("tx/posterior", OccupancyGrid)) == published  # the same map again changes nothing
+
     broken = floor_plan(np.zeros((10, 10)), 0.05, (0, 0, 0))
     broken.info.width = 11
     rig.publish("map", broken)

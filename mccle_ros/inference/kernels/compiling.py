@@ -17,6 +17,7 @@ SOURCES = (
     "inference/quadtree.py",
     "inference/scores.py",
     "models/default.py",
+    "units.py",
 )
 _DIGEST = zlib.crc32(b"".join(path.read_bytes() for pattern in SOURCES for path in sorted(_PACKAGE.glob(pattern))))
 # Not the whole of fastmath: an impossible cell's log mass is minus infinity.

@@ -9,7 +9,8 @@ from mccle_ros.inference import polar
 from mccle_ros.inference.kernels.compiling import kernel
 from mccle_ros.inference.kernels.maths import exp
 from mccle_ros.inference.scores import MAX_LOG_RATIO
-from mccle_ros.models.default import KNOT_CENTRE_DB, KNOT_SCALE_DB, NEPERS_PER_DB, SNR_KNOT_DB, SNR_LIMITS_DB
+from mccle_ros.models.default import KNOT_CENTRE_DB, KNOT_SCALE_DB, SNR_KNOT_DB, SNR_LIMITS_DB
+from mccle_ros.units import NEPERS_PER_DB
 
 NEGLIGIBLE = 1e-7  # of the mean likelihood, and so far below any outlier floor
 LOWEST = 60.0  # nats below the best score

@@ -1,0 +1,10 @@
+"""Unbroken stretches in the rows of a mask."""
+
+import numpy as np
+
+
+def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row of each stretch of True, its first column, and the column after its last."""
+    change = np.diff(np.pad(mask, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (row, start), (_, end) = np.nonzero(change > 0), np.nonzero(change < 0)
+    return row, start, end
