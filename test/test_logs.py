@@ -229,6 +229,25 @@ def kraken_line(lat, lon, heading, bearing, frequency=433_920_000):
     return ", ".join(map(str, [*fields, *["0.25"] * 360])) + " \n"
 
 
+def test_a_spreadsheets_dates_and_a_stray_byte_in_an_id_are_not_passed_over(read):
+    dated = "time,rx_x,rx_y,rx_yaw,aoa\n46082.5,1.5,2.5,0.5,0.25\n46082.5001,2.5,2.5,0.5,0.25\n"
+    with pytest.warns(Notice, match="--unit time=days"):
+        read(dated)
+    assert np.diff(read(dated, unit=["time=days"]).rows["time"]) == pytest.approx([8.64])
+    with pytest.warns(Notice, match="the id 'Tür.äöü' holds a byte"):
+        read("rx_id,rx_x,rx_y,rx_yaw,aoa\nTür#äöü,1.5,2.5,0.5,0.25\n".encode().replace(b"#", b"\xeb"))
+
+
+def test_a_row_of_dashes_for_units_is_no_reading(read):
+    assert read(CLEAN.replace("aoa\n", "aoa\n-,-,-,-\n")).rows["aoa"].tolist() == [0.125, 0.375, 0.625]
+
+
+@pytest.mark.parametrize("stamp", ["1.700000000123E+12", "1 700 000 000 123"])
+def test_a_kraken_log_is_known_after_a_spreadsheet_has_rewritten_its_times(read, stamp):
+    log = read(kraken_line(48.0, 11.0, 30, 60).replace("1700000000123", stamp))
+    assert log.rows["time"][0] == pytest.approx(1_700_000_000.123, abs=1e-4)
+
+
 def test_a_kraken_bearing_is_clockwise_from_the_heading(read):
     lines = kraken_line(48.0, 11.0, 30, 60) + kraken_line(48.0, 11.0, 350, 10, 146_000_000)
     with pytest.warns(Notice, match="cut off"):

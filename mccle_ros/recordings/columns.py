@@ -32,6 +32,7 @@ UNITS: dict[str, dict[str, float]] = {
         "ns": 1e-9,
         "min": 60.0,
         "h": 3600.0,
+        **dict.fromkeys(("d", "days"), 86_400.0),
     },
     "level": {"db": 1.0, "dbm": 1.0},
     "latitude": dict.fromkeys((*_DEGREES, "dd", "wgs84"), 1.0),

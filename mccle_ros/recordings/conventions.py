@@ -13,6 +13,7 @@ from mccle_ros.recordings.fields import Fields
 from mccle_ros.recordings.geography import Projection
 from mccle_ros.recordings.log import Log, LogOptions, blank_rows
 
+SERIAL_DAYS, SERIAL_STEP = (36_526, 73_051), 0.005  # the years 2000 to 2100; 7 minutes as days, 200 Hz as seconds
 DAY_S = 86_400
 POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
 
@@ -102,7 +103,7 @@ def to_log(path: Path, fields: Fields, options: LogOptions, anchors: Log | None 
         rows["aoa"] = radians("aoa") * (-1 if options.clockwise else 1)
     rows["yaw"], rows["aoa"], rows["level"] = wrap(rows["yaw"]), wrap(rows["aoa"]), values.get("rssi", math.nan)
     if "time" in values:
-        rows["time"] = _seconds(values["time"], fields.columns["time"].factor)
+        rows["time"] = _seconds(path, values["time"], fields.columns["time"].factor)
     rows["rx"], rows["tx"] = values.get("rx_id", 0), values.get("tx_id", 0)
     rx_ids, tx_ids = (list(fields.ids[name].codes) or [""] for name in ("rx_id", "tx_id"))
     log = Log(rows, rx_ids, tx_ids, projection)
@@ -141,12 +142,15 @@ def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> f
     return 1.0
 
 
-def _seconds(times: np.ndarray, factor: float | None) -> np.ndarray:
+def _seconds(path: Path, times: np.ndarray, factor: float | None) -> np.ndarray:
     """Without a unit, epoch times show theirs by their size: no recording is from beyond the year 5000."""
     if factor is None:
         known = times[np.isfinite(times)]
         typical = np.median(np.abs(known)) if len(known) else 0
         factor = next(unit for unit in (1.0, 1e-3, 1e-6, 1e-9, 1e-12) if typical * unit < 1e11)
+        steps = np.diff(np.unique(known))
+        if SERIAL_DAYS[0] < typical < SERIAL_DAYS[1] and len(steps) and np.median(steps) < SERIAL_STEP:
+            notify(f"{path}: the times were read as seconds; if they are a spreadsheet's dates, give --unit time=days")
     if factor == 1 and not (times >= DAY_S).any():
         times = times + DAY_S * np.cumsum(
             np.diff(times, prepend=times[0]) < -0.9 * DAY_S

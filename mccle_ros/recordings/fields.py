@@ -58,6 +58,8 @@ def read_fields(
         notify(
             f"{text.path} does not mark its encoding, and its ids were read as {text.encoding}: --encoding changes that"
         )
+    if damaged := [name for ids in fields.ids.values() for name in ids.codes if "\ufffd" in name]:
+        notify(f"{text.path}: the id {damaged[0]!r} holds a byte that is not {text.encoding}; see --encoding")
     return fields
 
 

@@ -29,7 +29,7 @@ COLUMNS = {
 }
 WIDTH = 377
 COMPASS_HEADING, HEADING_SOURCE, ARRAY_TYPE = 11, 12, 5
-_START = re.compile(r"""["\s]*\d[\d.,]{9,}?["\s]*([,;\t|])""")
+_START = re.compile(r"""["\s]*\d(?:[\d.,'\s]{9,}?|[\d.,]*[eE]\+?\d\d)["\s]*([,;\t|])""")
 
 
 def _first_row(text: Text) -> tuple[int, str] | None:

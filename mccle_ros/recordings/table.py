@@ -125,12 +125,12 @@ def _unit(cell: str) -> str:
 
 
 def _is_units(cells: list[str], columns: dict[str, Column]) -> bool:
-    """A second header row, such as `s, m, m, rad, deg`."""
+    """A second header row, such as `s, m, m, rad, deg`, or dashes where there are no units."""
     measured = [column for column in columns.values() if column.kind in ("angle", "length", "latitude", "longitude")]
     whole = len(cells) > max(column.index for column in columns.values())
     return (
         whole
         and all(_unit(cells[column.index]) in (*UNITS[column.kind], "") for column in measured)
-        and any(_unit(cell).isalpha() for cell in cells)
+        and (any(_unit(cell).isalpha() for cell in cells) or not any(map(_unit, cells)))
         and all(cells[column.index].strip() for column in measured)
     )
