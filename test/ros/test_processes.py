@@ -19,10 +19,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2, PointField
 from world import hear, ring, total_variation
 
-from mccle_ros import load_model
+from mccle_ros import Grid, Localizer, load_model
 from mccle_ros.angles import wrap
 from mccle_ros.inference.offline import locate
 from mccle_ros.inference.options import SearchOptions
+from mccle_ros.inference.state import load_state
 from mccle_ros.recordings.reading import read_log
 from mccle_ros.ros.geometry import header
 from mccle_ros.ros.qos import HEAR_ALL
@@ -71,20 +72,27 @@ def test_the_simulator_follows_sim_time_and_cmd_vel(rig):
     assert not poses
 
     rig.publish("cmd_vel", Twist(linear=Vector3(x=math.nan)))
-    for step in range(31):
+    for step in range(51):
         rig.publish("/clock", Clock(clock=header(500 + step / 10, "").stamp))
         rig.on.spin(0.03)
         rig.publish("cmd_vel", Twist(linear=Vector3(x=2.0)))
         rig.on.spin(0.01)
-    last = rig.wait(lambda: poses and seconds(poses[-1].header.stamp) >= 502.5 and poses[-1])
-    travelled = 2.0 * (seconds(last.header.stamp) - 500)
-    assert (last.pose.position.x, last.pose.position.y) == pytest.approx((10, 20 + travelled), abs=0.5)
+    last = rig.wait(lambda: poses and seconds(poses[-1].header.stamp) >= 504.5 and poses[-1])
+    # From its first move on: how soon the first command is heard depends on the computer.
+    first = next(pose for pose in poses if pose.pose.position.y > 20)
+    elapsed_s = seconds(last.header.stamp) - seconds(first.header.stamp)
+    assert elapsed_s >= 1 and last.pose.position.x == pytest.approx(10)
+    assert last.pose.position.y - first.pose.position.y == pytest.approx(2.0 * elapsed_s, abs=0.3)
     assert node.stop() == 0 and "not finite" in node.output and "Traceback" not in node.output
 
 
-def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig, tmp_path):
-    parameters = {"state__path": str(tmp_path / "state"), "state__period": 0.01, "state__restore": True}
-    rng, held = np.random.default_rng(0), 0
+def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig, model, tmp_path):
+    path, rng, held = tmp_path / "state", np.random.default_rng(0), 0
+    parameters = {"state__path": str(path), "state__period": 0.01, "state__restore": True}
+
+    def saved_readings():
+        return load_state(path, lambda: Localizer(model, Grid()), "map")[""].readings if path.exists() else 0
+
     for _ in range(int(os.environ.get("MCCLE_TEST_KILLS", 3))):
         node = rig.spawn(**parameters)
         if held:
@@ -94,8 +102,7 @@ def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig,
         rig.on.spin(0.5)
         rig.send(READINGS)
         held += len(READINGS)
-        rig.status(**{"tx/readings": held})
-        rig.on.spin(0.3)
+        rig.wait(lambda held=held: saved_readings() >= held)
         # Keep it saving, so that the kill may land inside a write.
         end = time.monotonic() + rng.uniform(0.05, 0.5)
         while time.monotonic() < end:
@@ -104,7 +111,7 @@ def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig,
         rig.on.watched.remove(node)
         node.process.kill()
         node.process.wait()
-    assert not [path for path in tmp_path.iterdir() if path.name.startswith("state.")]
+    assert not list(tmp_path.glob("state.*"))
 
 
 def bad_message(rng):
