@@ -8,6 +8,7 @@ from world import REFERENCE
 
 from mccle_ros import load_model
 from mccle_ros.exporting.onnx_graph import EXPORTABLE
+from mccle_ros.models.store import save_model
 
 needs_tensorflow = pytest.mark.skipif(
     not find_spec("tensorflow"), reason="TensorFlow is an extra, and is not installed"
@@ -57,3 +58,9 @@ def test_a_model_that_cannot_be_exported_says_which_can(tmp_path):
     command = [sys.executable, "-m", "mccle_ros.cli", "export", "--model", "bayes", "--format", "onnx"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 1 and "default, paper" in result.stderr and not list(tmp_path.iterdir())
+
+
+def test_an_export_never_replaces_its_model(mccle, model, tmp_path):
+    save_model(model, path := tmp_path / "model")
+    code, _, errors = mccle("export", "--model", path, "--format", "onnx", "--out", path)
+    assert code == 1 and "overwrite" in errors and load_model(path).kind == "default"

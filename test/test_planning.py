@@ -13,7 +13,8 @@ from mccle_ros.occupancy import OccupancyMap
 from mccle_ros.planning.goal import approach_goal, keepout_mask
 from mccle_ros.planning.views import information_gain, leg_gain, next_view
 from mccle_ros.radio.channel import FreeSpace
-from mccle_ros.studies.seeking import lawnmower, search
+from mccle_ros.radio.scenario import load_scenario
+from mccle_ros.studies.seeking import lawnmower, search, study_seeking
 
 
 def test_the_information_gain_is_that_of_simulated_readings(model):
@@ -65,6 +66,11 @@ def test_seeking_beats_a_sweep_and_takes_less_time_than_driving_straight_to_the_
     )
     straight_m = sum(math.dist(*REFERENCE.area.sample(np.random.default_rng(seed), 2)) for seed in seeds)
     assert seeking_s < straight_m and seeking_s < sweep_s
+
+
+def test_seeking_is_not_measured_with_a_robot_that_would_drive_through_walls(model):
+    with pytest.raises(ValueError, match="'warehouse' has walls"):
+        study_seeking(model, load_scenario("warehouse"), FreeSpace(REFERENCE), 1, 0)
 
 
 @pytest.mark.parametrize("from_corner", [True, False])

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="default: %(default)s")
     parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
     parser.add_argument(
-        "--area",
+        "--stop-area",
         type=flags.number(0.01, 1e9),
         default=SEEK_AREA_M2,
         metavar="M2",
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
         SEEK_READINGS if arguments.seek else SCENE_READINGS if scenario.scene.source else READINGS
     )
     print("Starting the localizer and the simulator ...", flush=True)
-    seek_area_m2 = arguments.area if arguments.seek else None
+    seek_area_m2 = arguments.stop_area if arguments.seek else None
     frames, channel = run_demo(scenario, simulator, model, readings, seek_area_m2, _show)
 
     save_picture(frames, arguments.out / "demo.png")

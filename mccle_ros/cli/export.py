@@ -24,6 +24,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     graph = onnx_graph.scorer_to_onnx(load_model(arguments.model))
     out = arguments.out or Path(f"{Path(arguments.model).stem}.{arguments.format}")
+    if out.exists() and Path(arguments.model).exists() and out.samefile(arguments.model):
+        raise ValueError("--out is the same as --model, and would overwrite it")
     if arguments.format == "savedmodel":
         tensorflow_graph.write_saved_model(graph, out)
     else:

@@ -84,6 +84,8 @@ def study_seeking(
     model: Scorer, scenario: Scenario, channel: Channel, runs: int, seed: int, in_corner: bool = False
 ) -> dict[str, dict[str, Any]]:
     """All robots get the same transmitters, powers and starting poses."""
+    if scenario.scene.source:
+        raise ValueError(f"seeking is measured in free space, and the scenario '{scenario.name}' has walls")
     results = {}
     for name in STRATEGIES[: 2 if in_corner else 3]:  # in the corner the two sweeps are one
         bar = tqdm(range(runs), desc=name, unit="run", disable=None)

@@ -176,7 +176,7 @@ def test_the_demo_finds_the_transmitter_on_sionna_and_draws_it(mccle, sionna, tm
 def test_a_planner_that_reads_only_messages_closes_the_loop(mccle, tmp_path):
     # The path depends on the processes' timing, so runs differ. A region of 4 m² can be 6 m long, and an
     # honest one misses one time in ten; at 1 m² an error of 3 m is a fault and no longer chance.
-    code, output, _ = mccle("demo", "--seek", "--area", 1, "--out", tmp_path, "--channel", "free-space")
+    code, output, _ = mccle("demo", "--seek", "--stop-area", 1, "--out", tmp_path, "--channel", "free-space")
     error_m, area_m2 = map(float, re.findall(r"error +([\d.]+) m, 90% region +([\d.]+)", output)[-1])
     assert code == 0 and area_m2 < 1 and error_m < 3
 
