@@ -10,6 +10,7 @@ from world import AREA, REFERENCE, fuse, hear, ring
 from mccle_ros import Grid, Measurement
 from mccle_ros.angles import Pose, wrap
 from mccle_ros.occupancy import OccupancyMap
+from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.goal import approach_goal, keepout_mask
 from mccle_ros.planning.views import information_gain, leg_gain, next_view
 from mccle_ros.radio.channel import FreeSpace
@@ -56,6 +57,15 @@ def test_the_suggested_leg_keeps_the_transmitter_in_the_beam_of_a_turned_array(m
     posterior = fuse(model, [replace(r, yaw_std=0.035) for r in hear((50, 95), [(50, y, 1.5) for y in (20, 25, 30)])])
     view = next_view(model, posterior, Pose(50, 30, 1.5), 8.0, yaw_std=0.035, mount_yaw=mount_yaw)
     assert abs(wrap(math.atan2(view.y - 30, view.x - 50) + mount_yaw - math.pi / 2)) < 1.4
+
+
+def test_the_suggested_leg_does_not_pass_through_a_wall_that_the_robot_could_go_round(model):
+    posterior = fuse(model, [replace(r, yaw_std=0.035) for r in hear((50, 95), [(50, y, 1.5) for y in (20, 25, 30)])])
+    walls = np.zeros((200, 200), bool)
+    walls[64, 60:140] = True  # at y = 32, from x = 30 to 70
+    floor = Floor(OccupancyMap(walls, np.zeros_like(walls), 0.5, Pose(0, 0, 0)), 0.3)
+    free, walled = (next_view(model, posterior, Pose(50, 30, 1.5), 8.0, 0.0, 0.035, own) for own in (None, floor))
+    assert walled.y < 32 < free.y
 
 
 def test_seeking_beats_a_sweep_and_takes_less_time_than_driving_straight_to_the_transmitter(model):

@@ -1,9 +1,13 @@
 """Where a robot of some size can drive."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
 from mccle_ros.occupancy import OccupancyMap
+
+MAX_POINTS_ON_A_WAY = 4096
 
 
 class Floor:
@@ -21,6 +25,12 @@ class Floor:
         clear = self._parts > 0
         start = self.nearest(clear, xy)
         return clear if start is None else self._parts == self.occupancy.at(self._parts, start)
+
+    def in_sight(self, xy: np.ndarray, ends_xy: np.ndarray) -> np.ndarray:
+        """For each of the ends [n, 2], whether the straight way to it from `xy` meets no wall."""
+        cells = np.hypot(*(ends_xy - xy).T).max() / self.occupancy.resolution
+        ways = np.linspace(xy, ends_xy, min(math.ceil(2 * cells) + 1, MAX_POINTS_ON_A_WAY))
+        return ~self.occupancy.at(self.occupancy.walls, ways).any(0)
 
     def nearest(self, mask: np.ndarray, xy: np.ndarray, at_least_m: float = 0.0) -> np.ndarray | None:
         """The position in the mask that is nearest to `xy`, but at least some distance from it."""

@@ -97,6 +97,9 @@ def next_view(
     steps = step_m * np.repeat(DISTANCES, DIRECTIONS)[:, None] * np.column_stack([np.cos(course), np.sin(course)])
     if floor is not None:
         allowed = floor.occupancy.at(floor.reachable_from(here), here + steps)
+        # A leg through a wall would not be driven as it is scored, so it is a last resort.
+        straight = allowed & floor.in_sight(here, here + steps)
+        allowed = straight if straight.any() else allowed
     else:
         allowed = np.array([posterior.grid.cell_of(*xy) is not None for xy in here + steps])
         allowed |= not allowed.any()  # a robot far off the grid may still move
