@@ -30,7 +30,7 @@ class Floor:
         """For each of the ends [n, 2], whether the straight way to it from `xy` meets no wall."""
         cells = np.hypot(*(ends_xy - xy).T).max() / self.occupancy.resolution
         ways = np.linspace(xy, ends_xy, min(math.ceil(2 * cells) + 1, MAX_POINTS_ON_A_WAY))
-        return ~self.occupancy.at(self.occupancy.walls, ways).any(0)
+        return self.occupancy.at(self.occupancy.walls, ways).sum(0) == 0
 
     def nearest(self, mask: np.ndarray, xy: np.ndarray, at_least_m: float = 0.0) -> np.ndarray | None:
         """The position in the mask that is nearest to `xy`, but at least some distance from it."""
