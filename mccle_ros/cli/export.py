@@ -10,6 +10,8 @@ All inputs are float32: candidates [n, k, 2], rx_pose [n, 3], aoa [n] and snr_db
 import argparse
 from pathlib import Path
 
+from mccle_ros.cli import flags
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="default", help="a shipped name or a file (default: %(default)s)")
@@ -24,8 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     graph = onnx_graph.scorer_to_onnx(load_model(arguments.model))
     out = arguments.out or Path(f"{Path(arguments.model).stem}.{arguments.format}")
-    if out.exists() and Path(arguments.model).exists() and out.samefile(arguments.model):
-        raise ValueError("--out is the same as --model, and would overwrite it")
+    flags.refuse_overwriting(out, "--model", [Path(arguments.model)])
     if arguments.format == "savedmodel":
         tensorflow_graph.write_saved_model(graph, out)
     else:

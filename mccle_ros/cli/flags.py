@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from mccle_ros.inference.options import SearchOptions
@@ -73,6 +74,11 @@ def add_log_with_truth(parser: argparse.ArgumentParser) -> None:
     add_settings(group, BearingOptions)
     add_settings(group, SearchOptions, ("area", "margin", "resolution"))
     add_settings(group, LogOptions)
+
+
+def refuse_overwriting(out: Path, flag: str, inputs: Iterable[Path]) -> None:
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise ValueError(f"--out is the same as {flag}, and would overwrite it")
 
 
 def overridden(base: S, arguments: argparse.Namespace) -> S:

@@ -44,8 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.dataset import is_data_set
 
-    if arguments.out.exists() and any(path.exists() and arguments.out.samefile(path) for path in arguments.data):
-        raise ValueError("--out is the same as --data, and would overwrite it")
+    flags.refuse_overwriting(arguments.out, "--data", arguments.data)
     (_on_data_sets if len(arguments.data) > 1 or is_data_set(arguments.data[0]) else _on_log)(arguments)
 
 

@@ -24,14 +24,13 @@ def information_gain(
     views: np.ndarray,
     position_std: float = 0.0,
     yaw_std: float = 0.0,
-    seed: int = 0,
 ) -> np.ndarray:
     """The mutual information, in nats, between the position and one reading from each of the poses [n, 3].
 
     Each sample of the posterior makes a reading, and the gain is how well that reading picks it out from the others.
     All views share the samples and the noise, so their differences are far more exact than their values.
     """
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     offset = posterior.sample(SAMPLES, rng) - views[:, None, :2]
     expected = _expect(model, posterior, offset, views[:, 2:], position_std, yaw_std)[1]
 

@@ -53,8 +53,8 @@ class KernelBackend(Backend):
         return torch.from_numpy(values)
 
     def summed(self, lattice: Scores, yaw_std: float, radius_m: float) -> tuple[Tensor, Tensor]:
-        rings, values = lattice.rings, np.ascontiguousarray(lattice.values.numpy())
-        edges, sums = scores.summed(values, lattice.ticks, rings.edges_m, float(yaw_std), float(radius_m))
+        values, shares = np.ascontiguousarray(lattice.values.numpy()), lattice.rings.shares_within(radius_m)
+        edges, sums = scores.summed(values, lattice.ticks, shares.astype(np.float32), float(yaw_std))
         return torch.from_numpy(edges), torch.from_numpy(sums)
 
     def score(self, evidence: Evidence, squares: np.ndarray) -> np.ndarray:

@@ -132,12 +132,9 @@ def _running_sums(density: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def summed(
-    values: np.ndarray, ticks: np.ndarray, ring_edges_m: np.ndarray, yaw_std: float, radius_m: float
-) -> tuple[np.ndarray, np.ndarray]:
-    edges, areas = polar.bin_edges(ticks), np.diff(ring_edges_m**2) / 2
-    within = areas * (ring_edges_m[:-1] < radius_m)
-    peaks = _ratio(values, edges, (within / within.sum()).astype(np.float32))
+def summed(values: np.ndarray, ticks: np.ndarray, shares: np.ndarray, yaw_std: float) -> tuple[np.ndarray, np.ndarray]:
+    edges = polar.bin_edges(ticks)
+    peaks = _ratio(values, edges, shares)
     if yaw_std >= polar.TICK_RAD:
         ticks = polar.blurred_bearings(ticks, peaks, yaw_std)
         values, edges = _blurred(values, peaks, edges, ticks * polar.TICK_RAD, yaw_std), polar.bin_edges(ticks)
