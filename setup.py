@@ -16,7 +16,7 @@ EXTRAS = {
     "onnx": ["onnx"],
     "tensorflow": ["onnx", "tensorflow"],
     "bench": ["onnx", "onnxruntime", "psutil"],
-    "test": ["pytest", "hypothesis", "psutil", "pyproj", "ruff", "mypy", "import-linter>=2.4", "types-PyYAML"],
+    "test": ["pytest", "hypothesis", "psutil", "ruff", "mypy", "import-linter>=2.4", "types-PyYAML"],
 }
 
 # `ros2 run` looks in lib/<package>, while pip users expect bin/. So only colcon's own commands are
@@ -32,9 +32,10 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     package_data={
-        PACKAGE: ["py.typed"],
+        PACKAGE: ["py.typed", "examples/*"],
         f"{PACKAGE}.models": ["weights/*"],
         f"{PACKAGE}.radio": ["scenarios/*"],
+        f"{PACKAGE}.reports": ["page/*.css", "page/*.html", "page/*.js"],
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
@@ -44,9 +45,13 @@ setup(
     ],
     install_requires=[
         "contourpy",
+        "defusedxml",
         "matplotlib>=3.5",
         "numpy>=1.21",
+        "openpyxl>=3.0",
         "pillow",
+        "plotly>=5",
+        "pyproj>=3.3",
         "pyyaml",
         "safetensors>=0.4",
         "scipy>=1.8",
