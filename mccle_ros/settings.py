@@ -5,9 +5,15 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 S = TypeVar("S", bound="Settings")
+# For a setting's own unit, the others that a number in text may end in.
+SUFFIXES = {
+    "rad": {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180},
+    "s": {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0},
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Spec:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     live: bool = False  # a running node accepts a new value
+    odd_from: float = math.inf  # an angle this large, given without its unit, was probably meant as degrees
 
     @property
     def allowed(self) -> str:
@@ -40,7 +47,14 @@ class Spec:
         try:
             return self._convert(value)
         except (TypeError, ValueError, OverflowError):
-            raise ValueError(f"{key} must be {self.allowed}, not {repr(value)[:80]}") from None
+            raise ValueError(f"{key} must be {self.allowed}, not {repr(value)[:80]}{self._hint(value)}") from None
+
+    def _hint(self, value: Any) -> str:
+        if self.unit == "rad" and isinstance(value, str):
+            with suppress(ValueError, TypeError):
+                self._convert(f"{value}deg")
+                return f"; for degrees, write {value}deg"
+        return ""
 
     def _convert(self, value: Any) -> Any:
         if self.kind in (int, float):
@@ -60,12 +74,18 @@ class Spec:
         # Text too, because YAML 1.1 reads 12e9 as a string.
         if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
             raise TypeError
-        number = float(value)
+        number = self._with_suffix(value) if isinstance(value, str) else float(value)
         if not (math.isfinite(number) and self.low <= number <= self.high):
             raise ValueError
         if self.kind is int and not number.is_integer():
             raise ValueError
         return int(number) if self.kind is int else number
+
+    def _with_suffix(self, text: str) -> float:
+        for suffix, factor in SUFFIXES.get(self.unit, {}).items():
+            if text.casefold().endswith(suffix):
+                return float(text[: -len(suffix)]) * factor
+        return float(text)
 
 
 def setting(default: Any, description: str, unit: str = "", *, kind: type | None = None, **limits: Any) -> Any:

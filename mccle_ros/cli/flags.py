@@ -1,6 +1,7 @@
 """Flags that several verbs share, and flags made from settings."""
 
 import argparse
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -8,9 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.settings import S, Settings
+
+OTHER_UNITS = {"rad": ", or as in 5deg", "s": ", or as in 30min, 2h or 1d"}
 
 
 def whole_number(low: int, high: int) -> Callable[[str], int]:
@@ -58,7 +62,9 @@ def add_settings(parser: Any, settings: type[Settings], names: Iterable[str] | N
     specs = dict(settings.specs())
     for name in names or specs:
         spec, flag = specs[name], f"--{name.replace('_', '-')}"
-        text = (spec.description + f" In {spec.unit}." * bool(spec.unit)).replace("%", "%%")
+        text = (spec.description + f" In {spec.unit}{OTHER_UNITS.get(spec.unit, '')}." * bool(spec.unit)).replace(
+            "%", "%%"
+        )
         if spec.kind is bool:
             parser.add_argument(flag, action="store_true", default=None, help=text)
         elif spec.kind in (list, tuple):
@@ -84,4 +90,10 @@ def refuse_overwriting(out: Path, flag: str, inputs: Iterable[Path]) -> None:
 def overridden(base: S, arguments: argparse.Namespace) -> S:
     """`base` with the values of the flags that were given."""
     given = {name: getattr(arguments, name, None) for name, _ in base.specs()}
-    return replace(base, **{name: value for name, value in given.items() if value is not None})
+    settings = replace(base, **{name: value for name, value in given.items() if value is not None})
+    for name, spec in base.specs():
+        with suppress(ValueError):  # it was not given, or has its unit
+            if spec.unit == "rad" and (value := float(str(given[name]))) >= spec.odd_from:
+                flag = f"--{name.replace('_', '-')} {value:g}"
+                notify(f"{flag} is in radians, so it is {math.degrees(value):.0f}°: write {flag}deg or {flag}rad")
+    return settings

@@ -4,29 +4,38 @@ examples:
   mccle locate drive.csv
   mccle locate drive.csv --column aoa=Azimuth --angle-unit deg --clockwise --json
   mccle locate collars.csv --declination -17.5 --out maps
+  mccle locate season.csv --fix-gap 2h --crs EPSG:32633 --out maps
   mccle locate serial.log --anchors anchors.csv
   mccle locate uwb.csv --tx-height 1.2
   mccle locate yagi.csv --beamwidth 1.0 --front-to-back-db 15
   mccle locate my_bag --model my-model.safetensors --area 0 0 40 25
 
-A log is a table, a KrakenSDR log, u-blox +UUDF lines or a rosbag2. docs/logs.md has the columns.
+docs/logs.md has the formats and their columns, and docs/reports.md the results.
 """
 
 import argparse
 import json
-from dataclasses import replace
+import sys
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from mccle_ros.cli import flags
 from mccle_ros.discovery import modules_in
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.notices import notify
-from mccle_ros.offline.options import SearchOptions
+from mccle_ros.notices import collecting, notify
+from mccle_ros.offline.fixes import Fix, fixes_of
+from mccle_ros.offline.options import FixOptions, SearchOptions
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.reports import writers
-from mccle_ros.reports.located_tables import errors_table, positions_table, propagation_tables
-from mccle_ros.reports.tables import printable
+from mccle_ros.reports.located_tables import all_tables
+
+if TYPE_CHECKING:
+    from mccle_ros.models.scorer import Scorer
+    from mccle_ros.offline.earth import Earth
+    from mccle_ros.reports.writer import Writer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write pictures, Nav2 maps and, for latitudes, GeoJSON")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write report.html, fixes.csv, pictures, Nav2 maps and, for latitudes or with --crs, GeoJSON",
+    )
+    flags.add_settings(parser, FixOptions)
     flags.add_settings(parser, BearingOptions)
     flags.add_settings(parser, AntennaOptions)
     flags.add_device(parser)
@@ -44,40 +59,92 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_settings(parser.add_argument_group("the log"), LogOptions)
 
 
+@dataclass(frozen=True)
+class _Task:
+    model: "Scorer"
+    fixes: list[Fix]
+    options: SearchOptions
+    earth: "Earth | None"
+    writers: "list[Writer]"
+
+    def do(self, index: int) -> tuple[dict[str, Any], list[Any], list[str]]:
+        """One fix's result, its piece for each writer, and what the model and the localizer had to say."""
+        from mccle_ros.offline.solving import solve
+        from mccle_ros.reports.sketch import Sketch
+
+        with collecting(show=False) as notices:
+            sketch = Sketch(solve(self.model, self.fixes[index], self.options, self.earth))
+            return sketch.located.summary, [writer.piece(sketch) for writer in self.writers], notices
+
+
 def run(arguments: argparse.Namespace) -> None:
+    with collecting() as notices:
+        task = _prepare(arguments)
+
+    from tqdm import tqdm
+
+    from mccle_ros.offline.workers import in_order, worker_count
+    from mccle_ros.reports.writer import Outcome
+
+    count, results, pieces = len(task.fixes), [], []
+    done = in_order(task.do, count, worker_count(count, task.options.threads, task.model.device))
+    with closing(done), tqdm(total=count, unit="fix", leave=False, disable=None if count > 1 else True) as bar:
+        for fix, (summary, own_pieces, more) in zip(task.fixes, done, strict=True):
+            news = [text for text in more if text not in notices]
+            notices += news
+            result = {**summary, "model": task.model.kind, "warnings": [*summary["warnings"], *notices]}
+            with tqdm.external_write_mode(sys.stderr):
+                for text in (*news, *(f"{fix.name or 'the transmitter'}: {own}" for own in summary["warnings"])):
+                    notify(text)
+                if arguments.json:
+                    print(json.dumps(result), flush=True)
+            results.append(result)
+            pieces.append(own_pieces)
+            bar.update()
+    for index, writer in enumerate(task.writers):
+        writer.finish([own[index] for own in pieces], Outcome(arguments.log.resolve().name, task.earth, notices))
+    if not arguments.json:
+        print(*all_tables(results), sep="\n\n")
+
+
+def _prepare(arguments: argparse.Namespace) -> _Task:
+    from mccle_ros.offline.earth import earth_of
     from mccle_ros.recordings.opening import read_log
 
     options, bearing = flags.overridden(SearchOptions(), arguments), flags.overridden(BearingOptions(), arguments)
     antenna, reading = flags.overridden(AntennaOptions(), arguments), flags.overridden(LogOptions(), arguments)
-    chosen = arguments.model or ("generic" if antenna.beamwidth else None)
+    fixing, chosen = (
+        flags.overridden(FixOptions(), arguments),
+        arguments.model or ("generic" if antenna.beamwidth else None),
+    )
     whole = read_log(arguments.log, replace(reading, optional_angle=True) if chosen == "generic" else reading)
+    earth = earth_of(whole, fixing.crs, reading.length_unit)
 
     from mccle_ros.models.store import load_model
-    from mccle_ros.offline.located import Located
-    from mccle_ros.offline.search import RIM_MASS, locate, rim_mass
+    from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
     from mccle_ros.offline.suiting import default_model, doubts, usable_part
 
+    refuse_area_in_degrees(whole, options)
     model = load_model(chosen or default_model(whole), device=arguments.device, **bearing.flat(), **antenna.flat())
     whole = usable_part(model, whole)
-    for doubt in dict.fromkeys(doubt for _, log in whole.transmitters() for doubt in doubts(model, log, options)):
-        notify(doubt)
-    results = []
-    wanted = [module.Report(arguments.out) for module in modules_in(writers).values()] if arguments.out else []
-    for tx_id, log in whole.transmitters():
-        posterior, name = locate(model, log, options), printable(tx_id) or "the transmitter"
-        if (mass := rim_mass(posterior)) > RIM_MASS:
-            notify(f"{name}: {mass:.0%} of the mass lies at the edge of the search area, so it may be outside (--area)")
-        if not posterior.consistency.ok:
-            notify(f"{name}: {posterior.consistency.message}")
-        if posterior.pose_jumps:
-            notify(f"{name}: the pose jumps ({posterior.pose_jumps}×), so the readings before that count for less")
-        located = Located(tx_id, posterior, log, options.tx_height)
-        results.append({**located.summary(), "model": model.kind})
-        if arguments.json:
-            print(json.dumps(results[-1]), flush=True)
-        for writer in wanted:
-            writer.add(located)
-    for writer in wanted:
-        writer.finish()
-    if not arguments.json:
-        print(positions_table(results), errors_table(results), *propagation_tables(results), sep="\n\n")
+    id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
+    fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1))
+    given = {name for name, value in vars(arguments).items() if value is not None}
+    for text in (
+        *idle_options(model, whole, options, given),
+        *(t for f in fixes for t in doubts(model, f.log, options)),
+    ):
+        notify(text)
+    return _Task(model, fixes, options, earth, _writers(arguments.out, [arguments.log, Path(reading.anchors)]))
+
+
+def _writers(folder: Path | None, inputs: list[Path]) -> "list[Writer]":
+    if folder is None:
+        return []
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out must be a folder, and {folder} is a file")
+    wanted = [module.Report(folder) for module in modules_in(writers).values()]
+    for path in (folder / writer.file_name for writer in wanted if writer.file_name):
+        if path.exists() and any(own.expanduser().exists() and path.samefile(own.expanduser()) for own in inputs):
+            raise ValueError(f"--out would overwrite {path}, which is being read: give another folder")
+    return wanted

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mccle_ros.inference.options import FusionOptions
-from mccle_ros.settings import setting
+from mccle_ros.settings import Settings, setting
 
 
 @dataclass(frozen=True)
@@ -16,4 +16,12 @@ class SearchOptions(FusionOptions):
     )
     resolution: float = setting(0.0, "Side of a cell; by default about a 400th of the area's.", "m", low=0, high=1e6)
     position_std: float = setting(0.0, "Error of the receivers' positions.", "m", low=0, high=1e4)
-    yaw_std: float = setting(0.0, "Error of their headings.", "rad", low=0, high=3.15)
+    yaw_std: float = setting(0.0, "Error of their headings.", "rad", low=0, high=3.15, odd_from=0.5)
+
+
+@dataclass(frozen=True)
+class FixOptions(Settings):
+    fix_gap: float | None = setting(
+        None, "Start a new fix of a transmitter after this much silence.", "s", kind=float, low=1e-3, high=1e10
+    )
+    crs: str = setting("", "The map grid of the log's x and y, such as EPSG:32633 for UTM zone 33 north.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mccle_ros.models.clues import RANGE
+from mccle_ros.models.clues import CLUES, RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
@@ -35,10 +35,16 @@ def usable_part(model: Scorer, log: Log) -> Log:
     return log[usable]
 
 
+def is_surveyed(model: Scorer, log: Log) -> bool:
+    """Whether the model has a radio map for one of the log's receivers, where it stands."""
+    model, firsts = model.in_frame(log.projection), log[np.unique(log.rows["rx"], return_index=True)[1]]
+    return any(model.learned(clue, reading, None) for reading in firsts.measurements() for clue in CLUES)
+
+
 def doubts(model: Scorer, log: Log, options: SearchOptions) -> list[str]:
     """Of one transmitter's readings. Each is the same text for all transmitters, so that it can be said once."""
     found: list[str] = []
-    if by_level_alone(model, log) and not options.area and options.margin is None:
+    if by_level_alone(model, log) and not options.area and options.margin is None and not is_surveyed(model, log):
         found.append(
             "levels alone seldom rule out a strong transmitter far away, and the search keeps near the receivers: "
             "give --area or --margin for where it may be"

@@ -3,40 +3,99 @@
 import math
 from typing import Any
 
+from mccle_ros.offline.fixes import time_text
 from mccle_ros.reports.tables import printable, text_table
 
-
-def positions_table(results: list[dict[str, Any]]) -> str:
-    titles = (
-        {"lat": ("latitude", 6), "lon": ("longitude", 6)}
-        if "lat" in results[0]
-        else {"x": ("x (m)", 2), "y": ("y (m)", 2)}
-    )
-    titles |= {
-        "std_x": ("± x (m)", 2),
-        "std_y": ("± y (m)", 2),
-        "area_90_m2": ("90% area (m²)", 2),
-        "readings": ("readings", 0),
-    }
-    if any("error_m" in result for result in results):
-        titles["error_m"] = ("error (m)", 2)
-    rows = []
-    for result in results:
-        values = {**result, "std_x": result["covariance"][0][0] ** 0.5, "std_y": result["covariance"][1][1] ** 0.5}
-        numbers = [f"{values[key]:.{digits}f}" if key in values else "no truth" for key, (_, digits) in titles.items()]
-        rows.append([_name(result["tx_id"]), *numbers, " ".join(f"{mode['mass']:.0%}" for mode in result["modes"])])
-    return text_table(["transmitter", *(title for title, _ in titles.values()), "modes"], rows)
+Result = dict[str, Any]  # as `mccle locate --json` prints it
+MOST_DETAILED = 20  # fixes; beyond, the further tables would bury the first
 
 
-def errors_table(results: list[dict[str, Any]]) -> str:
+def all_tables(results: list[Result]) -> list[str]:
+    found = [result for result in results if result["located"]]
+    if len(found) > MOST_DETAILED:
+        return [positions_table(results), "--json also gives what each fix shows of its receivers."]
+    return [positions_table(results), *([errors_table(found), *propagation_tables(found)] if found else [])]
+
+
+def positions_table(results: list[Result]) -> str:
+    return _table(position_rows(results))
+
+
+def position_rows(results: list[Result]) -> list[dict[str, str]]:
+    shown = _shown(results)
+    return [_position_row(result, shown) for result in results]
+
+
+def _position_row(result: Result, shown: set[str]) -> dict[str, str]:
+    """`shown` may hold "time" and "error_m"."""
+    row = _names(result)
+    if "time" in shown:
+        row["time"] = time_text(result["start_time"]) if "start_time" in result else "not given"
+    std_x, std_y = (result["covariance"][axis][axis] ** 0.5 for axis in (0, 1))
+    place = {} if "origin" in result else {f"{axis} (m)": _metres(result[axis], min(std_x, std_y)) for axis in "xy"}
+    if "lat" in result:
+        place |= {"latitude": f"{result['lat']:.6f}", "longitude": f"{result['lon']:.6f}"}
+    sides = ("east", "north") if "origin" in result else "xy"
+    place |= {f"± {side} (m)": _metres(std, std) for side, std in zip(sides, (std_x, std_y), strict=True)}
+    place["90% area (m²)"] = _metres(result["area_90_m2"], result["area_90_m2"])
+    row |= place if result["located"] else dict.fromkeys(place, "unknown")
+    row["readings"] = str(result["readings"])
+    if "error_m" in shown:
+        error_m = result.get("error_m")
+        known = "no truth" if error_m is None else _metres(error_m, error_m)
+        row["error (m)"] = known if result["located"] else "unknown"
+    return row | {"result": verdict(result)}
+
+
+def place_text(result: Result) -> str:
+    row = _position_row(result, set())
+    parts = [f"x {row['x (m)']}, y {row['y (m)']}"] if "x (m)" in row else []
+    parts += [f"{row['latitude']}°, {row['longitude']}°"] if "latitude" in row else []
+    return "; ".join([*parts, f"90% area {row['90% area (m²)']} m²"])
+
+
+def verdict(result: Result) -> str:
+    if not result["located"]:
+        if not (direction := result["direction"]):
+            return "no position"
+        angles = " or ".join(
+            f"{direction[key]:.0f}°" for key in ("bearing_deg", "other_bearing_deg") if key in direction
+        )
+        return f"direction only: {angles} clockwise from {'north' if 'lat' in direction else '+y'}"
+    if not result["consistent"]:
+        return "inconsistent: see the warning"
+    if len(modes := result["modes"]) > 1:
+        return f"located; the likeliest of {len(modes)} places has {modes[0]['mass']:.0%}"
+    return "located"
+
+
+def _shown(results: list[Result]) -> set[str]:
+    times = {"time"} if len(results) > 1 and any("start_time" in result for result in results) else set()
+    return times | {key for result in results for key in result if key == "error_m"}
+
+
+def _metres(value: float, error: float) -> str:
+    """No more decimals than the error calls for."""
+    digits = 0 if error >= 20 else 1 if error >= 2 else 2 if error >= 0.02 else 4
+    return f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def _names(result: Result) -> dict[str, str]:
+    return {"transmitter": _name(result["tx_id"])} | ({"fix": str(result["fix"])} if "fix" in result else {})
+
+
+def errors_table(results: list[Result]) -> str:
     """What the readings have shown of each receiver. It has a column only if some receiver fills it."""
     rows = []
     for result in results:
         for receiver, own in result["receivers"].items():
-            row = {"transmitter": _name(result["tx_id"]), "receiver": _name(receiver)}
+            row = {**_names(result), "receiver": _name(receiver)}
             if own["offset_rad"] is not None:
                 offset, std, spread = (math.degrees(own[f"{key}_rad"]) for key in ("offset", "offset_std", "spread"))
-                row |= {"reads too high by (°)": f"{offset:.1f} ± {std:.1f}", "spread (°)": f"{spread:.1f}"}
+                row |= {
+                    "reads too high by (°)": f"{round(offset, 1) + 0.0:.1f} ± {std:.1f}",
+                    "spread (°)": f"{spread:.1f}",
+                }
             # With one receiver, its gain cannot be told from the transmitter's power.
             if "path_loss_exponent" in result["propagation"] and len(result["receivers"]) > 1:
                 row["hears too loud by (dB)"] = f"{round(own['gain_db'], 1) + 0.0:.1f}"
@@ -44,7 +103,7 @@ def errors_table(results: list[dict[str, Any]]) -> str:
     return _table(rows)
 
 
-def propagation_tables(results: list[dict[str, Any]]) -> list[str]:
+def propagation_tables(results: list[Result]) -> list[str]:
     """What has been learned of the levels, and of the ranges, where there were any."""
     levels = {
         "level at 10 m (dB)": "{level_at_10m_db:.1f} ± {level_at_10m_std_db:.1f}",
@@ -59,8 +118,7 @@ def propagation_tables(results: list[dict[str, Any]]) -> list[str]:
     tables = []
     for key, forms in (("path_loss_exponent", levels), ("range_scale", ranges)):
         rows = [
-            {"transmitter": _name(result["tx_id"])}
-            | {title: form.format(**result["propagation"]) for title, form in forms.items()}
+            _names(result) | {title: form.format(**result["propagation"]) for title, form in forms.items()}
             for result in results
             if key in result["propagation"]
         ]
@@ -74,4 +132,4 @@ def _table(rows: list[dict[str, str]]) -> str:
 
 
 def _name(text: str) -> str:
-    return printable(text) or "unnamed"
+    return printable(text).strip() or "unnamed"

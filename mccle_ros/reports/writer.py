@@ -2,25 +2,41 @@
 
 import re
 import zlib
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from mccle_ros.offline.located import Located
+from mccle_ros.offline.earth import Earth
+from mccle_ros.offline.fixes import Fix
+from mccle_ros.reports.sketch import Sketch
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of the whole log."""
+
+    title: str
+    earth: Earth | None
+    warnings: list[str]  # those that belong to no one fix
 
 
 class Writer:
-    """Gets one transmitter after another, so that it need not keep their maps."""
+    """Gets one fix after another, so that nobody need keep their maps."""
+
+    file_name = ""  # of what `finish` writes
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def add(self, located: Located) -> None:
+    def piece(self, sketch: Sketch) -> Any:
+        """Writes a fix's own files, or gives what `finish` needs of it. It may run in another process."""
         raise NotImplementedError
 
-    def finish(self) -> None:
-        """After the last transmitter."""
+    def finish(self, pieces: list[Any], outcome: Outcome) -> None:
+        """After the last fix."""
 
-    def path_for(self, tx_id: str, suffix: str) -> Path:
+    def path_for(self, fix: Fix, suffix: str) -> Path:
         """An id that is not plain gets a checksum too, so that no two share a file, even where case is ignored."""
-        plain = re.sub(r"[^A-Za-z0-9_-]", "_", tx_id)[:60]
-        check = f"{zlib.crc32(tx_id.encode()):08x}" * (plain.lower() != tx_id)
-        return self.folder / ("_".join(filter(None, ["tx", plain, check])) + suffix)
+        plain = re.sub(r"[^A-Za-z0-9_-]", "_", fix.tx_id)[:60]
+        check = f"{zlib.crc32(fix.tx_id.encode(errors='backslashreplace')):08x}" * (plain.lower() != fix.tx_id)
+        return self.folder / ("_".join(filter(None, ["tx", plain, check, fix.number and f"fix{fix.number}"])) + suffix)

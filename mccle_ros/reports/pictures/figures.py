@@ -10,8 +10,9 @@ from mccle_ros.storage.atomic import atomic
 DPI = 100
 
 
-def new_figure(width_in: float, height_in: float) -> Figure:
-    figure = Figure(figsize=(width_in, height_in), dpi=DPI, constrained_layout=True)
+def new_figure(width_in: float, height_in: float, laid_out: bool = True) -> Figure:
+    """Laying out takes as long as drawing, so a picture that is drawn many times places its own axes."""
+    figure = Figure(figsize=(width_in, height_in), dpi=DPI, constrained_layout=laid_out)
     FigureCanvasAgg(figure)
     return figure
 

@@ -1,69 +1,100 @@
-"""The picture that `mccle locate` draws for a transmitter."""
+"""The picture that `mccle locate` draws for a fix: dark on white, for a screen in the sun or a printer."""
 
-import math
-from pathlib import Path
+import textwrap
+import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.patches import Circle
+from matplotlib.figure import Figure
 
-from mccle_ros.inference.posterior import Posterior
-from mccle_ros.maps.outlines import outline
-from mccle_ros.offline.located import Located
+from mccle_ros.offline.fixes import time_text
 from mccle_ros.offline.search import truth_of
 from mccle_ros.recordings.log import Log
+from mccle_ros.reports.located_tables import place_text, verdict
 from mccle_ros.reports.pictures.figures import new_figure, save_figure
-from mccle_ros.reports.pictures.layers import COLOUR_LABEL, draw_positions, draw_probability, draw_ray
+from mccle_ros.reports.pictures.map_axes import draw_scale_bar, label_axes
+from mccle_ros.reports.sketch import Sketch, short
 from mccle_ros.reports.tables import printable
 from mccle_ros.reports.writer import Writer
 
-MAX_RAYS = 60
-MAX_DOTS = 2000
+FEW, MAX_DOTS, DECADES = 12, 2000, 3
+PANELS = (0.095, 0.25, 0.385, 0.385 * 11 / 6.6), (0.595, 0.25, 0.385, 0.385 * 11 / 6.6)
 
 
 class Report(Writer):
-    def add(self, located: Located) -> None:
-        title, path = printable(located.tx_id) or "the transmitter", self.path_for(located.tx_id, ".png")
-        save_location(title, located.posterior, located.log, truth_of(located.log), path, located.tx_height)
+    def piece(self, sketch: Sketch) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            save_figure(draw_fix(sketch), self.path_for(sketch.located.fix, ".png"))
 
 
-def save_location(
-    title: str, posterior: Posterior, log: Log, tx_xy: np.ndarray | None, path: Path, tx_height: float | None = None
-) -> None:
-    """The whole search area with some of the readings, and the 99% region from close by."""
-    figure, grid = new_figure(11, 5), posterior.grid
-    whole, close = panels = figure.subplots(1, 2)
-    shown = log.rows[:: len(log) // MAX_RAYS + 1]
-    by_level = not log.has("aoa") and not log.has("range")
-    region = outline(posterior.credible_region(0.9), grid)
-    for axes in panels:
-        image = draw_probability(axes, grid, posterior.probability)
-        axes.add_collection(LineCollection(list(region), colors="cyan", linewidths=0.8, label="90% region"))
-        if axes is close or not by_level:
-            axes.plot(shown["x"], shown["y"], "^", color="white", markersize=5, label="receiver")
-        draw_positions(axes, posterior.map_xy, tx_xy)
-    _draw_readings(whole, shown, tx_height, grid.diagonal_m)
-    if by_level:
-        figure.colorbar(_draw_levels(whole, log), ax=whole, label="level (dB)", location="bottom", shrink=0.6)
-    ends = outline(posterior.credible_region(0.99), grid).reshape(-1, 2)
-    middle, half = (ends.min(0) + ends.max(0)) / 2, 0.7 * np.ptp(ends, axis=0).max() + 2 * grid.resolution
-    close.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half))
-    whole.legend(loc="lower left", fontsize=8, facecolor="0.25", labelcolor="white")
-    figure.colorbar(image, ax=panels, label=COLOUR_LABEL, shrink=0.8)
-    figure.suptitle(title.replace("$", r"\$"))  # an id is text, never a formula
-    save_figure(figure, path)
+def draw_fix(sketch: Sketch) -> Figure:
+    """An overview, and beside it the 90% region from close by or, without a position, all that was searched."""
+    located, log = sketch.located, sketch.located.fix.log
+    figure = new_figure(11, 6.6, laid_out=False)
+    whole, close = (figure.add_axes(place) for place in PANELS)
+    stations = np.array([station.xy for station in sketch.stations])
+    if located.has_position:
+        region = np.concatenate([rings[0] for rings in sketch.region(0.9)])
+        views = {"overview": np.concatenate([stations, region]), "close-up": region}
+    else:
+        searched = np.reshape(located.posterior.grid.extent, (2, 2)).T
+        views = {"overview": np.concatenate([stations, *sketch.directions, *sketch.rings]), "search area": searched}
+        views["overview"] = np.concatenate([views["overview"], *(ray.ends for ray in sketch.rays)])
+    for axes, (title, points) in zip((whole, close), views.items(), strict=True):
+        _draw_panel(axes, sketch)
+        middle = (points.min(0) + points.max(0)) / 2
+        half = 0.62 * np.ptp(points, axis=0).max() + 2 * located.posterior.grid.resolution
+        axes.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half))
+        axes.text(0.02, 0.98, title, va="top", transform=axes.transAxes, color="0.3")
+        label_axes(axes, log.projection)
+        draw_scale_bar(axes)
+    if log.has("level") and not log.has("aoa") and not log.has("range"):
+        bar = whole.inset_axes((0.5, 0.95, 0.45, 0.025))
+        figure.colorbar(_draw_levels(whole, log), cax=bar, orientation="horizontal", label="level (dB)")
+    handles, labels = whole.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.53, 0.135), ncol=len(labels), frameon=False)
+
+    when = f", {time_text(span_s[0])}" if (span_s := located.fix.span_s) else ""
+    figure.text(0.5, 0.96, _plain((short(located.fix.name, 60) or "the transmitter") + when), ha="center", size=14)
+    result = f"{place_text(located.summary)}; " * located.has_position + verdict(located.summary)
+    figure.text(0.5, 0.915, result, ha="center", size=11)
+    said = textwrap.fill(printable(". ".join(located.warnings)), 150, max_lines=3)
+    figure.text(0.02, 0.1, _plain(said), va="top", size=9, color="firebrick")
+    return figure
 
 
-def _draw_readings(axes: Axes, rows: np.ndarray, tx_height: float | None, length_m: float) -> None:
-    """An angle is a ray, and a range a circle at the transmitter's height."""
-    style = {"color": "white", "linewidth": 0.4, "alpha": 0.3}
-    for row in rows[np.isfinite(rows["aoa"])]:
-        draw_ray(axes, row["x"], row["y"], row["yaw"] + row["aoa"], length_m, **style)
-    for index, row in enumerate(rows[np.isfinite(rows["range"])]):
-        rise_m = 0.0 if tx_height is None else tx_height - row["z"]
-        radius_m = math.sqrt(max(max(row["range"], 0.0) ** 2 - rise_m**2, 0.0))
-        axes.add_patch(Circle((row["x"], row["y"]), radius_m, fill=False, label=None if index else "range", **style))
+def _draw_panel(axes: Axes, sketch: Sketch) -> None:
+    located, posterior = sketch.located, sketch.located.posterior
+
+    def lines(segments: list[np.ndarray], label: str, **style: Any) -> None:
+        if segments:
+            axes.add_collection(LineCollection(segments, label=label, **style), autolim=False)
+
+    shade = np.log10(np.maximum(posterior.probability / posterior.probability.max(), 10.0**-DECADES)) / DECADES + 1
+    # As ready colours, which matplotlib draws several times faster than values.
+    colours = (255 - shade[..., None] * np.array([175, 105, 35, 0], np.float32)).astype(np.uint8)
+    axes.imshow(colours, origin="lower", extent=posterior.grid.extent, interpolation="nearest", aspect="auto")
+    axes.set(autoscale_on=False, facecolor="0.93")
+    faint = {"linewidths": 1.2} if len(sketch.rays) + len(sketch.rings) <= FEW else {"linewidths": 0.6, "alpha": 0.5}
+    lines([ray.ends for ray in sketch.rays if not ray.is_outlier], "bearing", colors="0.25", **faint)
+    lines([ray.ends for ray in sketch.rays if ray.is_outlier], "outlier", colors="red", linestyles="--", **faint)
+    lines(sketch.rings, "range", colors="darkgreen", **faint)
+    lines(sketch.directions, "direction", colors="darkorange", linewidths=2.5)
+    if located.has_position:
+        for level, style in ((0.5, ":"), (0.9, "-")):
+            rings = [ring for part in sketch.region(level) for ring in part]
+            lines(rings, f"{level:.0%} region", colors="navy", linestyles=style, linewidths=1.3)
+        axes.plot(*posterior.map_xy, "P", color="darkorange", markeredgecolor="black", markersize=10, label="position")
+    if (tx_xy := truth_of(located.fix.log)) is not None:
+        axes.plot(*tx_xy, "o", markersize=13, markerfacecolor="none", markeredgewidth=2, color="green", label="truth")
+    size = 8 if len(sketch.stations) <= FEW else 4
+    axes.plot(*np.transpose([each.xy for each in sketch.stations]), "k^", markersize=size, label="station")
+    for station in sketch.stations:
+        if station.has_label and station.name:
+            axes.annotate(_plain(station.name), tuple(station.xy), (0, 7), textcoords="offset points", ha="center")
 
 
 def _draw_levels(axes: Axes, log: Log) -> PathCollection:
@@ -71,14 +102,10 @@ def _draw_levels(axes: Axes, log: Log) -> PathCollection:
     xy, place = np.unique(log.rx_pose[:, :2], axis=0, return_inverse=True)
     means_db = np.bincount(place.ravel(), log.rows["level"]) / np.bincount(place.ravel())
     shown = np.argsort(means_db)[:: len(xy) // MAX_DOTS + 1]
-    size, edge = (40, 0.6) if len(shown) <= MAX_RAYS else (10, 0)
-    return axes.scatter(
-        xy[shown, 0],
-        xy[shown, 1],
-        s=size,
-        c=means_db[shown],
-        cmap="winter",
-        edgecolors="white",
-        linewidths=edge,
-        label="receiver",
-    )
+    size = 90 if len(shown) <= FEW else 20
+    return axes.scatter(xy[shown, 0], xy[shown, 1], size, means_db[shown], "^", cmap="plasma", zorder=3)
+
+
+def _plain(text: str) -> str:
+    """An id is text, never a formula."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,54 @@
+"""Whether a fix's readings can give a position at all."""
+
+import numpy as np
+
+from mccle_ros.models.clues import ELEVATION, LEVEL, RANGE
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.offline.options import SearchOptions
+from mccle_ros.offline.suiting import is_surveyed
+from mccle_ros.recordings.log import Log
+
+SPOT_ERRORS = 4.0  # positions within this many of their declared errors are one spot
+GPS_WANDER_M = 3.0  # a latitude and longitude with no declared error is good to about this
+MOST_SPOTS = 3
+
+
+def tells_distance(model: Scorer, log: Log, options: SearchOptions) -> bool:
+    """Whether one reading says how far away the transmitter is."""
+    return (
+        (RANGE in model.clues and log.has("range"))
+        or (ELEVATION in model.clues and log.has("elevation") and options.tx_height is not None)
+        or (model.uses_level and log.has("level"))
+        or is_surveyed(model, log)
+    )
+
+
+def uses_levels(model: Scorer, log: Log) -> bool:
+    return log.has("level") and (model.uses_level or LEVEL in model.clues)
+
+
+def count_spots(log: Log, options: SearchOptions) -> int:
+    """How many places apart from each other the readings were taken at, up to MOST_SPOTS."""
+    at = log.rows["x"] + 1j * log.rows["y"]
+    error_m = float(np.hypot(np.median(log.rows["position_std"]), options.position_std))
+    is_undeclared = not error_m and log.projection is not None
+    radius_m = max(options.place_radius, SPOT_ERRORS * error_m, GPS_WANDER_M * is_undeclared)
+    for count in range(1, MOST_SPOTS):
+        middle = np.median(at.real) + 1j * np.median(at.imag)
+        at = at[np.abs(at - at[np.abs(at - middle).argmin()]) > radius_m]
+        if not len(at):
+            return count
+    return MOST_SPOTS
+
+
+def why_unfixable(model: Scorer, log: Log, options: SearchOptions) -> str:
+    """From the kind of readings and the number of spots alone. Empty if a position may be had."""
+    spots, has_distance = count_spots(log, options), tells_distance(model, log, options)
+    has_direction = log.has("aoa") or bool(model.front_to_back_db and log.has("level"))
+    if (has_direction and has_distance) or is_surveyed(model, log):
+        return ""
+    if has_direction:
+        return "readings from one spot say nothing of the distance: add some from another" * (spots == 1)
+    if has_distance:
+        return "ranges from one spot leave a whole circle: add some from two others" * (spots == 1)
+    return "levels from fewer than three spots say little of a transmitter of unknown power" * (spots < MOST_SPOTS)

@@ -1,0 +1,69 @@
+"""A fix is one transmitter on one occasion: the readings that give one position."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from mccle_ros.notices import notify
+from mccle_ros.recordings.log import MAX_IDS, Log
+
+MAX_FIXES = MAX_IDS
+DATES_S = 1e8, 2e11  # a time between these counts from 1970; an earlier one, from when some clock was started
+ID_JOINT = "/"
+
+
+@dataclass(frozen=True)
+class Fix:
+    tx_id: str
+    log: Log
+    number: int | None = None  # from 1, where silences divide a transmitter's readings
+    id_columns: int = 1  # how many were joined to make the id
+
+    @property
+    def name(self) -> str:
+        return f"{self.tx_id} fix {self.number}".lstrip() if self.number else self.tx_id
+
+    @property
+    def track(self) -> str:
+        """What the fixes of one animal share: the first of the id's columns."""
+        return self.tx_id.rsplit(ID_JOINT, self.id_columns - 1)[0]
+
+    @property
+    def span_s(self) -> tuple[float, float] | None:
+        times = self.log.rows["time"]
+        return (float(np.nanmin(times)), float(np.nanmax(times))) if self.log.has("time") else None
+
+
+def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1) -> list[Fix]:
+    """In the transmitters' order of first appearance, and then by time."""
+    if gap_s is None:
+        return [Fix(tx_id, log, None, id_columns) for tx_id, log in whole.transmitters()]
+    timed = np.isfinite(whole.rows["time"])
+    if not timed.any():
+        raise ValueError(
+            "--fix-gap needs times, and the log has none: give --column time=TITLE; or, in place of --fix-gap, name "
+            "both the transmitter's column and the fix's, as in --column tx_id=Animal --column tx_id=FixNo"
+        )
+    if not timed.all():
+        notify(f"{(~timed).sum():,} of {len(whole):,} readings are left out: without a time they belong to no fix")
+    fixes: list[Fix] = []
+    for tx_id, log in whole[timed].transmitters():
+        labels = burst_labels(log, gap_s)
+        if len(fixes) + labels.max() >= MAX_FIXES:
+            raise ValueError(f"--fix-gap {gap_s:g} makes more than {MAX_FIXES:,} fixes: give a longer one")
+        fixes += [Fix(tx_id, part, number, id_columns) for number, part in enumerate(log.groups(labels), 1)]
+    return fixes
+
+
+def burst_labels(log: Log, gap_s: float) -> np.ndarray:
+    """For each row, how many silences longer than `gap_s` came before it. All rows must have a time."""
+    times = np.unique(log.rows["time"])
+    return np.searchsorted(times[1:][np.diff(times) > gap_s], log.rows["time"], side="right")
+
+
+def time_text(time_s: float) -> str:
+    if DATES_S[0] < time_s < DATES_S[1]:
+        return (datetime(1970, 1, 1) + timedelta(seconds=math.floor(time_s))).isoformat(" ")
+    return f"{time_s:.1f} s"

@@ -1,0 +1,86 @@
+"""From a fix to its result: a position or only a direction, and what its user should know."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mccle_ros.inference.posterior import Posterior
+from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.offline import meeting
+from mccle_ros.offline.bursts import why_split
+from mccle_ros.offline.earth import Earth
+from mccle_ros.offline.fixability import count_spots, tells_distance, uses_levels, why_unfixable
+from mccle_ros.offline.fixes import Fix
+from mccle_ros.offline.located import Located
+from mccle_ros.offline.options import SearchOptions
+from mccle_ros.offline.rays import Rays
+from mccle_ros.offline.search import RIM_MASS, default_margin, locate, rim_mass
+from mccle_ros.offline.suiting import is_surveyed
+from mccle_ros.recordings.log import Log
+
+# How far a transmitter of unknown distance is looked for, so that its region does not end where nothing says so.
+OUTDOOR_REACH_M, LOCAL_REACH_M, LEAST_GRID_COORDINATE_M = 5000.0, 100.0, 1e5
+LEAST_CONCENTRATION = 0.7  # of the directions under a posterior, for their mean to be one
+
+
+def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None = None) -> Located:
+    log, rays = fix.log, Rays.of(model, fix.log)
+    unfixable, apart = why_unfixable(model, log, options), ""
+    if not unfixable and rays is not None:
+        unfixable, apart = _judge_rays(model, rays, log, options)
+    posterior = locate(model, log, _widened(model, log, options) if unfixable else options)
+    if not unfixable and rays is None and len(posterior.modes) > 1 and count_spots(log, options) == 2:
+        unfixable = (
+            "readings from two spots leave a place on either side of them: add some from a third, or give --area"
+        )
+
+    split = "" if unfixable and not apart else why_split(model, log, options, posterior)
+    warnings = [f"there is no position, since {unfixable}" * bool(unfixable and not apart), split or apart]
+    if not unfixable and (mass := rim_mass(posterior)) > RIM_MASS:
+        warnings.append(f"{mass:.0%} of the mass lies at the edge of the search area, so it may be outside (--area)")
+    if not posterior.consistency.ok:
+        warnings.append(posterior.consistency.message)
+    if posterior.pose_jumps:
+        warnings.append(f"the pose jumps ({posterior.pose_jumps}×), so the readings before that count for less")
+    consistent = posterior.consistency.ok and not apart and not split
+    said = tuple(filter(None, warnings))
+    located = Located(fix, posterior, rays, earth, options.tx_height, not unfixable, (), consistent, said)
+    if not unfixable or apart:
+        return located
+    if rays is not None and rays.is_level:
+        return replace(located, directions_rad=tuple(meeting.directions_of(rays)))
+    has_direction = rays is not None or bool(model.front_to_back_db)
+    return replace(located, directions_rad=_mean_direction(posterior, located.station_xy) if has_direction else ())
+
+
+def _judge_rays(model: Scorer, rays: Rays, log: Log, options: SearchOptions) -> tuple[str, str]:
+    """Why they give no position, and why they are inconsistent. A model that has learned its errors judges itself."""
+    is_formula = isinstance(model, Bearing) and not is_surveyed(model, log)
+    if not is_formula or options.tx_speed or not rays.is_level or count_spots(rays.log, options) == 1:
+        return "", ""
+    assert isinstance(model, Bearing)
+    if meeting.plainly_meet(rays):
+        return "", ""
+    declared = replace(rays, width_rad=np.hypot(rays.width_rad, options.yaw_std))
+    apart = meeting.why_apart(declared, model.options.spread)
+    # Levels along the way can say where it ends, but not beside bearings that are wrong.
+    has_more = tells_distance(model, log, options) or (uses_levels(model, log) and not apart)
+    if has_more or not meeting.run_side_by_side(rays, model.options.spread):
+        return "", apart
+    return "the bearings do not cross: add some from further to one side", apart
+
+
+def _widened(model: Scorer, log: Log, options: SearchOptions) -> SearchOptions:
+    if options.area or options.margin is not None or options.resolution or tells_distance(model, log, options):
+        return options
+    is_outdoors = log.projection is not None or np.abs(log.rx_pose[:, :2]).max() > LEAST_GRID_COORDINATE_M
+    reach_m = max(OUTDOOR_REACH_M if is_outdoors else LOCAL_REACH_M, 3 * default_margin(model, log))
+    return replace(options, margin=min(reach_m, 1e7))
+
+
+def _mean_direction(posterior: Posterior, from_xy: np.ndarray) -> tuple[float, ...]:
+    dx, dy = (posterior.sample(2000, seed=0) - from_xy).T
+    mean = np.exp(1j * np.arctan2(dy, dx)).mean()
+    return (math.atan2(mean.imag, mean.real),) if abs(mean) > LEAST_CONCENTRATION else ()

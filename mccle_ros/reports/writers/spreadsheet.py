@@ -1,0 +1,61 @@
+"""One row for each fix, for a spreadsheet or a GIS."""
+
+import csv
+import re
+from typing import Any
+
+from mccle_ros.offline.fixes import time_text
+from mccle_ros.reports.sketch import Sketch
+from mccle_ros.reports.tables import printable
+from mccle_ros.reports.writer import Outcome, Writer
+from mccle_ros.storage.atomic import atomic
+
+# Where a formula could start. In much of Europe a spreadsheet splits this file at semicolons.
+FORMULA = re.compile(r'^(?=\s*[=+\-@])|(?<=;)(?="*[=+\-@])')
+
+
+class Report(Writer):
+    file_name = "fixes.csv"
+
+    def piece(self, sketch: Sketch) -> dict[str, Any]:
+        located, result = sketch.located, sketch.located.summary
+        start, end = map(time_text, span_s) if (span_s := located.fix.span_s) else ("", "")
+        digits = {} if located.fix.log.projection else {"x": 3, "y": 3}
+        digits |= {"lat": 8, "lon": 8} if located.earth else {}
+        digits |= {"std_x_m": 3, "std_y_m": 3, "area_90_m2": 4, "error_m": 3}
+        values = result | {f"std_{axis}_m": result["covariance"][i][i] ** 0.5 for i, axis in enumerate("xy")}
+        direction = result.get("direction") or {}
+        return {
+            "tx_id": located.fix.tx_id,
+            "fix": located.fix.number or 1,
+            "start_time": start.removesuffix(" s"),
+            "end_time": end.removesuffix(" s"),
+            "located": located.has_position,
+            "consistent": located.consistent,
+            **{
+                key: round(values[key], n) if located.has_position and key in values else ""
+                for key, n in digits.items()
+            },
+            "readings": result["readings"],
+            "bearing_deg": direction.get("bearing_deg", ""),
+            "other_bearing_deg": direction.get("other_bearing_deg", ""),
+            "picture": self.path_for(located.fix, ".png").name,
+            "warnings": located.warnings,
+        }
+
+    def finish(self, pieces: list[dict[str, Any]], outcome: Outcome) -> None:
+        # Without the byte-order mark, Excel does not take the file for UTF-8.
+        with (
+            atomic(self.folder / self.file_name) as scratch,
+            scratch.open("w", encoding="utf-8-sig", newline="") as file,
+        ):
+            table = csv.DictWriter(file, list(pieces[0]))
+            table.writeheader()
+            for row in pieces:
+                warnings = " | ".join([*row["warnings"], *outcome.warnings])
+                table.writerow(row | {"tx_id": inert(row["tx_id"]), "warnings": inert(warnings)})
+
+
+def inert(text: str) -> str:
+    """An apostrophe makes a spreadsheet take what follows as text."""
+    return FORMULA.sub("'", printable(text))
