@@ -4,6 +4,7 @@ examples:
   mccle simulate --count 100000 --seed 1 --out train-data
   mccle simulate --scenario my-radio.yaml --count 25000 --seed 2 --out test-data
   mccle simulate --scenario my_nav2_map.yaml --headings 4 --out site-data
+  mccle simulate --scenario my-radio.yaml --buildings 300 --count 921600 --headings 3 --out buildings
   torchrun --nproc-per-node 4 --no-python mccle simulate --scenario street-canyon --out data
 
 An interrupted run goes on where it stopped when given again.
@@ -11,8 +12,12 @@ An interrupted run goes on where it stopped when given again.
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mccle_ros.cli import flags
+
+if TYPE_CHECKING:
+    from mccle_ros.radio.scenario import Scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--count", type=int, default=100_000, help="readings (default: %(default)s)")
     parser.add_argument(
         "--headings", type=int, default=1, help="readings from each traced pair, to save tracing (default: 1)"
+    )
+    parser.add_argument(
+        "--buildings", type=int, metavar="N", help="share the readings among N generated buildings, to train `mapped`"
     )
     flags.add_seed(parser)
     flags.add_channel(parser)
@@ -31,8 +39,23 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.simulation import simulate
 
     scenario = load_scenario(arguments.scenario)
+    if arguments.buildings is not None:
+        _buildings(scenario, arguments)
+        return
     data = simulate(scenario, arguments.count, arguments.seed, arguments.out, arguments.channel, arguments.headings)
     if missing := data.missing_shards():
         print(f"{data.folder}: this rank is done; {len(missing):,} shards of other ranks are still to come")
     else:
         print(f"{data.folder}: {data.count:,} readings of '{scenario.name}', channel {data.channel}, seed {data.seed}")
+
+
+def _buildings(radio: "Scenario", arguments: argparse.Namespace) -> None:
+    from mccle_ros.radio.collection import simulate_buildings
+
+    if arguments.channel == "free-space":
+        raise ValueError("--buildings have walls, which the free-space channel cannot see: leave out --channel")
+    buildings, count, out = arguments.buildings, arguments.count, arguments.out
+    if missing := simulate_buildings(radio, buildings, count, arguments.seed, out, arguments.headings):
+        print(f"{out}: this rank is done; {missing:,} buildings of other ranks are still to come")
+    else:
+        print(f"{out}: {count:,} readings of '{radio.name}' in {buildings:,} buildings, seed {arguments.seed}")

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import Area, Grid
@@ -55,6 +56,12 @@ class Site:
         mask = np.zeros_like(self.occupancy.walls)
         mask[self.free_cells[:, 1], self.free_cells[:, 0]] = True
         return mask
+
+    @cached_property
+    def main_floor(self) -> np.ndarray:
+        """The largest connected part of `open`."""
+        parts = ndimage.label(self.open)[0]
+        return parts == np.bincount(parts.ravel())[1:].argmax() + 1
 
 
 def pack_map(occupancy: OccupancyMap) -> tuple[dict[str, Any], np.ndarray]:

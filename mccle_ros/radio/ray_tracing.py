@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.site import Site
 from mccle_ros.notices import notify
 from mccle_ros.radio.channel import Channel, FreeSpace, Paths, separation
@@ -169,6 +170,13 @@ def open_channel(scenario: Scenario, choice: str = "auto") -> Channel:
         raise ValueError(f"Sionna cannot run: {reason}")
     notify(f"Sionna cannot run: {reason}. Falling back to the closed-form free-space channel.")
     return FreeSpace(scenario)
+
+
+def map_of(scenario: Scenario) -> OccupancyMap | None:
+    """None in free space. Only a scene that is given as a mesh needs Sionna."""
+    if not scenario.scene.source:
+        return None
+    return scenario.floor_plan() or open_channel(scenario).site.occupancy
 
 
 if __name__ == "__main__":

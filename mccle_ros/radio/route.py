@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy import ndimage
 
 from mccle_ros.geometry.angles import Pose
+from mccle_ros.maps.roads import Roads, clearance_cells
 from mccle_ros.maps.site import Site
 
 NODES_ACROSS = 120
@@ -36,34 +36,25 @@ def default_route(site: Site) -> Route:
         return Route(area.origin + area.size_m * (0.5 + 0.25 * np.column_stack([np.cos(around), np.sin(around)])))
 
     stride = math.ceil(max(site.open.shape) / NODES_ACROSS)
-    clearance = ndimage.distance_transform_edt(np.pad(site.open, 1))[1:-1, 1:-1][::stride, ::stride]
+    clearance = clearance_cells(site.open)[::stride, ::stride]
     parts, _ = ndimage.label(clearance >= min(stride, clearance.max()))
     if not parts.any():
         raise ValueError("the scene's free space is too narrow to drive in")
     usable = parts == np.bincount(parts.ravel())[1:].argmax() + 1
-    xy = site.occupancy.to_world(np.argwhere(usable)[:, ::-1] * stride + 0.5)
-    number = np.pad(np.where(usable, usable.cumsum().reshape(usable.shape) - 1, -1), 1, constant_values=-1)
-    toll, starts, ends, costs = 1 + 6 * stride / clearance[usable], [], [], []
-    for step in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        neighbour = np.roll(number, step, (0, 1))[number >= 0]
-        starts.append(np.flatnonzero(neighbour >= 0))
-        ends.append(neighbour[starts[-1]])
-        costs.append(math.hypot(*step) * toll[starts[-1]])
-    graph = sparse.csr_matrix(
-        (np.concatenate(costs), (np.concatenate(starts), np.concatenate(ends))), (len(xy), len(xy))
-    )
-    stops = [int(np.linalg.norm(xy - corner, axis=1).argmin()) for corner in area.origin + CORNERS * area.size_m]
+    roads = Roads(site.occupancy, clearance, usable, stride)
+    stops = [roads.nearest(corner) for corner in area.origin + CORNERS * area.size_m]
     path = [stops[0]]
     for stop in [*stops[1:], stops[0]]:
-        towards = dijkstra(graph, directed=False, indices=stop, return_predecessors=True)[1]
-        while path[-1] != stop:
-            path.append(towards[path[-1]])
-    return Route(xy[path])
+        path += roads.way(path[-1], roads.towards(stop)[1])[1:]
+    return Route(roads.xy[path])
 
 
 def default_transmitter(site: Site) -> np.ndarray:
     wanted = site.area.origin + site.area.size_m * ((0.786, 0.672) if site.occupancy is None else (0.8, 0.76))
-    if site.occupancy is None or site.contains(wanted):
+    if site.occupancy is None:
         return wanted
-    free = site.occupancy.to_world(site.free_cells + 0.5)
+    # Not inside a box, from which nothing would be heard.
+    if site.occupancy.at(floor := site.main_floor, wanted):
+        return wanted
+    free = site.occupancy.to_world(np.argwhere(floor)[:, ::-1] + 0.5)
     return free[np.linalg.norm(free - wanted, axis=1).argmin()]

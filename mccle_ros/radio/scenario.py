@@ -16,14 +16,16 @@ from mccle_ros.storage.yaml_files import read_yaml
 SPEED_OF_LIGHT = 299_792_458.0
 THERMAL_NOISE_DBM_HZ = -174.0
 VERSION = 1
-FLOOR_PLAN = re.compile(r"floor-plan-(\d{1,9})")
+FLOOR_PLAN = re.compile(r"(floor-plan|building)-(\d{1,9})")
 SHIPPED = Path(__file__).parent / "scenarios"
 
 
 @dataclass(frozen=True)
 class Scene(Settings):
     source: str = setting(
-        "", "A Nav2 map (.yaml), a Mitsuba file (.xml), a scene of Sionna's or `floor-plan-N`; empty for free space."
+        "",
+        "A Nav2 map (.yaml), a Mitsuba file (.xml), a scene of Sionna's, or a generated plan, `building-N` or "
+        "`floor-plan-N`; empty for free space.",
     )
     height: float = setting(1.5, "Of both antennas above z = 0.", "m", low=-1e3, high=1e4)
     reflections: int = setting(3, "Most interactions on a path.", low=0, high=8)
@@ -57,10 +59,12 @@ class Scenario(Settings):
 
     def floor_plan(self) -> OccupancyMap | None:
         """The scene, if it is given as a map."""
-        from mccle_ros.maps.nav2_files import read_nav2_map  # needs Pillow, which the localizer must start without
+        # These need Pillow, which the localizer must start without.
+        from mccle_ros.maps.buildings import random_building
+        from mccle_ros.maps.nav2_files import read_nav2_map
 
         if drawn := FLOOR_PLAN.fullmatch(self.scene.source):
-            return random_floor_plan(int(drawn[1]))
+            return (random_building if drawn[1] == "building" else random_floor_plan)(int(drawn[2]))
         return read_nav2_map(self.scene_path) if self.scene_path.suffix.lower() in (".yaml", ".yml") else None
 
     @property
@@ -71,6 +75,11 @@ class Scenario(Settings):
     def noise_dbm(self) -> float:
         """On one element, in one sample."""
         return THERMAL_NOISE_DBM_HZ + 10 * math.log10(self.bandwidth_hz) + self.noise_figure_db
+
+    @property
+    def noise_peak_db(self) -> float:
+        """About the SNR that the receiver reports when it hears nothing but noise."""
+        return 10 * math.log10(math.log(2 * self.window_samples * self.array.elements))
 
     def snr_at_one_metre_db(self, bearing_rad: Any) -> Any:
         """The beamformed SNR in free space, for a pulse that falls exactly on a sample."""
@@ -102,7 +111,7 @@ def shipped_scenarios() -> list[str]:
 def load_scenario(name_or_path: str | Path) -> Scenario:
     """A shipped scenario by name, or a file. Keys that a file leaves out have the reference scenario's values.
 
-    A Nav2 map, or `floor-plan-N`, stands for the reference radio in that scene.
+    A Nav2 map, or the name of a generated plan, stands for the reference radio in that scene.
     """
     path = SHIPPED / f"{name_or_path}.yaml" if name_or_path in shipped_scenarios() else Path(name_or_path).expanduser()
     drawn = FLOOR_PLAN.fullmatch(str(name_or_path))

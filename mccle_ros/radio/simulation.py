@@ -39,9 +39,15 @@ def draw_examples(
 
 
 def simulate(
-    scenario: Scenario, count: int, seed: int, folder: Path, channel_choice: str = "auto", headings: int = 1
+    scenario: Scenario,
+    count: int,
+    seed: int,
+    folder: Path,
+    channel_choice: str = "auto",
+    headings: int = 1,
+    alone: bool = False,
 ) -> DataSet:
-    """Write the shards that `folder` still lacks; under `torchrun`, this rank's share of them.
+    """Write the shards that `folder` still lacks; under `torchrun`, this rank's share of them, unless `alone`.
 
     Each is seeded by its index, so a resumed job, on any number of ranks, gives the same data.
     """
@@ -51,19 +57,24 @@ def simulate(
         raise ValueError(f"count must be from 1 to {MAX_READINGS:,}, not {count:,}")
     if seed < 0:
         raise ValueError(f"seed must be 0 or more, not {seed}")
-    if folder.exists() and not is_data_set(folder) and (folder.is_file() or any(folder.glob("[!.]*"))):
-        raise ValueError(f"{folder} exists and is not a data set; choose another --out")
+    if not is_data_set(folder):
+        refuse_other_files(folder)
     channel = open_channel(scenario, channel_choice)
     shard_size = 2 * BLOCK**2 * headings if scenario.scene.source else SHARD_SIZE
     data = DataSet(folder, scenario, seed, channel.name, count, shard_size, headings)
     if is_data_set(folder) and (read_manifest(folder) != data or not _same_map(data, channel.site)):
         raise ValueError(f"{folder} holds a data set of another scenario, count, seed or channel; choose another --out")
     data.write_manifest(channel.site)
-    own = [index for index in data.missing_shards() if index % rank_count() == rank()]
-    for index in tqdm(own, desc="simulating", unit="shard", disable=True if rank() else None):
+    own = [index for index in data.missing_shards() if alone or index % rank_count() == rank()]
+    for index in tqdm(own, desc="simulating", unit="shard", disable=True if alone or rank() else None):
         rng = np.random.default_rng([seed, index])
         data.write_shard(index, draw_examples(scenario, channel, data.shard_length(index), rng, headings))
     return data
+
+
+def refuse_other_files(folder: Path) -> None:
+    if folder.exists() and (folder.is_file() or any(folder.glob("[!.]*"))):
+        raise ValueError(f"{folder} exists and is not a data set of this kind; choose another --out")
 
 
 def _same_map(data: DataSet, site: Site) -> bool:
