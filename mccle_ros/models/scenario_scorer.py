@@ -40,8 +40,7 @@ class ScenarioScorer(Scorer):
         level_db = scenario.snr_at_one_metre_db(bearing) - 20 * np.log10(range_m) - STRADDLE_DB
         aoa = np.arcsin(np.sin(bearing)) if scenario.array.layout == "linear" else bearing
         widths = self.lobes(aoa.ravel(), level_db.ravel())[1]
-        noise_peak_db = 10 * math.log10(math.log(2 * scenario.window_samples * scenario.array.elements))
-        detection = expit((level_db - noise_peak_db) / STRADDLE_STD_DB)
+        detection = expit((level_db - scenario.noise_peak_db) / STRADDLE_STD_DB)
         return Expectation(aoa, widths.min(1).reshape(aoa.shape), level_db, STRADDLE_STD_DB, detection)
 
     def description(self) -> dict[str, Any]:

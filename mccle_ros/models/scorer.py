@@ -90,13 +90,14 @@ class Scorer(nn.Module):
     kind: ClassVar[str]
     needs_snr: bool = True
     uses_level: bool = True
-    power_scales_range = True  # a stronger transmitter sounds just like a nearer one
+    allows_unknown_power = True  # unless it follows a map, a stronger transmitter then sounds just like a nearer one
     reach_m: float  # the longest range that it was made for
     clues: tuple[int, ...] = (ANGLE,)  # those that it takes one by one, the strongest first; its score is of the first
     is_line = False  # its elements lie in a line across the heading
     beamwidth_rad, front_to_back_db = math.tau, 0.0  # of its antenna
     among_walls = False  # it expects reflections, which nearby places hear alike
     knows_walls = False  # its score has shadows and reflected rays
+    follows_map = False  # its walls are those of whichever map it is given
     # A formula that leaves the size of the angle's error open has a layer of scores for each size that it allows.
     spreads_rad: np.ndarray | None = None
     layer_log_prior: np.ndarray = np.zeros(1)

@@ -9,14 +9,17 @@ import torch
 
 from mccle_ros.compute.devices import resolve_device
 from mccle_ros.discovery import modules_in
+from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models import kinds
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.kinds.bayes import Bayes
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.kinds.generic import Generic
+from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
+from mccle_ros.radio.ray_tracing import map_of
 from mccle_ros.radio.scenario import Scenario, Scene, load_scenario
 from mccle_ros.storage.containers import ArrayFormat, checksum
 
@@ -44,11 +47,13 @@ def load_model(
     ambiguity: str = "none",
     beamwidth: float = 0.0,
     front_to_back_db: float = 0.0,
+    occupancy: OccupancyMap | None = None,
 ) -> Scorer:
     """A shipped model by name, or a file from `mccle train`.
 
-    `bayes` is derived for `scenario`; a model that was trained for a different one warns. `spread` (rad) and
-    `ambiguity` are for `bearing` and `generic`; `beamwidth` (rad) and `front_to_back_db` for `generic` alone.
+    `bayes` is derived for `scenario`; a model that was trained for a different one warns. `mapped` takes its walls from
+    `occupancy`, or else from the scenario's map. `spread` (rad) and `ambiguity` are for `bearing` and `generic`;
+    `beamwidth` (rad) and `front_to_back_db` for `generic` alone.
     """
     target, options = resolve_device(device), BearingOptions(spread, ambiguity)
     if isinstance(scenario, str | Path):
@@ -72,6 +77,8 @@ def load_model(
         raise ValueError(f"model must be a model file or one of {', '.join(shipped_models())}, not '{name_or_path}'")
     if scenario is not None and isinstance(model, ScenarioScorer):
         model.warn_of_other_scenario(scenario)
+    if isinstance(model, Mapped) and (walls := occupancy or (scenario and map_of(scenario))):
+        model = model.with_map(walls)
     return model.to(target).eval().requires_grad_(False)
 
 

@@ -27,7 +27,7 @@ class SiteScorer(multipath.Multipath):
     """
 
     kind = "site"
-    power_scales_range = False
+    allows_unknown_power = False
     knows_walls = True
     cells: Tensor
     walls: Tensor

@@ -1,0 +1,191 @@
+"""A scorer for any map. It explains a reading as the direct ray, as a reflection, or as neither.
+
+Geometry says where each ray runs and how loud it would be. The network says how far to trust that: it gives the
+weight, the width and the level of a few Gaussians for each explanation. It sees neither how far a candidate is off
+a ray nor the power, so the errors of both can be added to those Gaussians in closed form.
+"""
+
+import copy
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import logsigmoid
+
+from mccle_ros.grid import Area
+from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.maps.site import Site
+from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.models.scorer import Readings, mlp, stack
+from mccle_ros.models.walls.legs import TRAITS, Legs, Rays, follow, unit
+from mccle_ros.models.walls.plan import Plan
+from mccle_ros.radio.scenario import Scenario, Scene
+
+RAYS, GAUSSIANS, BACKGROUNDS = 3, 3, 2  # the rays are the direct one, and one reflection off each set of faces
+FEATURES = 24 + RAYS * (TRAITS + 5)
+MOST_BLUR_M, MOST_BLUR_RAD = 0.7, 0.09  # that it was trained with
+
+
+class Conditions(NamedTuple):
+    """What is believed besides the reading. Each tensor broadcasts to [n, k]."""
+
+    plan: Plan
+    power_db: Tensor  # above the scenario's
+    blur_m: Tensor  # the deviation of the position's error, on each axis
+    blur_rad: Tensor  # and of the heading's
+    rays: Rays | None = None  # if they have been followed already
+
+    def of_rows(self, rows: slice) -> "Conditions":
+        rays = self.rays and Rays._make(Legs._make(column[rows] for column in legs) for legs in self.rays)
+        return Conditions(self.plan, self.power_db[rows], self.blur_m[rows], self.blur_rad[rows], rays)
+
+
+class Explanations(NamedTuple):
+    """Of n readings for k candidates. The last axis counts Gaussians, and the one before it rays."""
+
+    legs: list[Legs]
+    miss_rad: Tensor  # [n, k, rays]: how far counter-clockwise of the measured angle the candidate would be heard
+    path_m: Tensor
+    log_weight: Tensor  # [n, k, rays, Gaussians]
+    angle_var: Tensor
+    surplus_db: Tensor  # the level that the candidate would give, less the measured one
+    level_var: Tensor
+    background: tuple[Tensor, Tensor, Tensor]  # the same three without an angle, [n, k, backgrounds]
+    # No other explanation holds where the direct path is open and would have been louder.
+    open_logit: Tensor  # [n, k]
+    direct_surplus_db: Tensor
+    direct_var: Tensor
+
+    def log_not_drowned(self, power_var: Tensor | float = 0.0) -> Tensor:
+        quieter = logsigmoid(-1.7 * self.direct_surplus_db / torch.sqrt(self.direct_var + power_var))
+        return torch.logaddexp(logsigmoid(-self.open_logit), logsigmoid(self.open_logit) + quieter)
+
+
+class Mapped(ScenarioScorer):
+    kind = "mapped"
+    among_walls = knows_walls = follows_map = True
+    _starts: Tensor
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.plan = Plan()
+        # What the outputs are before training: log weight, log width, level and log deviation; then the others.
+        ray = [[-1.0, 0.0, 0.2, 0.7], [-2.0, 1.2, 0.4, 1.4], [-3.0, 2.4, 0.6, 2.0]]
+        starts = [*torch.tensor([ray] * RAYS).flatten(), -1.0, 2.0, 2.3, -1.0, 4.0, 2.8, 0.0, 0.4, 1.2]
+        self.register_buffer("_starts", torch.tensor(starts), persistent=False)
+        self.network = mlp((FEATURES, 128, 96, len(starts)), nn.SiLU)
+
+    @classmethod
+    def untrained(cls, scenario: Scenario, site: Site) -> "Mapped":
+        """Of the scenario it keeps the radio."""
+        return cls(replace(scenario, name="any map", area=Area(), scene=Scene()))
+
+    def with_map(self, occupancy: OccupancyMap | None) -> "Mapped":
+        """The same network with these walls. This model stays as it is."""
+        return copy.deepcopy(self, {id(self.plan): Plan(occupancy).to(self.device)})
+
+    def forward(
+        self, range_m: Tensor, bearing: Tensor, readings: Readings, conditions: Conditions | None = None
+    ) -> Tensor:
+        nothing = range_m.new_zeros(1, 1)
+        conditions = conditions or Conditions(self.plan, nothing, nothing, nothing)
+        ways = self.explain(range_m, bearing, readings, conditions)
+        blur_var = conditions.blur_rad[..., None] ** 2 + (conditions.blur_m[..., None] / ways.path_m) ** 2
+        rays = ways.log_weight + _log_normal(ways.miss_rad[..., None], ways.angle_var + blur_var[..., None])
+        rays = rays + _log_normal(ways.surplus_db, ways.level_var)
+        log_weight, surplus_db, level_var = ways.background
+        others = torch.cat([rays[..., 1:, :].flatten(-2), log_weight + _log_normal(surplus_db, level_var)], -1)
+        return _log_sum(torch.cat([rays[..., 0, :], others + ways.log_not_drowned()[..., None]], -1))
+
+    def explain(self, range_m: Tensor, bearing: Tensor, readings: Readings, conditions: Conditions) -> Explanations:
+        plan, power_db, blur_m, blur_rad, rays = conditions
+        origin, direction = origin_of(plan, readings), unit(readings.yaw + bearing)
+        xy = origin + range_m[..., None] * direction
+        features, legs, misses, paths = [_of_sight(range_m, bearing, xy, readings, conditions)], [], [], []
+        for choices in rays or follow(self.scenario, plan, origin, readings):
+            if legs:
+                leg = choices.picked(choices.plausibility(xy, power_db, blur_m, blur_rad).max(1).indices)
+            else:
+                leg = choices.picked((direction @ torch.stack([choices.cos, choices.sin], 1)).argmax(-1))
+            along_m, left_m = leg.offsets(xy[..., 0], xy[..., 1])
+            path_m = torch.hypot(along_m, left_m).clamp(min=0.05)
+            features += [leg.traits, _of_leg(plan, leg, along_m, path_m, range_m, xy)]
+            legs.append(leg)
+            misses.append(torch.atan2(left_m, along_m) * (1 - 2 * (leg.bounces % 2)))
+            paths.append(path_m)
+
+        outputs = self.network(torch.cat(features, -1)) + self._starts
+        of_rays, of_background, of_direct = outputs.split([RAYS * GAUSSIANS * 4, BACKGROUNDS * 3, 3], -1)
+        weight, width, level, spread = of_rays.unflatten(-1, (RAYS, GAUSSIANS, 4)).unbind(-1)
+        path_m, heard_db = torch.stack(paths, -1), readings.snr_db - power_db + 20 * torch.log10(range_m)
+        surplus_db = stack(*(leg.surplus_db + power_db for leg in legs)) - 20 * torch.log10(path_m)
+        other_weight, other_level, other_spread = of_background.unflatten(-1, (BACKGROUNDS, 3)).unbind(-1)
+        other_surplus_db = (self.scenario.snr_at_one_metre_db(bearing * 0) - heard_db)[..., None] - 8 * other_level
+        return Explanations(
+            legs,
+            torch.stack(misses, -1),
+            path_m,
+            2 * weight,
+            stack(*(leg.width_rad for leg in legs))[..., None] ** 2 * _variance(width),
+            surplus_db[..., None] - 5 * level,
+            _variance(spread),
+            (2 * other_weight, other_surplus_db, _variance(other_spread)),
+            3 * of_direct[..., 0],
+            self.scenario.snr_at_one_metre_db(bearing) - heard_db - 5 * of_direct[..., 1],
+            _variance(of_direct[..., 2]),
+        )
+
+    def ring_step(self, snr_db: float | None) -> float | None:
+        return 0.04
+
+    def warn_of_other_scenario(self, scenario: Scenario) -> None:
+        """It is meant for any scene, so only the radio counts."""
+        super().warn_of_other_scenario(replace(scenario, area=self.scenario.area, scene=self.scenario.scene))
+
+
+def origin_of(plan: Plan, readings: Readings) -> Tensor:
+    return stack(readings.x - plan.middle_xy[0], readings.y - plan.middle_xy[1]).float()
+
+
+def _of_sight(range_m: Tensor, bearing: Tensor, xy: Tensor, readings: Readings, conditions: Conditions) -> Tensor:
+    """The reading, the map as a whole, and what lies on the straight way to the candidate."""
+    plan, aoa, snr_db = conditions.plan, readings.aoa, readings.snr_db.clamp(5, 80)
+    origin, direction = origin_of(plan, readings), unit(readings.yaw + bearing)
+    first_m, face, crossed = plan.drawn.cast(origin, direction, range_m)
+    is_hidden = (crossed > 0).float()
+    return stack(
+        *(torch.log(range_m.clamp(0.3, 300)) - 2.5, snr_db / 15 - 2, 2 * torch.sigmoid(snr_db - 11), aoa.cos()),
+        *(bearing.cos(), bearing.sin().abs(), (bearing - aoa).cos(), (bearing + aoa).cos()),
+        *((2 * (bearing - aoa)).cos(), torch.log((bearing.sin() - aoa.sin()).abs() + 0.2)),
+        *(2 * is_hidden - 1, crossed.clamp(max=12).sqrt() - 1, crossed % 2, torch.log(first_m / range_m).clamp(-3, 1)),
+        *(torch.tanh(first_m - range_m), *(is_hidden[..., None] * plan.drawn.traits[face] / 2).unbind(-1)),
+        *(plan.is_unknown(xy), 2 * plan.unknown_share(origin, xy), *plan.traits),
+        2 * (conditions.blur_m / MOST_BLUR_M).clamp(max=1).sqrt(),
+        2 * (conditions.blur_rad / MOST_BLUR_RAD).clamp(max=1).sqrt(),
+    )
+
+
+def _of_leg(plan: Plan, leg: Legs, along_m: Tensor, path_m: Tensor, range_m: Tensor, xy: Tensor) -> Tensor:
+    """Where along its leg the candidate lies."""
+    start = stack(leg.image_x + leg.start_m * leg.cos, leg.image_y + leg.start_m * leg.sin)
+    return stack(
+        torch.log(path_m / range_m).clamp(0, 4),
+        torch.asinh(3 * (along_m - leg.start_m)).clamp(min=-3) / 2,
+        torch.asinh(3 * (leg.end_m - along_m)).clamp(-5, 5) / 2,
+        torch.log(leg.start_m + 0.3).clamp(max=6) / 2 - 1,
+        2 * plan.is_unknown((start + xy) / 2),
+    )
+
+
+def _variance(log_deviation: Tensor) -> Tensor:
+    return torch.exp(2 * log_deviation.clamp(-2, 6))
+
+
+def _log_normal(miss: Tensor, variance: Tensor) -> Tensor:
+    return -(miss**2 / variance + torch.log(variance)) / 2
+
+
+def _log_sum(terms: Tensor) -> Tensor:
+    """Hopeless terms would get denormal gradients, which slow a CPU down."""
+    return torch.logsumexp(terms.clamp(min=terms.detach().amax(-1, keepdim=True) - 25), -1)

@@ -1,0 +1,101 @@
+"""A map as tensors that rays can be cast at. Positions count from the map's middle, as float32 cannot hold UTM."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mccle_ros.geometry.angles import ORIGIN
+from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.maps.walls import Faces, drawn_faces, smoothed_faces
+
+FAR_M = 1000.0  # how far a ray goes that meets no wall
+UNKNOWN_CELLS_ACROSS, UNKNOWN_SAMPLES = 256, 6
+ELEMENTS_PER_CHUNK = 1 << 16  # rays times faces, to stay in a CPU's cache
+NO_MAP = OccupancyMap(np.zeros((1, 1), bool), np.ones((1, 1), bool), 1.0, ORIGIN)
+
+
+class Mirrors(nn.Module):
+    """One set of faces. The last is a backstop for rays that miss the others."""
+
+    lines: Tensor
+    normals: Tensor
+    traits: Tensor
+
+    def __init__(self, faces: Faces, middle_xy: np.ndarray) -> None:
+        super().__init__()
+        (ax, ay), (bx, by) = (faces.ends - middle_xy).transpose(1, 2, 0)
+        ones = np.ones(len(ax))
+        # The sides of a ray that the two ends lie on, and the ray's distance, are linear in these.
+        lines = [[ay, -ax, ones], [by, -bx, ones], [ay - by, bx - ax, ax * by - ay * bx]]
+        normals = np.append(faces.directions[:, ::-1] * (1, -1), np.zeros((1, 2)), 0)
+        traits = np.column_stack([np.log(np.hypot(bx - ax, by - ay) + 0.02), np.log(faces.roughness_m + 0.01) + 3])
+        buffers = {"lines": lines, "normals": normals, "traits": np.append(traits, [[-4.0, 0.0]], 0)}
+        for name, values in buffers.items():
+            self.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
+
+    def cast(self, start: Tensor, direction: Tensor, within_m: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
+        """Of rays [..., 2]: the distance to the first face, which face that is, and how many lie `within_m`."""
+        start, direction = torch.broadcast_tensors(start, direction)
+        shape, count = start.shape[:-1], self.lines.shape[-1]
+        if not count:
+            return start.new_full(shape, FAR_M), start.new_zeros(shape, dtype=torch.long), start.new_zeros(shape)
+        (x, y), (dx, dy) = start.reshape(-1, 2).T, direction.reshape(-1, 2).T
+        sides, places = torch.stack([dx, dy, dy * x - dx * y], 1), torch.stack([x, y, torch.ones_like(x)], 1)
+        parts, step = [], max(1, ELEMENTS_PER_CHUNK // count)
+        for rows in (slice(first, first + step) for first in range(0, len(x), step)):
+            one, other = sides[rows] @ self.lines[0], sides[rows] @ self.lines[1]
+            # As the inverse of the distance, a face that is missed or behind is simply not positive.
+            nearness = (other - one).div_(places[rows] @ self.lines[2])
+            nearness.mul_(one.mul_(other).le_(0)).nan_to_num_(0.0)
+            nearest, face = nearness.max(1)
+            crossed = nearest if within_m is None else nearness.mul_(within_m.reshape(-1, 1)[rows]).gt_(1).sum(1)
+            parts.append((nearest, face, crossed))
+        nearest, face, crossed = (torch.cat(column).reshape(shape) for column in zip(*parts, strict=True))
+        return 1 / nearest.clamp(min=1 / FAR_M), torch.where(nearest > 1 / FAR_M, face, count), crossed
+
+
+class Plan(nn.Module):
+    """Nothing of it is saved with a model. Making one takes a while on a large map, and any thread may do that."""
+
+    traits: Tensor
+    _unknown: Tensor
+    _to_cells: Tensor
+
+    def __init__(self, occupancy: OccupancyMap | None = None) -> None:
+        super().__init__()
+        self.occupancy, occupancy = occupancy, occupancy or NO_MAP
+        rows, columns = occupancy.walls.shape
+        self.middle_xy = occupancy.to_world(np.array([columns, rows]) / 2)
+        drawn, smoothed = drawn_faces(occupancy), smoothed_faces(occupancy)
+        self.drawn, self.smoothed = Mirrors(drawn, self.middle_xy), Mirrors(smoothed, self.middle_xy)
+
+        lengths_m = np.linalg.norm(smoothed.ends[:, 1] - smoothed.ends[:, 0], axis=1)
+        roughness_m = lengths_m @ smoothed.roughness_m / max(lengths_m.sum(), 1e-9)
+        traits = [
+            float(len(drawn.ends) > 0),
+            min(roughness_m / occupancy.resolution, 2.0) * 2,
+            np.clip(math.log(drawn.tolerance_m / 0.1), -1.5, 1.5) * (len(drawn.ends) > 0),
+        ]
+        stride, (cos, sin) = math.ceil(max(rows, columns) / UNKNOWN_CELLS_ACROSS), _heading(occupancy)
+        to_cells = np.array([[cos, -sin], [sin, cos], np.array([columns, rows]) * occupancy.resolution / 2])
+        unknown = np.pad(occupancy.unknown[::stride, ::stride], 1, constant_values=True)
+        buffers = {"traits": traits, "_unknown": unknown, "_to_cells": to_cells / (stride * occupancy.resolution)}
+        for name, values in buffers.items():
+            self.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
+
+    def is_unknown(self, xy: Tensor) -> Tensor:
+        """1 or 0 for positions [..., 2]. All beyond the map is unknown."""
+        rows, columns = self._unknown.shape
+        column, row = (xy @ self._to_cells[:2] + self._to_cells[2] + 1).unbind(-1)
+        return self._unknown[row.clamp(0, rows - 1).long(), column.clamp(0, columns - 1).long()]
+
+    def unknown_share(self, start: Tensor, end: Tensor) -> Tensor:
+        """Of the straight ways between positions [..., 2]."""
+        shares = (torch.arange(UNKNOWN_SAMPLES, device=start.device)[:, None] + 0.5) / UNKNOWN_SAMPLES
+        return self.is_unknown(start[..., None, :] + shares * (end - start)[..., None, :]).mean(-1)
+
+
+def _heading(occupancy: OccupancyMap) -> tuple[float, float]:
+    return math.cos(occupancy.origin.yaw), math.sin(occupancy.origin.yaw)
