@@ -3,17 +3,20 @@
 examples:
   mccle train --data train-data --out my-model.safetensors
   mccle train --data train-data --model paper --recipe paper --out paper.safetensors
+  mccle train --data buildings --out my-mapped.safetensors
+  mccle train --data site-data --start mapped --out tuned.safetensors
   mccle train --data survey.csv --out my-anchors.safetensors
 
 An interrupted run goes on where it stopped when given again.
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from mccle_ros.cli import flags
 from mccle_ros.compute.ranks import rank
-from mccle_ros.learning.recipes import RECIPES, Recipe, recipe_for
+from mccle_ros.learning.recipes import FINE_TUNING_SHARE, RECIPES, Recipe, recipe_for
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.offline.options import SearchOptions
@@ -31,10 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model",
         metavar="KIND",
-        help="default, paper, gauss-cart, gauss-polar, bayes, multipath or site; for a log, surveyed, or "
+        help="default, paper, gauss-cart, gauss-polar, bayes, multipath, mapped or site; for a log, surveyed, or "
         "calibrated to do without radio maps (default: by the data)",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
+    parser.add_argument("--start", metavar="MODEL", help="fine-tune this model: a shipped name or a file")
     parser.add_argument("--recipe", choices=RECIPES, default="tuned", help="ours, or the paper's 2,000 epochs")
     flags.add_settings(parser, Recipe)
     flags.add_seed(parser)
@@ -44,10 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from mccle_ros.radio.collection import is_collection
     from mccle_ros.radio.dataset import is_data_set
 
     flags.refuse_overwriting(arguments.out, "--data", arguments.data)
-    (_on_data_sets if len(arguments.data) > 1 or is_data_set(arguments.data[0]) else _on_log)(arguments)
+    is_simulated = len(arguments.data) > 1 or is_data_set(arguments.data[0]) or is_collection(arguments.data[0])
+    (_on_data_sets if is_simulated else _on_log)(arguments)
 
 
 def _on_log(arguments: argparse.Namespace) -> None:
@@ -56,6 +62,8 @@ def _on_log(arguments: argparse.Namespace) -> None:
     from mccle_ros.recordings.opening import read_log
     from mccle_ros.surveys.training import train_on_log
 
+    if arguments.start:
+        raise ValueError("--start goes with data sets from `mccle simulate`, not with a log")
     log = read_log(arguments.data[0], flags.overridden(LogOptions(), arguments))
     if arguments.model not in (None, "default", "bearing", "calibrated", "generic", "surveyed"):
         raise ValueError(
@@ -70,14 +78,21 @@ def _on_log(arguments: argparse.Namespace) -> None:
 
 def _on_data_sets(arguments: argparse.Namespace) -> None:
     from mccle_ros.learning.training import train
-    from mccle_ros.radio.dataset import open_data_set
+    from mccle_ros.models.store import load_model
+    from mccle_ros.radio.collection import is_collection, open_data_sets
 
-    data = [open_data_set(path) for path in arguments.data]
-    kind = arguments.model or (
-        "default" if not data[0].scenario.scene.source else "site" if len(data) == 1 else "multipath"
-    )
-    recipe = flags.overridden(recipe_for(kind, arguments.recipe), arguments)
-    model = train(data, kind, arguments.out, recipe, arguments.seed, arguments.device)
+    data = [each for path in arguments.data for each in open_data_sets(path)]
+    start = load_model(arguments.start) if arguments.start else None
+    if start or any(map(is_collection, arguments.data)):
+        suited = start.kind if start else "mapped"
+    else:
+        suited = "default" if not data[0].scenario.scene.source else "site" if len(data) == 1 else "multipath"
+    kind = arguments.model or suited
+    recipe = recipe_for(kind, arguments.recipe)
+    if start:
+        recipe = replace(recipe, learning_rate=FINE_TUNING_SHARE * recipe.learning_rate)
+    recipe = flags.overridden(recipe, arguments)
+    model = train(data, kind, arguments.out, recipe, arguments.seed, arguments.device, start)
     outcome = "derived from the scenario"
     if model.provenance:
         outcome = "epoch {best_epoch} kept, validation loss {validation_loss:.4f}".format(**model.provenance)

@@ -8,7 +8,8 @@ from mccle_ros.maps.site import Site
 from mccle_ros.radio.dataset import DataSet, Examples
 
 READINGS_IN_MEMORY = 500_000
-MAX_VALIDATION_READINGS = 50_000
+MAX_VALIDATION_READINGS = 50_000  # of each data set; of all together, if they are many
+MANY_DATA_SETS = 16
 
 Batch = tuple[Site, Examples]  # a batch is of one site, from which its rivals are drawn
 
@@ -30,7 +31,8 @@ class Split:
                 lowest, highest = min(lowest, shard.snr_db.min()), max(highest, shard.snr_db.max())
             if not sum(map(len, held_out)):
                 raise ValueError(f"{data.folder} is too small to train on: it needs 4 transmitter positions or more")
-            self.validation += [(data.site, batch) for batch in in_batches(Examples.join(held_out), 256)]
+            most = MAX_VALIDATION_READINGS // len(data_sets) if len(data_sets) > MANY_DATA_SETS else None
+            self.validation += [(data.site, batch) for batch in in_batches(Examples.join(held_out)[:most], 256)]
         self.training_count = int(self._counts.sum())
         self.snr_range_db = float(lowest), float(highest)
 
