@@ -46,10 +46,8 @@ class Localizer:
             raise ValueError("a Localizer takes a model from load_model, then a Grid")
         self.model, self.fuse = model, fuse
         own = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
-        if own.power_std_db and not model.power_scales_range:
-            raise ValueError(
-                f"power_std_db must be 0 with the model '{model.kind}'; 'multipath' allows an unknown power"
-            )
+        if own.power_std_db and not model.allows_unknown_power:
+            raise ValueError(f"power_std_db must be 0 with the model '{model.kind}'; 'mapped' allows an unknown power")
         self.backend, guesses = choose_backend(own.backend), Guesses.of(model, own.errors == "infer")
         self.setup = Setup(model, Prior(grid, prior), own, guesses, self.backend)
         if own.threads:
@@ -83,6 +81,13 @@ class Localizer:
     def regrid(self, grid: Grid, prior: ArrayLike | None = None) -> None:
         """Go on with another grid or prior. The evidence stays, and the kept readings speak for ground that is new."""
         self._change(replace(self.setup, prior=Prior(grid, prior)))
+
+    def use_model(self, model: Scorer) -> None:
+        """Go on with `model.with_map(...)`, as the map grows. Earlier readings count as they did when they came."""
+        if not isinstance(model, Scorer) or model.kind != self.model.kind or not model.follows_map:
+            raise ValueError("use_model takes this localizer's model 'mapped' with another map, from with_map")
+        self.model = model
+        self._change(replace(self.setup, model=model))
 
     def update(self, measurement: Measurement) -> None:
         """Add a reading. That costs the same however many came before."""
@@ -129,7 +134,7 @@ class Localizer:
 
     def _is_tabled(self, alone: Measurement) -> bool:
         """Whether the map of one reading is its table, painted as it is. Otherwise it takes filters."""
-        return len(self.model.clues) == 1 and not self.setup.view(alone).is_solid
+        return len(self.model.clues) == 1 and not self.model.follows_map and not self.setup.view(alone).is_solid
 
     def _snapshot(self, whole: Tracker) -> Posterior:
         alone = self.alone if self.alone is not None and self._is_tabled(self.alone) else None

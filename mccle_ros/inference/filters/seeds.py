@@ -7,20 +7,23 @@ import numpy as np
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import Grid
 from mccle_ros.inference.filters.bank import Bank
+from mccle_ros.models.scorer import Scorer
 
 SEEDS_ACROSS, MOST_ALONG = 24, 200
+SEEDS_AMONG_WALLS = 48  # a filter is in a wall's shadow or not as a whole
 RANGE_SHARE = 0.3  # the widest spacing, as a share of the range: a filter takes its bearing to be linear
 INNERMOST_SHARE, INNERMOST_M = 1 / 200, 2.0
 WIDTH = 0.6  # of the spacing; the sum is then flat to 0.2%
 
 
-def seed(grid: Grid, first: Pose, clues: int) -> Bank:
+def seed(grid: Grid, first: Pose, model: Scorer) -> Bank:
     """On rings about the receiver, with a margin so that the density does not fall at the grid's edge."""
     left, right, bottom, top = grid.extent
     low, high = np.array([left, bottom]), np.array([right, top])
     size_m, centre = high - low, np.array(first[:2])
     diagonal_m = math.hypot(*size_m)
-    widest_m = max(math.sqrt(size_m.prod()) / SEEDS_ACROSS, size_m.max() / MOST_ALONG)
+    across, clues = SEEDS_AMONG_WALLS if model.follows_map else SEEDS_ACROSS, len(model.clues)
+    widest_m = max(math.sqrt(size_m.prod()) / across, size_m.max() / MOST_ALONG)
     finest_m = min(INNERMOST_SHARE * diagonal_m, INNERMOST_M, widest_m)
     if np.hypot(*(centre - centre.clip(low, high))) > widest_m / RANGE_SHARE:
         centre, finest_m = (low + high) / 2, widest_m

@@ -14,7 +14,7 @@ from mccle_ros.inference.filters.clue_guesses import WILD_LEVELS, clue_guesses
 from mccle_ros.inference.filters.resting import MAX_RESTING, switch
 from mccle_ros.inference.filters.seeds import seed
 from mccle_ros.inference.filters.terms import Setting
-from mccle_ros.inference.fusion import news, update
+from mccle_ros.inference.fusion import news, reflections, update
 from mccle_ros.inference.fusion.history import Entry, History
 from mccle_ros.inference.fusion.parts import NO_TERRAIN, Part, clues_of, parts_of, terrain_of
 from mccle_ros.inference.fusion.places import Place, Places, same_place
@@ -70,7 +70,7 @@ class Fusion:
         self.wait_until(reading.stamp)
         if self.bank is None:
             self.searched = self.setup.prior
-            self.use(seed(self.setup.prior.grid, Pose(reading.x, reading.y, reading.yaw), len(self.setup.model.clues)))
+            self.use(seed(self.setup.prior.grid, Pose(reading.x, reading.y, reading.yaw), self.setup.model))
         self._notice_jump(reading)
         trail, place = self.trails.get(reading.receiver), self.places.find(reading)
         self.places.keep(place := place._replace(readings=place.readings + 1))
@@ -143,6 +143,9 @@ class Fusion:
         if self.history.count % MERGE_EVERY == 0 or self._has_come_far(reading):
             bank = upkeep.split(bank, reading.x, reading.y, self._most_filters() // 2)
         parts, setting = parts_of(self.setup, reading, weight), self._setting(trail, step, weight)
+        if self.setup.model.follows_map:
+            outcome = reflections.updated(self.setup, bank, self._log_support(bank), parts[0].sizes, setting, reading)
+            return outcome.bank, self._log_support(outcome.bank), Entry(self.history.count, reading, *outcome[1:])
         foreseen, misfits = 0.0, list[bool]()
         for part in parts:
             own = self._for_part(setting, part, reading, is_first=not misfits)

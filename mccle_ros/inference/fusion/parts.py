@@ -18,6 +18,7 @@ from mccle_ros.models.clues import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE, Learn
 NEGLIGIBLE = 0.05  # of the outlier rate
 LEVEL_SPAN_DB, LEAST_RANGE_SPAN_M = 60.0, 20.0  # over which an outlier may fall
 NO_TERRAIN = Terrain(np.zeros(0), np.zeros(0, complex), np.zeros(0))
+NO_LIKELIHOOD = of_one_value(0.0, math.tau, T_SHAPE)
 _ABOUT = math.sqrt(2) * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])[:, None]
 
 
@@ -41,7 +42,9 @@ def parts_of(setup: Setup, reading: Measurement, weight: float) -> list[Part]:
     for clue in clues_of(setup, reading):
         learned, value = model.learned(clue, reading, setup.options.tx_height), getattr(reading, FIELDS[clue])
         log_prior: np.ndarray | None = None
-        if clue == ANGLE:
+        if model.follows_map:  # it explains the reading to each filter, and has no likelihood for all
+            likelihood, sizes = NO_LIKELIHOOD, guesses.sizes(reading.yaw_std, 1.0)
+        elif clue == ANGLE:
             radius_m, floor = max(model.reach_m, setup.prior.grid.diagonal_m), NEGLIGIBLE * setup.options.outlier_rate
             likelihood, log_prior = likelihood_of(model, reading, radius_m, weight, floor), guesses.log_prior
             sizes = guesses.sizes(reading.yaw_std, likelihood.spread_unit, likelihood.log_range_std)

@@ -22,7 +22,7 @@ NARROW = 2.0
 
 def on_ray(backend: Backend, bank: Bank, sizes: Sizes, setting: Setting, likelihood: Likelihood) -> np.ndarray:
     """Whether a ray, and not the background or an outlier, may explain the reading to each filter."""
-    bank, filters, expected = _predicted(backend, bank, sizes, setting)
+    bank, filters, expected = predicted(backend, bank, sizes, setting)
     heights, least = np.empty(len(bank)), _least_height(setting, likelihood)
     backend.aim(np.arange(len(bank)), filters, sizes, setting, expected, likelihood.rays, least, heights)
     return heights > (least if likelihood.read else ON_FORMULAS_RAY)
@@ -32,7 +32,7 @@ def updated(
     backend: Backend, bank: Bank, sizes: Sizes, setting: Setting, likelihood: Likelihood
 ) -> tuple[Bank, np.ndarray]:
     """The bank after the reading, and for each filter the chance that it was an outlier."""
-    bank, filters, expected = _predicted(backend, bank, sizes, setting)
+    bank, filters, expected = predicted(backend, bank, sizes, setting)
     rays, misfit = likelihood.rays, np.empty(len(bank))
     if len(rays.bearing):
         noise_var = expected.noise_var + sizes.place[filters.guess] + rays.var_bearing.min()
@@ -44,7 +44,7 @@ def updated(
     return bank, misfit
 
 
-def _predicted(backend: Backend, bank: Bank, sizes: Sizes, setting: Setting) -> tuple[Bank, Filters, Forecast]:
+def predicted(backend: Backend, bank: Bank, sizes: Sizes, setting: Setting) -> tuple[Bank, Filters, Forecast]:
     """A copy of the bank, and views of it that the backend writes to."""
     copies = {name: getattr(bank, name).copy() for name in ("log_weight", "mean", "habits")}
     bank = replace(bank, **copies, covariance=bank.covariance.copy("F"))
