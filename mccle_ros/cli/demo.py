@@ -5,6 +5,7 @@ examples:
   mccle demo --seek
   mccle demo --seek --level-only
   mccle demo --scenario warehouse
+  mccle demo --scenario my_nav2_map.yaml --seek
 
 The nodes talk on this computer alone, in a domain of their own, unless ROS_AUTOMATIC_DISCOVERY_RANGE or
 ROS_DOMAIN_ID say otherwise.
@@ -58,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.ros.harness.demo import run_demo
 
     scenario = load_scenario(arguments.scenario)
-    model = arguments.model or ("generic" if arguments.level_only else _model_for(scenario))
+    model = arguments.model or ("generic" if arguments.level_only else _model_for(scenario, arguments.seek))
     if arguments.level_only:
         _require_level(model, scenario)
     arguments.out.mkdir(parents=True, exist_ok=True)
@@ -77,12 +78,14 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"The MAP pose is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
 
 
-def _model_for(scenario: "Scenario") -> str:
+def _model_for(scenario: "Scenario", seeks: bool) -> str:
     from mccle_ros.radio.scenario import Scenario, load_scenario
 
     if not scenario.scene.source:
         return "default" if scenario == Scenario() else "bayes"
-    return next((name for name in SITE_MODELS if scenario == load_scenario(name)), "multipath")
+    if seeks:  # a site model can take a reflection for the transmitter, and would stop there
+        return "mapped"
+    return next((name for name in SITE_MODELS if scenario == load_scenario(name)), "mapped")
 
 
 def _require_level(name: str, scenario: "Scenario") -> None:

@@ -7,8 +7,12 @@ import numpy as np
 from scipy import ndimage
 
 from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.maps.roads import Roads, clearance_cells
 
 MAX_POINTS_ON_A_WAY = 4096
+ROAD_STEP_M, MOST_ROAD_NODES = 0.15, 250_000
+NODES_TRIED = 64
+LEEWAY_M = 0.3  # how near a wall that it is beside already a robot may start to drive
 
 
 class Floor:
@@ -26,6 +30,10 @@ class Floor:
             clear &= (ndimage.distance_transform_edt(~occupancy.walls) - 0.5) * occupancy.resolution >= clearance_m
         return ndimage.label(clear)[0]
 
+    @cached_property
+    def largest_part(self) -> np.ndarray:
+        return self._parts == np.bincount(self._parts.ravel(), minlength=2)[1:].argmax() + 1
+
     def reachable_from(self, xy: np.ndarray) -> np.ndarray:
         """A mask of the map. A robot that is too near a wall belongs to the nearest part."""
         clear = self._parts > 0
@@ -37,6 +45,48 @@ class Floor:
         cells = np.hypot(*(ends_xy - xy).T).max() / self.occupancy.resolution
         ways = np.linspace(xy, ends_xy, min(math.ceil(2 * cells) + 1, MAX_POINTS_ON_A_WAY))
         return self.occupancy.at(self.occupancy.walls, ways).sum(0) == 0
+
+    @cached_property
+    def _clearance_cells(self) -> np.ndarray:
+        return clearance_cells(self.occupancy.free)
+
+    @cached_property
+    def roads(self) -> Roads:
+        occupancy = self.occupancy
+        stride = max(
+            round(ROAD_STEP_M / occupancy.resolution), math.ceil((occupancy.free.sum() / MOST_ROAD_NODES) ** 0.5), 1
+        )
+        clearance = self._clearance_cells[::stride, ::stride]
+        # At least as far from a wall as from the next node, so that no road crosses one.
+        usable = (self._parts[::stride, ::stride] > 0) & (clearance >= stride)
+        return Roads(occupancy, clearance, usable, stride)
+
+    def node_near(self, xy: np.ndarray) -> int | None:
+        """Of `roads`, and on this side of any wall if there is such a one."""
+        nodes = np.linalg.norm(self.roads.xy - xy, axis=1).argsort()[:NODES_TRIED]
+        return int(nodes[self.in_sight(xy, self.roads.xy[nodes]).argmax()]) if len(nodes) else None
+
+    def is_drivable(self, xy: np.ndarray, ends_xy: np.ndarray) -> np.ndarray:
+        """As `in_sight`, but the way also keeps most of the clearance."""
+        lengths_m, cell_m = np.hypot(*(ends_xy - xy).T), self.occupancy.resolution
+        shares = np.linspace(0, 1, min(math.ceil(2 * lengths_m.max() / cell_m) + 1, MAX_POINTS_ON_A_WAY))[:, None]
+        room_m = self.occupancy.at(self._clearance_cells, xy + shares[..., None] * (ends_xy - xy)) * cell_m
+        is_clear = (room_m >= max(0.7 * self.clearance_m, cell_m / 2)) | (shares * lengths_m < LEEWAY_M)
+        return is_clear.all(0) & self.in_sight(xy, ends_xy)
+
+    def corner(self, xy: np.ndarray, way_xy: np.ndarray, within_m: float) -> np.ndarray:
+        """The farthest point along a way [n, 2] that can be driven to straight."""
+        ahead_xy = way_xy[: max(np.argmax(np.append(np.hypot(*(way_xy - xy).T) > within_m, True)), 1)]
+        drivable = np.flatnonzero(self.is_drivable(xy, ahead_xy))
+        return way_xy[max(drivable[-1] if len(drivable) else 0, min(1, len(way_xy) - 1))]
+
+    def way(self, xy: np.ndarray, end_xy: np.ndarray) -> np.ndarray:
+        """Points [n, 2] that lead round the walls to `end_xy`, or as near to it as a robot gets."""
+        if self.is_drivable(xy, end_xy[None])[0] or (start := self.node_near(xy)) is None:
+            return end_xy[None]
+        costs, onward = self.roads.towards(start)
+        gaps_m = np.where(np.isfinite(costs), np.linalg.norm(self.roads.xy - end_xy, axis=1), np.inf)
+        return self.roads.xy[self.roads.way(int(gaps_m.argmin()), onward)[::-1]]
 
     def nearest(self, mask: np.ndarray, xy: np.ndarray, at_least_m: float = 0.0) -> np.ndarray | None:
         """The position in the mask that is nearest to `xy`, but at least some distance from it."""

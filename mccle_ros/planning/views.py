@@ -8,14 +8,16 @@ from mccle_ros.geometry.angles import Pose, wrap
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Expectation, Scorer
+from mccle_ros.planning.among_walls import way_round
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.without_angle import clues_without_angle, gain_without_angle
 
 STEP_M = 8.0
 SAMPLES = 96  # of the posterior; a gain can never come out above log(SAMPLES)
 DIRECTIONS, HEADINGS, LEG_READINGS = 24, 8, 8
-DISTANCES = (0.4, 1.0)  # of the longest step
+DISTANCES, DISTANCES_AMONG_WALLS = (0.4, 1.0), (0.15, 0.4, 1.0)  # of the longest step
 HALF_TURN_COST = 0.25  # of a leg
+HIDDEN_SHARE = 0.05  # of a direct ray's information, that a reflection gives
 RANGE_STEP = 0.1  # nepers, for the slope of the level
 NEAREST_M = 1.0  # nearer than this, geometry promises more than any receiver keeps
 
@@ -57,13 +59,16 @@ def leg_gain(
     legs: np.ndarray,
     position_std: float = 0.0,
     yaw_std: float = 0.0,
+    floor: Floor | None = None,
 ) -> np.ndarray:
     """The information, in nats, of all readings along each of the legs [n, readings, 3] together.
 
     Many readings would pick out any sample, so `information_gain` cannot rank legs. Here the model is linearised
-    about each sample, and the gain is that of a Kalman filter with the posterior's covariance.
+    about each sample, and the gain is that of a Kalman filter with the posterior's covariance. With a `floor`, a
+    sample that a wall hides from the middle of a leg is taken to be unheard.
     """
-    offset = posterior.sample(SAMPLES, 0)[:, None] - legs[:, None, :, :2]  # [leg, sample, reading, xy]
+    samples_xy = posterior.sample(SAMPLES, 0)
+    offset = samples_xy[:, None] - legs[:, None, :, :2]  # [leg, sample, reading, xy]
     range_m, expected = _expect(model, posterior, offset, legs[:, None, :, 2], position_std, yaw_std)
     farther = _expect(model, posterior, offset * math.exp(RANGE_STEP), legs[:, None, :, 2], 0.0, 0.0)[1]
     outward = offset / range_m[..., None] ** 2
@@ -75,7 +80,10 @@ def leg_gain(
     # What the levels have in common may be the transmitter's power, and not its range.
     shared, power_var = of_power[..., None, :] @ of_level, posterior.power_std_db**2
     fisher -= shared.swapaxes(-1, -2) @ shared * (power_var / (1 + power_var * (of_power**2).sum(-1)))[..., None, None]
-    return np.linalg.slogdet(np.eye(2) + posterior.covariance @ fisher)[1].mean(1) / 2
+    gains = np.linalg.slogdet(np.eye(2) + posterior.covariance @ fisher)[1] / 2
+    if floor is not None:
+        gains *= np.array([floor.in_sight(leg[len(leg) // 2, :2], samples_xy) for leg in legs]) + HIDDEN_SHARE
+    return gains.mean(1)
 
 
 def next_view(
@@ -94,20 +102,17 @@ def next_view(
 
     The place is the end of the best leg, for a robot that measures as it drives forwards. Its present position is
     never suggested: a repeat from there would share the last reading's errors. The next readings are taken to have the
-    clues of the `latest`, or without it an angle.
+    clues of the `latest`, or without it an angle. If the model expects walls, and they hide the transmitter, the
+    view is the next corner on the way round them.
     """
-    here, turns = np.array(array[:2]), np.tile(wrap(np.arange(DIRECTIONS) * math.tau / DIRECTIONS), len(DISTANCES))
+    here, walls = np.array(array[:2]), floor if model.among_walls else None
+    if walls is not None and (corner := way_round(walls, here, posterior.sample(SAMPLES, 0), step_m)) is not None:
+        return Pose(corner[0].item(), corner[1].item(), wrap(math.atan2(*(corner - here)[::-1]) + mount_yaw))
+    distances = DISTANCES if walls is None else DISTANCES_AMONG_WALLS
+    turns = np.tile(wrap(np.arange(DIRECTIONS) * math.tau / DIRECTIONS), len(distances))
     course = array.yaw - mount_yaw + turns
-    steps = step_m * np.repeat(DISTANCES, DIRECTIONS)[:, None] * np.column_stack([np.cos(course), np.sin(course)])
-    if floor is not None:
-        allowed = floor.occupancy.at(floor.reachable_from(here), here + steps)
-        # A leg through a wall would not be driven as it is scored, so it is a last resort.
-        straight = allowed & floor.in_sight(here, here + steps)
-        allowed = straight if straight.any() else allowed
-    else:
-        allowed = np.array([posterior.grid.cell_of(*xy) is not None for xy in here + steps])
-        allowed |= not allowed.any()  # a robot far off the grid may still move
-    if not allowed.any():
+    steps = step_m * np.repeat(distances, DIRECTIONS)[:, None] * np.column_stack([np.cos(course), np.sin(course)])
+    if not (allowed := _allowed(posterior, here, here + steps, floor, walls is not None)).any():
         return None
 
     # Turning takes time, so less of the leg gets driven. That also keeps a robot from dithering between equals.
@@ -116,7 +121,7 @@ def next_view(
     legs = np.dstack([here + driven[..., None] * steps[:, None], facing])[allowed]
     has_angle, gains = latest is None or latest.aoa is not None, np.zeros(len(legs))
     if has_angle:
-        gains += leg_gain(model, posterior, legs, position_std, yaw_std)
+        gains += leg_gain(model, posterior, legs, position_std, yaw_std, walls)
     if latest is not None and clues_without_angle(model, latest):
         gains += gain_without_angle(model, posterior, legs, latest, tx_height)
     xy = here + steps[allowed][gains.argmax()]
@@ -130,6 +135,18 @@ def next_view(
     else:  # no heading hears more than another, so the robot need not turn
         return Pose(xy[0].item(), xy[1].item(), float(wrap(legs[gains.argmax(), -1, 2])))
     return Pose(*views[gains.argmax()].tolist())
+
+
+def _allowed(
+    posterior: Posterior, here: np.ndarray, ends: np.ndarray, floor: Floor | None, keeps_clear: bool
+) -> np.ndarray:
+    if floor is None:
+        on_grid = np.array([posterior.grid.cell_of(*xy) is not None for xy in ends])
+        return on_grid | (not on_grid.any())  # a robot far off the grid may still move
+    reachable = floor.occupancy.at(floor.reachable_from(here), ends)
+    # A leg through a wall would not be driven as it is scored, so it is a last resort.
+    straight = reachable & (floor.is_drivable if keeps_clear else floor.in_sight)(here, ends)
+    return straight if straight.any() else reachable
 
 
 def _expect(

@@ -18,10 +18,9 @@ from mccle_ros.messages.poses import planar, seconds
 from mccle_ros.notices import notify
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.reports.pictures.demo import Frame
-from mccle_ros.ros.common.grids import LETHAL
+from mccle_ros.ros.common.grids import LETHAL, read_map
 from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.harness.processes import Stage, stage
-from mccle_ros.ros.localizer.inputs.maps import read_map
 from mccle_ros.ros.seeker.node import credible_area
 
 CELLS_ACROSS = 200
@@ -106,7 +105,7 @@ def run_demo(
     simulator = {**simulator, "yaw_std": yaw_std, "speed": float(scenario.area.size_m.mean() / 16)}
     if scenario.scene.source:
         localizer["map.topic"] = "scene/map"
-    elif seek:
+    if seek and (model == "mapped" or not scenario.scene.source):
         simulator["power_offset_db"] = -4.0
         if not simulator.get("level_only"):  # a level alone is always of an unknown power
             localizer["power_std_db"] = 6.0
@@ -115,12 +114,13 @@ def run_demo(
         localizer["plan.rate"] = 10.0
         simulator |= {"follow": "cmd_vel", "rate": pace * SEEK_RATE_HZ}
 
+    seeker = {"speed": pace * SEEK_SPEED, "stop_area": stop_area_m2, "map_topic": localizer.get("map.topic", "")}
     with stage("mccle_demo") as on:
         recorder = Recorder(on)
         node = on.start("localizer", localizer | {f"grid.{key}": value for key, value in grid.items()})
         on.wait_for(lambda: node.ready, "the localizer")
         if seek:
-            on.start("seeker", {"speed": pace * SEEK_SPEED, "stop_area": stop_area_m2})
+            on.start("seeker", seeker)
         robot = on.start("simulator", simulator)
         on.wait_for(lambda: robot.ready, "the simulator")
         for line in (node.output + robot.output).splitlines():

@@ -1,6 +1,7 @@
 """The grid and prior of each transmitter: the configured ones, the map's, or ones that follow the readings."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Grounds:
     def __init__(self, model: Scorer, settings: LocalizerSettings, given: Collection[str]) -> None:
         """`given` names the parameters that the user has set."""
         bounded = settings.map.extent or any(f"grid.{name}" in given for name, _ in Area.specs())
+        if model.follows_map and settings.map.topic and not bounded:  # it has no area of its own
+            settings = replace(settings, map=replace(settings.map, extent=True))
         self.place_themselves = not bounded and not isinstance(model, ScenarioScorer)
         self.common = Ground(settings.grid)
         self._settings, self._reach_m = settings, model.reach_m

@@ -3,7 +3,6 @@
 import re
 import sys
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -18,10 +17,10 @@ from mccle_ros.models.store import load_model
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import header
+from mccle_ros.ros.common.grids import read_map
 from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.localizer.diagnostics import Diagnostics
 from mccle_ros.ros.localizer.inputs.intake import Intake
-from mccle_ros.ros.localizer.inputs.maps import read_map
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.inputs.readings import check_fields, message_type
 from mccle_ros.ros.localizer.inputs.transforms import Transforms, tf_available
@@ -122,6 +121,8 @@ class LocalizerNode(LifecycleNode):
                 **settings.antenna.flat(),
             )
         check_fields(message_type(settings.reading.type), settings.reading, needs_angle=len(model.clues) == 1)
+        if model.follows_map and not settings.map.topic and not settings.scenario:
+            self.get_logger().warning(f"the model '{model.kind}' has no walls to use: set map.topic")
         self.get_logger().info("warming up; the first start after an install compiles kernels, for about 20 s")
         with doing("warming up, and reading any saved maps"):
             tracks = Tracks(self, model, settings, parameters.given(self), self.faults)
@@ -186,9 +187,7 @@ class LocalizerNode(LifecycleNode):
         settings, self._unplaced_map = self._settings, None
         try:
             frame = self._tf.fix_of(message.header.frame_id or settings.frame_id, settings.frame_id, None).pose
-            self._worker.command(
-                "map", partial(self._worker.tracks.use_map, read_map(message, frame, settings.map.occupied))
-            )
+            self._worker.use_map(read_map(message, frame, settings.map.occupied))
         except Drop as drop:
             # A latched map comes once, perhaps before the transform that places it.
             self._unplaced_map = message if drop.cause == "wrong_frame" and tf_available() else None

@@ -168,6 +168,12 @@ class Tracks:
         self._unsaved = True
         self._redraw()
 
+    def use_model(self, model: Scorer) -> None:
+        """`mapped`, with new walls."""
+        self.model = model
+        for track in self.by_id.values():
+            track.localizer.use_model(model)
+
     def floor(self) -> Floor | None:
         occupancy, clearance = self.grounds.common.occupancy, self.settings.plan.clearance
         if occupancy and (

@@ -7,6 +7,9 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.models.kinds.mapped import Mapped
+from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
 from mccle_ros.ros.localizer.crowd import Crowd, is_wanted
 from mccle_ros.ros.localizer.inputs.intake import Heard
@@ -14,6 +17,7 @@ from mccle_ros.ros.localizer.outputs.publishers import topic_prefix
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
 from mccle_ros.ros.localizer.verdicts import Judge
+from mccle_ros.ros.localizer.walls import WallFollower
 
 IDLE_S = 0.05
 SLOW_S, MAX_REST_S = 0.1, 1.0  # maps that take longer than the first are followed by as long a rest, up to the second
@@ -36,6 +40,7 @@ class Worker:
         self._stopping = False
         self._showing_since: float | None = None  # while no reading is being scored
         self._reading_cost_s = math.inf
+        self._walls = WallFollower(tracks.model, faults, self._use_model) if isinstance(tracks.model, Mapped) else None
         self._thread = threading.Thread(target=self._run, name="mccle-worker", daemon=True)
         self._thread.start()
 
@@ -84,6 +89,11 @@ class Worker:
         self.settings = settings
         self.command("settings", partial(self.tracks.use_settings, settings))
 
+    def use_map(self, occupancy: OccupancyMap) -> None:
+        self.command("map", partial(self.tracks.use_map, occupancy))
+        if self._walls is not None:
+            self._walls.offer(occupancy)
+
     def reset(self) -> None:
         with self._wake:
             self._readings.clear()
@@ -92,6 +102,8 @@ class Worker:
 
     def close(self) -> None:
         """Finish the queue, publish and save."""
+        if self._walls is not None:
+            self._walls.close()
         with self._wake:
             self._stopping = True
             self._wake.notify()
@@ -99,8 +111,11 @@ class Worker:
         self._judge.close()
         self.tracks.close()
 
+    def _use_model(self, model: Scorer) -> None:
+        self.command("walls", partial(self.tracks.use_model, model))
+
     def _backlog(self, now_s: float) -> int:
-        """Waiting for a slow map is no overload: as many more may wait as can be scored in the time that it takes."""
+        """Waiting for a slow map, in or out, is no overload: as many more may wait as can be scored in that time."""
         if self._showing_since is None:
             return 0
         return int(min(max(now_s - self._showing_since, SLOW_S) / self._reading_cost_s, MAX_BACKLOG))
@@ -116,12 +131,13 @@ class Worker:
                     waiting = self.active and any(track.changed for track in self.tracks.by_id.values())
                     self._wake.wait(min(max(until_due, 0), IDLE_S) if waiting else IDLE_S)
                 work = list(self._commands.values())
-                batch, stopping, self._showing_since = list(self._readings), self._stopping, None
+                batch, stopping = list(self._readings), self._stopping
+                self._showing_since = time.monotonic() if work else None
                 self._commands.clear()
                 self._readings.clear()
             for action in work:
                 self._guarded(action)
-            start_s = time.thread_time()
+            start_s, self._showing_since = time.thread_time(), None
             for heard in batch:
                 self._guarded(partial(self.tracks.add, heard))
             if batch:

@@ -8,18 +8,22 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from sensor_msgs.msg import Image
 
-from mccle_ros.geometry.angles import Pose
+from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.messages.poses import planar
+from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.steering import drive, steer
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import header, now_s
+from mccle_ros.ros.common.grids import read_map
 from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
 from mccle_ros.ros.seeker.settings import SeekerSettings
 
 PERIOD_S = 0.1
 POSE_TIMEOUT_S = 3.0
+LOOK_AHEAD_M = 4.0
+OCCUPIED = 65  # of 100, as Nav2's map files have it
 
 
 def credible_area(image: Image, resolution: float, level: float = 0.9) -> float:
@@ -37,12 +41,16 @@ class SeekerNode(Node):
         self._poses: dict[str, Pose] = {}
         self._ticks_without_pose = 0
         self._resolution, self._found = 0.0, False
+        self._floor: Floor | None = None
+        self._way_xy: np.ndarray | None = None  # to the view, round the walls
         self._commands = self.create_publisher(command_type(self._settings.enable_stamped_cmd_vel), TOPIC, 10)
         warn_of_other_type(self, self._settings.enable_stamped_cmd_vel, self.get_subscriptions_info_by_topic)
         self.create_subscription(PoseStamped, "rx/pose", lambda message: self._on_pose("robot", message), HEAR_ALL)
         self.create_subscription(PoseStamped, "tx/next_view", lambda message: self._on_pose("view", message), LATCHED)
         self.create_subscription(OccupancyGrid, "tx/posterior", self._on_grid, LATCHED)
         self.create_subscription(Image, "tx/probability", self._on_probability, LATCHED)
+        if self._settings.map_topic:
+            self.create_subscription(OccupancyGrid, self._settings.map_topic, self._on_map, LATCHED)
         self.create_timer(PERIOD_S, self._tick)
 
     def close(self) -> None:
@@ -55,6 +63,22 @@ class SeekerNode(Node):
             self.faults.record(Drop("invalid_pose", str(error)))
         else:
             self._ticks_without_pose *= name != "robot"
+            self._way_xy = None
+
+    def _on_map(self, message: OccupancyGrid) -> None:
+        try:
+            self._floor, self._way_xy = Floor(read_map(message, ORIGIN, OCCUPIED), self._settings.clearance), None
+        except Drop as drop:
+            self.faults.record(drop)
+
+    def _target(self) -> tuple[float, float]:
+        here, view = (np.array(self._poses[name][:2]) for name in ("robot", "view"))
+        if self._floor is not None:
+            if self._way_xy is None:
+                self._way_xy = self._floor.way(here, view)
+            passed = np.linalg.norm(self._way_xy - here, axis=1).argmin()
+            view = self._floor.corner(here, self._way_xy[passed:], LOOK_AHEAD_M)
+        return view[0], view[1]
 
     def _on_grid(self, message: OccupancyGrid) -> None:
         self._resolution = message.info.resolution
@@ -70,7 +94,7 @@ class SeekerNode(Node):
         self._ticks_without_pose += 1
         forward = turn_rate = 0.0
         if len(self._poses) == 2 and not self._found and self._ticks_without_pose * PERIOD_S < POSE_TIMEOUT_S:
-            forward, turn_rate = steer(self._poses["robot"], self._poses["view"][:2], self._settings.speed)
+            forward, turn_rate = steer(self._poses["robot"], self._target(), self._settings.speed)
             # Poses may come seldom, so it reckons its own between them.
             self._poses["robot"] = drive(self._poses["robot"], forward, 0.0, turn_rate, PERIOD_S)
         self._command(forward, turn_rate)

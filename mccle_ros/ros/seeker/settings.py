@@ -11,3 +11,5 @@ class SeekerSettings(Settings):
     stop_area: float = setting(4.0, "It stops once the 90% region is smaller.", "m²", low=0, high=1e12)
     enable_stamped_cmd_vel: bool = setting(False, "`cmd_vel` is a TwistStamped, as Nav2's is from Kilted on.")
     base_frame: str = setting("base_link", "The `frame_id` of a stamped `cmd_vel`.")
+    map_topic: str = setting("", "A latched OccupancyGrid in the poses' frame, whose walls it drives round.")
+    clearance: float = setting(0.3, "How far it keeps from those walls.", "m", low=0, high=100)

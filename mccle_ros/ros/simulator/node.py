@@ -13,7 +13,9 @@ from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.planning.steering import drive
+from mccle_ros.maps.site import Site
+from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.steering import drive, unless_blocked
 from mccle_ros.radio.antenna import Element
 from mccle_ros.radio.ray_tracing import open_channel
 from mccle_ros.radio.receiver import receive
@@ -31,6 +33,17 @@ from mccle_ros.ros.simulator.settings import SimulatorSettings
 SOLVED_AHEAD = 32  # readings along the waypoints, traced while the batch before them is being published
 COMMAND_TIMEOUT_S = 1.0
 MAX_SPEED = 1000.0
+CLEARANCE_M = 0.3
+
+
+def _through(waypoints_xy: np.ndarray, site: Site) -> Route:
+    """A leg that would cross a wall goes round it."""
+    if site.occupancy is None:
+        return Route(waypoints_xy)
+    floor, points = Floor(site.occupancy, CLEARANCE_M), []
+    for start, end in zip(waypoints_xy, np.roll(waypoints_xy, -1, 0), strict=True):
+        points += [start] if floor.in_sight(start, end[None])[0] else [start, *floor.way(start, end)]
+    return Route(np.array(points))
 
 
 class SimulatorNode(Node):
@@ -45,7 +58,9 @@ class SimulatorNode(Node):
         self._channel = open_channel(scenario, settings.channel)
         site = self._channel.site
         self._tx_xy = np.array(settings.tx) if settings.tx else default_transmitter(site)
-        self._route = Route(np.reshape(settings.waypoints, (-1, 2))) if settings.waypoints else default_route(site)
+        self._route = (
+            _through(np.reshape(settings.waypoints, (-1, 2)), site) if settings.waypoints else default_route(site)
+        )
         self._rng = np.random.default_rng(settings.seed)
         self.faults = Faults(lambda text: self.get_logger().warning(text))
 
@@ -89,11 +104,7 @@ class SimulatorNode(Node):
         now = now_s(self)
         duration_s = min(now, self._commanded_at + COMMAND_TIMEOUT_S) - self._moved_until
         if duration_s > 0:
-            moved, site = drive(self._pose, *self._velocity, duration_s), self._channel.site
-            blocked = (
-                site.occupancy is not None and not site.contains(np.linspace(self._pose[:2], moved[:2], 20)[1:]).all()
-            )
-            self._pose = self._pose._replace(yaw=moved.yaw) if blocked else moved
+            self._pose = unless_blocked(self._pose, drive(self._pose, *self._velocity, duration_s), self._channel.site)
         self._moved_until = now
 
     def _tick(self) -> None:
