@@ -29,10 +29,11 @@ DRIVE_CASES = (
     "bearing-moving",
     "multipath-power",
     "site",
+    "mapped-power",
     "level-only",
     "range-only",
 )
-CASES = (*DRIVE_CASES, "scattered", "node")
+CASES = (*DRIVE_CASES, "new-map", "scattered", "node")
 LONG_CASES = ("default", "default-power", "bearing", "multipath-power")
 DRIVE_SIZES = (1_000_000, 40_000)
 SIZES = (961, 10_000, 40_000, 160_000, 1_000_000, 10_000_000)
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=CASES,
         metavar="CASE",
-        help=f"along a drive with a drifting pose: {', '.join(DRIVE_CASES)}; then scattered, node (default: all)",
+        help=f"along a drive: {', '.join(DRIVE_CASES)}; then new-map, scattered, node (default: all)",
     )
     parser.add_argument("--cells", type=flags.whole_number(1, 24_000_000), nargs="+", help="grid sizes")
     parser.add_argument(
@@ -77,6 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from mccle_ros.compute.devices import resolve_device
     from mccle_ros.studies.speed.drive import measure_drives, measure_long_run
+    from mccle_ros.studies.speed.new_map import measure_new_map
     from mccle_ros.studies.speed.scattered import measure_speed
 
     cases, computer = list(dict.fromkeys(arguments.cases)), (arguments.device, arguments.threads)
@@ -89,6 +91,8 @@ def run(arguments: argparse.Namespace) -> None:
     if drives:
         sizes = arguments.cells or DRIVE_SIZES
         result["drive"] = measure_drives(drives, sizes, arguments.readings, arguments.runs, *computer)
+    if "new-map" in cases:
+        result["new_map"] = measure_new_map(max(arguments.cells or DRIVE_SIZES), arguments.device)
     if "scattered" in cases:
         result["scoring"] = measure_speed(arguments.cells or SIZES, *computer)
     if arguments.long:
@@ -143,6 +147,11 @@ def _tables(result: dict[str, Any]) -> str:
             "Along a drive with a drifting pose, with a whole map after each reading:",
             text_table(["cells", "case", *columns.values()], rows),
         ]
+    if new := result.get("new_map"):
+        parts.append(
+            f"`mapped` takes up a changed map of {new['cells']:,} cells in {new['ms']:.0f} ms, "
+            f"which is {new['peer_readings']:.1f} readings of the best network."
+        )
     if scoring := result.get("scoring"):
         rows = [
             [f"{r['cells']:,}", r["method"], f"{r['ms']:.2f}", f"{r['speedup']:.1f}", f"{r['peak_mb']:.0f}"]

@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DRIVE",
         help="exact, heading, power, outliers, parked, moving; and in the reference scenario, each with the model in "
         "its name, default-white, -bias, -drift, -undeclared, -fading and bearing-white, -bias, -drift, -echo; "
-        "with the model generic, level-room, level-town, range and yagi. "
-        "Without names: all, or the first six if --model or --scenario is changed",
+        "with the model generic, level-room, level-town, range and yagi; in any scenario, route-drift. "
+        "Without names: all but that, or the first six if --model or --scenario is changed",
     )
     what.add_argument(
         "--wrong-setups",
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with the model `bearing`: wrong-sign, turned-mount, two-transmitters, loop-closure, grown-map, "
         "noisy-receiver. Without names: all",
     )
-    what.add_argument("--seek", action="store_true", help="seeking against a lawnmower sweep")
+    what.add_argument("--seek", action="store_true", help="follow the suggested views; in free space, against a sweep")
     parser.add_argument(
         "--runs", type=flags.whole_number(1, 100_000), default=100, help="of each drive (default: %(default)s)"
     )
@@ -55,6 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("infer", "declared"),
         default="infer",
         help="declared: the localizer takes the declared errors as all there is (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--map",
+        choices=("true", "damaged", "none"),
+        default="true",
+        help="the map that the model `mapped` is given; damaged is ragged, with a tenth of the walls missing, "
+        "furniture added and a third unexplored (default: %(default)s)",
     )
     parser.add_argument("--corner", action="store_true", help="with --seek: start on the sweep's first lane")
     parser.add_argument("--alone", action="store_true", help="leave the other estimators out of the drives")
@@ -72,6 +79,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     if arguments.plot and arguments.drives is None:
         raise ValueError("--plot draws --drives only")
+    is_simulated = is_data_set(arguments.data) if arguments.data else arguments.wrong_setups is None
+    if arguments.map != "true" and not is_simulated:
+        raise ValueError("--map goes with a data set, --drives or --seek only")
     if arguments.corner and not arguments.seek:
         raise ValueError("--corner goes with --seek only")
     if arguments.errors != "infer" and (arguments.seek or (arguments.data and is_data_set(arguments.data))):
@@ -91,7 +101,7 @@ def _data_set(arguments: argparse.Namespace) -> Report:
     from mccle_ros.radio.dataset import open_data_set
 
     data = open_data_set(arguments.data)
-    model = load_model(arguments.model, device=arguments.device, scenario=data.scenario, **_bearing(arguments))
+    model = _model_in(data.scenario, data.site, arguments)
     # No formula gives the limit in a scene.
     bayes = None if data.scenario.scene.source else load_model("bayes", device=arguments.device, scenario=data.scenario)
     result = evaluate(model, data.site, data.read(), bayes, arguments.seed)
@@ -104,16 +114,29 @@ def _bearing(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def _world(arguments: argparse.Namespace) -> tuple[Any, Any, Any]:
     """The model, the scenario and its channel."""
-    from mccle_ros.models.store import load_model
     from mccle_ros.radio.ray_tracing import open_channel
     from mccle_ros.radio.scenario import load_scenario
 
     scenario = load_scenario(arguments.scenario)
-    return (
-        load_model(arguments.model, device=arguments.device, scenario=scenario, **_bearing(arguments)),
-        scenario,
-        open_channel(scenario, arguments.channel),
-    )
+    channel = open_channel(scenario, arguments.channel)
+    return _model_in(scenario, channel.site, arguments), scenario, channel
+
+
+def _model_in(scenario: Any, site: Any, arguments: argparse.Namespace) -> Any:
+    import numpy as np
+
+    from mccle_ros.maps.damage import STANDARD, damaged
+    from mccle_ros.models.store import load_model
+    from mccle_ros.models.walls.plan import NO_MAP
+
+    occupancy = NO_MAP if arguments.map == "none" else site.occupancy
+    if arguments.map == "damaged" and occupancy:
+        occupancy = damaged(occupancy, STANDARD, np.random.default_rng(arguments.seed))
+    options = {"device": arguments.device, "scenario": scenario, "occupancy": occupancy, **_bearing(arguments)}
+    model = load_model(arguments.model, **options)
+    if arguments.map != "true" and not (model.follows_map and site.occupancy):
+        raise ValueError("--map goes with the model 'mapped', in a scenario with walls")
+    return model
 
 
 def _own_model(arguments: argparse.Namespace, name: str, **options: Any) -> Any:
@@ -133,17 +156,26 @@ def _check_names(flag: str, names: Collection[str], known: Collection[str]) -> N
 def _drives(arguments: argparse.Namespace) -> Report:
     from mccle_ros.radio.scenario import Scenario
     from mccle_ros.reports.pictures.curves import save_drives
-    from mccle_ros.studies.fusion import ALL_DRIVES, ESTIMATORS, study_drives, study_no_angle, study_persistent
+    from mccle_ros.studies.fusion import (
+        ALL_DRIVES,
+        ESTIMATORS,
+        study_drives,
+        study_indoors,
+        study_no_angle,
+        study_persistent,
+    )
     from mccle_ros.studies.worlds.circle import DRIVES
+    from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES
     from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES
     from mccle_ros.studies.worlds.persistent import PERSISTENT_DRIVES
 
     _check_names("--drives", arguments.drives, ALL_DRIVES)
     model, scenario, channel = _world(arguments)
     is_reference = scenario == Scenario()
-    names = arguments.drives or (ALL_DRIVES if is_reference and arguments.model == "default" else DRIVES)
+    outdoors = [name for name in ALL_DRIVES if name not in INDOOR_DRIVES]
+    names = arguments.drives or (outdoors if is_reference and arguments.model == "default" else DRIVES)
     persistent = [name for name in names if name in PERSISTENT_DRIVES]
-    if not is_reference and (fixed := [name for name in names if name not in DRIVES]):
+    if not is_reference and (fixed := [name for name in names if name not in (*DRIVES, *INDOOR_DRIVES)]):
         raise ValueError(f"the drive {fixed[0]} is defined in the reference scenario only: leave out --scenario")
     runs, seed, estimators = arguments.runs, arguments.seed, list(ESTIMATORS)[: 1 if arguments.alone else None]
     others = [name for name in names if name in DRIVES]
@@ -154,6 +186,8 @@ def _drives(arguments: argparse.Namespace) -> Report:
     for name in (name for name in names if name in NO_ANGLE_DRIVES):
         own_model = _own_model(arguments, "generic", **NO_ANGLE_DRIVES[name].antenna)
         result[name] = study_no_angle(name, own_model, runs, seed, arguments.alone, arguments.errors)
+    for name in (name for name in names if name in INDOOR_DRIVES):
+        result[name] = study_indoors(name, model, scenario, channel, runs, seed, arguments.errors)
     if arguments.plot:
         save_drives(result, arguments.plot)
     last = {
@@ -181,8 +215,16 @@ def _wrong_setups(arguments: argparse.Namespace) -> Report:
 
 def _seeking(arguments: argparse.Namespace) -> Report:
     from mccle_ros.studies.seeking import study_seeking
+    from mccle_ros.studies.seeking_indoors import study_seeking_indoors
 
-    result = study_seeking(*_world(arguments), arguments.runs, arguments.seed, arguments.corner)
+    model, scenario, channel = _world(arguments)
+    if scenario.scene.source:
+        if arguments.corner:
+            raise ValueError("--corner is for the sweep, which does not run among walls")
+        found = study_seeking_indoors(model, scenario, channel, arguments.runs, arguments.seed)
+        titles = "searches", "stopped", "truth inside", "stopped over 3 m off", "median way (m)", "median error (m)"
+        return found, text_table(titles, [[f"{value:.4g}" for value in found.values()]])
+    result = study_seeking(model, scenario, channel, arguments.runs, arguments.seed, arguments.corner)
     rows = [
         [name, f"{own['median_s']:g}", str(own["longest_s"]), f"{own['truth_inside']} of {own['runs']}"]
         for name, own in result.items()

@@ -1,6 +1,7 @@
 """How honest and how accurate each estimator is over many drives, against the number of readings."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,12 +17,13 @@ from mccle_ros.studies.estimators.informed import informed
 from mccle_ros.studies.estimators.informed_no_angle import informed_no_angle
 from mccle_ros.studies.estimators.usual import ESTIMATORS, Estimator, ours
 from mccle_ros.studies.worlds.circle import DRIVES, Drive, simulate_drive
+from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES, simulate_indoors
 from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES, simulate_no_angle
 from mccle_ros.studies.worlds.persistent import GRID, PERSISTENT_DRIVES, simulate_persistent
 
 CELLS_ACROSS = 100
 COUNTS = (1, 2, 5, 10, 20, 40, 50)
-ALL_DRIVES = (*DRIVES, *PERSISTENT_DRIVES, *NO_ANGLE_DRIVES)  # a drive's position here is part of its seed
+ALL_DRIVES = (*DRIVES, *PERSISTENT_DRIVES, *NO_ANGLE_DRIVES, *INDOOR_DRIVES)  # the position is part of a drive's seed
 
 Curves = dict[str, dict[str, list[float]]]  # by estimator, then by measure
 
@@ -37,7 +39,7 @@ def study_drives(
     errors: str = "infer",
 ) -> dict[str, Curves]:
     """results[drive][estimator][measure] has one value for each entry of `readings`. All see the same drives."""
-    grid = Grid(**scenario.area.flat(), resolution=scenario.area.size_m.max() / CELLS_ACROSS)
+    grid = _grid_of(scenario)
     known = ESTIMATORS | {"mccle": partial(ours, errors=errors)}
     chosen, results = {name: known[name] for name in estimators}, {}
     for name in drives:
@@ -76,6 +78,23 @@ def study_no_angle(
         estimators["told the errors"] = informed_no_angle
     counts = [kind.readings // part for part in (8, 4, 2, 1)]
     return _curves(name, partial(simulate_no_angle, kind), model, kind.grid, estimators, counts, runs, seed)
+
+
+def study_indoors(
+    name: str, model: Scorer, scenario: Scenario, channel: Channel, runs: int, seed: int, errors: str = "infer"
+) -> Curves:
+    """One of `INDOOR_DRIVES`, with the map as the prior."""
+    kind, grid = INDOOR_DRIVES[name], _grid_of(scenario)
+    prior, counts = channel.site.prior(grid), [kind.readings // part for part in (8, 4, 2, 1)]
+
+    def simulate(rng: np.random.Generator) -> Drive:
+        return replace(simulate_indoors(kind, scenario, channel, rng), prior=prior)
+
+    return _curves(name, simulate, model, grid, {"mccle": partial(ours, errors=errors)}, counts, runs, seed)
+
+
+def _grid_of(scenario: Scenario) -> Grid:
+    return Grid(**scenario.area.flat(), resolution=scenario.area.size_m.max() / CELLS_ACROSS)
 
 
 def _curves(

@@ -16,22 +16,22 @@ from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import load_model
 from mccle_ros.notices import notify, require
 from mccle_ros.radio.ray_tracing import open_channel, why_sionna_cannot_run
-from mccle_ros.radio.route import default_route
 from mccle_ros.radio.scenario import Scenario, load_scenario
 from mccle_ros.studies.speed.scattered import square_grid, time_drive, time_peer
 from mccle_ros.studies.worlds.circle import Drive
+from mccle_ros.studies.worlds.indoors import simulate_indoors
 from mccle_ros.studies.worlds.loop import simulate_loop
 from mccle_ros.studies.worlds.persistent import (
     LENGTH_M,
     PERSISTENT_DRIVES,
     TX_AREA,
     PersistentKind,
-    observe,
     simulate_persistent,
 )
 from mccle_ros.studies.worlds.signals import Levels, Ranges
 
 SITE = "warehouse"  # the scenario, and the model that was trained for it
+MAPPED = "mapped"  # runs in the same scenario
 READINGS_A_MAP = 10  # in a long run, as in the node at 100 readings a second
 
 _DRIFT = replace(PERSISTENT_DRIVES["default-drift"], readings=300)
@@ -43,6 +43,7 @@ CASES = {
     "bearing-moving": replace(_DRIFT, model="bearing", tx_speed=1.0),
     "multipath-power": replace(_UNKNOWN_POWER, model="multipath"),
     "site": replace(_DRIFT, model=SITE),
+    "mapped-power": replace(_UNKNOWN_POWER, model=MAPPED),
     "level-only": replace(_DRIFT, model="generic", signal=Levels()),
     "range-only": replace(_DRIFT, model="generic", signal=Ranges()),
 }
@@ -52,9 +53,10 @@ def measure_drives(
     cases: Sequence[str], sizes: Sequence[int], readings: int, runs: int, device: str, threads: int
 ) -> list[dict[str, Any]]:
     """A row for each size and case. `ms` is the mean, over all readings of all drives, of an update and a whole map."""
-    if "site" in cases and (reason := why_sionna_cannot_run()):
-        notify(f"the site model is left out, since Sionna cannot run: {reason}")
-        cases = [case for case in cases if case != "site"]
+    traced = [case for case in cases if CASES[case].model in (SITE, MAPPED)]
+    if traced and (reason := why_sionna_cannot_run()):
+        notify(f"left out, since Sionna cannot run: {', '.join(traced)}; {reason}")
+        cases = [case for case in cases if case not in traced]
     worlds = {case: _simulate(replace(CASES[case], readings=readings), runs) for case in cases}
     rows: list[dict[str, Any]] = []
     for size in sizes if cases else ():
@@ -63,7 +65,7 @@ def measure_drives(
             grid = square_grid(size)
             if site.occupancy is not None:
                 grid = Grid(**site.area.flat(), resolution=math.sqrt(site.area.size_m.prod() / size))
-            model = load_model(CASES[case].model, device=device)
+            model = load_model(CASES[case].model, device=device, occupancy=site.occupancy)
             localizer = _warm_localizer(model, CASES[case], grid, site.prior(grid), threads)
             times_ms = 1e3 * np.array([time_drive(localizer, drive.readings) for drive in drives])
             # Straight after, since a shared machine's speed changes from minute to minute.
@@ -110,13 +112,8 @@ def _warm_localizer(
 
 def _simulate(kind: PersistentKind, runs: int) -> tuple[Site, list[Drive]]:
     rngs = [np.random.default_rng(seed) for seed in range(runs)]
-    if kind.model != SITE:
+    if kind.model not in (SITE, MAPPED):
         return Site(Scenario().area), [simulate_persistent(kind, rng) for rng in rngs]
     scenario = load_scenario(SITE)
-    channel, drives = open_channel(scenario), []
-    route, driven_m = default_route(channel.site), np.arange(kind.readings) * LENGTH_M / kind.readings
-    for rng in rngs:
-        poses = np.array([route.pose_at(along_m) for along_m in rng.uniform(0, route.length_m) + driven_m])
-        tx_xy = np.tile(channel.site.sample(rng), (kind.readings, 1))
-        drives.append(observe(kind, driven_m, poses, tx_xy, rng, channel, scenario))
-    return channel.site, drives
+    channel = open_channel(scenario)
+    return channel.site, [simulate_indoors(kind, scenario, channel, rng) for rng in rngs]

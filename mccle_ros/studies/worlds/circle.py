@@ -17,7 +17,7 @@ RADIUS_SHARE = 0.25  # of the area's shorter side
 RATE_HZ = 2.0
 OUTLIER_SNR_DB = (30.0, 45.0)
 PLACEMENT_TRIES = 10_000
-_route_of = lru_cache(maxsize=1)(default_route)
+route_of = lru_cache(maxsize=1)(default_route)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def simulate_drive(
         rx_xy = site.area.origin + site.area.size_m / 2 + RADIUS_SHARE * site.area.size_m.min() * _unit(math.tau * laps)
         yaw = math.tau * laps + math.pi / 2
     else:
-        route = _route_of(site)
+        route = route_of(site)
         poses = np.array([route.pose_at(lap * route.length_m) for lap in laps])
         rx_xy, yaw = poses[:, :2], poses[:, 2]
 
