@@ -42,9 +42,18 @@ def attitude_of(message: Any, ignore_covariance: bool = False) -> Fix:
     """The sensor's frame, in a world of east, north and up."""
     if message.orientation_covariance[0] == UNKNOWN:
         raise ValueError(
-            "the Imu has no orientation (its covariance starts with -1): set pose.gps.imu_topic to a filter's output"
+            "the Imu has no orientation (its covariance starts with -1): set pose.gps.imu_topic "
+            "(for a bag, --imu-topic) to a filter's output"
         )
     rotation, frame_id = rotation_of(message.orientation), message.header.frame_id
     yaw_std = 0.0 if ignore_covariance else min(*deviations(message.orientation_covariance, (8,)), math.pi)
     fix = Fix(seconds(message.header.stamp), ORIGIN, frame_id, 0.0, yaw_std)
     return fix.placed(0.0, 0.0, 0.0, NED_IN_ENU.compose(rotation) if is_ned(frame_id) else rotation)
+
+
+def robot_fix(antenna: Fix, imu: Fix, turn_rad: float, antenna_on_robot: Fix, imu_on_robot: Fix) -> Fix:
+    """`turn_rad` leads from the IMU's world to the grid's frame."""
+    rotation = Rotation.of(turn_rad).compose(imu.rotation).compose(imu_on_robot.rotation.inverse())
+    east, north, up = rotation.apply(antenna_on_robot.pose.x, antenna_on_robot.pose.y, antenna_on_robot.z)
+    fix = Fix(antenna.stamp, ORIGIN, "", antenna.position_std, imu.yaw_std)
+    return fix.placed(antenna.pose.x - east, antenna.pose.y - north, antenna.z - up, rotation)

@@ -1,5 +1,6 @@
-"""Which of a table's columns are read, and what is said of those that are not."""
+"""Which of a table's columns are read."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,119 +9,157 @@ from mccle_ros.messages.clues import looks_like_an_angle
 from mccle_ros.notices import notify
 from mccle_ros.recordings.conventions import TILTS
 from mccle_ros.recordings.log import LogOptions
-from mccle_ros.recordings.text.headers import UNITS, Column, parse_renames
+from mccle_ros.recordings.text.headers import UNITS, Column, column_flag, parse_units
 
+Matches = dict[str, list[Column]]
 POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
-ANGLES = frozenset({"aoa", "bearing"})
+ANGLES, HEADINGS = frozenset({"aoa", "bearing"}), frozenset({"rx_yaw", "heading"})
+PLACEMENT = frozenset({name for pair in POSITIONS for name in pair} | HEADINGS | {"rx_z", *TILTS})
+_LIKE = {"lat": r"lat", "lon": r"lon|lng", "easting": r"east|utm.?[ex]", "northing": r"north|utm.?[ny]"}
 
 
-def choose_fields(present: Collection[str], options: LogOptions, readings: bool, angles: bool) -> list[str]:
-    """The fields to read, of those that a header has. Raises ValueError if one is missing or its sense is unclear.
+def settle(matches: Matches, anchors: Collection[str] | None = None) -> None:
+    """Drops the fields that a named one displaces, and takes an azimuth for a bearing where it can be nothing else.
 
-    A table of anchors has no `readings`. Without `angles`, in it or in its log, it needs no heading.
+    `anchors` are the fields that the table of anchors has, if there is one.
     """
-    chosen = [name for name in ("time", "rx_id", "tx_id", "rssi", "position_std", "yaw_std") if name in present]
-    chosen += [name for name in ("range", "elevation", "tx_z") if name in present and readings]
-    position = next((pair for pair in POSITIONS if set(pair) <= set(present)), None)
-    if options.anchors and readings:
-        chosen += [name for name in ("tx_x", "tx_y") if name in present]
-        return [*chosen, *(_need(present, "aoa") if angles else ()), *_need(present, "rx_id")]
-    if position is None:
-        _need(present, "rx_x", "rx_y")
-    assert position is not None
-    truth = ("tx_lat", "tx_lon") if position[0] == "lat" else ("tx_x", "tx_y")
-    chosen += ["rx_z"] * ("rx_z" in present)
-    chosen += [*position, *(truth if set(truth) <= set(present) else ())]
+    for rivals in (POSITIONS, (("aoa",), ("bearing",)), (("rx_yaw",), ("heading",))):
+        named = [group for group in rivals if any(matches[name][0].named for name in group if name in matches)]
+        for name in (name for group in rivals if named and group not in named for name in group):
+            matches.pop(name, None)
+    placed = set(matches if anchors is None else anchors)
+    is_alone = not {*ANGLES, "rssi", "range"} & matches.keys()  # beside a level, it may be the antenna's heading
+    if "azimuth" in matches and is_alone and not HEADINGS & placed and {"lat", "easting"} & placed:
+        matches["bearing"] = matches.pop("azimuth")
 
-    if "bearing" in present and "aoa" not in present and readings:
-        if "heading" in present or "rx_yaw" in present:
-            raise ValueError(
-                "'bearing' may count from north or from the heading: give --column aoa=bearing (and --clockwise) "
-                "for the second, or take the heading's column out"
-            )
-        chosen.append("bearing")
-    elif angles or "heading" in present or "rx_yaw" in present:
-        chosen += _need(present, "aoa") if readings and angles else []
-        chosen += ["heading"] if "heading" in present and "rx_yaw" not in present else _need(present, "rx_yaw")
-        chosen += [name for name in TILTS if name in present]  # a compass bearing is in the horizontal plane already
-    elif "elevation" in chosen and TILTS.keys() & set(present):
-        _need(present, "rx_yaw")
-    for name, ours in (("bearing", "aoa"), ("heading", "rx_yaw")):
-        if name in chosen and position[0] == "rx_x" and not options.compass:
-            raise ValueError(
-                f"'{name}' may run clockwise from north or counter-clockwise from +x: give --compass for the first, "
-                f"or --column {ours}={name} for the second"
-            )
-    if (options.compass or options.declination) and not {"bearing", "heading"} & set(chosen):
+
+def choose_placement(matches: Matches, unknown: Sequence[str], options: LogOptions, needs_heading: bool) -> list[str]:
+    """The fields that say where the receiver is, and which way it faces."""
+    position = next((pair for pair in POSITIONS if set(pair) <= matches.keys()), None)
+    if position is None:
+        raise ValueError(_no_position(matches, unknown))
+    chosen = [*position, *(name for name in ("rx_z", "position_std", "yaw_std") if name in matches)]
+    if needs_heading and not HEADINGS & matches.keys():
         raise ValueError(
-            "--compass and --declination act on a column `heading` or `bearing`, and none is in use: "
-            "name it, as in --column heading=yaw"
+            "no column is rx_yaw: name it, as in --column rx_yaw=TITLE, or --column heading=TITLE for a compass's"
+        )
+    if HEADINGS & matches.keys():
+        chosen += ["rx_yaw" if "rx_yaw" in matches else "heading", *(name for name in TILTS if name in matches)]
+    if "heading" in chosen and position[0] == "rx_x" and not options.compass:
+        raise ValueError(
+            "'heading' may run clockwise from north or counter-clockwise from +x: give --compass for the first, "
+            f"or {flag_for('rx_yaw', matches['heading'][0])} for the second"
         )
     return chosen
 
 
-def _need(present: Collection[str], *names: str) -> list[str]:
-    if missing := [name for name in names if name not in present]:
-        raise ValueError(f"no column is {' or '.join(missing)}: name it, as in --column {missing[0]}=TITLE")
-    return list(names)
+def choose_readings(
+    matches: Matches, unknown: Sequence[str], options: LogOptions, placed: Collection[str]
+) -> list[str]:
+    """The fields that say what was heard. `placed` are those that this table or its anchors have for the receiver."""
+    chosen: list[str] = [
+        n for n in ("time", "date", "rx_id", "tx_id", "rssi", "range", "elevation", "tx_z") if n in matches
+    ]
+    truth = ("tx_lat", "tx_lon") if "lat" in placed and not options.anchors else ("tx_x", "tx_y")
+    chosen += truth if set(truth) <= matches.keys() else ()
+    has_heading, in_plane = bool(HEADINGS & set(placed)), "rx_x" in placed
+    compass = " --compass" * (in_plane and not options.compass)
+    if "aoa" in matches:
+        chosen.append("aoa")
+    elif "bearing" in matches:
+        column = matches["bearing"][0]
+        if has_heading and not column.named:
+            raise ValueError(
+                f"'bearing' may count from north or from the heading: give {flag_for('bearing', column)}{compass} for "
+                f"the first, or {flag_for('aoa', column)} --clockwise for the second"
+            )
+        if compass:
+            raise ValueError(
+                "'bearing' may run clockwise from north or counter-clockwise from +x: give --compass for the first, "
+                "and for the second add a column rx_yaw of zeros and title this one aoa"
+            )
+        chosen.append("bearing")
+    else:
+        _check_no_angle(matches, unknown, options, has_heading, compass)
+    return chosen + ["distance"] * ("distance" in matches and "range" not in matches and bool(ANGLES & set(chosen)))
 
 
-def unknown_titles(titles: Sequence[str], matches: dict[str, list[Column]]) -> list[str]:
-    known = {column.index for columns in matches.values() for column in columns}
+def _check_no_angle(
+    matches: Matches, unknown: Sequence[str], options: LogOptions, has_heading: bool, compass: str
+) -> None:
+    """Refuses where an angle seems meant and none is named, so that the log is not quietly read without it."""
+    like = [title for title in unknown if looks_like_an_angle(title)]
+    like = [column.title for column in matches.get("azimuth", ())] + like
+    has_others = bool({"rssi", "range"} & matches.keys())
+    if has_others and not options.clockwise and (options.optional_angle or not like):
+        return
+    flags = [column_flag("aoa", like[0] if like else "TITLE"), column_flag("bearing", like[0] if like else "TITLE")]
+    ways = f"{flags[1]}{compass} if it runs clockwise from north"
+    ways = f"{flags[0]} if it counts from the heading, or {ways}" if has_heading else ways
+    if has_others:
+        suspect = f"if {like[0]!r} is, " if like else ""
+        raise ValueError(
+            f"no column is aoa: {suspect}name it with {ways}" + "; if not, give --optional-angle" * bool(like)
+        )
+    if like and has_heading:
+        raise ValueError(f"no column is aoa: name it, as in --column aoa=TITLE. For {like[0]!r}, give {ways}")
+    others = "" if like else ", or with --column range=TITLE, or --column rssi=TITLE"
+    raise ValueError(f"no column is aoa, bearing, range or rssi: name the angle with {ways}{others}")
+
+
+def _no_position(matches: Matches, unknown: Sequence[str]) -> str:
+    def flags(pair: tuple[str, str]) -> list[str]:
+        lacking = [name for name in pair if name not in matches]
+        like = {n: [title for title in unknown if re.search(_LIKE.get(n, "$^"), title, re.I)] for n in lacking}
+        return [column_flag(name, like[name][0] if len(like[name]) == 1 else "TITLE") for name in lacking]
+
+    ways = [" ".join(flags(pair)) for pair in reversed(POSITIONS)]
+    fewest = min(way.count("=TITLE") for way in ways)
+    likeliest = ", or ".join(way for way in ways if way.count("=TITLE") == fewest)
+    anchors = "; for fixed stations, list their positions in a table and give --anchors FILE" * ("rx_id" in matches)
+    return f"no columns give the receiver's position: name them, as in {likeliest}{anchors}"
+
+
+def flag_for(name: str, column: Column) -> str:
+    return column_flag(name, column.title.removeprefix("column "))
+
+
+def unknown_titles(titles: Sequence[str], matches: Matches) -> list[str]:
+    known = {index for columns in matches.values() for column in columns for index in (column.index, *column.joined)}
     return [title.strip() for index, title in enumerate(titles) if index not in known and title.strip()]
 
 
-def has_angles(titles: Sequence[str], matches: dict[str, list[Column]], options: LogOptions) -> bool:
-    """True too where an angle seems meant and none is named, so that the log is not quietly read without it."""
-    if ANGLES & matches.keys() or options.clockwise:
-        return True
-    if not {"rssi", "range"} & matches.keys():
-        raise ValueError("no column is aoa: name it, as in --column aoa=TITLE, or name a range or an rssi")
-    like = [title for title in unknown_titles(titles, matches) if looks_like_an_angle(title)]
-    if like and not options.optional_angle:
-        raise ValueError(
-            f"no column is aoa: if {like[0]!r} is, name it, as in --column aoa=TITLE; if not, give --optional-angle"
-        )
-    return False
-
-
-def pick_columns(names: list[str], matches: dict[str, list[Column]], options: LogOptions) -> dict[str, Column]:
-    """One column for each field. A spare one that has a rival is left out."""
-    named = parse_renames(options.column).keys() | parse_renames(options.unit, "--unit must be FIELD=UNIT").keys()
-    spare = {"elevation", "tx_z", *(["range"] if ANGLES & set(names) else [])} - named
+def pick_columns(names: list[str], matches: Matches, options: LogOptions) -> dict[str, Column]:
+    """One column for each field, in the unit that --unit gives it. A spare one that has a rival is left out."""
+    units = parse_units(options.unit)
+    named = units.keys() | {name for name in names if matches[name][0].named}
+    spare = ({"elevation", "tx_z", *(["range"] if ANGLES & set(names) else [])} - named) | {"distance"}
     optional = "range" in names or (options.optional_angle and "rssi" in names)
     columns = {}
     for name in names:
         first, *rivals = matches[name]
         if rivals:
-            problem = f"both '{first.title}' and '{rivals[0].title}' could be {name}: choose with --column {name}=TITLE"
-            if name not in spare:
+            ways = " or ".join(f"--column {name}={column.index + 1}" for column in (first, rivals[0]))
+            problem = f"both '{first.title}' and '{rivals[0].title}' could be {name}: choose with {ways}"
+            if name not in {*spare, "time", "date"}:
                 raise ValueError(problem)
             notify(f"{problem}; until then neither is used")
             continue
-        columns[name] = replace(first, spare=name in spare, optional=optional and name in ANGLES)
-        if name not in spare:
-            _ = first.factor
+        unit = units.get(name, first.unit) if UNITS[first.kind] else ""
+        columns[name] = replace(first, unit=unit, spare=name in spare, optional=optional and name in ANGLES)
     return columns
 
 
-def without_foreign_units(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
+def with_known_units(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
     """Leaves out a spare column whose unit shows it to be something else, such as an elevation in metres."""
-    foreign = [name for name, c in columns.items() if c.spare and c.unit and c.unit not in UNITS[c.kind]]
-    for column in map(columns.__getitem__, foreign):
+    foreign = [n for n, c in columns.items() if c.unit and c.unit not in UNITS[c.kind] and c.kind != "time"]
+    for name in foreign:
+        column = columns[name]
+        if not column.spare:
+            usual = {"length": "m", "level": "db"}.get(column.kind, "deg")
+            raise ValueError(
+                f"{path}: the column '{column.title}' has the unit '{column.unit}', and known are "
+                f"{', '.join(UNITS[column.kind])}: if it is one of those, say which, as in --unit {name}={usual}"
+            )
         notify(f"{path}: the column '{column.title}' is not used, as '{column.unit}' is no known unit of {column.kind}")
     return {name: column for name, column in columns.items() if name not in foreign}
-
-
-def tell_of_unused(path: Path, unknown: list[str], matches: dict[str, list[Column]], used: Collection[str]) -> None:
-    """Of columns that a log without angles, or with ranges, may have been meant to use."""
-    angles = bool(ANGLES & set(used))
-    if "z" in matches and "rx_z" not in used and "range" in used:
-        notify(f"{path}: the column 'z' is not used; if it is the receiver's height, give --column rx_z=z")
-    if angles or "range" in used:
-        return
-    if doubtful := [column.title for column in matches.get("distance", ())] + unknown:
-        notify(
-            f"{path}: only levels are read, and not the columns {', '.join(doubtful)[:200]!r}; "
-            "if one is a measured range or angle, give --column range=TITLE or aoa=TITLE"
-        )

@@ -1,6 +1,7 @@
 """From a file's own units, frames and senses of rotation to ours."""
 
 import math
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -9,19 +10,22 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import MAX_ELEVATION_RAD
 from mccle_ros.notices import notify
-from mccle_ros.recordings.log import Log, LogOptions, blank_rows
-from mccle_ros.recordings.text.headers import UNITS
+from mccle_ros.recordings.log import BadRows, Log, LogOptions, blank_rows
+from mccle_ros.recordings.places import check_places
+from mccle_ros.recordings.text.headers import UNITS, column_flag
 from mccle_ros.recordings.text.rows import Fields
 
-SERIAL_DAYS, SERIAL_STEP = (36_526, 73_051), 0.005  # the years 2000 to 2100; 7 minutes as days, 200 Hz as seconds
-DAY_S = 86_400
 TILTS = {"rx_pitch": "pitch", "rx_roll": "roll"}
+ANCHORED = ("x", "y", "z", "yaw", "pitch", "roll", "position_std", "yaw_std")
+ONE_SPOT = 0.02  # of the distance
 
 
-def to_log(path: Path, fields: Fields, options: LogOptions, anchors: Log | None = None) -> Log:
+def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchors: Log | None = None) -> Log:
+    check_places(path, fields, options, bad)
+    which = None if anchors is None else _anchor_rows(fields, anchors, bad)
     values, rows, projection = fields.values, blank_rows(len(fields.lines)), None
     if not len(rows):
-        raise ValueError(f"{path} holds no good readings")
+        raise ValueError(f"{path} holds no good readings" + "".join(f"; {problem}" for problem in bad.first[:1]))
 
     def metres(name: str) -> np.ndarray:
         return values[name] * (fields.columns[name].factor or UNITS["length"][options.length_unit])
@@ -36,12 +40,17 @@ def to_log(path: Path, fields: Fields, options: LogOptions, anchors: Log | None 
         rows["yaw"] = north - math.pi / 2
         if "tx_lat" in values:
             rows["tx_x"], rows["tx_y"], _ = projection.to_plane(values["tx_lat"], values["tx_lon"])
+    if anchors is not None:
+        for name in ANCHORED:
+            rows[name] = anchors.rows[name][which]
+        north, projection = rows["yaw"] + math.pi / 2, anchors.projection  # for bearings, whose anchors have no heading
     lengths = {"rx_x": "x", "rx_y": "y", "easting": "x", "northing": "y", "tx_x": "tx_x", "tx_y": "tx_y"}
     lengths |= {"rx_z": "z", "tx_z": "tx_z", "range": "range"}
     for name in lengths.keys() & values.keys():
         rows[lengths[name]] = metres(name)
     for name, convert in (("position_std", metres), ("yaw_std", radians)):
-        rows[name] = np.nan_to_num(convert(name)) if name in values else 0
+        if name in values:
+            rows[name] = np.nan_to_num(convert(name))
     for name in TILTS.keys() & values.keys():
         rows[TILTS[name]] = _tilt(path, fields, name, options)
 
@@ -58,18 +67,29 @@ def to_log(path: Path, fields: Fields, options: LogOptions, anchors: Log | None 
     if "aoa" in values:
         rows["aoa"] = radians("aoa") * (-1 if options.clockwise else 1)
     rows["yaw"], rows["aoa"], rows["level"] = wrap(rows["yaw"]), wrap(rows["aoa"]), values.get("rssi", math.nan)
-    if "time" in values:
-        rows["time"] = _seconds(path, values["time"], fields.columns["time"].factor)
+    rows["time"] = values.get("time", math.nan)
+    if "distance" in values:
+        rows["range"] = _range_from_one_spot(path, fields.columns["distance"].title, metres("distance"), rows)
     rows["rx"], rows["tx"] = values.get("rx_id", 0), values.get("tx_id", 0)
     rx_ids, tx_ids = (list(fields.ids[name].codes) or [""] for name in ("rx_id", "tx_id"))
-    log = Log(rows, rx_ids, tx_ids, projection, bool({"bearing", "heading", "rx_yaw"} & values.keys()))
-    log = log if anchors is None else _anchored(path, log, anchors, fields.lines)
+    has_headings = bool({"bearing", "heading", "rx_yaw"} & values.keys() or (anchors and anchors.has_headings))
     if "aoa" in values or "elevation" in values:
         # An array that is upside down becomes an upright one that hears the mirror image.
         flipped = np.cos(rows["roll"]) < 0
         rows["aoa"][flipped], rows["roll"][flipped] = -rows["aoa"][flipped], wrap(rows["roll"][flipped] + math.pi)
         rows["elevation"][flipped] *= -1
-    return log
+    return Log(rows, rx_ids, tx_ids, projection, has_headings)
+
+
+def _range_from_one_spot(path: Path, title: str, distances_m: np.ndarray, rows: np.ndarray) -> np.ndarray | float:
+    """A distance may be an odometer's, or the true one. It is neither at one spot, in a log with no truth."""
+    known = distances_m[np.isfinite(distances_m)]
+    moved_m = math.hypot(np.ptp(rows["x"]), np.ptp(rows["y"]))
+    if len(known) and known.min() >= 0 and moved_m < ONE_SPOT * np.median(known) and np.isnan(rows["tx_x"]).all():
+        notify(f"{path}: the column {title!r} is read as the range, as the angles are all from one spot")
+        return distances_m
+    notify(f"{path}: the column {title!r} is not used; if it is a measured range, give {column_flag('range', title)}")
+    return math.nan
 
 
 def _elevation(path: Path, fields: Fields, options: LogOptions) -> np.ndarray | float:
@@ -88,7 +108,7 @@ def _elevation(path: Path, fields: Fields, options: LogOptions) -> np.ndarray | 
         problem = "may be degrees or radians"
     else:
         return values * (factor or 1.0)
-    settle = "for an angle above the array's plane, give --unit elevation=deg or elevation=rad"
+    settle = "for an angle above the array's plane, give --unit elevation=deg or --unit elevation=rad"
     if not column.spare:
         raise ValueError(f"{path}: {column.title} {problem}: {settle}")
     notify(f"{path}: {column.title} {problem}, so it is not used; {settle}")
@@ -98,7 +118,7 @@ def _elevation(path: Path, fields: Fields, options: LogOptions) -> np.ndarray | 
 def _tilt(path: Path, fields: Fields, name: str, options: LogOptions) -> np.ndarray:
     """A few degrees look like radians, so a tilt without a unit is read only where all other angles are radians."""
     column, values = fields.columns[name], fields.values[name]
-    factor, settle = column.factor or UNITS["angle"].get(options.angle_unit), f"--unit {name}=deg or {name}=rad"
+    factor, settle = column.factor or UNITS["angle"].get(options.angle_unit), f"--unit {name}=deg or --unit {name}=rad"
     if factor is None:
         others = [c.factor or 1.0 for key, c in fields.columns.items() if c.kind == "angle" and key != "elevation"]
         whole = (values == np.rint(values)).all()
@@ -124,6 +144,10 @@ def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> f
     known = values[np.isfinite(values)]
     like_radians = not len(beyond) and bool((known != np.rint(known)).any())
     if name in ("bearing", "heading") and not like_radians:
+        if options.angle_unit == "rad":
+            notify(
+                f"{path}: {column.title} is read as degrees in spite of --angle-unit; --unit {name}=rad overrides that"
+            )
         return UNITS["angle"]["deg"]
     if options.angle_unit != "auto":
         if options.angle_unit == "deg" and like_radians:
@@ -134,7 +158,7 @@ def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> f
         return UNITS["angle"][options.angle_unit]
     if name in ("bearing", "heading"):
         raise ValueError(
-            f"{path}: {column.title} never passes 2π, so it may be radians: give --unit {name}=rad or {name}=deg"
+            f"{path}: {column.title} never passes 2π, so it may be radians: give --unit {name}=rad or --unit {name}=deg"
         )
     whole = not like_radians and len(np.unique(known)) > 3
     if len(beyond) or whole:
@@ -147,37 +171,21 @@ def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> f
     return 1.0
 
 
-def _seconds(path: Path, times: np.ndarray, factor: float | None) -> np.ndarray:
-    """Without a unit, epoch times show theirs by their size: no recording is from beyond the year 5000."""
-    if factor is None:
-        known = times[np.isfinite(times)]
-        typical = np.median(np.abs(known)) if len(known) else 0
-        factor = next(unit for unit in (1.0, 1e-3, 1e-6, 1e-9, 1e-12) if typical * unit < 1e11)
-        steps = np.diff(np.unique(known))
-        if SERIAL_DAYS[0] < typical < SERIAL_DAYS[1] and len(steps) and np.median(steps) < SERIAL_STEP:
-            notify(f"{path}: the times were read as seconds; if they are a spreadsheet's dates, give --unit time=days")
-    if factor == 1 and not (times >= DAY_S).any():
-        times = times + DAY_S * np.cumsum(
-            np.diff(times, prepend=times[0]) < -0.9 * DAY_S
-        )  # times of day, past midnight
-    return np.where(np.abs(times * factor) < 1e12, times * factor, np.nan)
-
-
-def _anchored(path: Path, log: Log, anchors: Log, lines: np.ndarray) -> Log:
+def anchor_key(name: str) -> str:
     """Ids are matched whatever their letter case and separators, since they are often MAC addresses."""
+    return unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "")
 
-    def key(name: str) -> str:
-        return name.casefold().replace(":", "").replace("-", "")
 
-    row_of = {key(anchors.rx_ids[code]): row for row, code in enumerate(anchors.rows["rx"])}
-    if len(row_of) < len(anchors):
-        raise ValueError("the table of anchors must name each receiver once, in a column rx_id")
-    which = np.array([row_of.get(key(name), -1) for name in log.rx_ids])[log.rows["rx"]]
-    if (which < 0).any():
-        first = which.argmin()
-        raise ValueError(
-            f"{path}, line {lines[first]}: the receiver {log.rx_ids[log.rows['rx'][first]]!r} is not among --anchors"
-        )
-    for name in ("x", "y", "z", "yaw", "pitch", "roll", "position_std", "yaw_std"):
-        log.rows[name] = anchors.rows[name][which]
-    return Log(log.rows, log.rx_ids, log.tx_ids, anchors.projection, anchors.has_headings)
+def _anchor_rows(fields: Fields, anchors: Log, bad: BadRows) -> np.ndarray:
+    """For each reading, its receiver's row among the anchors. One that has none is a bad row."""
+    row_of = {anchor_key(anchors.rx_ids[code]): row for row, code in enumerate(anchors.rows["rx"])}
+    names, codes = list(fields.ids["rx_id"].codes), fields.values["rx_id"]
+    which = np.array([row_of.get(anchor_key(name), -1) for name in names])[codes]
+    known = ", ".join(anchors.rx_ids)[:100]
+    for row in np.flatnonzero(which < 0):
+        problem = f"the receiver {names[codes[row]]!r} is not among --anchors ({known}): add it there"
+        if (which < 0).all():
+            raise ValueError(f"{bad.path}, line {fields.lines[row]}: {problem}")
+        bad.add(f"line {fields.lines[row]}", problem)
+    fields.keep(which >= 0)
+    return which[which >= 0]

@@ -1,24 +1,43 @@
 """Opens a log of any kind, chosen by its content."""
 
+import re
+import unicodedata
 from pathlib import Path
 
 from mccle_ros.discovery import modules_in
+from mccle_ros.notices import notify
 from mccle_ros.recordings import formats
 from mccle_ros.recordings.formats import table
-from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.ignored import only_heeded, tell_of_repeats
+from mccle_ros.recordings.log import REPORTED_ROWS, BadRows, Log, LogOptions
 from mccle_ros.recordings.text.lines import Text
 
 
 def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     path, options = Path(path), options or LogOptions()
-    bad, kinds = (
-        BadRows(path, options.skip_bad_rows),
-        [kind for kind in modules_in(formats).values() if kind is not table],
-    )
-    if binary := next((kind for kind in kinds if not kind.IS_TEXT and kind.recognises(path)), None):
-        log = binary.read(path, options, bad)
-    else:
-        text = Text(path, options.encoding)
-        log = next((kind for kind in kinds if kind.IS_TEXT and kind.recognises(text)), table).read(text, options, bad)
+    tell_of_repeats(options)
+    kinds = [kind for kind in modules_in(formats).values() if kind is not table]
+    source: Path | Text = path
+    kind = next((kind for kind in kinds if not kind.IS_TEXT and kind.recognises(path)), None)
+    if kind is None:
+        source = Text(path, options.encoding)
+        kind = next((kind for kind in kinds if kind.IS_TEXT and kind.recognises(source)), table)
+    bad = BadRows(path, options.skip_bad_rows)
+    log = kind.read(source, only_heeded(path, options, kind.FLAGS, kind.NAME), bad)
     bad.report()
+    _tell_of_twins(path, "transmitters", log.tx_ids)
+    _tell_of_twins(path, "receivers", [] if options.anchors else log.rx_ids)
     return log
+
+
+def _tell_of_twins(path: Path, what: str, ids: list[str]) -> None:
+    alike: dict[str, list[str]] = {}
+    for name in ids:
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        alike.setdefault(re.sub(r"\.+(?=/|$)", "", key), []).append(name)
+    # Escaped, or two forms of one accent would look the same.
+    if twins := [" and ".join(map(ascii, names[:REPORTED_ROWS])) for names in alike.values() if names[1:]]:
+        notify(
+            f"{path}: some ids differ only in letter case, Unicode form, spaces or a final full stop, and count as "
+            f"different {what}: {'; '.join(twins[:REPORTED_ROWS])}. If they are the same, spell them alike"
+        )

@@ -1,21 +1,25 @@
 """KrakenSDR logs, as github.com/krakenrf/krakensdr_doa records them: no header, and a spectrum on every row.
 
-The bearing runs clockwise from the array's front, and the heading clockwise from north. Each frequency is one
-transmitter.
+The heading runs clockwise from north. The bearing counts from the array's front: clockwise, except in V1.6 to V1.8.0.
+The spectrum runs counter-clockwise in all versions, and peaks at the bearing, so each row shows its own sense.
 """
 
 import re
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.conventions import to_log
-from mccle_ros.recordings.formats.table import TITLE_LINES, split_rows
+from mccle_ros.recordings.assembly import ROW_FLAGS, assemble
+from mccle_ros.recordings.frequencies import merge_frequencies
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.places import check_places
+from mccle_ros.recordings.stale_headings import mend_headings
+from mccle_ros.recordings.text.delimited import split_rows
 from mccle_ros.recordings.text.headers import Column
+from mccle_ros.recordings.text.layouts import TITLE_LINES
 from mccle_ros.recordings.text.lines import Text
-from mccle_ros.recordings.text.rows import read_fields
+from mccle_ros.recordings.text.rows import Fields, read_fields
 
 COLUMNS = {
     "time": Column(0, "the time", "time", "ms"),
@@ -26,9 +30,14 @@ COLUMNS = {
     "lat": Column(8, "the latitude", "latitude"),
     "lon": Column(9, "the longitude", "longitude"),
     "heading": Column(10, "the heading", "angle", "deg"),
+    # Ours, written over two reserved cells.
+    "sense": Column(13, "the sense", "level"),
+    "by_compass": Column(14, "the heading's source", "level"),
 }
 IS_TEXT = True
-WIDTH = 377
+NAME = "a KrakenSDR log"
+FLAGS = ROW_FLAGS | {"declination", "decimal", "encoding", "frequency_tolerance", "heading_from_track"}
+WIDTH, BINS = 377, 360
 COMPASS_HEADING, HEADING_SOURCE, ARRAY_TYPE = 11, 12, 5
 _START = re.compile(r"""["\s]*\d(?:[\d.,'\s]{9,}?|[\d.,]*[eE]\+?\d\d)["\s]*([,;\t|])""")
 
@@ -42,10 +51,32 @@ def _first_row(text: Text) -> tuple[int, str] | None:
     return None
 
 
-def _with_heading(cells: list[str]) -> list[str]:
-    if len(cells) > HEADING_SOURCE and cells[HEADING_SOURCE].strip().casefold() == "compass":
-        cells[COLUMNS["heading"].index] = cells[COMPASS_HEADING]
+def _annotated(cells: list[str]) -> list[str]:
+    if len(cells) >= WIDTH:
+        by_compass = cells[HEADING_SOURCE].strip().casefold() == "compass"
+        if by_compass:
+            cells[COLUMNS["heading"].index] = cells[COMPASS_HEADING]
+        cells[COLUMNS["sense"].index], cells[COLUMNS["by_compass"].index] = str(_sense(cells)), str(int(by_compass))
     return cells
+
+
+def _sense(cells: list[str]) -> int:
+    """1 if the spectrum is higher at the bearing counted counter-clockwise, -1 if clockwise, and 0 if it is level."""
+
+    def number(index: int) -> float:
+        return float(cells[index].replace(",", ".").replace("\u2212", "-"))
+
+    with suppress(ValueError, OverflowError):
+        bearing = round(number(COLUMNS["aoa"].index))
+        left, right = (number(WIDTH - BINS + turn % BINS) for turn in (bearing, -bearing))
+        return (left > right) - (left < right)
+    return 0
+
+
+def _senses(fields: Fields) -> np.ndarray:
+    """A row that does not show its sense has that of most of its station's rows, or else the usual one."""
+    senses, stations = fields.values["sense"], fields.values["rx_id"]
+    return np.where(senses != 0, senses, np.where(np.bincount(stations, senses) > 0, 1, -1)[stations])
 
 
 def recognises(text: Text) -> bool:
@@ -62,13 +93,13 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
         )
     # What stands above the first row is a title, unless it is a row itself, cut or damaged.
     rows = (
-        (line, _with_heading(cells))
+        (line, _annotated(cells))
         for line, cells in split_rows(text.lines(), delimiter, text.path)
         if (line > index or sum(map(bool, cells)) > len(COLUMNS)) and not cells[0].startswith("#")
     )
     fields = read_fields(text, rows, COLUMNS, WIDTH, options, bad)
-    no_fix = (fields.values["lat"] == 0) & (fields.values["lon"] == 0)
-    for line in fields.lines[no_fix]:
-        bad.add(f"line {line}", "the position is 0, 0, so the GPS had no fix")
-    fields.keep(np.flatnonzero(~no_fix))
-    return to_log(text.path, fields, replace(options, clockwise=True))
+    check_places(text.path, fields, options, bad)  # before a row without a fix can spoil the track
+    fields.values["aoa"] *= _senses(fields)
+    merge_frequencies(text.path, fields, options.frequency_tolerance)
+    mend_headings(text.path, fields, options)
+    return assemble(text.path, fields, options, bad)

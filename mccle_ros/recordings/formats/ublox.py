@@ -10,14 +10,17 @@ import csv
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mccle_ros.recordings.conventions import to_log
-from mccle_ros.recordings.formats.table import read_anchors
+from mccle_ros.recordings.anchors import read_anchors
+from mccle_ros.recordings.assembly import ROW_FLAGS, assemble
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.lines import Text
-from mccle_ros.recordings.text.rows import Row, read_fields
+from mccle_ros.recordings.text.rows import read_fields
 
 IS_TEXT = True
+NAME = "a u-blox log"
+FLAGS = ROW_FLAGS | {"anchors", "compass", "declination", "encoding"}
 EVENT = "+UUDF:"
 COLUMNS = {
     "tx_id": Column(0, "the tag", "id"),
@@ -37,10 +40,11 @@ def recognises(text: Text) -> bool:
 def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
     if not options.anchors:
         raise ValueError(
-            f"{text.path} is from u-blox anchors: give their poses with --anchors, a table of rx_id, rx_x, rx_y, rx_yaw"
+            f"{text.path} is from u-blox anchors: give their poses with --anchors FILE, "
+            "a table of rx_id, rx_x, rx_y, rx_yaw"
         )
     fields = read_fields(text, _events(text), COLUMNS, WIDTH, replace(options, decimal="point"), bad)
-    return to_log(text.path, fields, replace(options, clockwise=True), read_anchors(options))
+    return assemble(text.path, fields, replace(options, clockwise=True), bad, read_anchors(options, "aoa"))
 
 
 def _events(text: Text) -> Iterator[Row]:

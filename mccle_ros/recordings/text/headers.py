@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from mccle_ros.grid import MAX_COORDINATE_M
 from mccle_ros.measurement import MAX_ANGLE_RAD, MAX_LEVEL_DB
@@ -33,10 +35,12 @@ UNITS: dict[str, dict[str, float]] = {
         "min": 60.0,
         "h": 3600.0,
         **dict.fromkeys(("d", "days"), 86_400.0),
+        **dict.fromkeys(("hhmm", "hhmmss"), 1.0),  # a clock without its colons
     },
     "level": {"db": 1.0, "dbm": 1.0},
-    "latitude": dict.fromkeys((*_DEGREES, "dd", "wgs84"), 1.0),
-    "longitude": dict.fromkeys((*_DEGREES, "dd", "wgs84"), 1.0),
+    "latitude": dict.fromkeys((*_DEGREES, "dd", "wgs84", "dms", "ddmm"), 1.0),
+    "longitude": dict.fromkeys((*_DEGREES, "dd", "wgs84", "dms", "ddmm"), 1.0),
+    "date": {},
     "id": {},
 }
 LARGEST = {
@@ -51,6 +55,7 @@ LARGEST = {
 # Each field's kind, and the other names that it goes by.
 FIELDS: dict[str, tuple[str, ...]] = {
     "time": ("time", "timestamp", "stamp", "datetime", "t"),
+    "date": ("date",),
     "rx_id": ("id", "receiver", "anchor", "anchor_id", "station"),
     "tx_id": ("id", "transmitter", "tag", "tag_id"),
     "id": ("id",),  # too vague to use, and worth a warning
@@ -70,6 +75,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "heading": ("angle",),
     "aoa": ("angle", "angle_of_arrival"),
     "bearing": ("angle", "compass_bearing"),
+    "azimuth": ("angle",),  # stands for bearing on a map, where there is no heading
     "rssi": ("level", "snr", "level"),
     "range": ("length",),
     "distance": ("length", "dist"),  # as often an odometer's, or the true one: worth a warning
@@ -82,8 +88,14 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "position_std": ("length",),
     "yaw_std": ("angle",),
 }
+# Names that count only if no column has one of those above.
+LAST_RESORTS = {
+    "time": ("log_time", "time_utc", "utc_time", "utc"),
+    "rx_id": ("station_id", "receiver_id", "tower"),
+    "bearing": ("true_bearing", "lob"),
+}
 OPTIONAL = frozenset({"time", "rx_id", "tx_id", "rssi", "tx_x", "tx_y", "tx_lat", "tx_lon", "position_std", "yaw_std"})
-OPTIONAL |= {"range", "elevation", "tx_z"}
+OPTIONAL |= {"range", "distance", "elevation", "tx_z"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:[ _/,-]+(?:in )?|(?=°))([^ _/,-]+)")
 
@@ -96,43 +108,91 @@ class Column:
     unit: str = ""  # as the header gives it
     optional: bool = False  # a cell may be empty, though the field is not among OPTIONAL
     spare: bool = False  # the log can do without it, so a fault in it is a warning
+    named: bool = False  # by --column
+    joined: tuple[int, ...] = ()  # further columns of an id
 
     @property
     def factor(self) -> float | None:
         """To SI, or None if the header gives no unit."""
-        if self.unit and self.kind not in ("id", "time") and self.unit not in UNITS[self.kind]:
-            raise ValueError(
-                f"the column '{self.title}' has the unit '{self.unit}'; known are {', '.join(UNITS[self.kind])}"
-            )
         return UNITS[self.kind].get(self.unit)
 
 
-def parse_renames(renames: Sequence[str], usage: str = "--column must be FIELD=TITLE") -> dict[str, str]:
-    """From flags such as `--column FIELD=TITLE`."""
-    pairs = [rename.partition("=") for rename in renames]
-    for (name, _, title), rename in zip(pairs, renames, strict=True):
+Renames = Mapping[str, Sequence[str]]
+
+
+def parse_renames(renames: Sequence[str], usage: str = "--column must be FIELD=TITLE") -> dict[str, list[str]]:
+    """From flags such as `--column FIELD=TITLE`. Only an id may have several titles; otherwise the last one counts."""
+    found: dict[str, list[str]] = {}
+    for rename in renames:
+        name, _, title = rename.partition("=")
         if name not in FIELDS or not title:
             raise ValueError(f"{usage}, with FIELD one of {', '.join(FIELDS)}; not {rename!r}")
-    return {name: title for name, _, title in pairs}
+        found[name] = list(dict.fromkeys([*found.get(name, ()), title])) if FIELDS[name][0] == "id" else [title]
+    return found
 
 
-def match_header(titles: Sequence[str], renames: dict[str, str]) -> dict[str, list[Column]]:
+def parse_units(units: Sequence[str]) -> dict[str, str]:
+    found = {name: given[-1].casefold() for name, given in parse_renames(units, "--unit must be FIELD=UNIT").items()}
+    for name, unit in found.items():
+        if (known := UNITS[FIELDS[name][0]]) and unit not in known:
+            raise ValueError(f"--unit {name}={unit}: the known units are {', '.join(known)}")
+    return found
+
+
+def column_flag(name: str, title: str) -> str:
+    """As it must be typed."""
+    return f"--column {name}={shlex.quote(title.strip()[:80])}"
+
+
+def number_of(title: str) -> int | None:
+    """The index that a column's number stands for."""
+    return int(title) - 1 if title.isascii() and title.isdecimal() and len(title) < 7 and int(title) else None
+
+
+def titled(titles: Sequence[str], wanted: str, kind: str) -> list[Column]:
+    """The columns with this title or, if there is none, this number."""
+    if columns := _with_names(titles, {_key(wanted)}, kind):
+        return columns
+    index = number_of(wanted)
+    if index is None or index >= len(titles):
+        return []
+    return [Column(index, titles[index].strip() or f"column {wanted}", kind, _unit_of(titles[index], kind))]
+
+
+def match_header(titles: Sequence[str], renames: Renames) -> dict[str, list[Column]]:
     """The columns that fit each field best: a renamed one, else its own name, else another that it goes by."""
-    taken = {_key(title) for title in renames.values()}
-    readings = [(index, title, name, unit) for index, title in enumerate(titles) for name, unit in _readings(title)]
     found = {}
+    taken: set[int] = set()
+    in_ids: set[int] = set()
+    for field, wanted in renames.items():
+        kind = FIELDS[field][0]
+        parts = [titled(titles, title, kind) for title in wanted]
+        if all(parts):
+            joined = tuple(part[0].index for part in parts[1:])
+            found[field] = [replace(column, named=True, joined=joined) for column in parts[0]]
+            (in_ids if kind == "id" else taken).update(column.index for part in parts for column in part)
     for field, (kind, *aliases) in FIELDS.items():
-        for names in [[renames[field]]] if field in renames else [[field], aliases]:
-            keys = set(map(_key, names)) - (set() if field in renames else taken)
-            columns = {
-                index: Column(index, title.strip(), kind, unit or _unit_of(title, kind))
-                for index, title, name, unit in readings
-                if name in keys and (not unit or unit in UNITS[kind] or _BRACKETED.fullmatch(title.strip()))
-            }
-            if columns:
-                found[field] = list(columns.values())
+        # A date may be part of an id, and is still the date.
+        busy = taken if kind in ("date", "time") else taken | in_ids
+        for names in () if field in renames else ([field], aliases, LAST_RESORTS.get(field, ())):
+            if columns := [c for c in _with_names(titles, set(map(_key, names)), kind) if c.index not in busy]:
+                found[field] = columns
                 break
     return found
+
+
+def _with_names(titles: Sequence[str], keys: set[str], kind: str) -> list[Column]:
+    columns = {
+        index: Column(index, title.strip(), kind, unit or _unit_of(title, kind))
+        for index, title, name, unit in _all_readings(tuple(titles))
+        if name in keys and (not unit or unit in UNITS[kind] or _BRACKETED.fullmatch(title.strip()))
+    }
+    return list(columns.values())
+
+
+@lru_cache(maxsize=1)
+def _all_readings(titles: tuple[str, ...]) -> list[tuple[int, str, str, str]]:
+    return [(index, title, name, unit) for index, title in enumerate(titles) for name, unit in _readings(title)]
 
 
 def _readings(title: str) -> list[tuple[str, str]]:

@@ -3,10 +3,11 @@
 import codecs
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from mccle_ros.notices import require
+from mccle_ros.recordings.extras import need
 from mccle_ros.storage.limits import check_size
 
 MAX_BYTES = 1 << 30
@@ -20,17 +21,26 @@ _MARKS = {
 }
 
 
-class Text:
+@dataclass
+class Source:
+    """Where rows of cells come from."""
+
+    path: Path
+    encoding: str = "utf-8"
+    guessed: bool = False  # the encoding
+    last_line_open: bool = False  # known once all rows are read: the file does not end with a line break
+
+
+class Text(Source):
     def __init__(self, path: Path, encoding: str = "") -> None:
         check_size(path, MAX_BYTES, "log")
-        self.path = path
+        super().__init__(path)
         try:
             self.encoding = codecs.lookup(encoding).name if encoding else _detect(path)
             "".encode(self.encoding)
         except LookupError:
             raise ValueError(f"--encoding {encoding!r} is not a known text encoding") from None
         self.guessed = not encoding and not self.encoding.startswith("utf")
-        self.last_line_open = False  # known once `lines` is exhausted: the file does not end with a line break
         self.head = list(islice(self.lines(), HEAD_LINES))
 
     def lines(self) -> Iterator[str]:
@@ -50,7 +60,7 @@ def _detect(path: Path) -> str:
             if start.startswith(mark):
                 return name
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-            raise ValueError(f"{path} is a workbook or an archive: save or unpack it as CSV")
+            raise ValueError(f"{path} is an archive, or a workbook other than a whole .xlsx: save or unpack it as CSV")
         zeros = [start[offset:2000:2].count(0) for offset in (0, 1)]
         if max(zeros) > min(len(start), 2000) // 4 > 4 * min(zeros):
             return "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
@@ -65,7 +75,7 @@ def _detect(path: Path) -> str:
                 return "utf-8"  # with a stray byte
             # Western text has single accents among ASCII. Only whole words of other scripts give a detector enough.
             if re.search(rb"[\x80-\xff]{4}", block):
-                best = require("charset_normalizer", "logs").from_bytes(block).best()
+                best = need("charset_normalizer").from_bytes(block).best()
                 return best.encoding if best else "cp1252"
             return "cp1252"
     return "utf-8"

@@ -15,11 +15,19 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
 )
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
+_CLOCK = re.compile(
+    r"(\d\d?)[:h]([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
+)
+
+
+class Number(str):
+    """A cell that its file holds as a number, so that no decimal mark is in question."""
 
 
 def parse_number(text: str, decimal: str) -> float:
     """NaN for an absent value. Anything else that is no number raises ValueError."""
+    if isinstance(text, Number):
+        return float(text)
     text = text.translate(_TIDY).strip()
     if text.casefold() in ABSENT:
         return math.nan
@@ -37,6 +45,8 @@ def decimal_mark(cells: Iterable[str]) -> str:
     votes = {".": 0, ",": 0}
     either: dict[str, str] = {}  # for each mark, a cell that holds it and is a number both ways
     for cell in cells:
+        if isinstance(cell, Number):
+            continue
         fits = [mark for mark in votes if is_number(cell, mark)]
         if len(fits) == 1:
             votes[fits[0]] += 1
@@ -61,14 +71,17 @@ def is_number(cell: str, decimal: str) -> bool:
 def parse_time(text: str) -> float:
     """Seconds, from ISO 8601 (UTC unless it says otherwise) or a time of day. Day and month are never guessed."""
     if clock := _CLOCK.fullmatch(text := text.strip()):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
+        hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
+        return 3600 * hour + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", ".")) - _ahead_s(clock[5])
     if not (iso := _ISO.fullmatch(text)):
         raise ValueError(text)
     year, month, day, hour, minute = (int(part or 0) for part in iso.groups()[:5])
     seconds = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp() + float(
         (iso[6] or "0").replace(",", ".")
     )
-    zone = (iso[7] or "Z").replace(":", "")
-    return (
-        seconds - int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0)) if zone[0] in "+-" else seconds
-    )
+    return seconds - _ahead_s(iso[7])
+
+
+def _ahead_s(zone: str | None) -> int:
+    zone = (zone or "Z").replace(":", "")
+    return int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0)) if zone[0] in "+-" else 0

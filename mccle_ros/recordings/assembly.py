@@ -1,0 +1,97 @@
+"""From a table, or the checked columns of a receiver's own format, to a log."""
+
+from pathlib import Path
+
+from mccle_ros.recordings.anchors import Anchors, placement_of, read_anchors
+from mccle_ros.recordings.columns import (
+    HEADINGS,
+    PLACEMENT,
+    POSITIONS,
+    Matches,
+    choose_placement,
+    choose_readings,
+    flag_for,
+    pick_columns,
+    settle,
+    unknown_titles,
+)
+from mccle_ros.recordings.conventions import TILTS, to_log
+from mccle_ros.recordings.ignored import tell_of_idle_flags
+from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.tables import about_header, body_of
+from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, parse_renames, titled
+from mccle_ros.recordings.text.layouts import Table
+from mccle_ros.recordings.text.rows import Fields, read_fields
+from mccle_ros.recordings.unused import Unused
+
+ROW_FLAGS = frozenset({"column", "unit", "angle_unit", "length_unit"})  # each is checked against the columns in use
+TABLE_FLAGS = ROW_FLAGS | {"clockwise", "compass", "declination", "decimal", "date_order", "anchors", "encoding"}
+
+
+def own_renames(options: LogOptions) -> Renames:
+    """Without those that are about the table of anchors."""
+    renames = parse_renames(options.column)
+    return {name: titles for name, titles in renames.items() if not (options.anchors and name in PLACEMENT)}
+
+
+def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
+    path, renames = table.source.path, own_renames(options)
+    if options.anchors and "rx_id" in renames and not titled(table.titles, renames["rx_id"][0], "id"):
+        renames = {name: titles for name, titles in renames.items() if name != "rx_id"}  # it is the anchors' title
+    matches, anchored = match_header(table.titles, renames), placement_of(options) if options.anchors else None
+    with about_header(table):
+        for name, titles in renames.items():
+            if lost := [title for title in titles if not titled(table.titles, title, FIELDS[name][0])]:
+                raise ValueError(
+                    f"no column is titled {lost[0]!r}: give its title or number, as in --column {name}=TITLE"
+                )
+        settle(matches, anchored)
+        names = _choose(matches, unknown_titles(table.titles, matches), options, anchored)
+        columns = pick_columns(names, matches, options)
+    angle = next((name for name in ("aoa", "bearing") if name in names), "")
+    anchors = read_anchors(options, angle, z_is_height=not angle) if options.anchors else None
+    body = body_of(table, columns, options)
+    if (options.compass or options.declination) and not {"bearing", "heading"} & {
+        *names,
+        *(anchors.columns if anchors else ()),
+    }:
+        raise ValueError(
+            f"{path}: --compass and --declination act on a column `heading` or `bearing`, and none is in use: "
+            "leave them out, or name it, as in --column heading=yaw"
+        )
+    unused = Unused(path, table.titles, matches, body.columns, body.width - len(table.titles))
+    fields = read_fields(table.source, unused.watching(body.rows), body.columns, body.width, options, bad, True)
+    log = assemble(path, fields, options, bad, anchors)
+    unused.tell(options)
+    return log
+
+
+def assemble(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchors: Anchors | None = None) -> Log:
+    log = to_log(path, fields, options, bad, anchors.log if anchors else None)
+    tell_of_idle_flags(path, options, fields.columns, anchors.columns if anchors else {})
+    return log
+
+
+def _choose(matches: Matches, unknown: list[str], options: LogOptions, anchored: Matches | None) -> list[str]:
+    """The fields to read. Raises ValueError if one is missing, or its sense is unclear."""
+    placed = matches if anchored is None else anchored
+    position = next((pair for pair in POSITIONS if set(pair) <= placed.keys()), ())
+    if anchored is None and not position:
+        choose_placement(matches, unknown, options, False)
+    names = choose_readings(matches, unknown, options, {*position, *(HEADINGS & placed.keys())})
+    if "aoa" in names and not HEADINGS & placed.keys() and anchored is None:
+        compass = " --compass" * ("rx_x" in position and not options.compass)
+        raise ValueError(
+            "no column is rx_yaw: name it, as in --column rx_yaw=TITLE, or --column heading=TITLE for a compass's; "
+            f"if the angle runs clockwise from north, give {flag_for('bearing', matches['aoa'][0])}{compass}"
+        )
+    if anchored is not None:
+        if "rx_id" not in names:
+            raise ValueError("no column is rx_id, which --anchors needs: name it, as in --column rx_id=TITLE")
+        return names
+    if not {"aoa", "bearing"} & set(names) and "z" in matches:
+        matches.setdefault("rx_z", matches["z"])
+    # A compass bearing is in the horizontal plane already, whichever way the receiver faces.
+    facing = {name: columns for name, columns in matches.items() if "bearing" not in names or name not in HEADINGS}
+    is_tilted = "bearing" not in names and "elevation" in names and bool(TILTS.keys() & matches.keys())
+    return names + choose_placement(facing, unknown, options, is_tilted)

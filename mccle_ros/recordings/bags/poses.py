@@ -1,0 +1,164 @@
+"""Where the array was at each reading: from a pose topic, TF, GPS or a table of anchors, and its mount."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from mccle_ros.geometry.angles import Pose, wrap
+from mccle_ros.geometry.geography import Projection
+from mccle_ros.geometry.trajectory import Fix, Trajectory
+from mccle_ros.messages.poses import AMCL_TYPE, fix_of, update_steps
+from mccle_ros.notices import notify
+from mccle_ros.recordings.anchors import Anchors
+from mccle_ros.recordings.bags.frames import Frames, NoPose, too_far
+from mccle_ros.recordings.bags.storage.base import Topic
+from mccle_ros.recordings.conventions import anchor_key
+from mccle_ros.recordings.log import LogOptions
+from mccle_ros.timing.clocks import are_two_clocks
+
+OVERSHOOT = 2.0  # of a step of AMCL, which only checks its thresholds once a scan
+MOUNT_FLAGS = frozenset(f"mount_{name}" for name in ("x", "y", "z", "yaw", "pitch", "roll"))
+ON_ROBOT = MOUNT_FLAGS | {"mount_base_frame", "pose_source", "pose_topic", "pose_max_age", "pose_ignore_covariance"}
+
+
+class Poses:
+    """`FLAGS` are the settings that it heeds."""
+
+    FLAGS: frozenset[str] = frozenset()
+    projection: Projection | None = None
+    has_headings = True
+
+    def __init__(self, path: Path, options: LogOptions, frames: Frames) -> None:
+        self.path, self.options, self.frames = path, options, frames
+        pose = Pose(options.mount_x, options.mount_y, options.mount_yaw)
+        self._mount = Fix(0.0, pose, z=options.mount_z, pitch=options.mount_pitch, roll=options.mount_roll)
+
+    def add(self, topic: Topic, message: Any) -> None:
+        """A message of the pose topic or the Imu's."""
+
+    def finish(self, receivers: list[str]) -> None:
+        """Once all are added."""
+
+    def fix(self, receiver: str, stamp: float) -> Fix:
+        """Raises NoPose."""
+        raise NotImplementedError
+
+    def mounted(self, fix: Fix, receiver: str, stamp: float, base: str) -> Fix:
+        mount = self._mount
+        if base:
+            if not receiver:
+                raise NoPose("the readings name no frame: give the array's with --reading-frame NAME")
+            mount = self.frames.fix_of(receiver, base, stamp, may_be_old=True).mounted(mount)
+        return fix if mount == Fix(0.0, Pose(0.0, 0.0, 0.0)) else fix.mounted(mount)
+
+    def tell_of_mount(self, receivers: list[str], base: str) -> None:
+        """A pose of the robot is not one of the array, if TF holds the two apart."""
+        if self.options.mount_base_frame or any(getattr(self.options, name) for name in MOUNT_FLAGS):
+            return
+        for receiver in receivers:
+            if base in self.frames.lineage(receiver)[1:]:
+                offset = None if self.frames.moves(receiver, base) else self.frames.fix_of(receiver, base, 0.0)
+                if offset is None or max(map(abs, (*offset.pose, offset.z, offset.pitch, offset.roll))) > 0.01:
+                    notify(
+                        f"{self.path}: TF holds the array's frame {receiver!r} apart from {base!r}, and that is not "
+                        f"applied; if the poses are those of {base!r}, give --mount-base-frame {base}"
+                    )
+                    return
+
+
+class TopicPoses(Poses):
+    FLAGS = ON_ROBOT | {"frame_id", "pose_latched", "pose_update_min_d", "pose_update_min_a"}
+
+    def __init__(self, path: Path, options: LogOptions, frames: Frames) -> None:
+        super().__init__(path, options, frames)
+        self._trajectory, self._kind, self._latched = Trajectory(), "", options.pose_latched
+        self._frames: set[str] = set()
+        self._base = ""
+
+    def add(self, topic: Topic, message: Any) -> None:
+        self._kind = topic.type.rpartition("/")[2]
+        self._latched |= self._kind == AMCL_TYPE and (topic.latched or topic.name.endswith("amcl_pose"))
+        self._trajectory.add(fix_of(message, self.options.pose_ignore_covariance))
+        self._frames.add(message.header.frame_id.lstrip("/"))
+        if not topic.name.endswith("rx/pose") or hasattr(message, "child_frame_id"):
+            self._base = getattr(message, "child_frame_id", "").lstrip("/") or "base_link"
+
+    def finish(self, receivers: list[str]) -> None:
+        frames = sorted(self._frames - {""})
+        if not self.options.frame_id and len(frames) > 1:
+            raise ValueError(
+                f"{self.path}: the poses are in more than one frame: {', '.join(frames)[:200]}. "
+                f"With --frame-id {frames[0]}, TF leads them into one"
+            )
+        if not self.options.frame_id and frames and "map" in self.frames.lineage(frames[0])[1:]:
+            notify(
+                f"{self.path}: the result is in the poses' frame {frames[0]!r}; --frame-id map follows TF to the map"
+            )
+        self.tell_of_mount(receivers, self._base)
+
+    def fix(self, receiver: str, stamp: float) -> Fix:
+        fix = self._at(stamp)
+        if self.options.frame_id and fix.frame_id:
+            fix = fix.within(self.frames.fix_of(fix.frame_id, self.options.frame_id, stamp, may_be_old=True))
+        return self.mounted(fix, receiver, stamp, self.options.mount_base_frame)
+
+    def _at(self, stamp: float) -> Fix:
+        trajectory, options = self._trajectory, self.options
+        if fix := trajectory.between(stamp, options.pose_max_age):
+            return fix
+        update_m, update_rad = update_steps(self._kind, options.pose_update_min_d, options.pose_update_min_a)
+        before, after = trajectory.last_before(stamp), trajectory.first_after(stamp)
+        # Without a word on latching, the next pose can still show that the robot had not got far.
+        stood = self._latched or (
+            before is not None
+            and after is not None
+            and math.dist(before.pose[:2], after.pose[:2]) < OVERSHOOT * update_m
+            and abs(wrap(after.pose.yaw - before.pose.yaw)) < OVERSHOOT * update_rad
+        )
+        if before and before.stamp and are_two_clocks(before.stamp, stamp, may_be_old=True):
+            stood = False
+        fix = trajectory.near(stamp, options.pose_max_age) or (before if stood else None)
+        if fix is None:
+            raise too_far(
+                trajectory, stamp, "pose", ", and --pose-latched lets each stand until the next" * bool(before)
+            )
+        return fix.held(update_m, update_rad) if stood else fix
+
+
+class TfPoses(Poses):
+    FLAGS = ON_ROBOT - {"mount_base_frame", "pose_ignore_covariance"} | {"frame_id"}
+
+    def finish(self, receivers: list[str]) -> None:
+        names = self.frames.names
+        if not any(receiver.lstrip("/") in names for receiver in receivers):
+            problem = f"TF has no frame {receivers[0]!r}" if any(receivers) else "the readings name no frame"
+            raise ValueError(
+                f"{self.path}: {problem}: give the array's with --reading-frame NAME, of {', '.join(names)[:200]}"
+            )
+        lineage = next(self.frames.lineage(receiver) for receiver in receivers if receiver.lstrip("/") in names)
+        self._within = self.options.frame_id or ("map" if "map" in lineage else lineage[-1])
+        if not self.options.frame_id and self._within != "map":
+            notify(f"{self.path}: TF has no map above the array, so the result is in the frame {self._within!r}")
+
+    def fix(self, receiver: str, stamp: float) -> Fix:
+        return self.mounted(self.frames.fix_of(receiver, self._within, stamp), receiver, stamp, "")
+
+
+class AnchorPoses(Poses):
+    FLAGS = frozenset({"anchors", "compass", "declination", "decimal", "encoding"})
+
+    def __init__(self, path: Path, options: LogOptions, frames: Frames, anchors: Anchors) -> None:
+        super().__init__(path, options, frames)
+        log, fields = anchors.log, ["rx", "x", "y", "yaw", "position_std", "yaw_std", "z", "pitch", "roll"]
+        self.projection, self.has_headings = log.projection, log.has_headings
+        self._fixes = {
+            anchor_key(log.rx_ids[rx]): Fix(
+                0.0, Pose(x, y, yaw), "", position_std, yaw_std, z=z, pitch=pitch, roll=roll
+            )
+            for rx, x, y, yaw, position_std, yaw_std, z, pitch, roll in log.rows[fields].tolist()
+        }
+
+    def fix(self, receiver: str, stamp: float) -> Fix:
+        if fix := self._fixes.get(anchor_key(receiver)):
+            return fix
+        raise NoPose(f"the frame {receiver!r} is not among --anchors: add it there, or give --reading-frame NAME")

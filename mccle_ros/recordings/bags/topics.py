@@ -1,0 +1,98 @@
+"""Which of a bag's topics hold the readings and the poses."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+from mccle_ros.messages.poses import POSE_TYPES
+from mccle_ros.recordings.bags.frames import TF_TYPES
+from mccle_ros.recordings.bags.readings import CLOUD_TYPE
+from mccle_ros.recordings.bags.storage.base import Topic
+from mccle_ros.recordings.log import LogOptions
+
+POSE_MESSAGES = tuple(f"{package}/msg/{name}" for name, package in POSE_TYPES.items())
+GPS_TYPE, IMU_TYPE = "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
+_NO_READINGS = (
+    *POSE_MESSAGES,
+    *TF_TYPES,
+    GPS_TYPE,
+    IMU_TYPE,
+    "rcl_interfaces/",
+    "rosgraph_msgs/",
+    "rosbag2_interfaces/",
+)
+_NO_POSES = "it has no topic of poses, GPS fixes or TF; for fixed receivers, list them and give --anchors FILE"
+_OUTPUT = re.compile(r"(^|/)tx/(id_\w+/)?(pose|fix|goal|next_view)$")
+
+
+@dataclass(frozen=True)
+class Chosen:
+    reading: str
+    source: str  # topic, tf, gps or anchors
+    pose: str = ""
+    imu: str = ""
+    tf: tuple[str, ...] = ()
+
+
+def choose_topics(topics: Sequence[Topic], options: LogOptions) -> Chosen:
+    def of_type(types: Collection[str]) -> list[Topic]:
+        return [topic for topic in topics if topic.type in types]
+
+    def usual(ending: str) -> Callable[[Topic], bool]:
+        return lambda topic: topic.name.endswith(ending)
+
+    if not topics:
+        raise ValueError("it has no topics: its recorder may have been killed before it wrote any")
+    heard = list(topics) if options.reading_topic else possible_readings(topics)
+    reading = _one(
+        heard, options.reading_topic, "--reading-topic", usual("rx/measurement"), lambda t: t.type == CLOUD_TYPE
+    )
+    # Each robot's namespace may have a tree of its own, with the same names in it.
+    tf = [topic.name for topic in of_type(TF_TYPES)]
+    near = [name for name in tf if (space := name.rpartition("/")[0]) and reading.startswith(f"{space}/")]
+    tf = list(dict.fromkeys(near or [name for name in tf if not name.rpartition("/")[0]] or tf))
+    if options.anchors:
+        return Chosen(reading, "anchors")
+
+    # The localizer's own estimate has the type of a pose, too.
+    poses, fixes = (
+        [topic for topic in of_type(types) if options.pose_topic or not _OUTPUT.search(topic.name)]
+        for types in (POSE_MESSAGES, [GPS_TYPE])
+    )
+    source = options.pose_source
+    if source == "auto" and options.pose_topic:
+        named = _one([*poses, *fixes, *of_type(TF_TYPES)], options.pose_topic, "--pose-topic")
+        source = "tf" if named in tf else "gps" if any(topic.name == named for topic in fixes) else "topic"
+    elif source == "auto":
+        moving = [name for name in tf if not name.endswith("tf_static")]
+        source = "gps" if options.imu_topic else "topic" if poses else "gps" if fixes and not moving else "tf"
+    if source == "tf":
+        if not tf:
+            raise ValueError("it has no TF: leave --pose-source out" if poses or fixes else _NO_POSES)
+        return Chosen(reading, source, tf=tuple(tf))
+    if source == "topic":
+        pose = _one(
+            poses, options.pose_topic, "--pose-topic", usual("rx/pose"), or_else=", or --pose-source tf" * bool(tf)
+        )
+        return Chosen(reading, source, pose, tf=tuple(tf))
+    imus = of_type([IMU_TYPE])
+    imu = _one(imus, options.imu_topic, "--imu-topic", usual("imu/data")) if imus or options.imu_topic else ""
+    return Chosen(reading, source, _one(fixes, options.pose_topic, "--pose-topic", usual("gps/fix")), imu, tuple(tf))
+
+
+def possible_readings(topics: Sequence[Topic]) -> list[Topic]:
+    return [topic for topic in topics if not topic.type.startswith(_NO_READINGS)]
+
+
+def _one(topics: Sequence[Topic], given: str, flag: str, *preferred: Callable[[Topic], bool], or_else: str = "") -> str:
+    """The named topic; else the only one of the first preference that any topic meets; else the only one."""
+    if given:
+        chosen = [topic for topic in topics if topic.name.lstrip("/") == given.lstrip("/")]
+    else:
+        chosen = next(filter(None, (list(filter(prefers, topics)) for prefers in preferred)), list(topics))
+    if len({topic.name for topic in chosen}) == 1:
+        return chosen[0].name
+    ways = ", or ".join(list(dict.fromkeys(f"{flag} {topic.name} ({topic.type})" for topic in topics))[:12])
+    if not ways:
+        raise ValueError(f"it has no topic of a type that {flag} takes")
+    raise ValueError(f"it has no such topic {given!r}; " * bool(given) + f"choose the topic: give {ways}{or_else}")

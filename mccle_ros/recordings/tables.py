@@ -1,0 +1,94 @@
+"""The rows under a table's header. The table may be text, a sheet or JSON lines."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+from mccle_ros.notices import notify
+from mccle_ros.recordings.columns import with_known_units
+from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.text.cells import Row
+from mccle_ros.recordings.text.headers import UNITS, Column, parse_units
+from mccle_ros.recordings.text.layouts import Table
+
+SPREADSHEET_ERROR = re.compile(r"#+|#N/?[AV]|#[A-Z/0]+[!?]")
+
+
+@dataclass(frozen=True)
+class Body:
+    columns: dict[str, Column]
+    rows: Iterator[Row]
+    width: int
+
+
+@contextmanager
+def about_header(table: Table) -> Iterator[None]:
+    """Adds the place and the titles to a refusal."""
+    try:
+        yield
+    except ValueError as error:
+        titles = ", ".join(table.titles)[:200] if any(table.titles) else f"none, for {len(table.titles)} columns"
+        raise ValueError(f"{table.source.path}, line {table.header_line or 1}: {error}. Its titles: {titles}") from None
+
+
+def body_of(table: Table, columns: dict[str, Column], options: LogOptions) -> Body:
+    """Without comments, repeats of the header and a row of units, which the columns take theirs from."""
+    path, titles = table.source.path, table.titles
+
+    def below(line: int) -> Iterator[Row]:
+        return (row for row in table.rows() if row[0] > line and row[1] != titles)
+
+    last_of_header, first_rows = table.header_line, list(islice(below(table.header_line), 20))
+    if first_rows and _is_units(first_rows[0][1], columns):
+        (last_of_header, units), given = first_rows.pop(0), parse_units(options.unit)
+        columns = {
+            name: c if name in given or not UNITS[c.kind] else replace(c, unit=_unit(units[c.index]) or c.unit)
+            for name, c in columns.items()
+        }
+    # R writes a number before each row, and no title for it.
+    offset = len(first_rows) > 1 and all(
+        len(cells) == len(titles) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(first_rows, 1)
+    )
+    columns = {
+        name: replace(column, index=column.index + offset, joined=tuple(index + offset for index in column.joined))
+        for name, column in with_known_units(path, columns).items()
+    }
+    if {"rx_pitch", "rx_roll"} & columns.keys() and "rx_z" not in columns:
+        notify(f"{path} has a tilt and no column rx_z, so the receiver is taken to be at height 0")
+    starts_with_id = any(0 in (column.index, *column.joined) and column.kind == "id" for column in columns.values())
+    width = len(titles) + offset
+    return Body(columns, _without_comments(path, below(last_of_header), width, starts_with_id), width)
+
+
+def _without_comments(path: Path, rows: Iterable[Row], width: int, starts_with_id: bool) -> Iterator[Row]:
+    """A spreadsheet's error, such as #N/A, looks like a comment where it starts a row, and is worth a warning."""
+    lost = []
+    for line, cells in rows:
+        if not cells[0].startswith("#") or (len(cells) == width and starts_with_id):
+            yield line, cells
+        elif len(cells) == width and SPREADSHEET_ERROR.fullmatch(cells[0].strip()):
+            lost.append(line)
+    if lost:
+        notify(
+            f"{path}, line {lost[0]}: rows that start with a spreadsheet's error are left out ({len(lost):,} in all)"
+        )
+
+
+def _unit(cell: str) -> str:
+    return cell.strip(" ()[]-").casefold()
+
+
+def _is_units(cells: list[str], columns: dict[str, Column]) -> bool:
+    """A second header row, such as `s, m, m, rad, deg`, or dashes where there are no units."""
+    measured = [c for c in columns.values() if c.kind in ("angle", "length", "latitude", "longitude") and not c.spare]
+    whole = len(cells) > max(column.index for column in columns.values())
+    return (
+        whole
+        and bool(measured)
+        and all(_unit(cells[column.index]) in (*UNITS[column.kind], "") for column in measured)
+        and (any(_unit(cell).isalpha() for cell in cells) or not any(map(_unit, cells)))
+        and all(cells[column.index].strip() for column in measured)
+    )

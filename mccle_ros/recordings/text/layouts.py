@@ -1,0 +1,83 @@
+"""Where a table's header is, or its first row if it has none."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from mccle_ros.recordings.text.cells import Row
+from mccle_ros.recordings.text.degrees import parse_degrees
+from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, number_of
+from mccle_ros.recordings.text.lines import Source
+from mccle_ros.recordings.text.numbers import is_number
+
+TITLE_LINES = 50
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    header_line: int  # or the line before the first row
+    titles: list[str]  # empty ones, if there is no header
+    rows: Callable[[], Iterator[Row]]  # all that are not blank, the header among them
+
+
+def header_score(cells: Sequence[str], renames: Renames) -> int:
+    """How many fields this row names by their titles."""
+    literal = {cell.strip() for cell in cells}
+    counts = [cell.strip() for cell in cells if cell.strip()]
+    if len(counts) > 2 and counts == list(map(str, range(len(counts)))):  # as pandas titles columns that have no name
+        return sum(title in literal for titles in renames.values() for title in titles) or 1
+    by_number = {name for name, titles in renames.items() if all(number_of(title) is not None for title in titles)}
+    numbered = _numbered(renames, lambda title: title not in literal)
+    if numbered and all(index < len(cells) and _is_value(cells[index]) for index in numbered):
+        return 0
+    return len(match_header(cells, {name: renames[name] for name in renames.keys() - by_number}).keys() - by_number)
+
+
+def trimmed(titles: Sequence[str]) -> list[str]:
+    titles = list(titles)
+    while titles and not titles[-1].strip():
+        titles.pop()
+    return titles
+
+
+def by_numbers(rows: Sequence[Row], renames: Renames) -> tuple[int, int, list[str]] | None:
+    """For columns that only numbers name: how many rows fit them, the header's line and the titles."""
+    numbered = _numbered(renames, lambda _: True)
+    wide = [(line, cells) for line, cells in rows if numbered and len(cells) > max(numbered)]
+    fitting = [[_is_value(cells[index]) for index in numbered] for _, cells in wide]
+    first = next((i for i, fits in enumerate(fitting) if any(fits) and not wide[i][1][0].startswith("#")), None)
+    if first is None:
+        return None
+    line, cells = wide[first]
+    score = sum(map(all, fitting))
+    # The header stands above the first row, or above a row of units.
+    above = [row for row in wide[:first] if len(row[1]) == len(cells) and not row[1][0].startswith("#")]
+    return (score, *above[0]) if above else (score, line - 1, [""] * len(cells))
+
+
+def no_header(source: Source, first: Sequence[str] | None) -> ValueError:
+    if first is None:
+        return ValueError(f"{source.path} is empty")
+    cells = ", ".join(f"{number}: {cell.strip()[:20]}" for number, cell in enumerate(first[:20], 1))
+    return ValueError(
+        f"{source.path} has no header that names a position and a reading. Name the columns by title or by number, "
+        "as in --column lat=N --column lon=N --column bearing=N, or --column rx_x=N --column rx_y=N "
+        f"--column rx_yaw=N --column aoa=N. Its columns: {cells}"
+    )
+
+
+def _numbered(renames: Renames, counts: Callable[[str], bool]) -> list[int]:
+    """The indices of the columns of numbers that are named by their number."""
+    titles: Iterable[str] = (
+        title for name in renames if FIELDS[name][0] not in ("id", "time", "date") for title in renames[name]
+    )
+    return [index for title in filter(counts, titles) if (index := number_of(title)) is not None]
+
+
+def _is_value(cell: str) -> bool:
+    for kind in ("latitude", "longitude"):
+        with suppress(ValueError):
+            parse_degrees(cell, kind)
+            return True
+    return is_number(cell, ".") or is_number(cell, ",")
