@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.clues import ELEVATION, LEVEL, RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
@@ -11,6 +12,7 @@ from mccle_ros.recordings.log import Log
 SPOT_ERRORS = 4.0  # positions within this many of their declared errors are one spot
 GPS_WANDER_M = 3.0  # a latitude and longitude with no declared error is good to about this
 MOST_SPOTS = 3
+LINE_WIDTH, RIVAL_HEIGHT = 0.05, 0.3  # of the line's length; of the map's peak
 
 
 def tells_distance(model: Scorer, log: Log, options: SearchOptions) -> bool:
@@ -52,3 +54,15 @@ def why_unfixable(model: Scorer, log: Log, options: SearchOptions) -> str:
     if has_distance:
         return "ranges from one spot leave a whole circle: add some from two others" * (spots == 1)
     return "levels from fewer than three spots say little of a transmitter of unknown power" * (spots < MOST_SPOTS)
+
+
+def has_mirror_image(log: Log, posterior: Posterior) -> bool:
+    """Whether the receivers stand in a line, and the map has a peak on each side of it with a dip between."""
+    xy = log.rx_pose[:, :2]
+    variances, axes = np.linalg.eigh(np.cov(xy.T, bias=True))
+    if variances[0] > LINE_WIDTH**2 * variances[1]:
+        return False
+    across = axes[:, 0] * ((posterior.map_xy - xy.mean(0)) @ axes[:, 0])
+    cells = (posterior.grid.cell_of(*(posterior.map_xy - steps * across)) for steps in range(3))
+    peak, dip, image = (0.0 if cell is None else float(posterior.probability[cell]) for cell in cells)
+    return image > RIVAL_HEIGHT * peak > dip

@@ -11,7 +11,7 @@ from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline import meeting
 from mccle_ros.offline.bursts import why_split
 from mccle_ros.offline.earth import Earth
-from mccle_ros.offline.fixability import count_spots, tells_distance, uses_levels, why_unfixable
+from mccle_ros.offline.fixability import count_spots, has_mirror_image, tells_distance, uses_levels, why_unfixable
 from mccle_ros.offline.fixes import Fix
 from mccle_ros.offline.located import Located
 from mccle_ros.offline.options import SearchOptions
@@ -22,6 +22,7 @@ from mccle_ros.recordings.log import Log
 
 # How far a transmitter of unknown distance is looked for, so that its region does not end where nothing says so.
 OUTDOOR_REACH_M, LOCAL_REACH_M, LEAST_GRID_COORDINATE_M = 5000.0, 100.0, 1e5
+RIVAL_MASS = 0.25
 LEAST_CONCENTRATION = 0.7  # of the directions under a posterior, for their mean to be one
 
 
@@ -31,15 +32,18 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
     if not unfixable and rays is not None:
         unfixable, apart = _judge_rays(model, rays, log, options)
     posterior = locate(model, log, _widened(model, log, options) if unfixable else options)
-    if not unfixable and rays is None and len(posterior.modes) > 1 and count_spots(log, options) == 2:
-        unfixable = (
-            "readings from two spots leave a place on either side of them: add some from a third, or give --area"
-        )
+    if not unfixable and rays is None and has_mirror_image(log, posterior):
+        unfixable = "readings along one line leave a place on either side: add some from off the line, or give --area"
 
     split = "" if unfixable and not apart else why_split(model, log, options, posterior)
     warnings = [f"there is no position, since {unfixable}" * bool(unfixable and not apart), split or apart]
     if not unfixable and (mass := rim_mass(posterior)) > RIM_MASS:
         warnings.append(f"{mass:.0%} of the mass lies at the edge of the search area, so it may be outside (--area)")
+    if not unfixable and not apart and len(modes := posterior.modes) > 1 and modes[1].mass > RIVAL_MASS:
+        apart_m = math.dist(modes[0].xy, modes[1].xy)
+        warnings.append(
+            f"two places {apart_m:,.1f} m apart fit, with {modes[0].mass:.0%} and {modes[1].mass:.0%} of the mass"
+        )
     if not posterior.consistency.ok:
         warnings.append(posterior.consistency.message)
     if posterior.pose_jumps:

@@ -60,7 +60,7 @@ def test_locate_finds_its_own_area_and_writes_maps_under_harmless_names(mccle, t
         assert result["error_m"] < 0.5 and result["truth_in_90"] and np.linalg.det(result["covariance"]) > 0
     assert (
         sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "out"]
-        and len(list((tmp_path / "out").iterdir())) == 9
+        and len(list((tmp_path / "out").iterdir())) == 3 * len(ids) + 2
     )
 
     placement = yaml.safe_load((tmp_path / "out/tx_1e3.yaml").read_text())

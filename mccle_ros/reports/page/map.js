@@ -104,6 +104,7 @@ function drawMap(chosen) {
     xaxis: axis(report.degrees ? "longitude" : "x (m)", x),
     yaxis: { ...axis(report.degrees ? "latitude" : "y (m)", y), scaleanchor: "x", scaleratio: stretch },
     margin: MARGIN, dragmode: "pan", hovermode: "closest", showlegend: true,
+    modebar: { bgcolor: "#fff", color: "#555", activecolor: "#04a" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     paper_bgcolor: "rgba(0, 0, 0, 0)", plot_bgcolor: "rgba(0, 0, 0, 0)",
   };

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mccle_ros.geometry.geography import Projection
 
-TICKS = MaxNLocator(4, steps=[1, 2, 5, 10])
+TICKS = MaxNLocator(5, steps=[1, 2, 5, 10])
 
 
 def label_axes(axes: Axes, projection: Projection | None) -> None:

@@ -11,7 +11,7 @@ from mccle_ros.reports.writer import Outcome, Writer
 from mccle_ros.storage.atomic import write_text
 
 LEVELS = (0.5, 0.9, 0.99)
-DIGITS = 9  # a tenth of a millimetre
+DIGITS = 8  # a millimetre
 
 
 class Report(Writer):
@@ -46,6 +46,12 @@ def features(sketch: Sketch) -> list[dict[str, Any]]:
         return [feature("MultiLineString", [degrees(ends) for ends in sketch.directions], **own)]
     found = [feature("Point", degrees(located.posterior.map_xy[None])[0], **own)]
     for level in LEVELS:
-        polygons = [[degrees(ring) for ring in rings] for rings in sketch.region(level)]
+        polygons = [[degrees(_corners(ring)) for ring in rings] for rings in sketch.region(level)]
         found.append(feature("MultiPolygon", polygons, level=level, area_m2=located.posterior.credible_area(level)))
     return found
+
+
+def _corners(ring: np.ndarray) -> np.ndarray:
+    """Without the points that lie on a straight line between their neighbours."""
+    steps = np.diff(ring[:, 0] + 1j * ring[:, 1])
+    return ring[np.concatenate([[True], np.abs(np.angle(steps[1:] * steps[:-1].conj())) > 1e-3, [True]])]

@@ -2,9 +2,11 @@
 
 import textwrap
 import warnings
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
@@ -24,17 +26,34 @@ PANELS = (0.095, 0.25, 0.385, 0.385 * 11 / 6.6), (0.595, 0.25, 0.385, 0.385 * 11
 
 
 class Report(Writer):
+    @cached_property
+    def _figure(self) -> Figure:
+        """One for all fixes: making its axes takes a third of a picture's time."""
+        figure = new_figure(11, 6.6, laid_out=False)
+        for place in PANELS:
+            figure.add_axes(place)
+        return figure
+
     def piece(self, sketch: Sketch) -> None:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            save_figure(draw_fix(sketch), self.path_for(sketch.located.fix, ".png"))
+            _wipe(self._figure)
+            _draw_fix(self._figure, sketch)
+            save_figure(self._figure, self.path_for(sketch.located.fix, ".png"))
 
 
-def draw_fix(sketch: Sketch) -> Figure:
+def _wipe(figure: Figure) -> None:
+    drawn: list[Artist] = [*figure.texts, *figure.legends]
+    for axes in figure.axes:
+        drawn += [*axes.child_axes, *axes.images, *axes.collections, *axes.lines, *axes.texts]
+    for artist in drawn:
+        artist.remove()
+
+
+def _draw_fix(figure: Figure, sketch: Sketch) -> None:
     """An overview, and beside it the 90% region from close by or, without a position, all that was searched."""
     located, log = sketch.located, sketch.located.fix.log
-    figure = new_figure(11, 6.6, laid_out=False)
-    whole, close = (figure.add_axes(place) for place in PANELS)
+    whole, close = figure.axes
     stations = np.array([station.xy for station in sketch.stations])
     if located.has_position:
         region = np.concatenate([rings[0] for rings in sketch.region(0.9)])
@@ -63,7 +82,6 @@ def draw_fix(sketch: Sketch) -> Figure:
     figure.text(0.5, 0.915, result, ha="center", size=11)
     said = textwrap.fill(printable(". ".join(located.warnings)), 150, max_lines=3)
     figure.text(0.02, 0.1, _plain(said), va="top", size=9, color="firebrick")
-    return figure
 
 
 def _draw_panel(axes: Axes, sketch: Sketch) -> None:
@@ -103,7 +121,7 @@ def _draw_levels(axes: Axes, log: Log) -> PathCollection:
     means_db = np.bincount(place.ravel(), log.rows["level"]) / np.bincount(place.ravel())
     shown = np.argsort(means_db)[:: len(xy) // MAX_DOTS + 1]
     size = 90 if len(shown) <= FEW else 20
-    return axes.scatter(xy[shown, 0], xy[shown, 1], size, means_db[shown], "^", cmap="plasma", zorder=3)
+    return axes.scatter(xy[shown, 0], xy[shown, 1], s=size, c=means_db[shown], marker="^", cmap="plasma", zorder=3)
 
 
 def _plain(text: str) -> str:

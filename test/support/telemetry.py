@@ -1,0 +1,40 @@
+"""Made-up compass bearings, as radio trackers write them down."""
+
+import json
+import math
+
+import numpy as np
+from recorded import write_table
+
+from mccle_ros.recordings.log import Log, blank_rows
+
+HOME = np.array([441_000.0, 4_475_000.0])  # in UTM zone 30 north
+STATIONS = HOME + np.array([(-700, 100), (-50, 820), (640, 300), (380, -660), (-420, -590), (900, -150)])
+
+
+def bearings(tx_xy, stations=STATIONS, noise_deg=1.0, seed=0):
+    """Rows of easting, northing and bearing."""
+    noise = np.random.default_rng(seed).normal(0, noise_deg, len(stations))
+    degrees = np.degrees(np.arctan2(*(tx_xy - np.array(stations)).T)) + noise
+    return [[x, y, round(angle % 360, 1)] for (x, y), angle in zip(np.array(stations).tolist(), degrees, strict=True)]
+
+
+def write_bearings(path, rows, *more_titles):
+    return write_table(path, ["easting", "northing", "bearing (deg)", *more_titles], rows)
+
+
+def log_of(rows):
+    table, (x, y, degrees) = blank_rows(len(rows)), np.transpose(rows)
+    table["x"], table["y"], table["yaw"], table["aoa"] = x, y, math.pi / 2, -np.radians((degrees + 180) % 360 - 180)
+    return Log(table, [""], [""])
+
+
+def results_of(run):
+    """From what the fixture `mccle` gives for `locate --json`."""
+    code, output, errors = run
+    assert code == 0, errors
+    return [json.loads(line) for line in output.splitlines()]
+
+
+def miss_m(result, tx_xy):
+    return math.dist((result["x"], result["y"]), tx_xy)
