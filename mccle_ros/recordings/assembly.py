@@ -22,6 +22,7 @@ from mccle_ros.recordings.tables import about_header, body_of
 from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, parse_renames, titled
 from mccle_ros.recordings.text.layouts import Table
 from mccle_ros.recordings.text.rows import Fields, read_fields
+from mccle_ros.recordings.text.times import DAY_S
 from mccle_ros.recordings.unused import Unused
 
 ROW_FLAGS = frozenset({"column", "unit", "angle_unit", "length_unit"})  # each is checked against the columns in use
@@ -62,7 +63,7 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
     unused = Unused(path, table.titles, matches, body.columns, body.width - len(table.titles))
     fields = read_fields(table.source, unused.watching(body.rows), body.columns, body.width, options, bad, True)
     log = assemble(path, fields, options, bad, anchors)
-    unused.tell(options)
+    unused.tell(options, has_dates=bool((log.rows["time"] > 2 * DAY_S).any()))
     return log
 
 

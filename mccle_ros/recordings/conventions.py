@@ -173,7 +173,7 @@ def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> f
 
 def anchor_key(name: str) -> str:
     """Ids are matched whatever their letter case and separators, since they are often MAC addresses."""
-    return unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "")
+    return unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "").removesuffix(".0")
 
 
 def _anchor_rows(fields: Fields, anchors: Log, bad: BadRows) -> np.ndarray:

@@ -49,8 +49,11 @@ def body_of(table: Table, columns: dict[str, Column], options: LogOptions) -> Bo
             for name, c in columns.items()
         }
     # R writes a number before each row, and no title for it.
-    offset = len(first_rows) > 1 and all(
-        len(cells) == len(titles) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(first_rows, 1)
+    is_wider = any(cells[-1].strip() for _, cells in first_rows)  # by more than a delimiter at the end
+    offset = (
+        is_wider
+        and len(first_rows) > 1
+        and all(len(cells) == len(titles) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(first_rows, 1))
     )
     columns = {
         name: replace(column, index=column.index + offset, joined=tuple(index + offset for index in column.joined))
@@ -60,7 +63,8 @@ def body_of(table: Table, columns: dict[str, Column], options: LogOptions) -> Bo
         notify(f"{path} has a tilt and no column rx_z, so the receiver is taken to be at height 0")
     starts_with_id = any(0 in (column.index, *column.joined) and column.kind == "id" for column in columns.values())
     width = len(titles) + offset
-    return Body(columns, _without_comments(path, below(last_of_header), width, starts_with_id), width)
+    rows = below(last_of_header)
+    return Body(columns, _without_comments(path, rows, width, starts_with_id) if table.has_comments else rows, width)
 
 
 def _without_comments(path: Path, rows: Iterable[Row], width: int, starts_with_id: bool) -> Iterator[Row]:

@@ -22,7 +22,8 @@ _KINDS = {
     "heading": r"heading|\bhdg\b|\byaw\b|^course\b|\bcompass\b|\bmount",
     "declination": r"\bdecl",
     "zone": r"\bzone\b|hemisph|^(n ?s|e ?w)$|^(lat|lon)\w* (ref|dir|min|sec)",
-    "time": r"\btime|\bdate|^(day|hour|year)$",
+    "time": r"\btime|^hour$",
+    "date": r"\bdate|^(day|datum|fecha|jour)$",
     "range": r"^(range|dist)",
 }
 
@@ -49,7 +50,7 @@ class Unused:
                     seen.add(row[1][index].strip()[:64])
             yield row
 
-    def tell(self, options: LogOptions) -> None:
+    def tell(self, options: LogOptions, has_dates: bool) -> None:
         used = self._used
         found: dict[str, list[str]] = {}
         for index, seen in self._seen.items():
@@ -63,10 +64,8 @@ class Unused:
             for title in found.get("angle", ()):
                 other = f"{column_flag('bearing', title)} if it counts from north"
                 if angle == "bearing" and not HEADINGS & self._matches.keys():
-                    own = [column_flag("aoa", title), column_flag("heading", used[angle].title)]
-                    other += (
-                        f", or {' '.join(own)} (and --clockwise) if {used[angle].title!r} is the way the array faces"
-                    )
+                    flags = f"{column_flag('aoa', title)} {column_flag('heading', used[angle].title)}"
+                    other += f", or {flags} if from {used[angle].title!r}; add --clockwise if it runs that way"
                 else:
                     other += f", or {column_flag('aoa', title)} if from the heading"
                 self._say([title], f"if it is the direction of the transmitter, give {other}")
@@ -79,6 +78,8 @@ class Unused:
             self._say(found["zone"], "each position must be whole in its own cell, with its sign, and all in one zone")
         if "time" in found and not {"time", "date"} & used.keys():
             self._say(found["time"][:1], f"if it is the readings' time, give {column_flag('time', found['time'][0])}")
+        if "date" in found and not has_dates and "date" not in used:
+            self._say(found["date"][:1], f"if it is the readings' date, give {column_flag('date', found['date'][0])}")
         if "range" in found and angle and not {"range", "distance"} & used.keys():
             self._say(found["range"][:1], f"if it is a measured range, give {column_flag('range', found['range'][0])}")
         self._tell_of_fields(bool(options.anchors), angle is not None)
@@ -90,7 +91,7 @@ class Unused:
             return len(values) > 1 and not is_counter and not is_settled
         if kind == "zone":
             return len(values) > 1 or any(v.upper() in ("S", "W") for v in values if "lat" in self._used)
-        return bool(values - {"0", "0.0"}) and (kind != "time" or len(values) > 1)
+        return bool(values - {"0", "0.0"}) and (kind not in ("time", "date") or len(values) > 1)
 
     def _tell_of_fields(self, has_anchors: bool, has_angle: bool) -> None:
         matches, used = self._matches, self._used.keys()

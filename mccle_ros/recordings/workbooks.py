@@ -63,6 +63,7 @@ def opened_table(path: Path, renames: Renames, sheet: str = "", has_flag: bool =
 
 def _of_width(rows: Iterator[Row], width: int) -> Iterator[Row]:
     """Cells beyond the last title are notes in the margin, since no delimiter can have slipped."""
+    rows = (row for row in rows if len(row[1]) > 1 or not row[1][0].startswith("#"))
     return ((line, (cells + [""] * width)[:width]) for line, cells in rows if any(cells[:width]))
 
 

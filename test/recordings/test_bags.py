@@ -94,6 +94,13 @@ def test_a_type_that_the_bag_does_not_define_comes_from_the_sourced_workspace(tm
         define(text)
         with pytest.raises(ValueError, match=problem):
             read(path, flags)
+    fields = (
+        "struct Target { float doa; uint16 tag; };",
+        "struct Targets { std_msgs::msg::Header header; sequence<doa_msgs::msg::Target> targets; };",
+    )
+    define("".join(f"{'=' * 80}\nIDL: doa_msgs\nmodule doa_msgs {{ module msg {{ {each} }}; }};\n" for each in fields))
+    assert is_right(read(path, flags)[0])
+    define("")
     (folder := tmp_path / "share/doa_msgs/msg").mkdir(parents=True)
     (folder / "Targets.msg").write_text("std_msgs/Header header\nTarget[] targets  # all of them\n")
     (folder / "Target.msg").write_text("float32 doa\nuint16 tag\n")

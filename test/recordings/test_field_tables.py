@@ -27,11 +27,13 @@ def epoch(*parts):
 
 
 def test_ids_are_joined_and_a_date_among_them_is_still_the_date(run):
-    text = table(Owl=["a/b", "a", "a", "a"], Round=["c", "b/c", "1", "1"], Date=["2024-03-09"] * 4, **GEO)
+    text = table(Owl=["a/b", "a-b", "a", "a"], Round=["c", "c", "1", "1"], Date=["2024-03-09"] * 4, **GEO)
     log, said = run(text, "--column tx_id=owl --column tx_id=2")
     assert (len(log.tx_ids), log.tx_ids[2], log.rows["tx"].tolist(), said) == (3, "a/1", [0, 1, 2, 2], "")
     log, _ = run(text, "--column tx_id=Owl --column tx_id=Date")
-    assert log.tx_ids == ["a/b/2024-03-09", "a/2024-03-09"] and log.rows["time"][0] == epoch(2024, 3, 9)
+    assert log.tx_ids == ["a-b/2024-03-09", "a-b/2024-03-09'", "a/2024-03-09"] and log.rows["time"][0] == epoch(
+        2024, 3, 9
+    )
 
 
 @pytest.mark.parametrize(
@@ -160,6 +162,7 @@ def test_the_hint_about_an_unused_angle_leads_to_the_transmitter(run):
         ("UTM__zone", ["20H", "20H", "21H", "21H"], True),
         ("NS", "SSSS", True),
         ("Start__time", ["6:00", "6:10", "6:20", "6:30"], True),
+        ("Datum", ["9.3.2024", "9.3.2024", "10.3.2024", "10.3.2024"], True),
         ("ID", [1, 2, 3, 4], False),
         ("bearing_error", [1, 2, 3, 3], False),
         ("Weather", "aabb", False),
@@ -206,6 +209,17 @@ def test_a_named_column_displaces_one_that_was_found(run):
         "--column lat=a --column lon=b --column bearing=c",
     )
     assert worst_miss_deg(log) < 0.02
+
+
+@pytest.mark.parametrize(("title", "first", "last"), [("Date", "2024-03-09", "Gesamt"), ("Notes", "dry", "Total:")])
+def test_a_row_of_totals_is_no_reading(run, title, first, last):
+    with pytest.raises(ValueError, match=f"line 6: .*'{last}'"):
+        run(table(**{title: [first] * 4}, easting=EASTINGS, northing=NORTHINGS, bearing=BEARINGS) + f"{last},9,9,9\n")
+
+
+def test_a_delimiter_at_each_rows_end_does_not_shift_numbered_stations(run):
+    log, _ = run("station,x,y,yaw,aoa,rssi\n1,5,6,0,0.5,-60,\n2,7,8,0,0.5,-61,\n")
+    assert (log.rx_ids, log.rows["x"].tolist()) == (["1", "2"], [5, 7])
 
 
 def test_small_metres_are_not_taken_for_degrees(run):

@@ -13,6 +13,7 @@ from field_logs import BEARINGS, LATS, LONS, SITE, followed, hints, read, worst_
 
 from mccle_ros.recordings import workbooks
 
+pytestmark = pytest.mark.slow
 ROWS = list(zip(LATS, LONS, BEARINGS, strict=True))
 
 
@@ -41,8 +42,8 @@ def test_a_workbook_with_notes_dates_and_several_sheets(tmp_path):
 
 
 def test_a_workbooks_numbers_are_not_read_by_the_decimal_mark_of_its_text(tmp_path):
-    rows = [["x", "y", "yaw", "aoa"], [12.345, "2,5", 0, "0,5"]]
-    assert read(workbook(tmp_path / "book", log=rows))[0].rx_pose.tolist() == [[12.345, 2.5, 0]]
+    rows = [["x", "y", "yaw", "aoa"], [12.345, "2,5", 0, "0,5"], ["1", 1, "0", 0.5], [1, "1", 0, "0,5"]]
+    assert read(workbook(tmp_path / "book", log=rows))[0].rx_pose[0].tolist() == [12.345, 2.5, 0]
 
 
 def test_stations_and_columns_by_number_in_workbooks(tmp_path):
@@ -69,7 +70,9 @@ def lines(path, records, end=""):
 
 
 def test_json_lines_with_nested_keys_and_a_cut_end(tmp_path):
-    records = [{"gps": {"lat": lat, "lon": str(lon)}, "Bearing": b, "spectrum": [1, 2]} for lat, lon, b in ROWS]
+    records = [
+        {"n": "#1", "gps": {"lat": lat, "lon": str(lon)}, "Bearing": b, "spectrum": [1, 2]} for lat, lon, b in ROWS
+    ]
     log, said = followed(lines(tmp_path / "log", [{"event": "start"}, *records], '{"gps": {"la'), [(0,)])
     assert len(log) == 4 and worst_miss_deg(log) < 0.02
     assert "1 lines have no reading" in said and said.count("line 6: the log is cut off") == 1
@@ -150,6 +153,13 @@ def kraken(path, clockwise=(True,), step_s=1.0, logged_heading=90, frequencies=(
 def test_a_krakens_spectrum_shows_which_way_its_bearing_runs(tmp_path, clockwise):
     log, said = read(kraken(tmp_path / "log", clockwise))
     assert worst_miss_deg(log) < 0.6 and not said
+
+
+def test_a_krakens_row_that_starts_with_a_spreadsheets_error_is_no_comment(tmp_path):
+    path = kraken(tmp_path / "log")
+    path.write_text(path.read_text().replace("1700000003000", "#VALUE!"))
+    log, said = read(path)
+    assert len(log) == 12 and "line 4" in said
 
 
 def test_a_krakens_stale_heading_on_foot(tmp_path):

@@ -29,7 +29,7 @@ def recognises(text: Text) -> bool:
     lines = [
         line for line in text.head[:TITLE_LINES] if line.strip(" \t\n[") and not line.lstrip().startswith(_COMMENTS)
     ]
-    return any(map(_START.match, lines[:2])) and not any("silabs/aoa/" in line for line in text.head)
+    return any(map(_START.match, lines[:2]))
 
 
 def read(text: Text, options: LogOptions, bad: BadRows) -> Log:

@@ -15,6 +15,7 @@ from mccle_ros.recordings.frequencies import merge_frequencies
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
 from mccle_ros.recordings.places import check_places
 from mccle_ros.recordings.stale_headings import mend_headings
+from mccle_ros.recordings.tables import SPREADSHEET_ERROR
 from mccle_ros.recordings.text.delimited import split_rows
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.layouts import TITLE_LINES
@@ -49,6 +50,10 @@ def _first_row(text: Text) -> tuple[int, str] | None:
         if delimiter and _START.match(line):
             return index, delimiter
     return None
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not SPREADSHEET_ERROR.fullmatch(cell.strip())
 
 
 def _annotated(cells: list[str]) -> list[str]:
@@ -95,7 +100,7 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
     rows = (
         (line, _annotated(cells))
         for line, cells in split_rows(text.lines(), delimiter, text.path)
-        if (line > index or sum(map(bool, cells)) > len(COLUMNS)) and not cells[0].startswith("#")
+        if (line > index or sum(map(bool, cells)) > len(COLUMNS)) and not _is_comment(cells[0])
     )
     fields = read_fields(text, rows, COLUMNS, WIDTH, options, bad)
     check_places(text.path, fields, options, bad)  # before a row without a fix can spoil the track

@@ -18,7 +18,7 @@ from mccle_ros.recordings.text.times import Times
 
 MAX_ID_LENGTH = 256
 JOINT = "/"
-_SUMMARY = re.compile(r"total|sum|mean|average|median", re.I)
+SUMMARIES = frozenset({"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"})
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -37,6 +37,9 @@ class Converter:
         """Without the bad rows. With `refuse_columns`, a column without one good cell is taken for the wrong column."""
         arrays = {"line": np.array([line for line, _ in chunk])}
         problems: dict[int, str] = {}
+        if not any(column.kind == "id" and column.index == 0 for column in self.columns.values()):
+            labels = {cell for cell in {row[0] for _, row in chunk} if _is_summary(cell)}
+            problems = {i: f"it is a row of {row[0]!r}" for i, (_, row) in enumerate(chunk) if row[0] in labels}
         refusal = ""
         for name, column in self.columns.items():
             cells = [row[column.index] for _, row in chunk]
@@ -90,8 +93,8 @@ class Converter:
         rows = [tuple(row[index].strip() for index in indices) for _, row in chunk]
         texts = {}
         for parts in dict.fromkeys(rows):
-            text = JOINT.join(parts)
-            while self._parts.setdefault((name, text), parts) != parts:  # a/b and c, beside a and b/c
+            text = JOINT.join(part.replace(JOINT, "-") for part in parts)  # so that the parts can be told apart
+            while self._parts.setdefault((name, text), parts) != parts:  # a/b, beside a-b
                 text += "'"
             texts[parts] = text
         return [texts[parts] for parts in rows]
@@ -110,11 +113,9 @@ class Converter:
             for cell in dict.fromkeys(cells)
         }
         values, days = np.array([split[cell] for cell in cells]).T
-        if kind == "time":
-            for last in np.flatnonzero(np.isfinite(values))[-1:]:
-                for index in np.flatnonzero(np.isinf(values)):
-                    is_word = not re.search(r"\d", cells[index])
-                    wrong[index] = is_word and (index > last or bool(_SUMMARY.search(cells[index])))
+        for last in np.flatnonzero(np.isfinite(values))[-1:]:
+            for index in np.flatnonzero(np.isinf(values)):
+                wrong[index] = _is_summary(cells[index]) or (index > last and not re.search(r"\d", cells[index]))
         return values, days.astype(int), wrong
 
     def _values(self, name: str, cells: list[str], decimal: str) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +124,9 @@ class Converter:
         if values is None:
             if column.kind == "angle" and not column.unit and DEGREE_SIGN.search("".join(cells)):
                 column = self.columns[name] = replace(column, unit="deg")
-            distinct = {cell: _number(cell, decimal, column) for cell in set(cells) if not isinstance(cell, Number)}
+            distinct = {
+                cell: _number(cell, decimal, column) for cell in {c for c in cells if not isinstance(c, Number)}
+            }
             values = np.array([float(cell) if isinstance(cell, Number) else distinct[cell] for cell in cells])
         if column.unit == "ddmm":
             values = np.array([from_ddmm(value) if math.isfinite(value) else value for value in values.tolist()])
@@ -142,6 +145,10 @@ class Converter:
                 return "if they are degrees and minutes in one number, give --unit lat=ddmm --unit lon=ddmm"
             return f"if latitude and longitude are swapped, give --column lat={lon} --column lon={lat}"
         return f"correct them, or name another column, as in --column {name}=TITLE"
+
+
+def _is_summary(cell: str) -> bool:
+    return cell.strip(" :").casefold() in SUMMARIES
 
 
 def _plain(cells: list[str], decimal: str) -> np.ndarray | None:

@@ -34,7 +34,7 @@ def find_table(text: Text, renames: Renames) -> Table:
     """By the line and the delimiter that name the most fields; failing that, by the columns' numbers."""
 
     def table(delimiter: str, line: int, titles: list[str]) -> Table:
-        return Table(text, line, titles, lambda: split_rows(text.lines(), delimiter, text.path))
+        return Table(text, line, titles, lambda: split_rows(text.lines(), delimiter, text.path), has_comments=True)
 
     best, most = None, 0
     filled = ((number, line) for number, line in enumerate(text.head, 1) if line.strip())

@@ -19,6 +19,7 @@ class Table:
     header_line: int  # or the line before the first row
     titles: list[str]  # empty ones, if there is no header
     rows: Callable[[], Iterator[Row]]  # all that are not blank, the header among them
+    has_comments: bool = False  # rows that start with #
 
 
 def header_score(cells: Sequence[str], renames: Renames) -> int:

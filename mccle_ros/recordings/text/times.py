@@ -54,11 +54,13 @@ class Times:
     def split(self, cell: str, decimal: str) -> tuple[float, int]:
         """A cell's number or seconds, NaN if absent and infinite if unreadable; and the number of its date, or -1."""
         cell = cell if cell == cell.strip() else cell.strip()  # a Number stays one
-        with suppress(ValueError):
-            return parse_number(cell, decimal), -1
-        with suppress(ValueError):
+        try:
             seconds, self._has_clocks = parse_time(cell), True
             return seconds, -1
+        except ValueError:
+            pass
+        with suppress(ValueError):
+            return parse_number(cell, decimal), -1
         if date := _DATE.match(cell):
             with suppress(ValueError):
                 rest = cell[date.end() :].lstrip("T, ")
@@ -71,6 +73,8 @@ class Times:
         cell = cell.strip()
         if cell.casefold() in ABSENT:
             return math.nan, -1
+        if not re.search(r"\d", cell):
+            return math.inf, -1
         date = _DATE.match(cell)
         rest, seconds = cell[date.end() :].lstrip("T, ") if date else "", math.inf
         with suppress(ValueError):
@@ -84,7 +88,7 @@ class Times:
         if "date" in values:
             days, clock = midnights[values.pop("date_day")], values.pop("date")
             if "time" not in values:
-                return self._told(days + clock, lines, columns["date"])
+                return self._told(np.where(np.isinf(clock), clock, days + clock), lines, columns["date"])
         times, own_day = values.pop("time"), values.pop("time_day")
         times = np.where(own_day < 0, times, times + midnights[own_day])
         unreadable = np.isinf(times)
