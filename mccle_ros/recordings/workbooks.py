@@ -5,12 +5,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.extras import need
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Renames
 from mccle_ros.recordings.text.layouts import TITLE_LINES, Table, by_numbers, header_score, no_header, trimmed
@@ -35,8 +35,8 @@ def opened_table(path: Path, renames: Renames, sheet: str = "", has_flag: bool =
     with zipfile.ZipFile(path) as archive:
         if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
             raise ValueError(f"{path} unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}: save it as CSV")
-    need("defusedxml")  # openpyxl uses it, if it is there, against XML that expands without end
-    openpyxl = need("openpyxl")
+    import_module("defusedxml")  # openpyxl uses it, if it is there, against XML that expands without end
+    openpyxl = import_module("openpyxl")  # only now, as it is slow to load
     with path.open("rb") as file:  # by its name, openpyxl would insist on the suffix
         with _reading(path):
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets

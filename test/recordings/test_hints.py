@@ -74,6 +74,7 @@ def test_metres_that_look_like_degrees(tmp_path):
     assert followed(tmp_path / "log", [SECOND])[0].rows["x"].tolist() == [10.125, 10.375]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "stations", "steps"),
     [
@@ -99,5 +100,5 @@ def test_a_hint_about_stations_leads_to_the_transmitter(tmp_path, log, stations,
 def test_a_missing_library_is_named_as_pip_knows_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "charset_normalizer", None)
     (tmp_path / "log").write_bytes(table(tx_id=["лисица"] * 4, **GEO).encode("cp1251"))
-    with pytest.raises(ImportError, match=r"run: python -m pip install charset-normalizer$"):
+    with pytest.raises(ImportError, match=r"pip install .*charset-normalizer"):
         read(tmp_path / "log")

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from mccle_ros.notices import require
 from mccle_ros.recordings.bags.storage.base import Topic
-from mccle_ros.recordings.extras import need
 
 MAX_DEFINITION_BYTES = 1 << 18
 MAX_FIELDS = 20_000  # with nested types and fixed arrays of them counted out
@@ -20,7 +20,7 @@ _PLACEHOLDER = "structure_needs_at_least_one_member"
 
 class Decoder:
     def __init__(self, path: Path) -> None:
-        self._path, self._typesys = path, need("rosbags.typesys")
+        self._path, self._typesys = path, require("rosbags.typesys", "logs")
         self._known = self._typesys.get_typestore(self._typesys.Stores.ROS2_HUMBLE)
         self._stores: dict[Topic, Any] = {}
 

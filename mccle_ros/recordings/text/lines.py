@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from mccle_ros.recordings.extras import need
+from mccle_ros.notices import require
 from mccle_ros.storage.limits import check_size
 
 MAX_BYTES = 1 << 30
@@ -75,7 +75,7 @@ def _detect(path: Path) -> str:
                 return "utf-8"  # with a stray byte
             # Western text has single accents among ASCII. Only whole words of other scripts give a detector enough.
             if re.search(rb"[\x80-\xff]{4}", block):
-                best = need("charset_normalizer").from_bytes(block).best()
+                best = require("charset_normalizer", "logs").from_bytes(block).best()
                 return best.encoding if best else "cp1252"
             return "cp1252"
     return "utf-8"

@@ -98,7 +98,7 @@ class Times:
         of_day = np.abs(times) < 2 * DAY_S  # other times count from a zero of their own
         if days is not None and is_dated and (self._has_clocks or of_day[np.isfinite(times)].all()):
             times = np.where(of_day, times + days, times)
-        elif not (times >= DAY_S).any():
+        elif columns["time"].factor in (None, 1.0) and not (times >= DAY_S).any():
             known = times[np.isfinite(times)]  # times of day, perhaps past midnight
             times[np.isfinite(times)] += DAY_S * np.cumsum(np.diff(known, prepend=known[:1]) < -0.9 * DAY_S)
         times[unreadable | (np.abs(times) >= 1e12)] = math.inf

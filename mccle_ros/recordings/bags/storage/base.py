@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO
 
-from mccle_ros.recordings.extras import need
+from mccle_ros.notices import require
 
 MAX_PIECE_BYTES = 512 << 20  # a chunk or a message, unpacked
 MAX_UNPACKED_BYTES = 64 << 30  # all of one file's
@@ -79,10 +79,10 @@ def _codec(method: str) -> ModuleType:
         for name in ("compression.zstd", "zstandard"):
             with suppress(ImportError):
                 return import_module(name)
-        return need("backports.zstd", "backports.zstd")
+        return require("backports.zstd", "logs")
     if method not in ("lz4", "bz2"):
         raise ValueError(f"its compression {method[:20]!r} is not zstd, lz4 or bz2")
-    return need("lz4.frame") if method == "lz4" else bz2
+    return require("lz4.frame", "logs") if method == "lz4" else bz2
 
 
 def full_type(name: str) -> str:
