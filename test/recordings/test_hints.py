@@ -14,6 +14,7 @@ RIGHT_OF_HEADING = [round((bearing - heading) % 360, 2) for bearing, heading in 
 YAWS = [math.radians(90 - heading) for heading in HEADINGS]
 AOAS = [math.remainder(-math.radians(angle), math.tau) for angle in RIGHT_OF_HEADING]
 FIRST, SECOND = (0,), (1,)
+pytestmark = pytest.mark.slow
 
 
 def ddmm(values):
@@ -74,7 +75,6 @@ def test_metres_that_look_like_degrees(tmp_path):
     assert followed(tmp_path / "log", [SECOND])[0].rows["x"].tolist() == [10.125, 10.375]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "stations", "steps"),
     [
