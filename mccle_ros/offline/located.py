@@ -13,7 +13,7 @@ from mccle_ros.offline.fixes import Fix
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import truth_of
 
-OUTLIER_ERRORS, LEAST_OUTLIER_RAD = 3.0, math.radians(15)
+OUTLIER_ERRORS, OUTLIER_BOUNDS_RAD = 3.0, (math.radians(15), math.radians(60))
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Located:
         # The median, since a receiver with one reading has shown nothing of itself.
         error_rad = np.hypot(np.median(list(errors_rad.values()) or [0.0]), rays.width_rad)
         misses_rad = rays.misses(complex(*self.posterior.map_xy)).min(1)
-        return misses_rad > np.maximum(OUTLIER_ERRORS * error_rad, LEAST_OUTLIER_RAD)
+        return misses_rad > np.clip(OUTLIER_ERRORS * error_rad, *OUTLIER_BOUNDS_RAD)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ MOST_PLACES = 12.0  # more share their errors
 # Leads, in nats: over random angles, of a tight fit and of any; and of another reading of the log over the given one.
 TIGHT_LEAD, LOOSE_LEAD, LIKELY_LEAD, DECISIVE_LEAD = -1.0, 3.0, 2.0, 6.0
 TIGHT_LAG = 1.0  # further behind the fit with any spread, a tight fit is unlikely
+MANY_PLACES, ECHO_RATE, ECHO_LEAD = 5.5, 0.3, 0.5  # of many receivers indoors, a few hear only an echo
 PARALLAX_LEAD = 2.5  # of the best position over the best direction
 SHARED_RAD, SHARED_BY = math.radians(30), 0.6  # a direction is shared if this many of the rays are this near
 PLAIN_MISS_RAD, PLAIN_CROSSING_RAD = math.radians(5), math.radians(25)
@@ -49,6 +50,8 @@ def why_apart(rays: Rays, spread_rad: float = 0.0) -> str:
     spreads_rad = np.hypot(np.maximum(SPREADS_RAD, spread_rad), np.median(rays.width_rad))
     tight, loose = _evidence(rays, spreads_rad)
     meet = tight > max(TIGHT_LEAD, loose - TIGHT_LAG) or loose > LOOSE_LEAD
+    if not meet and rays.weight.sum() > MANY_PLACES:
+        meet = max(_evidence(replace(rays, outlier_rate=ECHO_RATE), spreads_rad)) > ECHO_LEAD
     leads = {}
     for cause, other in _other_readings(rays):
         other_tight, other_loose = _evidence(other, spreads_rad)

@@ -13,7 +13,6 @@ from mccle_ros.recordings.log import Log
 
 MAX_RAYS = 200
 SAME_PLACE_SHARE = 0.01  # of the receivers' spread
-OUTLIER_RATE = 0.05
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,7 @@ class Rays:
     at: np.ndarray  # [n]
     directions: np.ndarray  # [n, images], rad counter-clockwise from +x; an ambiguous antenna has two images
     width_rad: np.ndarray  # [n], the error that the model or the log declares
+    outlier_rate: float = 0.05
 
     @staticmethod
     def of(model: Scorer, log: Log, most: int = MAX_RAYS) -> "Rays | None":
@@ -85,6 +85,6 @@ class Rays:
         for spread in spreads_rad.tolist():
             # Student's t with four degrees of freedom, as in the model `bearing`.
             base = 1 + squared / (4 * spread**2)
-            peak = (1 - OUTLIER_RATE) * math.tau * 0.375 / spread / self.directions.shape[1]
-            columns.append(np.log(peak / (base * base * np.sqrt(base)) + OUTLIER_RATE) @ weight)
+            peak = (1 - self.outlier_rate) * math.tau * 0.375 / spread / self.directions.shape[1]
+            columns.append(np.log(peak / (base * base * np.sqrt(base)) + self.outlier_rate) @ weight)
         return np.column_stack(columns)

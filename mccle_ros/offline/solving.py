@@ -22,7 +22,8 @@ from mccle_ros.recordings.log import Log
 
 # How far a transmitter of unknown distance is looked for, so that its region does not end where nothing says so.
 OUTDOOR_REACH_M, LOCAL_REACH_M, LEAST_GRID_COORDINATE_M = 5000.0, 100.0, 1e5
-RIVAL_MASS = 0.25
+RIVAL_MASS = 0.25  # a second mode with more gets a warning
+PARKED_M = 10.0
 LEAST_CONCENTRATION = 0.7  # of the directions under a posterior, for their mean to be one
 
 
@@ -61,17 +62,21 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
 
 def _judge_rays(model: Scorer, rays: Rays, log: Log, options: SearchOptions) -> tuple[str, str]:
     """Why they give no position, and why they are inconsistent. A model that has learned its errors judges itself."""
-    is_formula = isinstance(model, Bearing) and not is_surveyed(model, log)
-    if not is_formula or options.tx_speed or not rays.is_level or count_spots(rays.log, options) == 1:
+    if not isinstance(model, Bearing) or is_surveyed(model, log) or not rays.is_level:
         return "", ""
-    assert isinstance(model, Bearing)
-    if meeting.plainly_meet(rays):
+    if count_spots(rays.log, options) == 1 or meeting.plainly_meet(rays):
+        return "", ""
+    # A moving transmitter's bearings need not meet. A parked GPS's wander is still no baseline.
+    if options.tx_speed and not (log.projection and rays.scale_m < PARKED_M):
         return "", ""
     declared = replace(rays, width_rad=np.hypot(rays.width_rad, options.yaw_std))
-    apart = meeting.why_apart(declared, model.options.spread)
+    apart = "" if options.tx_speed else meeting.why_apart(declared, model.options.spread)
     # Levels along the way can say where it ends, but not beside bearings that are wrong.
     has_more = tells_distance(model, log, options) or (uses_levels(model, log) and not apart)
     if has_more or not meeting.run_side_by_side(rays, model.options.spread):
+        return "", apart
+    # Many bearings that point all over are no better explained from infinitely far, and some of them do cross.
+    if rays.weight.sum() > meeting.MANY_PLACES and not apart and not meeting.directions_of(rays):
         return "", apart
     return "the bearings do not cross: add some from further to one side", apart
 

@@ -39,4 +39,5 @@ class Writer:
         """An id that is not plain gets a checksum too, so that no two share a file, even where case is ignored."""
         plain = re.sub(r"[^A-Za-z0-9_-]", "_", fix.tx_id)[:60]
         check = f"{zlib.crc32(fix.tx_id.encode(errors='backslashreplace')):08x}" * (plain.lower() != fix.tx_id)
-        return self.folder / ("_".join(filter(None, ["tx", plain, check, fix.number and f"fix{fix.number}"])) + suffix)
+        number = f"fix{fix.number}" if fix.number else ""
+        return self.folder / ("_".join(filter(None, ["tx", plain, check, number])) + suffix)

@@ -150,3 +150,13 @@ def test_two_places_that_fit_alike_get_a_warning(mccle, tmp_path):
     log = write_table(tmp_path / "log.csv", ["rx_x", "rx_y", "rx_yaw", "aoa"], rows)
     _, table, errors = mccle("locate", log, "--ambiguity", "mirror")
     assert re.search(r"two places (59|60)\.\d m apart fit", errors) and "the likeliest of 2 places" in table
+
+
+@pytest.mark.parametrize("flags", ["", "--tx-speed 2"])
+def test_a_parked_gps_that_wanders_is_no_baseline(mccle, tmp_path, flags):
+    rng = np.random.default_rng(0)
+    places = (47, 8) + 1e-5 * rng.normal(0, 1.5, (20, 2)).cumsum(0)
+    rows = [[10 * step, *place, round(rng.normal(70, 4))] for step, place in enumerate(places)]
+    log = write_table(tmp_path / "log.csv", ["time", "lat", "lon", "bearing"], rows)
+    (result,) = results_of(mccle("locate", log, "--json", *flags.split()))
+    assert not result["located"] and result["direction"]["bearing_deg"] == pytest.approx(70, abs=3)

@@ -34,6 +34,12 @@ def test_one_wild_bearing_among_five_is_only_an_outlier():
     assert not plainly_meet(rays_of(rows)) and not why_apart(rays_of(rows))
 
 
+def test_two_echoes_among_seven_rough_bearings_are_only_outliers():
+    rows = np.array(bearings(HOME, [*STATIONS, HOME + 500], 0.0))
+    rows[:, 2] += 86, 8, -15, 8, 2, 163, -16
+    assert not why_apart(rays_of(rows))
+
+
 @pytest.mark.parametrize("count", [3, 6])
 @pytest.mark.parametrize(
     ("spoil", "cause"),

@@ -11,6 +11,7 @@ from mccle_ros.reports.writer import Outcome, Writer
 from mccle_ros.storage.atomic import write_text
 
 LEVELS = (0.5, 0.9, 0.99)
+SHARED_KEYS = {"tx_id", "fix", "located", "consistent"}  # of the JSON, which every feature repeats
 DIGITS = 8  # a millimetre
 
 
@@ -31,7 +32,7 @@ def features(sketch: Sketch) -> list[dict[str, Any]]:
     located, earth = sketch.located, sketch.located.earth
     if earth is None:
         return []
-    common = {key: located.summary[key] for key in ("tx_id", "fix", "located", "consistent") if key in located.summary}
+    common = {key: value for key, value in located.summary.items() if key in SHARED_KEYS}
     common |= {"time": time_text(span_s[0])} if (span_s := located.fix.span_s) else {}
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:

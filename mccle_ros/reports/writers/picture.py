@@ -51,13 +51,15 @@ def _wipe(figure: Figure) -> None:
 
 
 def _draw_fix(figure: Figure, sketch: Sketch) -> None:
-    """An overview, and beside it the 90% region from close by or, without a position, all that was searched."""
+    """An overview, and beside it the region from close by or, without a position, all that was searched."""
     located, log = sketch.located, sketch.located.fix.log
     whole, close = figure.axes
     stations = np.array([station.xy for station in sketch.stations])
     if located.has_position:
         region = np.concatenate([rings[0] for rings in sketch.region(0.9)])
         views = {"overview": np.concatenate([stations, region]), "close-up": region}
+        if np.ptp(region, axis=0).max() > 0.7 * np.ptp(views["overview"], axis=0).max():
+            views["close-up"] = np.concatenate([rings[0] for rings in sketch.region(0.5)])
     else:
         searched = np.reshape(located.posterior.grid.extent, (2, 2)).T
         views = {"overview": np.concatenate([stations, *sketch.directions, *sketch.rings]), "search area": searched}
