@@ -62,9 +62,8 @@ def add_settings(parser: Any, settings: type[Settings], names: Iterable[str] | N
     specs = dict(settings.specs())
     for name in names or specs:
         spec, flag = specs[name], f"--{name.replace('_', '-')}"
-        text = (spec.description + f" In {spec.unit}{OTHER_UNITS.get(spec.unit, '')}." * bool(spec.unit)).replace(
-            "%", "%%"
-        )
+        units = spec.unit + OTHER_UNITS.get(spec.unit, "")
+        text = (spec.description + f" In {units}." * bool(units)).replace("%", "%%")
         if spec.kind is bool:
             parser.add_argument(flag, action="store_true", default=None, help=text)
         elif spec.kind in (list, tuple):

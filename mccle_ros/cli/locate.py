@@ -113,10 +113,8 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
 
     options, bearing = flags.overridden(SearchOptions(), arguments), flags.overridden(BearingOptions(), arguments)
     antenna, reading = flags.overridden(AntennaOptions(), arguments), flags.overridden(LogOptions(), arguments)
-    fixing, chosen = (
-        flags.overridden(FixOptions(), arguments),
-        arguments.model or ("generic" if antenna.beamwidth else None),
-    )
+    fixing = flags.overridden(FixOptions(), arguments)
+    chosen = arguments.model or ("generic" if antenna.beamwidth else None)
     whole = read_log(arguments.log, replace(reading, optional_angle=True) if chosen == "generic" else reading)
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
@@ -130,10 +128,8 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
     fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1))
     given = {name for name, value in vars(arguments).items() if value is not None}
-    for text in (
-        *idle_options(model, whole, options, given),
-        *(t for f in fixes for t in doubts(model, f.log, options)),
-    ):
+    doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, options)]
+    for text in idle_options(model, whole, options, given) + doubted:
         notify(text)
     return _Task(model, fixes, options, earth, _writers(arguments.out, [arguments.log, Path(reading.anchors)]))
 
