@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
+    parser.add_argument("--scenario", metavar="MAP", help="for the model mapped: a Nav2 map's YAML file, or a scenario")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
     parser.add_argument(
         "--out",
@@ -118,12 +119,18 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     whole = read_log(arguments.log, replace(reading, optional_angle=True) if chosen == "generic" else reading)
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
+    from mccle_ros.models.scenario_scorer import ScenarioScorer
     from mccle_ros.models.store import load_model
     from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
     from mccle_ros.offline.suiting import default_model, doubts, usable_part
 
     refuse_area_in_degrees(whole, options)
-    model = load_model(chosen or default_model(whole), device=arguments.device, **bearing.flat(), **antenna.flat())
+    name, setting = chosen or default_model(whole), {"device": arguments.device, "scenario": arguments.scenario}
+    model = load_model(name, **setting, **bearing.flat(), **antenna.flat())
+    if arguments.scenario and not isinstance(model, ScenarioScorer):
+        raise ValueError(f"the model '{model.kind}' does not use --scenario: leave it out, or add --model mapped")
+    if model.follows_map and not arguments.scenario:
+        notify(f"the model '{model.kind}' has no walls to use: give its map with --scenario")
     whole = usable_part(model, whole)
     id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
     fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1))

@@ -9,7 +9,9 @@ from mccle_ros.geometry.jitter import Steadier
 from mccle_ros.grid import MAX_COORDINATE_M, Area, Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
+from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.clues import RANGE
+from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
@@ -33,19 +35,28 @@ def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
     log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
     _steady(log)
     log = log[_order(log, options)]
+    occupancy = model.plan.occupancy if isinstance(model, Mapped) else None
+    if occupancy and not options.area and options.margin is None:
+        left, right, bottom, top = occupancy.covering_grid(occupancy.resolution).extent
+        options = replace(options, area=(left, bottom, right, top))
     localizer, margin_m = None, default_margin(model, log) if options.margin is None else options.margin
     for _ in range(MAX_GROWTHS + 1):
-        localizer = Localizer(model, search_grid(log, options, margin_m), **asdict(options.fusion))
+        grid = search_grid(log, options, margin_m)
+        localizer = Localizer(model, grid, _off_walls(occupancy, grid), **asdict(options.fusion))
         for measurement in log.measurements():
             localizer.update(measurement)
         if options.area or options.margin is not None or not _points_outside(localizer.posterior(), model, log):
             break
         margin_m *= GROWTH
     assert localizer is not None
-    grid = localizer.grid
     if not options.resolution and localizer.posterior().credible_area() < FEW_CELLS * grid.resolution**2:
-        localizer.regrid(Grid(grid.x_min, grid.y_min, grid.x_max, grid.y_max, max(grid.resolution / 4, 1e-4)))
+        grid = Grid(grid.x_min, grid.y_min, grid.x_max, grid.y_max, max(grid.resolution / 4, 1e-4))
+        localizer.regrid(grid, _off_walls(occupancy, grid))
     return localizer.posterior()
+
+
+def _off_walls(occupancy: OccupancyMap | None, grid: Grid) -> np.ndarray | None:
+    return occupancy.share_of_cells(~occupancy.walls, grid, outside=True) if occupancy else None
 
 
 def default_margin(model: Scorer, log: Log) -> float:
