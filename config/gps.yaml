@@ -1,4 +1,4 @@
-# A robot or drone outdoors, with a NavSatFix and an Imu. The estimate goes out on tx/fix. See docs/poses.md.
+# A robot or drone outdoors, with a NavSatFix and an Imu. The estimate goes out on tx/fix. See docs/guides/poses.md.
 /**/mccle_localizer:
   ros__parameters:
     model: bearing

@@ -1,4 +1,4 @@
-# Makes Nav2 keep out of the credible region; docs/nav2.md has the steps. In a namespace, put it before each
+# Makes Nav2 keep out of the credible region; docs/guides/nav2.md has the steps. In a namespace, put it before each
 # topic that starts with a slash.
 
 # Merge this part into the localizer's parameters.

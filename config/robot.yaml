@@ -1,4 +1,4 @@
-# The starting point for a real receiver. docs/robot.md explains it, and docs/reference.md has every parameter.
+# The starting point for a real receiver. docs/guides/robot.md explains it, and docs/reference.md has every parameter.
 /**/mccle_localizer:  # this key holds in any namespace
   ros__parameters:
     model: bearing  # needs no training and no signal level; generic takes levels and ranges too

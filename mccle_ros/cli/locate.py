@@ -10,7 +10,7 @@ examples:
   mccle locate yagi.csv --beamwidth 1.0 --front-to-back-db 15
   mccle locate my_bag --model my-model.safetensors --area 0 0 40 25
 
-docs/logs.md has the formats and their columns, and docs/reports.md the results.
+docs/guides/logs.md has the formats and their columns, and docs/guides/reports.md the results.
 """
 
 import argparse

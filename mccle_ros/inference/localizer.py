@@ -1,4 +1,4 @@
-"""Fuses readings into one posterior: the library's front door. docs/fusion.md explains the design."""
+"""Fuses readings into one posterior: the library's front door. docs/concepts/fusion.md explains the design."""
 
 import math
 from collections.abc import Iterable

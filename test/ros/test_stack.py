@@ -92,7 +92,7 @@ def test_the_nav2_config_adds_a_filter_to_kilteds_and_frees_a_trapped_robot():
 
 @pytest.mark.slow
 def test_the_manuals_lifecycle_manager_meets_no_refusal(rig):
-    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/nav2.md").read_text(), re.S)
+    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/guides/nav2.md").read_text(), re.S)
     (advice,) = (yaml.safe_load(block) for block in blocks if "bond_timeout" in block)
     node = rig.start(**localizer_parameters(advice))
     # A timeout of 0 turns off the bonds of all the manager's nodes, so it must have no other.

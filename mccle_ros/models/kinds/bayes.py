@@ -1,4 +1,4 @@
-"""A free-space scenario's own likelihood: the limit for any estimator. docs/bayes.md derives it."""
+"""A free-space scenario's own likelihood: the limit for any estimator. docs/concepts/bayes.md derives it."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""`generic`, with a radio map for each clue of each fixed receiver of a survey. docs/surveys.md explains it."""
+"""`generic`, with a radio map for each clue of each fixed receiver of a survey. docs/guides/surveys.md explains it."""
 
 import math
 from collections.abc import Sequence
