@@ -1,7 +1,7 @@
 # The starting point for a real receiver. docs/guides/robot.md explains it, and docs/reference.md has every parameter.
 /**/mccle_localizer:  # this key holds in any namespace
   ros__parameters:
-    model: bearing  # needs no training and no signal level; generic takes levels and ranges too
+    model: bearing  # needs no training and no level; generic takes levels and ranges too
     threads: 1  # leaves the other cores to navigation
 
     frame_id: map
@@ -12,7 +12,7 @@
     bearing:
       ambiguity: none  # mirror for a line of elements; front-back for a loop
     # antenna: {beamwidth: 1.0, front_to_back_db: 15.0}  # rad and dB, for generic with a directional antenna
-    # ids: [7, 12]  # on a crowded channel, the only transmitters that get a map
+    # ids: [7, 12]  # on a crowded channel, the only transmitters that get a posterior
 
     pose:
       source: topic  # a PoseStamped on rx/pose; tf is better with AMCL or SLAM

@@ -29,6 +29,7 @@ class Spec:
     choices: tuple[str, ...] = ()
     live: bool = False  # a running node accepts a new value
     odd_from: float = math.inf  # an angle this large, given without its unit, was probably meant as degrees
+    placeholder: str = ""  # stands for the value in --help, where the unit or the type would say too little
 
     @property
     def allowed(self) -> str:

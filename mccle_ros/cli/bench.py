@@ -38,6 +38,7 @@ LONG_CASES = ("default", "default-power", "bearing", "multipath-power")
 DRIVE_SIZES = (1_000_000, 40_000)
 SIZES = (961, 10_000, 40_000, 160_000, 1_000_000, 10_000_000)
 NODE_CELLS, LONG_CELLS, LONG_READINGS = 160_000, 160_000, 100_000
+USAGE = "[options]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,14 +50,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CASE",
         help=f"along a drive: {', '.join(DRIVE_CASES)}; then new-map, scattered, node (default: all)",
     )
-    parser.add_argument("--cells", type=flags.whole_number(1, 24_000_000), nargs="+", help="grid sizes")
     parser.add_argument(
-        "--readings", type=flags.whole_number(1, 100_000), default=300, help="of a drive (default: %(default)s)"
+        "--cells", type=flags.whole_number(1, 24_000_000), nargs="+", metavar="N", help="the grids' sizes"
     )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw time and memory of `scattered` against cells")
     parser.add_argument(
-        "--runs", type=flags.whole_number(1, 1000), default=5, help="drives for each case (default: %(default)s)"
+        "--threads", type=flags.whole_number(0, 1024), default=0, metavar="N", help="CPU threads (default: all)"
     )
-    parser.add_argument(
+    flags.add_device(parser)
+    drives = parser.add_argument_group("the drives")
+    drives.add_argument(
+        "--readings",
+        type=flags.whole_number(1, 100_000),
+        default=300,
+        metavar="N",
+        help="readings in each drive (default: %(default)s)",
+    )
+    drives.add_argument(
+        "--runs",
+        type=flags.whole_number(1, 1000),
+        default=5,
+        metavar="N",
+        help="drives for each case (default: %(default)s)",
+    )
+    drives.add_argument(
         "--long",
         type=flags.whole_number(4, 10_000_000),
         nargs="?",
@@ -64,13 +82,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="READINGS",
         help=f"also one long drive for each case among {', '.join(LONG_CASES)} (default: {LONG_READINGS:,} readings)",
     )
-    parser.add_argument("--threads", type=flags.whole_number(0, 1024), default=0, help="default: all")
-    parser.add_argument("--no-node", action="store_true", help="leave out the ROS node")
-    parser.add_argument("--step", type=flags.whole_number(1, 600), default=10, metavar="S", help="seconds at each rate")
-    parser.add_argument("--soak", type=flags.whole_number(1, 86_400), default=20, metavar="S", help="seconds at 100 Hz")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw time and memory of `scattered` against cells")
-    flags.add_device(parser)
+    node = parser.add_argument_group("the ROS node")
+    node.add_argument("--no-node", action="store_true", help="leave it out")
+    node.add_argument(
+        "--step",
+        type=flags.whole_number(1, 600),
+        default=10,
+        metavar="SECONDS",
+        help="how long each rate of readings is tried",
+    )
+    node.add_argument(
+        "--soak",
+        type=flags.whole_number(1, 86_400),
+        default=20,
+        metavar="SECONDS",
+        help="how long 100 readings a second are kept up",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -144,7 +171,7 @@ def _tables(result: dict[str, Any]) -> str:
         }
         rows = [[f"{r['cells']:,}", r["case"], *(f"{r[key]:.2f}" for key in columns)] for r in drives]
         parts += [
-            "Along a drive with a drifting pose, with a whole map after each reading:",
+            "Along a drive with a drifting pose, with a whole posterior after each reading:",
             text_table(["cells", "case", *columns.values()], rows),
         ]
     if new := result.get("new_map"):
@@ -172,7 +199,7 @@ def _tables(result: dict[str, Any]) -> str:
             for r in long
         ]
         parts += [
-            f"Over {long[0]['readings']:,} readings on {long[0]['cells']:,} cells, with a map after every tenth:",
+            f"Over {long[0]['readings']:,} readings on {long[0]['cells']:,} cells, with a posterior after every tenth:",
             text_table(["case", "ms a reading, by quarter", "MB, by quarter", "last error (m)"], rows),
         ]
     if node := result.get("node"):
@@ -192,7 +219,7 @@ def _tables(result: dict[str, Any]) -> str:
                     "readings/s",
                     "for (s)",
                     "dropped",
-                    "maps/s",
+                    "posteriors/s",
                     "median latency (ms)",
                     "99th percentile",
                     "MB, by quarter",

@@ -24,30 +24,36 @@ if TYPE_CHECKING:
 SITE_MODELS = ("street-canyon", "warehouse")  # named after their scenarios
 READINGS, SCENE_READINGS, SEEK_READINGS = 40, 70, 300
 SEEK_AREA_M2 = 4.0
+USAGE = "[options]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="default: %(default)s")
-    parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
     parser.add_argument(
-        "--level-only", action="store_true", help="the robot hears all round, and measures no angle (model: generic)"
+        "--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="gets the pictures (default: %(default)s)"
     )
-    parser.add_argument(
+    flags.add_scenario(parser)
+    parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
+    parser.add_argument("--model", help="a shipped name or a file (default: one that suits the scenario)")
+    end = parser.add_argument_group("when to stop")
+    end.add_argument(
+        "--readings",
+        type=flags.whole_number(1, 2000),
+        metavar="N",
+        help=f"after this many (default: {READINGS}; {SCENE_READINGS} among walls; {SEEK_READINGS} with --seek)",
+    )
+    end.add_argument(
         "--stop-area",
         type=flags.number(0.01, 1e9),
         default=SEEK_AREA_M2,
         metavar="M2",
-        help="with --seek: what counts as small (default: %(default)s m²)",
+        help="with --seek: once the 90%% region is smaller than this (default: %(default)s m²)",
     )
-    parser.add_argument(
-        "--readings",
-        type=flags.whole_number(1, 2000),
-        help=f"stop after this many (default: {READINGS}; {SCENE_READINGS} in a scene)",
+    simulation = parser.add_argument_group("the simulation")
+    simulation.add_argument(
+        "--level-only", action="store_true", help="the robot hears all round, and measures no angle (model: generic)"
     )
-    parser.add_argument("--model", help="a shipped name or a file (default: one that suits the scenario)")
-    flags.add_scenario(parser)
-    flags.add_channel(parser)
-    flags.add_seed(parser)
+    flags.add_channel(simulation)
+    flags.add_seed(simulation)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -75,7 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
     save_picture(frames, arguments.out / "demo.png")
     save_animation(frames, arguments.out / "demo.gif")
     print(f"Wrote {arguments.out / 'demo.png'} and {arguments.out / 'demo.gif'}")
-    print(f"The MAP pose is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
+    print(f"The estimate is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
 
 
 def _model_for(scenario: "Scenario", seeks: bool) -> str:

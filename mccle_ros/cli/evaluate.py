@@ -24,18 +24,25 @@ from mccle_ros.reports.single_readings import single_readings_table
 from mccle_ros.reports.tables import fused_table, text_table
 
 Report = tuple[dict[str, Any], str]
+USAGE = "(--data DATA | --drives [DRIVE ...] | --wrong-setups [NAME ...] | --seek) [options]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="default", help="a shipped name or a file (default: %(default)s)")
-    what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("--data", type=Path, help="a data set from `mccle simulate`, or a log with true positions")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    flags.add_seed(parser)
+    flags.add_device(parser)
+    what = parser.add_argument_group("what to measure (give one)").add_mutually_exclusive_group(required=True)
+    what.add_argument(
+        "--data", type=Path, help="a data set from `mccle simulate`, or a survey: a log with true positions"
+    )
     what.add_argument(
         "--drives",
         nargs="*",
         metavar="DRIVE",
-        help="exact, heading, power, outliers, parked, moving; and in the reference scenario, each with the model in "
-        "its name, default-white, -bias, -drift, -undeclared, -fading and bearing-white, -bias, -drift, -echo; "
+        help="simulated drives: exact, heading, power, outliers, parked, moving; and in the reference scenario, each "
+        "with the model in its name, "
+        "default-white, -bias, -drift, -undeclared, -fading and bearing-white, -bias, -drift, -echo; "
         "with the model generic, level-room, level-town, range and yagi; in any scenario, route-drift. "
         "Without names: all but that, or the first six if --model or --scenario is changed",
     )
@@ -47,30 +54,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "noisy-receiver. Without names: all",
     )
     what.add_argument("--seek", action="store_true", help="follow the suggested views; in free space, against a sweep")
-    parser.add_argument(
-        "--runs", type=flags.whole_number(1, 100_000), default=100, help="of each drive (default: %(default)s)"
+    runs = parser.add_argument_group("the simulation")
+    runs.add_argument(
+        "--runs",
+        type=flags.whole_number(1, 100_000),
+        default=100,
+        metavar="N",
+        help="how often each drive or search is run (default: %(default)s)",
     )
-    parser.add_argument(
+    runs.add_argument(
         "--errors",
         choices=("infer", "declared"),
         default="infer",
         help="declared: the localizer takes the declared errors as all there is (default: %(default)s)",
     )
-    parser.add_argument(
+    runs.add_argument(
         "--map",
         choices=("true", "damaged", "none"),
         default="true",
         help="the map that the model `mapped` is given; damaged is ragged, with a tenth of the walls missing, "
         "furniture added and a third unexplored (default: %(default)s)",
     )
-    parser.add_argument("--corner", action="store_true", help="with --seek: start on the sweep's first lane")
-    parser.add_argument("--alone", action="store_true", help="leave the other estimators out of the drives")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the drives")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    flags.add_scenario(parser)
-    flags.add_channel(parser)
-    flags.add_seed(parser)
-    flags.add_device(parser)
+    runs.add_argument("--corner", action="store_true", help="with --seek: start on the sweep's first lane")
+    runs.add_argument("--alone", action="store_true", help="leave the other estimators out of the drives")
+    runs.add_argument("--plot", type=Path, metavar="PNG", help="draw the drives")
+    flags.add_scenario(runs)
+    flags.add_channel(runs)
     evaluate_log.add_arguments(parser)
 
 

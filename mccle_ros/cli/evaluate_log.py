@@ -17,29 +17,28 @@ YARDSTICKS = {"baseline": "baseline: Student-t", "cauchy": "least squares, Cauch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_log_with_truth(parser)
-    group = parser.add_argument_group("for judging on a log")
+    group = parser.add_argument_group("judging on a survey")
     group.add_argument(
         "--max-readings",
         type=flags.whole_number(1, MAX_ROWS),
         default=100,
         metavar="N",
-        help="for each transmitter, drawn at random (default: %(default)s)",
+        help="use at most this many of each transmitter, drawn at random (default: %(default)s)",
     )
     group.add_argument(
         "--site-margin",
         type=flags.number(1e-3, 1e7),
-        metavar="X",
-        help="search the bounding box of all of the log's receivers and transmitters, grown by this, in m",
+        metavar="METRES",
+        help="search the bounding box of all of the log's receivers and transmitters, grown by this",
     )
     group.add_argument(
         "--folds",
         type=flags.whole_number(2, 20),
         metavar="K",
-        help="in place of --model: split the positions K ways, and judge each part by training on the rest",
+        help="instead of --model: split the positions K ways, and judge each part by training on the rest",
     )
     flags.add_settings(group, SearchOptions, ("tx_height",))
-    flags.add_settings(group, AntennaOptions)
+    flags.add_log_with_truth(parser)
 
 
 def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:

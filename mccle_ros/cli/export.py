@@ -12,11 +12,17 @@ from pathlib import Path
 
 from mccle_ros.cli import flags
 
+USAGE = "--format FORMAT [options]"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--model", default="default", help="a shipped name or a file (default: %(default)s)")
-    parser.add_argument("--format", choices=("onnx", "savedmodel", "tflite"), required=True)
-    parser.add_argument("--out", type=Path, help="a file, or for savedmodel a folder (default: MODEL.FORMAT)")
+    parser.add_argument(
+        "--format", choices=("onnx", "savedmodel", "tflite"), required=True, help="the runtime's format"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH", help="a file, or for savedmodel a folder (default: MODEL.FORMAT)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -6,15 +6,26 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.settings import S, Settings
 
-OTHER_UNITS = {"rad": ", or as in 5deg", "s": ", or as in 30min, 2h or 1d"}
+Flags = argparse._ActionsContainer  # a parser, or a group of its arguments
+IN_A_BAG = "In a bag: "
+UNIT_HINTS = {"rad": " In radians, or as in 5deg.", "s": " In seconds, or as in 30min, 2h or 1d."}
+PLACEHOLDERS = {
+    "m": "METRES",
+    "m/s": "METRES/S",
+    "s": "TIME",
+    "rad": "ANGLE",
+    "degrees": "DEGREES",
+    "dB": "DB",
+    "Hz": "HZ",
+}
 
 
 def whole_number(low: int, high: int) -> Callable[[str], int]:
@@ -36,49 +47,76 @@ def number(low: float, high: float) -> Callable[[str], float]:
     return parse
 
 
-def add_seed(parser: argparse.ArgumentParser, default: int = 0) -> None:
-    parser.add_argument("--seed", type=whole_number(0, 2**63 - 1), default=default, help="default: %(default)s")
+def add_seed(parser: Flags, default: int = 0) -> None:
+    parser.add_argument(
+        "--seed",
+        type=whole_number(0, 2**63 - 1),
+        default=default,
+        help="starts the random numbers (default: %(default)s)",
+    )
 
 
-def add_device(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--device", default="auto", help="auto (the GPU if there is one), cpu, cuda or cuda:N")
+def add_device(parser: Flags) -> None:
+    parser.add_argument(
+        "--device", default="auto", help="where the model runs: auto (the GPU if there is one), cpu, cuda or cuda:N"
+    )
 
 
-def add_scenario(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--scenario", default="reference", help="a shipped name or a YAML file (default: %(default)s)")
+def add_scenario(parser: Flags) -> None:
+    parser.add_argument(
+        "--scenario",
+        default="reference",
+        help="the simulated radio and its surroundings: reference, circular, street-canyon, warehouse, building-N, "
+        "a scenario file or a Nav2 map's YAML file (default: %(default)s)",
+    )
 
 
-def add_channel(parser: argparse.ArgumentParser) -> None:
+def add_channel(parser: Flags) -> None:
     parser.add_argument(
         "--channel",
         choices=("auto", "sionna", "free-space"),
         default="auto",
-        help="auto is Sionna, or with a warning the closed form where Sionna cannot run",
+        help="what carries the simulated signal; auto is the ray tracer Sionna or, with a warning where that cannot "
+        "run, the free-space formula",
     )
 
 
-def add_settings(parser: Any, settings: type[Settings], names: Iterable[str] | None = None) -> None:
-    """`parser` may be a group of arguments too."""
+def add_settings(parser: Flags, settings: type[Settings], names: Iterable[str] | None = None) -> None:
     specs = dict(settings.specs())
     for name in names or specs:
         spec, flag = specs[name], f"--{name.replace('_', '-')}"
-        units = spec.unit + OTHER_UNITS.get(spec.unit, "")
-        text = (spec.description + f" In {units}." * bool(units)).replace("%", "%%")
+        sentences = spec.description.removeprefix(IN_A_BAG)
+        text = (sentences[0].lower() + sentences[1:] + UNIT_HINTS.get(spec.unit, "")).replace("%", "%%")
+        text = text if ". " in text else text.removesuffix(".")
+        placeholder = spec.placeholder or PLACEHOLDERS.get(spec.unit) or {int: "N", float: "NUMBER"}.get(spec.kind)
         if spec.kind is bool:
             parser.add_argument(flag, action="store_true", default=None, help=text)
-        elif spec.kind in (list, tuple):
-            parser.add_argument(
-                flag, metavar="X", help=text, **({"action": "append"} if spec.kind is list else {"nargs": 4})
-            )
+        elif spec.kind is list:
+            parser.add_argument(flag, action="append", metavar=placeholder, help=text)
+        elif spec.kind is tuple:
+            parser.add_argument(flag, nargs=4, metavar=tuple(spec.placeholder.split()), help=text)
         else:
-            parser.add_argument(flag, choices=spec.choices or None, metavar=None if spec.choices else "X", help=text)
+            parser.add_argument(flag, choices=spec.choices or None, metavar=placeholder, help=text)
+
+
+def add_log_options(parser: argparse.ArgumentParser) -> None:
+    """The flags that say how a log is read, in a group for each kind of log."""
+    specs = dict(LogOptions.specs())
+    for_bags = [name for name, spec in specs.items() if spec.description.startswith(IN_A_BAG)]
+    add_settings(parser.add_argument_group("reading a log"), LogOptions, [n for n in specs if n not in for_bags])
+    add_settings(parser.add_argument_group("reading a bag"), LogOptions, for_bags)
+
+
+def add_receiver(parser: argparse.ArgumentParser, title: str) -> None:
+    group = parser.add_argument_group(title)
+    add_settings(group, BearingOptions)
+    add_settings(group, AntennaOptions)
 
 
 def add_log_with_truth(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("for a log")
-    add_settings(group, BearingOptions)
-    add_settings(group, SearchOptions, ("area", "margin", "resolution"))
-    add_settings(group, LogOptions)
+    add_receiver(parser, "a survey's receivers")
+    add_settings(parser.add_argument_group("a survey's search area"), SearchOptions, ("area", "margin", "resolution"))
+    add_log_options(parser)
 
 
 def refuse_overwriting(out: Path, flag: str, inputs: Iterable[Path]) -> None:

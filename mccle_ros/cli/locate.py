@@ -3,14 +3,15 @@
 examples:
   mccle locate drive.csv
   mccle locate drive.csv --column aoa=Azimuth --angle-unit deg --clockwise --json
-  mccle locate collars.csv --declination -17.5 --out maps
-  mccle locate season.csv --fix-gap 2h --crs EPSG:32633 --out maps
+  mccle locate collars.csv --declination -17.5 --out found
+  mccle locate season.csv --fix-gap 2h --crs EPSG:32633 --out found
   mccle locate serial.log --anchors anchors.csv
   mccle locate uwb.csv --tx-height 1.2
   mccle locate yagi.csv --beamwidth 1.0 --front-to-back-db 15
   mccle locate my_bag --model my-model.safetensors --area 0 0 40 25
 
-docs/guides/logs.md has the formats and their columns, and docs/guides/reports.md the results.
+`python -m mccle_ros.examples` writes a sample drive.csv. In the manual, docs/guides/logs.md has the columns, and
+docs/guides/reports.md explains the results.
 """
 
 import argparse
@@ -37,27 +38,37 @@ if TYPE_CHECKING:
     from mccle_ros.offline.earth import Earth
     from mccle_ros.reports.writer import Writer
 
+USAGE = "LOG [options]"
+SEARCH_GROUPS = {
+    "the search area": ("area", "margin", "resolution"),
+    "the transmitter": ("tx_height", "tx_speed", "power_std_db"),
+    "the poses' errors": ("position_std", "yaw_std"),
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument("log", type=Path, metavar="LOG", help="a table, a receiver's own file or a bag")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write report.html, fixes.csv, pictures, each posterior in Nav2's map format and, for latitudes or with "
+        "--crs, GeoJSON",
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each fix, a line each")
     parser.add_argument(
         "--model",
         help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
     parser.add_argument("--scenario", metavar="MAP", help="for the model mapped: a Nav2 map's YAML file, or a scenario")
-    parser.add_argument("--json", action="store_true", help="print one JSON object a line")
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help="write report.html, fixes.csv, pictures, Nav2 maps and, for latitudes or with --crs, GeoJSON",
-    )
     flags.add_settings(parser, FixOptions)
-    flags.add_settings(parser, BearingOptions)
-    flags.add_settings(parser, AntennaOptions)
-    flags.add_device(parser)
-    flags.add_settings(parser.add_argument_group("the search"), SearchOptions)
-    flags.add_settings(parser.add_argument_group("the log"), LogOptions)
+    flags.add_receiver(parser, "the receiver")
+    for title, names in SEARCH_GROUPS.items():
+        flags.add_settings(parser.add_argument_group(title), SearchOptions, names)
+    flags.add_log_options(parser)
+    tuning, grouped = parser.add_argument_group("tuning"), sum(SEARCH_GROUPS.values(), ())
+    flags.add_settings(tuning, SearchOptions, [name for name, _ in SearchOptions.specs() if name not in grouped])
+    flags.add_device(tuning)
 
 
 @dataclass(frozen=True)

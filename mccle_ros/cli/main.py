@@ -13,7 +13,7 @@ from mccle_ros import __version__
 from mccle_ros.reports.tables import printable
 from mccle_ros.timing.progress import doing, showing_log
 
-# A verb's module has `add_arguments` and `run`, and imports what is heavy inside `run`.
+# A verb's module has `USAGE`, `add_arguments` and `run`, and imports what is heavy inside `run`.
 # Beside each is what it says while it takes long.
 VERBS = {
     "demo": "running the simulator and the localizer",
@@ -33,7 +33,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="mccle", description="Where a radio transmitter is, as a probability map.")
+    parser = _Parser(prog="mccle", description="Where a radio transmitter is, as a probability for each position.")
     parser.add_argument("--version", action="version", version=__version__)
     verbs = parser.add_subparsers(dest="verb", metavar="VERB", required=True)
     for name in VERBS:
@@ -42,6 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
         verb = verbs.add_parser(
             name,
             help=summary,
+            usage=f"%(prog)s {module.USAGE}",
             description=summary,
             epilog=examples,
             formatter_class=argparse.RawDescriptionHelpFormatter,

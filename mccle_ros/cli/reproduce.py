@@ -1,4 +1,4 @@
-"""Make the paper's tables and figures, with our model and the Bayes limit beside them.
+"""Make the paper's tables and figures, with our model and the best possible one beside them.
 
 examples:
   mccle reproduce --out report
@@ -12,16 +12,23 @@ from pathlib import Path
 from mccle_ros.cli import flags
 from mccle_ros.learning.recipes import RECIPES
 
+USAGE = "--out DIR [options]"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="gets report.md and its figures")
-    parser.add_argument("--retrain", action="store_true", help="start from nothing, not from the shipped weights")
-    parser.add_argument("--recipe", choices=RECIPES, help="retrain by ours, or by the paper's 2,000 epochs")
     parser.add_argument(
-        "--count", type=flags.whole_number(10, 1_000_000), default=25_000, help="test readings (default: %(default)s)"
+        "--count",
+        type=flags.whole_number(10, 1_000_000),
+        default=25_000,
+        metavar="N",
+        help="test readings (default: %(default)s)",
     )
     flags.add_channel(parser)
     flags.add_device(parser)
+    training = parser.add_argument_group("training the models anew")
+    training.add_argument("--retrain", action="store_true", help="start from nothing, not from the shipped weights")
+    training.add_argument("--recipe", choices=RECIPES, help="retrain by our recipe, or by the paper's 2,000 epochs")
 
 
 def run(arguments: argparse.Namespace) -> None:

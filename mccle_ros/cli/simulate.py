@@ -19,19 +19,28 @@ from mccle_ros.cli import flags
 if TYPE_CHECKING:
     from mccle_ros.radio.scenario import Scenario
 
+USAGE = "--out DIR [options]"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     flags.add_scenario(parser)
-    parser.add_argument("--count", type=int, default=100_000, help="readings (default: %(default)s)")
     parser.add_argument(
-        "--headings", type=int, default=1, help="readings from each traced pair, to save tracing (default: 1)"
-    )
-    parser.add_argument(
-        "--buildings", type=int, metavar="N", help="share the readings among N generated buildings, to train `mapped`"
+        "--count", type=int, default=100_000, metavar="N", help="how many readings (default: %(default)s)"
     )
     flags.add_seed(parser)
-    flags.add_channel(parser)
-    parser.add_argument("--out", type=Path, required=True, metavar="DATA", help="the folder to write")
+    tracing = parser.add_argument_group("ray tracing")
+    tracing.add_argument(
+        "--headings",
+        type=int,
+        default=1,
+        metavar="N",
+        help="make this many readings from each traced pair of positions, which saves time (default: 1)",
+    )
+    tracing.add_argument(
+        "--buildings", type=int, metavar="N", help="share the readings among N generated buildings, to train `mapped`"
+    )
+    flags.add_channel(tracing)
 
 
 def run(arguments: argparse.Namespace) -> None:

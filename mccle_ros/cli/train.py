@@ -22,6 +22,8 @@ from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
 
+USAGE = "--data DATA [DATA ...] --out MODEL [options]"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -29,22 +31,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         required=True,
-        help="data sets from `mccle simulate`, or a log with true positions",
+        help="data sets from `mccle simulate`, or a survey: a log with true positions",
     )
+    parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
     parser.add_argument(
         "--model",
         metavar="KIND",
-        help="default, paper, gauss-cart, gauss-polar, bayes, multipath, mapped or site; for a log, surveyed, or "
-        "calibrated to do without radio maps (default: by the data)",
+        help="default, paper, gauss-cart, gauss-polar, bayes, multipath, mapped or site; for a survey, surveyed, or "
+        "calibrated to do without radio maps (default: the kind that suits the data)",
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
     parser.add_argument("--start", metavar="MODEL", help="fine-tune this model: a shipped name or a file")
-    parser.add_argument("--recipe", choices=RECIPES, default="tuned", help="ours, or the paper's 2,000 epochs")
-    flags.add_settings(parser, Recipe)
     flags.add_seed(parser)
     flags.add_device(parser)
+    recipe = parser.add_argument_group("training on data sets")
+    recipe.add_argument(
+        "--recipe",
+        choices=RECIPES,
+        default="tuned",
+        help="gives the flags below their defaults: ours, or the paper's with 2,000 epochs",
+    )
+    flags.add_settings(recipe, Recipe)
     flags.add_log_with_truth(parser)
-    flags.add_settings(parser.add_argument_group("for a log's receivers that move"), AntennaOptions)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -68,7 +68,7 @@ def _surveyed(mapping: Mapping) -> str:
         names = printable(", ".join(model.survey.unmapped))
         text += f"\nThese receivers moved or heard too few positions, and get the formula: {names}."
     if model.survey.origin:
-        text += "\nThe maps' x and y count from latitude {:.8f}, longitude {:.8f}.".format(*model.survey.origin)
+        text += "\nThe radio maps' x and y count from latitude {:.8f}, longitude {:.8f}.".format(*model.survey.origin)
     return text
 
 

@@ -7,7 +7,9 @@ from mccle_ros.settings import Settings, setting
 
 @dataclass(frozen=True)
 class FusionOptions(Settings):
-    power_std_db: float = setting(0.0, "How far the TX power may be from the model's.", "dB", low=0, high=30)
+    power_std_db: float = setting(
+        0.0, "How far the transmitter's power may be from what the model assumes.", "dB", low=0, high=30
+    )
     tx_speed: float = setting(0.0, "How fast the transmitter may move.", "m/s", low=0, high=1000, live=True)
     tx_height: float | None = setting(
         None,
@@ -19,23 +21,28 @@ class FusionOptions(Settings):
     )
     errors: str = setting(
         "infer",
-        "declared: the declared errors are all there is, and independent between places.",
+        "With declared, the errors that you give are all there is, and each place has its own.",
         choices=("infer", "declared"),
     )
     outlier_rate: float = setting(
-        0.0005, "Least chance that a reading says nothing true; a higher one is inferred.", low=1e-6, high=0.5
+        0.0005, "The least chance that a reading is an outlier; a higher one is inferred.", low=1e-6, high=0.5
     )
-    place_radius: float = setting(0.1, "Readings this near are repeats of one place.", "m", low=1e-6, high=1e4)
-    place_angle: float = setting(0.02, "If they are also this near in heading.", "rad", low=0, high=1)
+    place_radius: float = setting(
+        0.1, "Readings taken this near each other are repeats from one place.", "m", low=1e-6, high=1e4
+    )
+    place_angle: float = setting(0.02, "Repeats must also be this near in heading.", "rad", low=0, high=1)
     max_places: int = setting(
-        0, "Places remembered, to know a return and to fill a grid that grows; 0 is 256.", low=0, high=2048
+        0,
+        "How many places are remembered, to notice a return and to fill a grid that grows; 0 is 256.",
+        low=0,
+        high=2048,
     )
     backend: str = setting(
         "auto",
-        "What runs the filters and paints the map; auto is numba, if installed.",
+        "What runs the filters and computes the posterior; auto is numba, if installed.",
         choices=("auto", "numba", "torch"),
     )
-    threads: int = setting(0, "CPU threads for this whole process; 0 leaves them as they are.", low=0, high=1024)
+    threads: int = setting(0, "The CPU threads of this whole process; 0 leaves them as they are.", low=0, high=1024)
 
     @property
     def kept_places(self) -> int:

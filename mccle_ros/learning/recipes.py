@@ -9,15 +9,19 @@ from mccle_ros.settings import Settings, setting
 class Recipe(Settings):
     epochs: int = setting(40, "Passes over the training readings.", low=1, high=100_000)
     batch_size: int = setting(256, "Readings in a step.", low=1, high=8192)
-    candidates: int = setting(48, "K: the truth and its rivals, drawn anew for each step.", low=4, high=1000)
-    learning_rate: float = setting(0.01, "AdamW's rate, at its highest.", low=1e-8, high=1e6)
-    weight_decay: float = setting(0.0, "AdamW's weight decay.", low=0, high=1)
+    candidates: int = setting(
+        48, "How many candidates a reading is scored on: the truth, and wrong ones (rivals).", low=4, high=1000
+    )
+    learning_rate: float = setting(0.01, "The optimiser's (AdamW's) rate, at its highest.", low=1e-8, high=1e6)
+    weight_decay: float = setting(0.0, "The optimiser's weight decay.", low=0, high=1)
     gradient_limit: float = setting(1.0, "A step's gradient is cut to this norm; 0 for no limit.", low=0, high=1e6)
     schedule: str = setting("cosine", "Warm up and anneal the rate, or hold it.", choices=("cosine", "constant"))
     level_jitter_db: float = setting(
-        0.0, "Noise added to each SNR, as no receiver's level is exact.", "dB", low=0, high=20
+        0.0, "Noise added to each level, as no receiver measures it exactly.", "dB", low=0, high=20
     )
-    rivals: str = setting("uniform", "Where rivals are drawn.", choices=("uniform", "guided"))
+    rivals: str = setting(
+        "uniform", "Draw the wrong candidates anywhere, or near the reading's ray.", choices=("uniform", "guided")
+    )
 
 
 # A Gaussian's rare, huge losses are what keeps it wide enough, so their gradients must not be cut.

@@ -7,9 +7,11 @@ from mccle_ros.settings import Settings, setting
 
 @dataclass(frozen=True)
 class BearingOptions(Settings):
-    spread: float = setting(0.0, "Scale of the angle's error; 0 infers it.", "rad", low=0, high=2, odd_from=0.5)
+    spread: float = setting(
+        0.0, "The size of the angle's random error; 0 infers it.", "rad", low=0, high=2, odd_from=0.5
+    )
     ambiguity: str = setting(
         "none",
-        "mirror: a line of elements across the heading; front-back: a loop or two-element antenna.",
+        "Choose mirror for a line of antennas across the heading, and front-back for a loop or two-element antenna.",
         choices=("none", "mirror", "front-back"),
     )

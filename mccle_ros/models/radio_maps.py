@@ -64,7 +64,7 @@ class Lattice:
     def __post_init__(self) -> None:
         sides_fit = all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in (self.columns, self.rows))
         if not (sides_fit and math.isfinite(self.x_min + self.y_min) and 0 < self.cell_m < 1e8):
-            raise ValueError("a map's corner, cell or size is out of range")
+            raise ValueError("a radio map's corner, cell or size is out of range")
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -112,7 +112,7 @@ class RadioMap:
 
     def __post_init__(self) -> None:
         if self.clue not in CLUES or not math.isfinite(self.offset + self.slope):
-            raise ValueError("a map's clue, offset or slope is out of range")
+            raise ValueError("a radio map's clue, offset or slope is out of range")
 
     def at(self, xy: np.ndarray, tx_height: float | None) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance for a transmitter at each of [..., 2]."""

@@ -51,8 +51,8 @@ def _map_grid(log: Log, text: str, length_unit: str) -> MapGrid:
         raise ValueError(f"--crs {text[:80]} is no coordinate system that is known here: give one {example}") from None
     if not crs.is_projected:
         raise ValueError(
-            f"--crs {text[:80]} is no map grid: give one {example}; or, if the log has degrees, name its columns "
-            "with --column lat=TITLE --column lon=TITLE and leave --crs out"
+            f"--crs {text[:80]} is not projected: give one {example}; or, if the log has degrees, name its "
+            "columns with --column lat=TITLE --column lon=TITLE and leave --crs out"
         )
     unit = crs.axis_info[0]
     is_feet = abs(unit.unit_conversion_factor / FOOT_M - 1) < 1e-4

@@ -34,16 +34,20 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
         unfixable, apart = _judge_rays(model, rays, log, options)
     posterior = locate(model, log, _widened(model, log, options) if unfixable else options)
     if not unfixable and rays is None and has_mirror_image(log, posterior):
-        unfixable = "readings along one line leave a place on either side: add some from off the line, or give --area"
+        unfixable = (
+            "readings along one line leave a position on either side: add some from off the line, or give --area"
+        )
 
     split = "" if unfixable and not apart else why_split(model, log, options, posterior)
     warnings = [f"there is no position, since {unfixable}" * bool(unfixable and not apart), split or apart]
     if not unfixable and (mass := rim_mass(posterior)) > RIM_MASS:
-        warnings.append(f"{mass:.0%} of the mass lies at the edge of the search area, so it may be outside (--area)")
+        warnings.append(
+            f"{mass:.0%} of the probability lies at the edge of the search area, so it may be outside (--area)"
+        )
     if not unfixable and not apart and len(modes := posterior.modes) > 1 and modes[1].mass > RIVAL_MASS:
         apart_m = math.dist(modes[0].xy, modes[1].xy)
         warnings.append(
-            f"two places {apart_m:,.1f} m apart fit, with {modes[0].mass:.0%} and {modes[1].mass:.0%} of the mass"
+            f"two positions {apart_m:,.1f} m apart fit, with {modes[0].mass:.0%} and {modes[1].mass:.0%} probability"
         )
     if not posterior.consistency.ok:
         warnings.append(posterior.consistency.message)

@@ -27,14 +27,14 @@ class Scene(Settings):
         "A Nav2 map (.yaml), a Mitsuba file (.xml), a scene of Sionna's, or a generated plan, `building-N` or "
         "`floor-plan-N`; empty for free space.",
     )
-    height: float = setting(1.5, "Of both antennas above z = 0.", "m", low=-1e3, high=1e4)
+    height: float = setting(1.5, "The height of both antennas above z = 0.", "m", low=-1e3, high=1e4)
     reflections: int = setting(3, "Most interactions on a path.", low=0, high=8)
     transmission: bool = setting(False, "Paths may pass through walls.")
     diffraction: bool = setting(False, "Paths may bend round one corner.")
-    rays: int = setting(20_000, "Shot from each transmitter to find the paths.", low=100, high=2_000_000)
-    material: str = setting("concrete", "Of a map's walls: an ITU-R P.2040 material, as Sionna names it.")
-    wall_height: float = setting(3.0, "Of a map's walls.", "m", low=0.1, high=1e3)
-    wall_thickness: float = setting(0.2, "Of a map's walls.", "m", low=1e-3, high=10)
+    rays: int = setting(20_000, "Rays shot from each transmitter to find the paths.", low=100, high=2_000_000)
+    material: str = setting("concrete", "What a map's walls are made of: an ITU-R P.2040 material, as Sionna names it.")
+    wall_height: float = setting(3.0, "The height of a map's walls.", "m", low=0.1, high=1e3)
+    wall_thickness: float = setting(0.2, "The thickness of a map's walls.", "m", low=1e-3, high=10)
 
 
 @dataclass(frozen=True)

@@ -28,40 +28,57 @@ ROW = np.dtype(
 @dataclass(frozen=True)
 class LogOptions(Settings):
     column: tuple[str, ...] = setting(
-        (), "Names a column by title or number, as aoa=Azimuth or aoa=3. Repeated tx_id columns are joined.", kind=list
+        (),
+        "Names a column by title or number, as aoa=Azimuth or aoa=3. Repeated tx_id columns are joined.",
+        kind=list,
+        placeholder="NAME=TITLE",
     )
-    unit: tuple[str, ...] = setting((), "Gives one column's unit, as rx_yaw=rad; may be repeated.", kind=list)
+    unit: tuple[str, ...] = setting(
+        (), "Gives one column's unit, as rx_yaw=rad; may be repeated.", kind=list, placeholder="NAME=UNIT"
+    )
     angle_unit: str = setting("auto", "For angles whose header gives no unit.", choices=("auto", "rad", "deg"))
     length_unit: str = setting("m", "For positions whose header gives no unit.", choices=("m", "cm", "mm", "km", "ft"))
     clockwise: bool = setting(False, "The angle of arrival runs clockwise.")
     compass: bool = setting(False, "In an x-y log, `heading` and `bearing` run clockwise from +y.")
     declination: float = setting(0.0, "Added to compass directions; east is positive.", "degrees", low=-180, high=180)
     decimal: str = setting("auto", "The decimal mark.", choices=("auto", "point", "comma"))
-    encoding: str = setting("", "The text encoding, such as cp1251, where the file does not mark it.")
+    encoding: str = setting(
+        "", "The text encoding, such as cp1251, where the file does not mark it.", placeholder="NAME"
+    )
     date_order: str = setting("auto", "The order of day, month and year.", choices=("auto", "dmy", "mdy", "ymd"))
-    sheet: str = setting("", "In a workbook: the sheet's name.")
-    anchors: str = setting("", "A table of fixed receivers: rx_id, the position and, for angles, rx_yaw.")
+    sheet: str = setting("", "In a workbook: the sheet's name.", placeholder="NAME")
+    anchors: str = setting(
+        "", "A table of fixed receivers: rx_id, the position and, for angles, rx_yaw.", placeholder="FILE"
+    )
     frequency_tolerance: float = setting(
         5000.0, "In a KrakenSDR log: frequencies this close are one transmitter.", "Hz", low=0, high=1e10
     )
     heading_from_track: bool = setting(False, "In a KrakenSDR log: below 2 m/s, the array faces the way that it moves.")
-    reading_topic: str = setting("", "In a bag: the readings' topic.")
-    reading_frame: str = setting("", "In a bag: the array's frame, in place of the readings' own.")
+    reading_topic: str = setting("", "In a bag: the readings' topic.", placeholder="TOPIC")
+    reading_frame: str = setting("", "In a bag: the array's frame, instead of the readings' own.", placeholder="FRAME")
     stamp_on_arrival: bool = setting(False, "In a bag: go by the time of recording, and not by the messages' stamps.")
     pose_source: str = setting("auto", "In a bag: where poses come from.", choices=("auto", "topic", "tf", "gps"))
-    pose_topic: str = setting("", "In a bag: the topic of the poses, or of the NavSatFix.")
-    frame_id: str = setting("", "In a bag: the frame of the result, which TF leads to.")
-    imu_topic: str = setting("", "In a bag with GPS: the Imu topic.")
+    pose_topic: str = setting("", "In a bag: the topic of the poses, or of the NavSatFix.", placeholder="TOPIC")
+    frame_id: str = setting("", "In a bag: the frame of the result, which TF leads to.", placeholder="FRAME")
+    imu_topic: str = setting("", "In a bag: with GPS, the Imu topic.", placeholder="TOPIC")
     imu_yaw_offset: float = setting(
-        0.0, "In a bag with GPS: added to the Imu's yaw, so that it is 0 facing east.", "rad", low=-7, high=7
+        0.0, "In a bag: with GPS, added to the Imu's yaw, so that it is 0 facing east.", "rad", low=-7, high=7
     )
-    mount_x: float = setting(0.0, "In a bag: the array, ahead of the pose.", "m", low=-1e3, high=1e3)
-    mount_y: float = setting(0.0, "In a bag: the array, left of the pose.", "m", low=-1e3, high=1e3)
-    mount_z: float = setting(0.0, "In a bag: the array, above the pose.", "m", low=-1e3, high=1e3)
-    mount_yaw: float = setting(0.0, "In a bag: the boresight, from the heading.", "rad", low=-math.tau, high=math.tau)
-    mount_pitch: float = setting(0.0, "In a bag: positive with the boresight down.", "rad", low=-1.571, high=1.571)
-    mount_roll: float = setting(0.0, "In a bag: positive with the left side up.", "rad", low=-math.tau, high=math.tau)
-    mount_base_frame: str = setting("", "In a bag: the mount comes from TF, from this frame to the reading's.")
+    mount_x: float = setting(0.0, "In a bag: how far the array is ahead of the pose.", "m", low=-1e3, high=1e3)
+    mount_y: float = setting(0.0, "In a bag: how far the array is left of the pose.", "m", low=-1e3, high=1e3)
+    mount_z: float = setting(0.0, "In a bag: how far the array is above the pose.", "m", low=-1e3, high=1e3)
+    mount_yaw: float = setting(
+        0.0, "In a bag: the boresight's angle from the pose's heading.", "rad", low=-math.tau, high=math.tau
+    )
+    mount_pitch: float = setting(
+        0.0, "In a bag: the array's pitch, positive with the boresight down.", "rad", low=-1.571, high=1.571
+    )
+    mount_roll: float = setting(
+        0.0, "In a bag: the array's roll, positive with the left side up.", "rad", low=-math.tau, high=math.tau
+    )
+    mount_base_frame: str = setting(
+        "", "In a bag: the mount comes from TF, from this frame to the reading's.", placeholder="FRAME"
+    )
     pose_max_age: float = setting(1.0, "In a bag: how far a reading may be from a pose.", "s", low=0, high=1e10)
     pose_latched: bool = setting(False, "In a bag: each pose stands until the next. AMCL's are known to.")
     pose_update_min_d: float | None = setting(

@@ -65,7 +65,7 @@ def verdict(result: Result) -> str:
     if not result["consistent"]:
         return "inconsistent: see the warning"
     if len(modes := result["modes"]) > 1:
-        return f"located; the likeliest of {len(modes)} places has {modes[0]['mass']:.0%}"
+        return f"located; the likeliest of {len(modes)} modes has {modes[0]['mass']:.0%}"
     return "located"
 
 

@@ -149,7 +149,7 @@ def test_two_places_that_fit_alike_get_a_warning(mccle, tmp_path):
     rows = [[x, 0, math.pi / 2, math.atan2(30, 20 - x) - math.pi / 2] for x in range(0, 44, 4)]
     log = write_table(tmp_path / "log.csv", ["rx_x", "rx_y", "rx_yaw", "aoa"], rows)
     _, table, errors = mccle("locate", log, "--ambiguity", "mirror")
-    assert re.search(r"two places (59|60)\.\d m apart fit", errors) and "the likeliest of 2 places" in table
+    assert re.search(r"two positions (59|60)\.\d m apart fit", errors) and "the likeliest of 2 modes" in table
 
 
 @pytest.mark.parametrize("flags", ["", "--tx-speed 2"])

@@ -111,7 +111,7 @@ def test_a_map_grid_is_checked_against_the_log():
     log = log_of(bearings(HOME))
     assert earth_of(log, "") is None
     assert earth_of(log, "EPSG:32630").to_lon_lat(np.array([[500_000.0, 0.0]]))[0] == pytest.approx((-3, 0), abs=1e-9)
-    for crs, words in (("zone 30", "no coordinate system"), ("EPSG:4326", "no map grid"), ("EPSG:2263", "unit ft")):
+    for crs, words in (("zone 30", "no coordinate system"), ("EPSG:4326", "not projected"), ("EPSG:2263", "unit ft")):
         with pytest.raises(ValueError, match=words):
             earth_of(log, crs)
     manhattan = made(x=[988_000 * 0.3048], y=212_000 * 0.3048)

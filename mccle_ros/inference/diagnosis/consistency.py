@@ -55,7 +55,7 @@ def judge(fusion: Fusion, repeats: list[Measurement], restarted: bool) -> Consis
     cause = _from_angles(fusion, repeats) or _outside(fusion) or _from_errors(fusion)
     if not cause and restarted and fusion.history.count < RECENT and not fusion.setup.options.tx_speed:
         cause = (
-            "they have left the earlier estimate, so the map started afresh. The transmitter may have moved "
+            "they have left the earlier estimate, so the posterior started afresh. The transmitter may have moved "
             "(tx_speed), or there may be two"
         )
     return Consistency(len(recent), sum(entry.is_misfit for entry in recent), cause)
@@ -125,8 +125,8 @@ def _from_errors(fusion: Fusion) -> str:
     drift, drift_std = drift_rad_m(fusion)
     if abs(drift) > SURE * drift_std and abs(drift) * fusion.trails[receiver].odometer.driven_m > MAX_DRIFTED_RAD:
         return (
-            f"the heading drifts by {math.degrees(drift):+.2f}° a metre, as odometry's does. The map is right only for "
-            "the frame as it was at the start: use poses from a map or from GPS"
+            f"the heading drifts by {math.degrees(drift):+.2f}° a metre, as odometry's does. The estimate holds only "
+            "for the frame as it was at the start: use poses from a map or from GPS"
         )
     if fusion.setup.model.spreads_rad is None and abs(errors.gain_db) > MAX_GAIN_DB:
         return f"the levels are {errors.gain_db:+.0f} dB from the model's. Check the TX power (power_std_db)"

@@ -151,7 +151,7 @@ class Surveyed(Generic):
         for own, part in zip(self.maps.values(), parts, strict=True):
             own.table[:] = part.reshape(own.table.shape)
             if np.abs(own.table[1]).max() > 60:
-                raise ValueError("a map's variance is out of range")
+                raise ValueError("a radio map's variance is out of range")
 
     def description(self) -> dict[str, Any]:
         maps = [

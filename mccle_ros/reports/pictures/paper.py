@@ -64,6 +64,6 @@ def save_calibration(credibilities: Mapping[str, np.ndarray], path: Path) -> Non
     for name, values in credibilities.items():
         axes.plot(levels, (values <= levels[:, None]).mean(1) - levels, label=name)
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set(xlabel="level of the credible region", ylabel="coverage minus level (below 0: too sure)")
+    axes.set(xlabel="probability of the credible region", ylabel="coverage minus probability (below 0: too sure)")
     axes.legend()
     save_figure(figure, path)

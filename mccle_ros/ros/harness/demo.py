@@ -25,6 +25,7 @@ from mccle_ros.ros.seeker.node import credible_area
 
 CELLS_ACROSS = 200
 SILENCE_S = 60.0
+NOISE_MARGIN_DB = 2.0  # noise alone seldom peaks this far above its usual height
 # Three times as fast as a robot at 1 m/s with a reading a second, and otherwise the same.
 SEEK_RATE_HZ = SEEK_SPEED = 3.0
 LEVEL_PACE = 2.0  # a level tells less than an angle, so that robot drives and listens faster still
@@ -33,11 +34,13 @@ LEVEL_PACE = 2.0  # a level tells less than an angle, so that robot drives and l
 class Recorder:
     """Joins the messages that bear one stamp into a frame."""
 
-    def __init__(self, on: Stage) -> None:
+    def __init__(self, on: Stage, scenario: Scenario) -> None:
+        self._scenario = scenario
         self.frames: list[Frame] = []
         self._latest: dict[str, Any] = {}
         self._poses: dict[float, tuple[float, float, float]] = {}
         self._angles: dict[float, float | None] = {}
+        self._levels_db: dict[float, float] = {}
         topics = {
             "posterior": OccupancyGrid,
             "probability": Image,
@@ -58,8 +61,10 @@ class Recorder:
         self._poses[seconds(message.header.stamp)] = planar(message.pose.position, message.pose.orientation)
 
     def _on_reading(self, message: PointCloud2) -> None:
-        angles = cloud_field(message, "azimuth")
-        self._angles[seconds(message.header.stamp)] = None if angles is None else float(angles[0])
+        stamp = seconds(message.header.stamp)
+        angles, levels = cloud_field(message, "azimuth"), cloud_field(message, "snr")
+        self._angles[stamp] = None if angles is None else float(angles[0])
+        self._levels_db[stamp] = math.inf if levels is None else float(levels[0])
 
     def _on_message(self, name: str, message: Any) -> None:
         latest = self._latest
@@ -82,6 +87,8 @@ class Recorder:
                 aoa=self._angles[heard[-1]],
                 area_m2=credible_area(latest["probability"], size),
                 walls=self._walls,
+                has_mirror=self._scenario.array.layout == "linear",
+                is_noise=self._levels_db[heard[-1]] < self._scenario.noise_peak_db + NOISE_MARGIN_DB,
             )
         )
 
@@ -116,7 +123,7 @@ def run_demo(
 
     seeker = {"speed": pace * SEEK_SPEED, "stop_area": stop_area_m2, "map_topic": localizer.get("map.topic", "")}
     with stage("mccle_demo") as on:
-        recorder = Recorder(on)
+        recorder = Recorder(on, scenario)
         node = on.start("localizer", localizer | {f"grid.{key}": value for key, value in grid.items()})
         on.wait_for(lambda: node.ready, "the localizer")
         if seek:
@@ -129,7 +136,7 @@ def run_demo(
 
         frames: list[Frame] = []
         while not frames or (len(frames[-1].track) < readings and frames[-1].area_m2 >= stop_area_m2):
-            on.wait_for(lambda: recorder.frames, "the next map", SILENCE_S)
+            on.wait_for(lambda: recorder.frames, "the next posterior", SILENCE_S)
             frames.append(recorder.frames.pop(0))
             show(frames[-1])
         return frames, robot.output.partition(", channel ")[2].split()[0]

@@ -124,7 +124,7 @@ class LocalizerNode(LifecycleNode):
         if model.follows_map and not settings.map.topic and not settings.scenario:
             self.get_logger().warning(f"the model '{model.kind}' has no walls to use: set map.topic")
         self.get_logger().info("warming up; the first start after an install compiles kernels, for about 20 s")
-        with doing("warming up, and reading any saved maps"):
+        with doing("warming up, and reading any saved state"):
             tracks = Tracks(self, model, settings, parameters.given(self), self.faults)
         self._worker = Worker(tracks, self.faults)
         if state := self._worker.tracks.state:
@@ -178,7 +178,7 @@ class LocalizerNode(LifecycleNode):
             corrected = self._settings.corrections(earlier)
             if corrected and (self._worker.tracks.model.uses_level or corrected != ["reading.snr_offset_db"]):
                 self._start_afresh()
-                self._diagnostics.note(text := f"{', '.join(corrected)} changed, so the maps start afresh")
+                self._diagnostics.note(text := f"{', '.join(corrected)} changed, so the posteriors start afresh")
                 self.get_logger().warning(text)
         return SetParametersResult(successful=True)
 

@@ -135,14 +135,13 @@ def misplacement(posterior: Posterior, latest: Measurement | None, places_itself
     if places_itself:
         if rim_mass(posterior) > WARN_RIM_MASS:
             return (
-                f"much of the mass is at the grid's edge ({span}), so the transmitter may be outside. "
+                f"much of the probability is at the grid's edge ({span}), so the transmitter may be outside. "
                 f"{'Move across the bearing' if latest is None or latest.aoa is not None else 'Move that way'}, "
                 "or set the bounds under grid"
             )
     elif posterior.edge_mass > min(max(WARN_EDGE_MASS, 6 * sum(1 / cells for cells in grid.shape)), 0.5):
-        return (
-            f"{posterior.edge_mass:.0%} of the mass is on the grid's edge ({span}), so the transmitter may be outside"
-        )
+        share = f"{posterior.edge_mass:.0%} of the probability"
+        return f"{share} is on the grid's edge ({span}), so the transmitter may be outside"
     return ""
 
 

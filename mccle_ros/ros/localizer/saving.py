@@ -33,7 +33,7 @@ class StateFile:
         remove_scratch(self.path)
         self._must_keep = not restore and any(localizer.readings for localizer in self.saved.values())
         self.notes = [
-            f"state.restore is off, so the maps in {self.path} are not used; they are kept as {self._kept(1)} "
+            f"state.restore is off, so the posteriors in {self.path} are not used; they are kept as {self._kept(1)} "
             "from the first save on"
         ] * self._must_keep
         if not restore:

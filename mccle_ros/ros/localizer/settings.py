@@ -19,27 +19,29 @@ MAX_RECEIVERS = 256
 
 @dataclass(frozen=True)
 class MapSettings(Settings):
-    topic: str = setting("", "An OccupancyGrid to take the prior and free space from; empty for none.")
+    topic: str = setting(
+        "", "An OccupancyGrid that gives the prior, the free floor and `mapped`'s walls; empty for none."
+    )
     extent: bool = setting(False, "The grid takes its extent from the map, and grows with it.")
     rule_out_walls: bool = setting(True, "The transmitter is not in an occupied cell.")
     wall_weight: float | None = setting(
         None,
-        "How likely an occupied cell is against a free one. If set, it takes the place of `rule_out_walls`.",
+        "How likely an occupied cell is against a free one. If set, it replaces `rule_out_walls`.",
         kind=float,
         low=0,
         high=1,
     )
-    rule_out_unknown: bool = setting(False, "Nor in an unknown cell, nor off the map.")
+    rule_out_unknown: bool = setting(False, "The transmitter is not in an unknown cell, or off the map.")
     occupied: int = setting(65, "Cells from this value up are walls.", low=1, high=100)
 
 
 @dataclass(frozen=True)
 class StateSettings(Settings):
-    path: str = setting("", "File that the maps are saved to; empty for none.")
+    path: str = setting("", "File that the posteriors are saved to; empty for none.")
     period: float = setting(
         10.0, "Wall time between saves. They also happen at shutdown.", "s", low=0.01, high=1e6, live=True
     )
-    restore: bool = setting(False, "Start from the saved maps.")
+    restore: bool = setting(False, "Start from the saved posteriors.")
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,10 @@ class LocalizerSettings(FusionOptions):
     fuse: bool = setting(True, "Fuse all readings, or show the latest alone.", live=True)
     position_std: float = setting(0.0, "Position error, added to a pose's own.", "m", low=0, high=1e4, live=True)
     yaw_std: float = setting(0.0, "Heading error, added to a pose's own.", "rad", low=0, high=math.pi, live=True)
-    max_transmitters: int = setting(16, "Ids tracked at once; the least heard makes way.", low=0, high=1024, live=True)
-    ids: tuple[str, ...] = setting((), "The only ids that get a map; empty for all.", kind=list, live=True)
+    max_transmitters: int = setting(
+        16, "How many ids have a posterior at once; the least heard makes way.", low=0, high=1024, live=True
+    )
+    ids: tuple[str, ...] = setting((), "The only ids that get a posterior; empty for all.", kind=list, live=True)
     transmitter_timeout: float = setting(
         300.0, "An id unheard this long is forgotten; 0 for never.", "s", low=0, high=1e9, live=True
     )

@@ -134,7 +134,7 @@ class Tracks:
     def forget(self, tx_id: str, reason: str = "") -> None:
         if track := self.by_id.pop(tx_id, None):
             if reason:
-                self._node.get_logger().info(f"the map of {topic_prefix(tx_id)} is closed: {reason}")
+                self._node.get_logger().info(f"the posterior of {topic_prefix(tx_id)} is closed: {reason}")
             track.outputs.close()
             self._unsaved = True
 
@@ -185,7 +185,7 @@ class Tracks:
     def save(self) -> None:
         if self.state and self._unsaved:
             try:
-                with doing("saving the maps"):
+                with doing("saving the posteriors"):
                     self.state.save({tx_id: track.localizer for tx_id, track in self.by_id.items()})
                 self._unsaved, self.save_problem = False, ""
             except (OSError, ValueError) as error:

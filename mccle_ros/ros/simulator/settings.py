@@ -13,24 +13,24 @@ MAX_WAYPOINTS = 10_000
 
 @dataclass(frozen=True)
 class SimulatorSettings(Settings):
-    scenario: str = setting("reference", "A shipped scenario's name, or a YAML file.")
+    scenario: str = setting("reference", "A shipped scenario's name, `building-N`, a scenario file or a Nav2 map.")
     channel: str = setting(
-        "auto", "auto falls back to the closed form, with a warning.", choices=("auto", "sionna", "free-space")
+        "auto", "auto is Sionna or, with a warning, the free-space formula.", choices=("auto", "sionna", "free-space")
     )
     frame_id: str = setting("map", "The frame of the scenario's area.")
     receiver: str = setting("rx", "The `frame_id` of the readings.")
-    seed: int = setting(0, "Of the noise.", low=0, high=2**53)
+    seed: int = setting(0, "Starts the noise's random numbers.", low=0, high=2**53)
     rate: float = setting(2.0, "Readings a second.", "Hz", low=0.01, high=1000)
     tx: tuple[float, ...] = setting((), "The transmitter's x and y; empty for the scenario's own.", "m", **_WORLD)
-    power_offset_db: float = setting(0.0, "TX power above the scenario's.", "dB", low=-100, high=100)
+    power_offset_db: float = setting(0.0, "The transmitter's power above the scenario's.", "dB", low=-100, high=100)
     level_only: bool = setting(False, "The receiver hears all round, and publishes `snr` without `azimuth`.")
     follow: str = setting(
         "waypoints", "With waypoints, too, the first `cmd_vel` takes over.", choices=("waypoints", "cmd_vel")
     )
     waypoints: tuple[float, ...] = setting(
-        (), "x, y, x, y and so on, driven as a loop; empty for the scenario's own.", "m", **_WORLD
+        (), "x, y, x, y and so on, driven as a loop and round any walls; empty for the scenario's own.", "m", **_WORLD
     )
-    speed: float = setting(4.0, "Along the waypoints.", "m/s", low=0, high=1000)
+    speed: float = setting(4.0, "The robot's speed along the waypoints.", "m/s", low=0, high=1000)
     yaw_std: float = setting(0.0, "Error of the published heading, drawn anew each time.", "rad", low=0, high=math.pi)
     enable_stamped_cmd_vel: bool = setting(False, "`cmd_vel` is a TwistStamped, as Nav2's is from Kilted on.")
 

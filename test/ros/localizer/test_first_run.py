@@ -87,7 +87,7 @@ def test_rssi_is_a_standing_warning_and_a_correction_starts_afresh(rig):
     rig.send([replace(reading, snr_db=reading.snr_db - 95) for reading in READINGS])
     rig.status("set model to 'generic' or 'bearing'", readings_used=12)
     node.set_parameters([Parameter("reading.snr_offset_db", value=95.0)])
-    rig.status("reading.snr_offset_db changed, so the maps start afresh", **{"tx/readings": 0})
+    rig.status("reading.snr_offset_db changed, so the posteriors start afresh", **{"tx/readings": 0})
     rig.send([replace(r, snr_db=r.snr_db - 95, stamp=r.stamp + 20) for r in READINGS])
     assert rig.error(12) < 0.3
     node.set_parameters([Parameter("reading.clockwise", value=False), Parameter("reading.max_lead", value=10.0)])

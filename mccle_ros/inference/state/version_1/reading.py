@@ -52,7 +52,7 @@ def read_version_1(
     Damaged content raises ValueError, KeyError or TypeError.
     """
     if Grid.from_flat(saved["grid"]) != grid:
-        raise ValueError("a version 1 map must be read on the grid that it was saved with")
+        raise ValueError("a version 1 state must be read on the grid that it was saved with")
     shared_error, shared_span, vote = SHARING.get(model.kind, SHARING_IN_FREE_SPACE)
     if model.kind == "calibrated":
         vote = model.description()["calibration"]["vote"]

@@ -127,8 +127,8 @@ class ReceiverSettings(Settings):
     )
     mount: tuple[float, ...] = setting((), "Its own x, y and yaw in place of `mount`.", "m, m, rad", low=-1e3, high=1e3)
     z: float = setting(0.0, "The height of its `pose` or, without one, of its `mount`.", "m", low=-1e5, high=1e5)
-    pitch: float = setting(0.0, "The pitch of the same.", "rad", low=-1.571, high=1.571)
-    roll: float = setting(0.0, "The roll of the same.", "rad", low=-math.tau, high=math.tau)
+    pitch: float = setting(0.0, "The pitch of its `pose` or `mount`.", "rad", low=-1.571, high=1.571)
+    roll: float = setting(0.0, "The roll of its `pose` or `mount`.", "rad", low=-math.tau, high=math.tau)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,7 +10,12 @@ from mccle_ros.settings import Settings, setting
 @dataclass(frozen=True)
 class PublishSettings(Settings):
     rate: float = setting(
-        10.0, "Most maps a second of wall time, for each transmitter.", "Hz", low=0.01, high=1000, live=True
+        10.0,
+        "How often each transmitter's posterior is published at most, in wall time.",
+        "Hz",
+        low=0.01,
+        high=1000,
+        live=True,
     )
     scale: str = setting("linear", "Colour scale of `tx/posterior`.", choices=("linear", "log"), live=True)
     log_range_db: float = setting(60.0, "Depth of the log scale below the peak.", "dB", low=1, high=300, live=True)
@@ -19,7 +24,7 @@ class PublishSettings(Settings):
 @dataclass(frozen=True)
 class PlanSettings(Settings):
     rate: float = setting(
-        2.0, "Most goals and suggestions a second of wall time.", "Hz", low=0.01, high=1000, live=True
+        2.0, "How often goals and views are published at most, in wall time.", "Hz", low=0.01, high=1000, live=True
     )
     clearance: float = setting(
         0.3, "Goals keep this far from walls: the robot's radius.", "m", low=0, high=100, live=True
@@ -28,7 +33,9 @@ class PlanSettings(Settings):
     step: float = setting(
         STEP_M, "The next view is at most this far from the robot.", "m", low=0.01, high=1e5, live=True
     )
-    keepout_level: float = setting(0.9, "Credible region of the keep-out mask.", low=0.01, high=0.9999, live=True)
+    keepout_level: float = setting(
+        0.9, "The probability of the credible region that the mask covers.", low=0.01, high=0.9999, live=True
+    )
     keepout_margin: float = setting(0.0, "The mask is grown by this.", "m", low=0, high=1e4, live=True)
     keepout_outside: int = setting(
         0, "The mask's value outside the region. Nav2 skips -1; 0 frees its unknown space.", low=-1, high=0, live=True

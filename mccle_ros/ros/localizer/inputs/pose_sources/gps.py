@@ -81,7 +81,7 @@ class Source(PoseSource):
         elif needs_height and self._gps.altitude is None and self._has_travelled and not self._has_climbed:
             found.append(
                 "tx_height counts from the first fix, and the robot has stayed at that height: "
-                "if it was in the air by then, the map is wrong; set pose.gps.altitude to the ground's"
+                "if it was in the air by then, the estimate is wrong; set pose.gps.altitude to the ground's"
             )
         return found
 
