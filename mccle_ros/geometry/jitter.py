@@ -11,8 +11,6 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-import numpy as np
-
 WINDOWS = 32, 16, 8, 5  # readings that a line is fitted to: the most that lie on one
 LEAST_JITTER_M = 0.015
 # Unless the declared error is as large, scattered positions are jitter only if they are this close, and this quick.
@@ -49,7 +47,7 @@ class Steadier:
         if len(positions) < WINDOWS[-1] or not (jitter_m := _jitter_m(track, std_m)):
             return None
         jitter_m *= 1 + 2 / len(track.bends_m)  # a few bends may be small by luck
-        fitted, is_moving = _on_line(np.array(positions), jitter_m)
+        fitted, is_moving = _on_line(list(positions), jitter_m)
         slack_m = (HELD if is_moving else JUMP if fitted is None else 2 * HELD) * max(jitter_m, track.held_jitter_m)
         if track.held is None or abs((here if fitted is None else fitted) - track.held) > slack_m:
             track.held, track.held_jitter_m = fitted, jitter_m
@@ -68,14 +66,23 @@ def _jitter_m(track: _Track, declared_m: float) -> float:
     return jitter_m if is_quick or jitter_m < 2 * declared_m else 0.0
 
 
-def _on_line(positions: np.ndarray, jitter_m: float) -> tuple[complex | None, bool]:
+def _on_line(positions: list[complex], jitter_m: float) -> tuple[complex | None, bool]:
     """The latest position on the line that they follow, if there is one; and whether the line goes anywhere."""
-    for count in dict.fromkeys(min(count, len(positions)) for count in WINDOWS):
-        mean, steps = positions[-count:].mean(), np.arange(count) - (count - 1) / 2
-        offsets, spread = positions[-count:] - mean, steps @ steps
-        slope = steps @ offsets / spread
-        misses = np.abs(offsets - slope * steps)
-        if misses @ misses < 2 * (count - 2) * (LINE_SCATTER * jitter_m) ** 2 and misses[-1] < JUMP * jitter_m:
+    # On so few numbers plain Python is several times as fast as NumPy. Sums grow from the latest position back.
+    here, total, moment, square, fits = positions[-1], 0j, 0j, 0.0, []
+    for back, position in enumerate(reversed(positions)):
+        offset = position - here
+        total, moment, square = total + offset, moment + back * offset, square + abs(offset) ** 2
+        if back + 1 in WINDOWS or back + 1 == len(positions):
+            fits.append((back + 1, total, moment, square))
+    for count, total, moment, square in reversed(fits):
+        mean, last_step, spread = total / count, (count - 1) / 2, count * (count**2 - 1) / 12
+        slope = (last_step * total - moment) / spread
+        scatter = square - count * abs(mean) ** 2 - spread * abs(slope) ** 2
+        if (
+            scatter < 2 * (count - 2) * (LINE_SCATTER * jitter_m) ** 2
+            and abs(mean + slope * last_step) < JUMP * jitter_m
+        ):
             is_moving = abs(slope) > 3.5 * jitter_m / math.sqrt(spread)
-            return complex(mean + is_moving * slope * steps[-1]), is_moving
+            return here + mean + is_moving * slope * last_step, is_moving
     return None, False

@@ -45,16 +45,23 @@ def _put_to_rest(bank: Bank) -> Resting:
 
     @cache
     def work_out() -> Conditional:
-        return regress(mean[order], covariance.T[:, order[:, None], order].T, count, habits)
+        return regress(mean[order], covariance[order[:, None], order], count, habits)
 
     return Resting(work_out, np.arange(len(bank)))
 
 
 def regress(mean: np.ndarray, covariance: np.ndarray, count: int, habits: np.ndarray) -> Conditional:
     """The first `count` entries of a Gaussian, given the others."""
-    each = covariance.T
-    others, with_first = each[:, count:, count:], each[:, count:, :count]
-    slope = np.linalg.solve(others * (1 + 1e-12 * np.eye(len(mean) - count)), with_first)
-    left = each[:, :count, :count] - with_first.swapaxes(1, 2) @ slope
-    intercept = mean[:count] - (mean[count:].T[:, None] @ slope)[:, 0].T
-    return Conditional(intercept, slope.T, (left + left.swapaxes(1, 2)).T / 2, habits)
+    # Gauss-Jordan on all filters at once. LAPACK, one small matrix at a time, takes several times as long.
+    covariance = np.ascontiguousarray(covariance)
+    rows, others = covariance[count:].copy(), range(len(mean) - count)
+    for pivot in others:
+        rows[pivot, count + pivot] *= 1 + 1e-12
+    for pivot in others:
+        row = rows[pivot] / rows[pivot, count + pivot]
+        rows -= rows[:, count + pivot, None] * row
+        rows[pivot] = row
+    slope = rows[:, :count].transpose(1, 0, 2)
+    left = covariance[:count, :count] - np.einsum("osn,spn->opn", slope, covariance[count:, :count])
+    intercept = mean[:count] - np.einsum("osn,sn->on", slope, mean[count:])
+    return Conditional(intercept, np.ascontiguousarray(slope), (left + left.swapaxes(0, 1)) / 2, habits)

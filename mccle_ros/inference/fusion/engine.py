@@ -24,7 +24,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE, LEVEL
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 
-MOST_FILTERS, FEWEST_FILTERS, SHRINK_READINGS = 4000, 400, 11.0
+FILTERS, FEWER_FILTERS, SHRINK_READINGS = (4000, 400), (2500, 150), 11.0  # at first, and in the end
 MOST_DECIDED = 30_000
 MERGE_EVERY, OVERFULL = 4, 1.5
 FAR_SHARE = 0.03  # of the range
@@ -247,7 +247,11 @@ class Fusion:
 
     def _most_filters(self) -> int:
         """The first rays leave most open, of the position and of the guesses."""
-        return FEWEST_FILTERS + round((MOST_FILTERS - FEWEST_FILTERS) / (1 + (self.age / SHRINK_READINGS) ** 2))
+        model = self.setup.model
+        # Few modes last where the rays are sharp and direct, or where motion keeps blurring them into one.
+        needs_fewer = model.spreads_rad is None or (self.setup.options.tx_speed and len(model.clues) == 1)
+        most, fewest = FEWER_FILTERS if needs_fewer and not model.among_walls else FILTERS
+        return fewest + round((most - fewest) / (1 + (self.age / SHRINK_READINGS) ** 2))
 
     def _log_support(self, bank: Bank) -> np.ndarray:
         half_m = 1.5 * np.sqrt(bank.covariance[X, X] + bank.covariance[Y, Y])
