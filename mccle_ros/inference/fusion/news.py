@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.inference.fusion.places import Place
 from mccle_ros.inference.fusion.setup import Setup
@@ -17,6 +19,8 @@ OLD_GROUND_SHARE, OLD_GROUND_RANGE_SHARE = 0.35, 0.3  # of how far a shadow last
 # Among walls a reading is news only as far as the receiver has moved by a share of the range, or turned.
 NEWS_SHARE, NEWS_RAD, LEAST_NEWS = 0.2, 1.0, 0.1
 BLIND_NEWS = 0.75  # what a scorer without a map cannot know of the walls is the same for every reading
+# A scorer that follows reflections draws more from each, and so errs more if the map or the material misleads it.
+MAPPED_NEWS, SAME_RAY_NEWS, SAME_RAY_RAD = 0.7, 0.6, 0.2
 
 
 def is_spare(setup: Setup, place: Place) -> bool:
@@ -58,4 +62,17 @@ def among_walls(setup: Setup, reading: Measurement, last: Measurement, place: Pl
     news = math.tanh(way_m / (NEWS_SHARE * range_m) + abs(wrap(reading.yaw - last.yaw)) / NEWS_RAD)
     if place.readings in (2, 4, 8) or place.readings % MAX_REPEATS == 0:
         news = max(news, LEAST_NEWS)
-    return news * (1 if setup.model.knows_walls else BLIND_NEWS) if news >= LEAST_NEWS else 0.0
+    if news < LEAST_NEWS:
+        return 0.0
+    if setup.model.follows_map:
+        return news * MAPPED_NEWS * (SAME_RAY_NEWS if _is_same_ray(setup, reading, last) else 1)
+    return news * (1 if setup.model.knows_walls else BLIND_NEWS)
+
+
+def _is_same_ray(setup: Setup, reading: Measurement, last: Measurement) -> bool:
+    """Whether both may have come from one direction, however the receiver has turned."""
+    now, before = (
+        own.yaw + setup.model.lobes(np.array([own.angle]), np.array([setup.model.level_of(own)]))[0]
+        for own in (reading, last)
+    )
+    return bool((np.abs(wrap(now - before.T)) < SAME_RAY_RAD).any())
