@@ -52,7 +52,7 @@ class Lessons:
         power_db[:, 0] = true_db
         readings = Readings.of(examples.rx_pose, examples.aoa, examples.snr_db, self._model.device)
         rays = follow(self._model.scenario, plan, origin_of(plan, readings), readings)
-        conditions = Conditions(plan, *map(self._tensor, (power_db, blur[:, :1], blur[:, 2:])))._replace(rays=rays)
+        conditions = Conditions._make([plan, *map(self._tensor, (power_db, blur[:, :1], blur[:, 2:])), rays])
         return Lesson(examples, *self._rivals(site, examples, count, conditions, rng), conditions)
 
     def _plan(self, site: Site, rng: np.random.Generator) -> Plan:

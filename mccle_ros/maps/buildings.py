@@ -182,7 +182,7 @@ def _slanted(rng: np.random.Generator) -> Sketch:
         (rays / np.abs(rays).max(1, keepdims=True) * rng.uniform(0.7, 1, (sides, 1)) + 1) / 2 * sketch.size_m
     )
     for _ in range(rng.integers(1, 7)):
-        sketch.wall_with_doors(sketch.anywhere(), sketch.anywhere(), rng.integers(1, 3))
+        sketch.wall_with_doors(sketch.anywhere(), sketch.anywhere(), int(rng.integers(1, 3)))
     sketch.furnish(12, 3.0)
     return sketch
 

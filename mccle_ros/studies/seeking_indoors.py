@@ -37,7 +37,8 @@ def search(model: Scorer, scenario: Scenario, channel: Channel, floor: Floor, se
     """The transmitter is anywhere on the largest connected floor, and the robot anywhere that it can drive on it."""
     rng, site, grid = np.random.default_rng(seed), channel.site, Grid(**scenario.area.flat(), resolution=RESOLUTION_M)
     tx_xy = _anywhere(site, site.main_floor, rng)
-    robot = Pose(*_anywhere(site, floor.largest_part, rng), rng.uniform(-math.pi, math.pi))
+    x, y = _anywhere(site, floor.largest_part, rng)
+    robot = Pose(x, y, rng.uniform(-math.pi, math.pi))
     power_std_db = POWER_STD_DB * model.allows_unknown_power
     scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + rng.normal(0, power_std_db))
     localizer, driven_m = Localizer(model, grid, site.prior(grid), power_std_db), 0.0

@@ -102,7 +102,8 @@ class Mapped(ScenarioScorer):
         plan, power_db, blur_m, blur_rad, rays = conditions
         origin, direction = origin_of(plan, readings), unit(readings.yaw + bearing)
         xy = origin + range_m[..., None] * direction
-        features, legs, misses, paths = [_of_sight(range_m, bearing, xy, readings, conditions)], [], [], []
+        features, misses, paths = [_of_sight(range_m, bearing, xy, readings, conditions)], [], []
+        legs: list[Legs] = []
         for choices in rays or follow(self.scenario, plan, origin, readings):
             if legs:
                 leg = choices.picked(choices.plausibility(xy, power_db, blur_m, blur_rad).max(1).indices)

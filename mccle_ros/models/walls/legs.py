@@ -86,7 +86,7 @@ def _legs(scenario: Scenario, plan: Plan, mirrors: Mirrors, origin: Tensor, read
             *(gain_db / 12, torch.log(width_rad) / 2 + 2, traits[..., 0] / 2),
         )
         geometry = *image.unbind(-1), *direction.unbind(-1), start_m, start_m + length_m
-        legs.append(Legs(*geometry, bounces, arrival, width_rad, surplus_db - loss_db, own))
+        legs.append(Legs._make([*geometry, bounces, arrival, width_rad, surplus_db - loss_db, own]))
         if bounce == BOUNCES:
             break
         end, normal = start + (length_m[..., None] - BACK_OFF_M) * direction, mirrors.normals[face]

@@ -143,7 +143,7 @@ def _baselines(paper: Scorer, grid: Grid, reading: Measurement) -> dict[str, Cal
         session = _onnx_network(network)
         baselines["ONNX Runtime"] = lambda: scoring(session, CHUNKS)
     else:
-        notify("ONNX Runtime is left out; from the mccle_ros source folder run: pip install '.[bench]'")
+        notify("ONNX Runtime is left out; add it with: pip install onnx onnxruntime")
     return baselines | {"exp floor": floor}
 
 
