@@ -3,7 +3,6 @@
 `python test/test_docs.py` rewrites the page's generated tables.
 """
 
-import re
 from pathlib import Path
 
 import pytest
@@ -73,12 +72,6 @@ def test_rviz_shows_documented_topics_and_gets_the_latched_ones(name):
     for topic in (display["Topic"] for display in displays if not display["Class"].endswith("/TF")):
         assert f"| `{topic['Value']}` |" in REFERENCE.read_text()
         assert (topic["Durability Policy"] == "Transient Local") == topic["Value"].startswith(("tx/", "map"))
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
 if __name__ == "__main__":

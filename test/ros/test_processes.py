@@ -12,7 +12,6 @@ import psutil
 import pytest
 from geometry_msgs.msg import PoseStamped, Twist, Vector3
 from nav_msgs.msg import OccupancyGrid
-from PIL import Image
 from recorded import write_bag, write_table
 from rig import READINGS, TX, cloud
 from rosgraph_msgs.msg import Clock
@@ -172,13 +171,6 @@ def test_ten_thousand_bad_messages_leave_the_map_and_the_memory_as_they_were(rig
 
 
 @pytest.mark.filterwarnings("ignore:module 'sre_")  # from lark, which ROS imports
-def test_the_demo_finds_the_transmitter_on_sionna_and_draws_it(mccle, sionna, tmp_path):
-    code, output, errors = mccle("demo", "--out", tmp_path, "--readings", 24)
-    assert (code, errors) == (0, "")
-    assert float(re.search(r"is ([\d.]+) m from the transmitter \(model default, channel sionna\)", output)[1]) < 1
-    assert Image.open(tmp_path / "demo.gif").n_frames > 10 and np.array(Image.open(tmp_path / "demo.png")).std() > 10
-
-
 def test_a_planner_that_reads_only_messages_closes_the_loop(mccle, tmp_path):
     # The path depends on the processes' timing, so runs differ. A region of 4 m² can be 6 m long, and an
     # honest one misses one time in ten; at 1 m² an error of 3 m is a fault and no longer chance.

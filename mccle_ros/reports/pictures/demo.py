@@ -13,6 +13,7 @@ from matplotlib.image import AxesImage
 from PIL import Image
 
 from mccle_ros.grid import Grid
+from mccle_ros.radio.antenna import Array
 from mccle_ros.reports.pictures.figures import new_figure, save_figure
 from mccle_ros.reports.pictures.layers import COLOUR_LABEL, draw_positions, draw_probability, draw_ray
 from mccle_ros.storage.atomic import atomic
@@ -33,7 +34,7 @@ class Frame:
     aoa: float | None
     area_m2: float
     walls: np.ndarray  # [segments, 2 ends, 2]
-    has_mirror: bool = False  # a line of antennas cannot tell front from back
+    mirrors: tuple[float, ...] = ()  # other angles that the array cannot tell from `aoa`
     is_noise: bool = False  # the latest reading is no stronger than noise, so its angle means nothing
 
     @property
@@ -43,13 +44,14 @@ class Frame:
 
 def save_picture(frames: Sequence[Frame], path: Path) -> None:
     """The first, an early and the last posterior, and how the error fell."""
-    figure = new_figure(14, 3.9)
+    figure = new_figure(14, 3.8)
     *panels, curve = figure.subplots(1, 4)
     for axes, index in zip(panels, (0, len(frames) // 5, -1), strict=True):
         image = _draw(axes, frames[index])
     keys = {label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     style = {"facecolor": "0.15", "labelcolor": "white", "framealpha": 1, "fontsize": 9}
-    panels[1].legend(keys.values(), keys, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncol=3, **style)
+    figure.supxlabel(" ", size=20)  # keeps room for the legend
+    figure.legend(keys.values(), keys, loc="lower center", bbox_to_anchor=(0.37, 0), ncol=len(keys), **style)
     figure.colorbar(image, ax=panels, label=COLOUR_LABEL, shrink=0.8, pad=0.01)
     counts = [len(frame.track) for frame in frames]
     curve.semilogy(counts, [math.sqrt(frame.area_m2 / math.pi) for frame in frames], label="90% region, as a radius")
@@ -93,10 +95,24 @@ def _draw_reading(axes: Axes, frame: Frame) -> None:
     x, y, yaw = frame.track[-1]
     ray = partial(draw_ray, axes, x, y, length_m=frame.grid.diagonal_m, linewidth=0.9)
     if frame.is_noise:
-        ray(yaw + frame.aoa, color="0.55", linestyle=":", label="only noise")
-        box = {"facecolor": "0.15", "edgecolor": "none", "alpha": 0.8}
-        axes.text(0.03, 0.96, "latest reading: only noise", transform=axes.transAxes, va="top", color="white", bbox=box)
+        ray(yaw + frame.aoa, color="0.7", linestyle=":", label="a bearing of noise")
+        axes.annotate("only noise", (x, y), (0, 10), textcoords="offset points", color="0.8", fontsize=9)
         return
     ray(yaw + frame.aoa, color="white", linestyle="--", label="latest bearing")
-    if frame.has_mirror:
-        ray(yaw + math.pi - frame.aoa, color="cyan", linestyle="-.", label="its mirror image")
+    for angle in frame.mirrors:
+        ray(yaw + angle, color="cyan", linestyle="-.", label="its mirror images")
+
+
+def mirror_images(array: Array, aoa: float | None) -> tuple[float, ...]:
+    """A line of antennas measures only the sine of the angle, and that only up to whole turns of the phase."""
+    if aoa is None or array.layout != "linear":
+        return ()
+    images, period = [math.pi - aoa], 1 / array.spacing_wavelengths
+    reach = 1 + period / array.elements / 2  # a beam that peaks a little beyond the line's end still hears that end
+    for turns in range(1, int(2 * reach / period) + 1):
+        for sine in (math.sin(aoa) - turns * period, math.sin(aoa) + turns * period):
+            if abs(sine) < 1:
+                images += [math.asin(sine), math.pi - math.asin(sine)]
+            elif abs(sine) <= reach:
+                images.append(math.copysign(math.pi / 2, sine))
+    return tuple(images)

@@ -17,7 +17,7 @@ from mccle_ros.messages.clouds import cloud_field
 from mccle_ros.messages.poses import planar, seconds
 from mccle_ros.notices import notify
 from mccle_ros.radio.scenario import Scenario
-from mccle_ros.reports.pictures.demo import Frame
+from mccle_ros.reports.pictures.demo import Frame, mirror_images
 from mccle_ros.ros.common.grids import LETHAL, read_map
 from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.harness.processes import Stage, stage
@@ -87,7 +87,7 @@ class Recorder:
                 aoa=self._angles[heard[-1]],
                 area_m2=credible_area(latest["probability"], size),
                 walls=self._walls,
-                has_mirror=self._scenario.array.layout == "linear",
+                mirrors=mirror_images(self._scenario.array, self._angles[heard[-1]]),
                 is_noise=self._levels_db[heard[-1]] < self._scenario.noise_peak_db + NOISE_MARGIN_DB,
             )
         )

@@ -1,0 +1,131 @@
+"""The tutorials' commands and code, taken from the pages and run in an empty folder."""
+
+import math
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from mccle_ros import Grid, Localizer
+
+ROOT = Path(__file__).parents[2]
+NUMBER = r"-?\d+\.?\d*"
+needs_ros = pytest.mark.skipif(find_spec("rclpy") is None, reason="rclpy is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:module 'sre_")]  # from lark, which ROS imports
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled(model):
+    """As after `scripts/setup`, so that no command warns of compiling."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        Localizer(model, Grid()).warm_up()
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text())
+
+
+def commands(page):
+    return [shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines()]
+
+
+def run(command):
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def outline(text):
+    """Without its numbers, and without the padding that depends on them."""
+    return re.sub(r"[ -]+", " ", re.sub(NUMBER, "0", text)).strip()
+
+
+def is_picture(path):
+    return np.array(Image.open(path)).std() > 10
+
+
+@pytest.mark.filterwarnings("default::mccle_ros.notices.Notice")
+def test_a_log(mccle):
+    page = "docs/tutorials/log.md"
+    copy, look, locate, mistake = commands(page)
+    sample, tables, warning = blocks(page, "text")
+    assert run(copy) + run(look) == sample
+
+    code, output, errors = mccle(*locate[1:])
+    assert (locate[0], code, errors) == ("mccle", 0, "") and outline(output) == outline(tables)
+    found, shown = (np.array(re.findall(NUMBER, text), float) for text in (output, tables))
+    assert found == pytest.approx(shown, rel=0.15, abs=0.3)
+    assert is_picture("found/tx.png") and Path("found/report.html").exists()
+
+    code, output, errors = mccle(*mistake[1:])
+    assert (mistake[0], code) == ("mccle", 0) and "inconsistent" in output and errors.startswith(warning)
+
+
+def test_copying_the_sample_keeps_a_file_of_the_same_name():
+    Path("drive.csv").write_text("mine")
+    assert "Kept drive.csv" in run(commands("docs/tutorials/log.md")[0]) and Path("drive.csv").read_text() == "mine"
+
+
+@needs_ros
+def test_a_live_robot():
+    page = "docs/tutorials/live-robot.md"
+    for block in blocks(page, "(?:yaml|python)"):
+        Path(re.match(r"# (\S+)\n", block)[1]).write_text(block)
+    start, drive, draw = commands(page)
+
+    def error_m():
+        return math.dist(map(float, re.findall(NUMBER, run(draw))), (12, 15))
+
+    with subprocess.Popen(start, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as node:
+        try:
+            assert any("ready: 'bearing'" in line for line in node.stdout)
+            assert "Sent 50 readings" in run(drive)
+            # A busy computer may not have scored them all yet.
+            assert any(error_m() < 1 for _ in range(5)) and is_picture("posterior.png")
+            node.send_signal(signal.SIGINT)
+            assert "Traceback" not in node.communicate(timeout=30)[0] and node.returncode == 0
+        finally:
+            node.kill()
+
+
+@needs_ros
+def test_a_search_indoors(mccle, sionna):
+    (search,) = commands("docs/tutorials/search.md")
+    code, output, errors = mccle(*search[1:], "--readings", 12)
+    assert (search[0], code, errors) == ("mccle", 0, "") and "(model mapped, channel sionna)" in output
+    areas_m2 = [float(area) for area in re.findall(r"90% region +([\d.]+)", output)]
+    assert areas_m2[-1] < areas_m2[0] and is_picture("mccle-demo/demo.png") and Path("mccle-demo/demo.gif").exists()
+
+
+@needs_ros
+def test_the_readmes_demo_finds_the_transmitter_on_sionna_and_draws_it(mccle, sionna):
+    (demo,) = (command for command in commands("README.md") if command[0] == "mccle")
+    code, output, errors = mccle(*demo[1:], "--readings", 24)
+    assert (code, errors) == (0, "")
+    assert float(re.search(r"is ([\d.]+) m from the transmitter \(model default, channel sionna\)", output)[1]) < 1
+    assert Image.open("mccle-demo/demo.gif").n_frames > 10 and is_picture("mccle-demo/demo.png")
+    (shown,) = blocks("README.md", "text")
+    assert all(outline(line) in outline(output) for line in shown.splitlines() if line != "...")
+
+
+def test_the_python_guide():
+    names = {}
+    exec(blocks("docs/guides/python.md", "python")[0], names)
+    assert math.dist(names["posterior"].map_xy, (50, 30)) < 2
