@@ -21,7 +21,7 @@ def field_names(message: Any) -> list[str]:
     return [field.name for field in fields if not field.name.startswith("_")]
 
 
-def follow(value: Any, path: str) -> Any:
+def follow(value: Any, path: str, absent_item: Any = None) -> Any:
     """The value at a path such as `vector.x`, `data[2]` or `targets.azimuth`; None if there is none."""
     name, _, rest = path.partition(".")
     step = _STEP.fullmatch(name)
@@ -29,12 +29,14 @@ def follow(value: Any, path: str) -> Any:
         return None
     value = getattr(value, step[1])
     if step[2] is not None:
-        if not isinstance(value, SEQUENCES) or int(step[2]) >= len(value):
+        if not isinstance(value, SEQUENCES):
             return None
+        if int(step[2]) >= len(value):
+            return absent_item
         value = value[int(step[2])]
     if rest and isinstance(value, SEQUENCES):
-        return [follow(item, rest) for item in value[: MAX_POINTS + 1]]
-    return follow(value, rest) if rest else value
+        return [follow(item, rest, absent_item) for item in value[: MAX_POINTS + 1]]
+    return follow(value, rest, absent_item) if rest else value
 
 
 def paths_in(message: Any) -> list[str]:

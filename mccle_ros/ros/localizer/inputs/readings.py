@@ -14,6 +14,7 @@ from sensor_msgs.msg import PointCloud2
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
+from mccle_ros.messages.fields import SEQUENCES, follow
 from mccle_ros.models.clues import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
@@ -21,8 +22,6 @@ from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
 FIELDS = ("angle_field", "snr_field", "range_field", "elevation_field", "id_field")
 NO_ANGLE_HINT = "the model needs an angle, and 'generic' needs none"
 _LIMITS = ((-720.0, 720.0), LIMITS["snr_db"], LIMITS["range_m"], (-720.0, 720.0))
-_SEQUENCES = (list, tuple, array.array, np.ndarray)
-_STEP = re.compile(r"(\w+)(?:\[(\d+)\])?")
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = Fals
     if kind is PointCloud2:
         return
     fields = list(kind.get_fields_and_field_types())  # type: ignore[attr-defined]
-    present = [key for key in FIELDS if _follow(kind(), getattr(settings, key), absent_item=0.0) is not None]
+    present = [key for key in FIELDS if follow(kind(), getattr(settings, key), absent_item=0.0) is not None]
     for key in FIELDS:
         path = getattr(settings, key)
         optional = path in ("", getattr(ReadingSettings(), key))
@@ -71,7 +70,7 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int]) -> 
             arrays = [cloud_field(message, path) if path else None for path in paths]
             found = [None if column is None else column.tolist() for column in arrays]
         else:
-            found = [_follow(message, path) for path in paths]
+            found = [follow(message, path) for path in paths]
             if isinstance(found[-1], array.array | np.ndarray) and found[-1].itemsize == 1:
                 found[-1] = bytes(found[-1]).hex()  # bytes are one id, such as a MAC address
     except ValueError as error:
@@ -93,7 +92,7 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int]) -> 
     if settings.angle_field and (like := list(filter(looks_like_an_angle, unread))):
         raise Drop("malformed", f"a message has '{like[0]}': set reading.angle_field to it, or to '' for no angle")
     leading = [angles] if len(clues) == 1 else [column for column in (angles, ranges, levels) if column is not None]
-    count = next(filter(None, (len(column) if isinstance(column, _SEQUENCES) else 1 for column in leading)), 0)
+    count = next(filter(None, (len(column) if isinstance(column, SEQUENCES) else 1 for column in leading)), 0)
     if count > MAX_POINTS:
         raise Drop("too_large", f"a message has {count:,} readings; the limit is {MAX_POINTS:,}")
     return list(zip(*(_one_each(column, count) for column in found), strict=True))
@@ -141,30 +140,8 @@ def _field_names(message: Any) -> list[str]:
     return list(message.get_fields_and_field_types())
 
 
-def _follow(value: Any, path: str, absent_item: Any = None) -> Any:
-    """The value at a path such as `vector.x`, `data[2]` or `targets.azimuth`; None if there is none."""
-    name, _, rest = path.partition(".")
-    step = _STEP.fullmatch(name)
-    if (
-        step is None
-        or not hasattr(value, "get_fields_and_field_types")
-        or step[1] not in value.get_fields_and_field_types()
-    ):
-        return None
-    value = getattr(value, step[1])
-    if step[2] is not None:
-        if not isinstance(value, _SEQUENCES):
-            return None
-        if int(step[2]) >= len(value):
-            return absent_item
-        value = value[int(step[2])]
-    if rest and isinstance(value, _SEQUENCES):
-        return [_follow(item, rest, absent_item) for item in value[: MAX_POINTS + 1]]
-    return _follow(value, rest, absent_item) if rest else value
-
-
 def _one_each(values: Any, count: int) -> Any:
-    if not isinstance(values, _SEQUENCES):
+    if not isinstance(values, SEQUENCES):
         return [values] * count
     if len(values) <= 1:
         return [values[0] if len(values) else None] * count

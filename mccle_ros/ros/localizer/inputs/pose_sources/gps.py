@@ -8,10 +8,9 @@ import numpy as np
 from sensor_msgs.msg import Imu, NavSatFix
 
 from mccle_ros.geometry.angles import ORIGIN, Pose
-from mccle_ros.geometry.attitude import Rotation
 from mccle_ros.geometry.geography import MAX_RADIUS_M, Datum
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.messages.navigation import Position, attitude_of, is_ned, position_of
+from mccle_ros.messages.navigation import Position, attitude_of, is_ned, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
 from mccle_ros.ros.common.faults import Drop
 from mccle_ros.ros.common.qos import HEAR_ALL
@@ -24,14 +23,6 @@ ALIGNED = Fix(0.0, ORIGIN)
 Z_DOWN = Fix(0.0, ORIGIN, roll=math.pi)  # a body frame of forward, right and down
 TRAVEL_M = 10.0  # beyond what a parked robot's fixes wander
 CLIMB_M = 5.0
-
-
-def robot_fix(antenna: Fix, imu: Fix, turn_rad: float, antenna_on_robot: Fix, imu_on_robot: Fix) -> Fix:
-    """`turn_rad` leads from the IMU's world to the grid's frame."""
-    rotation = Rotation.of(turn_rad).compose(imu.rotation).compose(imu_on_robot.rotation.inverse())
-    east, north, up = rotation.apply(antenna_on_robot.pose.x, antenna_on_robot.pose.y, antenna_on_robot.z)
-    fix = Fix(antenna.stamp, ORIGIN, "", antenna.position_std, imu.yaw_std)
-    return fix.placed(antenna.pose.x - east, antenna.pose.y - north, antenna.z - up, rotation)
 
 
 class Source(PoseSource):
