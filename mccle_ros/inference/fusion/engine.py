@@ -1,4 +1,4 @@
-"""Takes one reading after another into the bank, at a cost that does not grow. docs/fusion.md explains the design."""
+"""Takes one reading after another into the bank, at a cost that does not grow: see docs/concepts/fusion.md."""
 
 import copy
 import math

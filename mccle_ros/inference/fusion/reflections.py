@@ -48,6 +48,9 @@ PROBES_ACROSS = 16
 ON_RAY, MOST_HIT, LEAST_HIT_MASS = 0.2, 300, 1e-4  # which filters are worth a copy for each guess
 SAME_RAY_RAD, SAME_RAY_SHARE = 0.02, 0.03
 ABOVE_NOISE_DB = 2.5
+OPEN_SHARE = 0.7  # of the prior's highest weight under a filter: a cell with less may be partly wall
+# Where a filter is looked at, in its deviations and the nearest first.
+STEPS = np.append(0, np.outer([0.7, 1.5, 2.5], np.exp(0.25j * math.pi * np.array([0, 2, 4, 6, 1, 3, 5, 7]))))
 NO_LEVEL_VAR = 1e8
 
 
@@ -58,6 +61,7 @@ class Heard(NamedTuple):
     arrival: np.ndarray  # the same of the first leg
     handedness: np.ndarray  # -1 after an odd number of bounces; 0 for the background
     miss_rad: np.ndarray
+    shift: np.ndarray  # [n], complex: from the filter's mean to where it was scored
     log_weight: np.ndarray  # [rays, Gaussians, n]
     angle_var: np.ndarray
     surplus_db: np.ndarray
@@ -117,12 +121,22 @@ def _heard(model: Mapped, prior: Prior, bank: Bank, sizes: Sizes, setting: Setti
     blur_var = setting.position_std**2 + setting.position_noise_var + (covariance[X, X] + covariance[Y, Y]) / 4
     blur_rad = np.sqrt(sum(own**2 for own in errors.values()) + sizes.noise[bank.guess[ANGLE]])
     own = conditions(power_db * bank.mean[POWER], np.sqrt(blur_var), blur_rad)
-    ways = model.explain(*to_polar(bank.mean[XY].T[None], pose, model.device), readings, own)
+    shift = _onto_floor(prior, bank)
+    scored_xy = bank.mean[XY].T + np.column_stack([shift.real, shift.imag])
+    ways = model.explain(*to_polar(scored_xy[None], pose, model.device), readings, own)
     not_drowned = ways.log_not_drowned(readings.aoa.new_tensor(power_db**2 * covariance[POWER, POWER]))
 
     probes_xy, weights, spacing_m = _probes(prior)
     scores = model(*to_polar(probes_xy[None], pose, model.device), readings, conditions(0.0, spacing_m / 2, 0.0))
-    return _on_host(ways, not_drowned, float(logsumexp(scores[0].cpu().numpy(), b=weights)), reading.yaw)
+    return _on_host(ways, not_drowned, float(logsumexp(scores[0].cpu().numpy(), b=weights)), reading.yaw, shift)
+
+
+def _onto_floor(prior: Prior, bank: Bank) -> np.ndarray:
+    """A filter whose middle is in a wall would count as hidden for ever, while only its part in the open is painted."""
+    grid, std_m = prior.grid, np.sqrt((bank.covariance[X, X] + bank.covariance[Y, Y]) / 2)
+    cells = (bank.mean[X] - grid.x_min + 1j * (bank.mean[Y] - grid.y_min) + STEPS[:, None] * std_m) / grid.resolution
+    weights = prior.at(cells.real, cells.imag)
+    return STEPS[(weights >= OPEN_SHARE * weights.max(0)).argmax(0)] * std_m
 
 
 def _probes(prior: Prior) -> tuple[np.ndarray, np.ndarray, float]:
@@ -134,7 +148,9 @@ def _probes(prior: Prior) -> tuple[np.ndarray, np.ndarray, float]:
     return xy, weights / weights.sum(), spacing_m
 
 
-def _on_host(ways: Explanations, log_not_drowned: torch.Tensor, log_mean: float, yaw: float) -> Heard:
+def _on_host(
+    ways: Explanations, log_not_drowned: torch.Tensor, log_mean: float, yaw: float, shift: np.ndarray
+) -> Heard:
     def host(tensor: torch.Tensor) -> np.ndarray:
         return np.ascontiguousarray(np.moveaxis(tensor[0].cpu().numpy(), 0, -1), float)
 
@@ -153,6 +169,7 @@ def _on_host(ways: Explanations, log_not_drowned: torch.Tensor, log_mean: float,
         np.vstack([arrival, blank]),
         np.vstack([[1 - 2 * (host(leg.bounces) % 2) for leg in legs], blank]),
         np.vstack([host(ways.miss_rad), blank]),
+        shift,
         log_weight,
         with_background(ways.angle_var, np.ones_like(weight), 1.0),
         with_background(ways.surplus_db, surplus_db, 0.0),
@@ -178,8 +195,8 @@ def _ways(bank: Bank, heard: Heard, sizes: Sizes, setting: Setting) -> Ways:
     for entry, size in _angle_errors(bank, sizes, setting).items():
         slope[0, entry] = size * is_ray
     slope[:, WANDER] -= sizes.drift_rad_m[guess] * (by_pose.real * setting.swing_x + by_pose.imag * setting.swing_y)
-    # The scorer was told the mean position and power, and none of the errors.
-    error = np.einsum("asrn,sn->arn", slope, bank.mean)
+    # The scorer was told a position and the mean power, and none of the errors.
+    error = np.einsum("asrn,sn->arn", slope, bank.mean) - (by_position.conj() * heard.shift).real
     slope[:, X], slope[:, Y], slope[1, POWER] = by_position.real, by_position.imag, setting.power_std / NEPERS_PER_DB
 
     habits, log_weight = bank.habits_of(ANGLE), heard.log_weight.copy()
