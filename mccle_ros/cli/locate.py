@@ -116,7 +116,7 @@ def run(arguments: argparse.Namespace) -> None:
     for index, writer in enumerate(task.writers):
         writer.finish([own[index] for own in pieces], Outcome(arguments.log.resolve().name, task.earth, notices))
     if not arguments.json:
-        print(*all_tables(results), sep="\n\n")
+        print(*all_tables(results, task.fixes[0].log), sep="\n\n")
 
 
 def _prepare(arguments: argparse.Namespace) -> _Task:

@@ -17,7 +17,7 @@ from mccle_ros.surveys.training import Training
 
 NAMES = {ANGLE: "angle (°)", LEVEL: "level (dB)", RANGE: "range (m)", ELEVATION: "elevation (°)"}
 TITLES = {
-    ANGLE: ["reads too high by (°)", "spread (°)"],
+    ANGLE: ["counter-clockwise offset (°)", "spread (°)"],
     LEVEL: ["level at 1 m (dB)", "path-loss exponent"],
     RANGE: ["range too long by (m)"],
     ELEVATION: ["elevation too high by (°)"],

@@ -21,7 +21,9 @@ class FusionOptions(Settings):
     )
     errors: str = setting(
         "infer",
-        "With declared, the errors that you give are all there is, and each place has its own.",
+        "Choose infer to allow for errors that you have not declared, and for errors that last, such as a compass's "
+        "offset. With declared, only those that you give count, and they are taken to be new whenever the receiver "
+        "moves; the region is then smaller, and wrong if they do last.",
         choices=("infer", "declared"),
     )
     outlier_rate: float = setting(

@@ -12,6 +12,7 @@ class BearingOptions(Settings):
     )
     ambiguity: str = setting(
         "none",
-        "Choose mirror for a line of antennas across the heading, and front-back for a loop or two-element antenna.",
+        "Choose mirror for a line of two or more antennas across the boresight, and front-back for an antenna that is "
+        "turned to find a null, such as a loop.",
         choices=("none", "mirror", "front-back"),
     )

@@ -1,4 +1,4 @@
-"""Notices readings that come in bursts far apart in time, and that put the transmitter in different places."""
+"""Notices readings that come in bursts far apart in time, between which the transmitter may have moved."""
 
 import math
 
@@ -7,13 +7,14 @@ import numpy as np
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.fixability import why_unfixable
-from mccle_ros.offline.fixes import burst_labels
+from mccle_ros.offline.fixes import burst_labels, duration_text
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import locate
 from mccle_ros.recordings.log import Log
 
 LEAST_SILENCE_S, SILENCE_RATIO = 120.0, 3.0  # the latter over the longest pause within a burst
+LONG_SILENCE_S = 7200.0
 ROUND_GAPS_S = 7200, 3600, 1800, 600, 300, 60, 21_600, 43_200, 86_400  # to suggest, the first that suits
 MOST_GAPS_TRIED, MOST_COMPARED, MOST_LOCATED, RAYS_EACH, READINGS_EACH = 4, 40, 4, 12, 200
 USUAL_MISS_RAD, MISS_RATIO = math.radians(3), 2.0
@@ -33,9 +34,26 @@ def why_split(model: Scorer, log: Log, options: SearchOptions, whole: Posterior)
         if _angles_disagree(model, fixable, whole) or _maps_disagree(model, fixable, options, whole):
             return (
                 f"the readings fall into {len(bursts):,} bursts, far apart in time, that disagree about the position: "
-                f"if the transmitter moved in between, give --fix-gap {gap_s:.0f} for one position a burst"
+                f"if the transmitter moved in between, give --fix-gap {duration_text(gap_s)} for one position a burst"
             )
     return ""
+
+
+def why_several_occasions(model: Scorer, log: Log, options: SearchOptions) -> str:
+    """Empty unless bursts that each give a position are hours apart. Rough ones agree wherever the transmitter went."""
+    pauses_s = np.diff(np.sort(log.rows["time"]))
+    silences_s = pauses_s[pauses_s >= LONG_SILENCE_S]
+    if options.tx_speed or not len(silences_s):
+        return ""
+    gap_s = LONG_SILENCE_S if silences_s.min() > LONG_SILENCE_S else LONG_SILENCE_S / 2
+    log = log[np.isfinite(log.rows["time"])]
+    bursts = list(log.groups(burst_labels(log, gap_s)))
+    if sum(not why_unfixable(model, burst, options) for burst in _some(bursts, MOST_COMPARED)) < 2:
+        return ""
+    return (
+        f"the readings fall into {len(bursts):,} bursts, hours apart, and get one position together: "
+        f"if the transmitter may have moved in between, give --fix-gap {duration_text(gap_s)} for one position a burst"
+    )
 
 
 def natural_gaps_s(times_s: np.ndarray) -> list[float]:
@@ -43,7 +61,7 @@ def natural_gaps_s(times_s: np.ndarray) -> list[float]:
     pauses_s = np.unique(np.append(np.diff(np.unique(times_s)), 0.0))
     is_step = (pauses_s[1:] >= LEAST_SILENCE_S) & (pauses_s[1:] >= SILENCE_RATIO * pauses_s[:-1])
     return [
-        next((gap_s for gap_s in ROUND_GAPS_S if 1.5 * short < gap_s <= long / 1.5), round((short + long) / 2))
+        next((gap_s for gap_s in ROUND_GAPS_S if 1.5 * short < gap_s <= long / 1.5), 60 * round((short + long) / 120))
         for short, long in zip(pauses_s[:-1][is_step].tolist(), pauses_s[1:][is_step].tolist(), strict=True)
     ]
 

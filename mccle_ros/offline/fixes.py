@@ -8,10 +8,12 @@ import numpy as np
 
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import MAX_IDS, Log
+from mccle_ros.settings import SUFFIXES
 
 MAX_FIXES = MAX_IDS
 DATES_S = 1e8, 2e11  # a time between these counts from 1970; an earlier one, from when some clock was started
 ID_JOINT = "/"
+LEAST_STEP_BACK_S = 60.0  # of a clock, to suggest another day
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Fix:
         times = self.log.rows["time"]
         return (float(np.nanmin(times)), float(np.nanmax(times))) if self.log.has("time") else None
 
+    @property
+    def span_text(self) -> tuple[str, ...]:
+        """Empty without times."""
+        return tuple(time_text(time_s, self.log.has_clocks) for time_s in self.span_s or ())
+
 
 def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1) -> list[Fix]:
     """In the transmitters' order of first appearance, and then by time."""
@@ -43,16 +50,22 @@ def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1) -> list[Fix]:
     timed = np.isfinite(whole.rows["time"])
     if not timed.any():
         raise ValueError(
-            "--fix-gap needs times, and the log has none: give --column time=TITLE; or, in place of --fix-gap, name "
+            "--fix-gap needs times, and the log has none that can be used: give --column time=TITLE, and --date-order "
+            "for dates that can be read two ways; or, in place of --fix-gap, name "
             "both the transmitter's column and the fix's, as in --column tx_id=Animal --column tx_id=FixNo"
         )
     if not timed.all():
         notify(f"{(~timed).sum():,} of {len(whole):,} readings are left out: without a time they belong to no fix")
+    if _may_span_days(whole[timed]):
+        notify(
+            "the times of day start over, and have no date, so --fix-gap cannot tell days apart: if the log has "
+            "several days, give --column date=TITLE"
+        )
     fixes: list[Fix] = []
     for tx_id, log in whole[timed].transmitters():
         labels = burst_labels(log, gap_s)
         if len(fixes) + labels.max() >= MAX_FIXES:
-            raise ValueError(f"--fix-gap {gap_s:g} makes more than {MAX_FIXES:,} fixes: give a longer one")
+            raise ValueError(f"--fix-gap {duration_text(gap_s)} makes more than {MAX_FIXES:,} fixes: give a longer one")
         fixes += [Fix(tx_id, part, number, id_columns) for number, part in enumerate(log.groups(labels), 1)]
     return fixes
 
@@ -63,7 +76,24 @@ def burst_labels(log: Log, gap_s: float) -> np.ndarray:
     return np.searchsorted(times[1:][np.diff(times) > gap_s], log.rows["time"], side="right")
 
 
-def time_text(time_s: float) -> str:
+def _may_span_days(log: Log) -> bool:
+    if not log.has_clocks or log.rows["time"].max() > DATES_S[0]:
+        return False
+    rows = log.rows[np.lexsort((log.rows["rx"], log.rows["tx"]))]
+    is_same = (np.diff(rows["tx"]) == 0) & (np.diff(rows["rx"]) == 0)
+    return bool((np.diff(rows["time"])[is_same] < -LEAST_STEP_BACK_S).any())
+
+
+def duration_text(duration_s: float) -> str:
+    """As a flag takes it, in the largest unit that divides it."""
+    unit = next((unit for unit, size_s in reversed(SUFFIXES["s"].items()) if duration_s % size_s == 0), "s")
+    return f"{duration_s / SUFFIXES['s'][unit]:.10g}{unit}"
+
+
+def time_text(time_s: float, is_clock: bool = False) -> str:
     if DATES_S[0] < time_s < DATES_S[1]:
         return (datetime(1970, 1, 1) + timedelta(seconds=math.floor(time_s))).isoformat(" ")
+    if is_clock and 0 <= time_s <= DATES_S[0]:
+        days, seconds = divmod(math.floor(time_s), 86_400)
+        return f"{timedelta(seconds=seconds)!s:0>8}" + f" on day {days + 1}" * bool(days)
     return f"{time_s:.1f} s"

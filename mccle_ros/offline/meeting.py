@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import logsumexp
 
+from mccle_ros.offline.advice import how_to_reverse
 from mccle_ros.offline.rays import Rays
 
 # Positions to try: a sunflower that is densest among the receivers and thins out towards infinity.
@@ -31,7 +32,7 @@ SWAPPED = (
     "they meet if the axes are swapped: check which column is {first} and which is {second} (--column), and whether "
     "the angles run clockwise from north or counter-clockwise from east"
 )
-MIRRORED = "they meet if each angle runs the other way round: switch --clockwise"
+MIRRORED = "they meet if each angle runs the other way round: {cure}"
 UNKNOWN = (
     "the likely causes are a wrong column, such as the mount's heading in place of the measured angle (--column); "
     "swapped axes; some back bearings; or readings of several transmitters or occasions (--column tx_id=, --fix-gap)"
@@ -61,6 +62,10 @@ def why_apart(rays: Rays, spread_rad: float = 0.0) -> str:
     if meet and not likely:
         return ""
     return "the bearings do not meet; " + ("; and ".join(likely) or UNKNOWN)
+
+
+def names_a_cause(apart: str) -> bool:
+    return bool(apart) and not apart.endswith(UNKNOWN)
 
 
 def run_side_by_side(rays: Rays, spread_rad: float = 0.0) -> bool:
@@ -117,4 +122,5 @@ def _other_readings(rays: Rays) -> Iterator[tuple[str, Rays]]:
         yield SWAPPED.format(first="the latitude", second="the longitude"), replace(rays, at=swapped)
     # With one heading for all, the log may have compass bearings, for which there is no such flag.
     if np.abs(np.sin((rays.log.rows["yaw"] - rays.log.rows["yaw"][0]) / 2)).max() > 0.05:
-        yield MIRRORED, rays.turned_to(2 * rays.log.rows["yaw"][:, None] - rays.directions)
+        cause = MIRRORED.format(cure=how_to_reverse(rays.log))
+        yield cause, rays.turned_to(2 * rays.log.rows["yaw"][:, None] - rays.directions)

@@ -9,7 +9,9 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline import meeting
-from mccle_ros.offline.bursts import why_split
+from mccle_ros.offline.advice import in_flags
+from mccle_ros.offline.back_bearings import why_some_point_away
+from mccle_ros.offline.bursts import why_several_occasions, why_split
 from mccle_ros.offline.earth import Earth
 from mccle_ros.offline.fixability import count_spots, has_mirror_image, tells_distance, uses_levels, why_unfixable
 from mccle_ros.offline.fixes import Fix
@@ -29,9 +31,9 @@ LEAST_CONCENTRATION = 0.7  # of the directions under a posterior, for their mean
 
 def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None = None) -> Located:
     log, rays = fix.log, Rays.of(model, fix.log)
-    unfixable, apart = why_unfixable(model, log, options), ""
+    unfixable, apart, back = why_unfixable(model, log, options), "", ""
     if not unfixable and rays is not None:
-        unfixable, apart = _judge_rays(model, rays, log, options)
+        unfixable, apart, back = _judge_rays(model, rays, log, options)
     posterior = locate(model, log, _widened(model, log, options) if unfixable else options)
     if not unfixable and rays is None and has_mirror_image(log, posterior):
         unfixable = (
@@ -39,7 +41,13 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
         )
 
     split = "" if unfixable and not apart else why_split(model, log, options, posterior)
-    warnings = [f"there is no position, since {unfixable}" * bool(unfixable and not apart), split or apart]
+    has_cause = meeting.names_a_cause(apart) and not split
+    warnings = [
+        f"there is no position, since {unfixable}" * bool(unfixable and not apart),
+        back,
+        split or (apart if has_cause or not back else ""),
+        "" if split or unfixable else why_several_occasions(model, log, options),
+    ]
     if not unfixable and (mass := rim_mass(posterior)) > RIM_MASS:
         warnings.append(
             f"{mass:.0%} of the probability lies at the edge of the search area, so it may be outside (--area)"
@@ -49,11 +57,13 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
         warnings.append(
             f"two positions {apart_m:,.1f} m apart fit, with {modes[0].mass:.0%} and {modes[1].mass:.0%} probability"
         )
-    if not posterior.consistency.ok:
-        warnings.append(posterior.consistency.message)
+    # Once a cause is known, what follows from it would only send its reader elsewhere.
+    if not (posterior.consistency.ok or has_cause or ((split or back) and posterior.consistency.is_vague)):
+        warnings.append(in_flags(posterior.consistency.message, log))
     if posterior.pose_jumps:
         warnings.append(f"the pose jumps ({posterior.pose_jumps}×), so the readings before that count for less")
-    consistent = posterior.consistency.ok and not apart and not split
+    is_spoilt = bool(back) and rays is not None and rays.weight.sum() <= meeting.MANY_PLACES  # many outvote it
+    consistent = posterior.consistency.ok and not apart and not split and not is_spoilt
     said = tuple(filter(None, warnings))
     located = Located(fix, posterior, rays, earth, options.tx_height, not unfixable, (), consistent, said)
     if not unfixable or apart:
@@ -64,25 +74,29 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
     return replace(located, directions_rad=_mean_direction(posterior, located.station_xy) if has_direction else ())
 
 
-def _judge_rays(model: Scorer, rays: Rays, log: Log, options: SearchOptions) -> tuple[str, str]:
-    """Why they give no position, and why they are inconsistent. A model that has learned its errors judges itself."""
+def _judge_rays(model: Scorer, rays: Rays, log: Log, options: SearchOptions) -> tuple[str, str, str]:
+    """Why they give no position, why they are inconsistent, and which point the wrong way.
+
+    A model that has learned its errors judges itself.
+    """
     if not isinstance(model, Bearing) or is_surveyed(model, log) or not rays.is_level:
-        return "", ""
+        return "", "", ""
     if count_spots(rays.log, options) == 1 or meeting.plainly_meet(rays):
-        return "", ""
+        return "", "", ""
     # A moving transmitter's bearings need not meet. A parked GPS's wander is still no baseline.
     if options.tx_speed and not (log.projection and rays.scale_m < PARKED_M):
-        return "", ""
+        return "", "", ""
     declared = replace(rays, width_rad=np.hypot(rays.width_rad, options.yaw_std))
     apart = "" if options.tx_speed else meeting.why_apart(declared, model.options.spread)
+    back = "" if options.tx_speed else why_some_point_away(rays, model.options.spread)
     # Levels along the way can say where it ends, but not beside bearings that are wrong.
     has_more = tells_distance(model, log, options) or (uses_levels(model, log) and not apart)
     if has_more or not meeting.run_side_by_side(rays, model.options.spread):
-        return "", apart
+        return "", apart, back
     # Many bearings that point all over are no better explained from infinitely far, and some of them do cross.
     if rays.weight.sum() > meeting.MANY_PLACES and not apart and not meeting.directions_of(rays):
-        return "", apart
-    return "the bearings do not cross: add some from further to one side", apart
+        return "", apart, back
+    return "the bearings do not cross: add some from further to one side", apart, back
 
 
 def _widened(model: Scorer, log: Log, options: SearchOptions) -> SearchOptions:

@@ -32,6 +32,14 @@ def usable_part(model: Scorer, log: Log) -> Log:
                 raise
             notify(f"{absent.sum():,} of {len(log):,} readings are left out: {error}")
             usable = ~absent
+    if model.needs_snr and (absent := usable & np.isnan(log.rows["level"])).any():
+        problem = f"the model '{model.kind}' needs a level, from the column snr"
+        if not (usable := usable & ~absent).any():
+            raise ValueError(
+                f"{problem}, and the log has none: name it with --column rssi=TITLE, or give another --model; "
+                "'bearing' needs none"
+            )
+        notify(f"{absent.sum():,} of {len(log):,} readings are left out: {problem}")
     return log[usable]
 
 

@@ -11,6 +11,8 @@ from mccle_ros.recordings.columns import (
     choose_placement,
     choose_readings,
     flag_for,
+    no_heading,
+    no_position,
     pick_columns,
     settle,
     unknown_titles,
@@ -23,7 +25,7 @@ from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, par
 from mccle_ros.recordings.text.layouts import Table
 from mccle_ros.recordings.text.rows import Fields, read_fields
 from mccle_ros.recordings.text.times import DAY_S
-from mccle_ros.recordings.unused import Unused
+from mccle_ros.recordings.unused import Unused, likely_wanted
 
 ROW_FLAGS = frozenset({"column", "unit", "angle_unit", "length_unit"})  # each is checked against the columns in use
 TABLE_FLAGS = ROW_FLAGS | {"clockwise", "compass", "declination", "decimal", "date_order", "anchors", "encoding"}
@@ -74,21 +76,25 @@ def assemble(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anch
 
 
 def _choose(matches: Matches, unknown: list[str], options: LogOptions, anchored: Matches | None) -> list[str]:
-    """The fields to read. Raises ValueError if one is missing, or its sense is unclear."""
-    placed = matches if anchored is None else anchored
+    """The fields to read. Raises one ValueError for all that are missing, or whose sense is unclear."""
+    placed, problems, names = matches if anchored is None else anchored, [], []
     position = next((pair for pair in POSITIONS if set(pair) <= placed.keys()), ())
     if anchored is None and not position:
-        choose_placement(matches, unknown, options, False)
-    names = choose_readings(matches, unknown, options, {*position, *(HEADINGS & placed.keys())})
-    if "aoa" in names and not HEADINGS & placed.keys() and anchored is None:
-        compass = " --compass" * ("rx_x" in position and not options.compass)
-        raise ValueError(
-            "no column is rx_yaw: name it, as in --column rx_yaw=TITLE, or --column heading=TITLE for a compass's; "
-            f"if the angle runs clockwise from north, give {flag_for('bearing', matches['aoa'][0])}{compass}"
-        )
+        position, problem = no_position(matches, unknown)
+        problems.append(problem)
+    try:
+        names = choose_readings(matches, unknown, options, {*position, *(HEADINGS & placed.keys())})
+    except ValueError as error:
+        problems.append(str(error))
+    may_be_anchored = anchored is not None or (bool(problems) and "rx_id" in matches)  # anchors bring their headings
+    if "aoa" in names and not HEADINGS & placed.keys() and not may_be_anchored:
+        flags = flag_for("bearing", matches["aoa"][0]) + " --compass" * ("rx_x" in position and not options.compass)
+        problems.append(f"{no_heading(unknown)}; if the angle runs clockwise from north, give {flags}")
+    if anchored is not None and "rx_id" not in matches:
+        problems.append("no column is rx_id, which --anchors needs: name it, as in --column rx_id=TITLE")
+    if problems:
+        raise ValueError(". Also, ".join(problems + likely_wanted(unknown, matches)))
     if anchored is not None:
-        if "rx_id" not in names:
-            raise ValueError("no column is rx_id, which --anchors needs: name it, as in --column rx_id=TITLE")
         return names
     if not {"aoa", "bearing"} & set(names) and "z" in matches:
         matches.setdefault("rx_z", matches["z"])

@@ -10,6 +10,7 @@ from mccle_ros.notices import notify
 from mccle_ros.recordings.conventions import TILTS
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import UNITS, Column, column_flag, parse_units
+from mccle_ros.recordings.titles import is_magnetic, of_kind
 
 Matches = dict[str, list[Column]]
 POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
@@ -37,12 +38,10 @@ def choose_placement(matches: Matches, unknown: Sequence[str], options: LogOptio
     """The fields that say where the receiver is, and which way it faces."""
     position = next((pair for pair in POSITIONS if set(pair) <= matches.keys()), None)
     if position is None:
-        raise ValueError(_no_position(matches, unknown))
+        raise ValueError(no_position(matches, unknown)[1])
     chosen = [*position, *(name for name in ("rx_z", "position_std", "yaw_std") if name in matches)]
     if needs_heading and not HEADINGS & matches.keys():
-        raise ValueError(
-            "no column is rx_yaw: name it, as in --column rx_yaw=TITLE, or --column heading=TITLE for a compass's"
-        )
+        raise ValueError(no_heading(unknown))
     if HEADINGS & matches.keys():
         chosen += ["rx_yaw" if "rx_yaw" in matches else "heading", *(name for name in TILTS if name in matches)]
     if "heading" in chosen and position[0] == "rx_x" and not options.compass:
@@ -93,6 +92,8 @@ def _check_no_angle(
     has_others = bool({"rssi", "range"} & matches.keys())
     if has_others and not options.clockwise and (options.optional_angle or not like):
         return
+    if not like and not has_others:  # beside a level, a compass may give the antenna's heading
+        like = [title for title in unknown if "compass" in title.casefold() or is_magnetic(title)]
     flags = [column_flag("aoa", like[0] if like else "TITLE"), column_flag("bearing", like[0] if like else "TITLE")]
     ways = f"{flags[1]}{compass} if it runs clockwise from north"
     ways = f"{flags[0]} if it counts from the heading, or {ways}" if has_heading else ways
@@ -107,17 +108,27 @@ def _check_no_angle(
     raise ValueError(f"no column is aoa, bearing, range or rssi: name the angle with {ways}{others}")
 
 
-def _no_position(matches: Matches, unknown: Sequence[str]) -> str:
+def no_heading(unknown: Sequence[str]) -> str:
+    title = next(iter(of_kind("heading", unknown)), "TITLE")
+    return (
+        f"no column is rx_yaw: name it, as in {column_flag('rx_yaw', title)}, "
+        f"or {column_flag('heading', title)} for a compass's"
+    )
+
+
+def no_position(matches: Matches, unknown: Sequence[str]) -> tuple[tuple[str, str], str]:
+    """The fields that the table most likely has for it, and the refusal."""
+
     def flags(pair: tuple[str, str]) -> list[str]:
         lacking = [name for name in pair if name not in matches]
         like = {n: [title for title in unknown if re.search(_LIKE.get(n, "$^"), title, re.I)] for n in lacking}
         return [column_flag(name, like[name][0] if len(like[name]) == 1 else "TITLE") for name in lacking]
 
-    ways = [" ".join(flags(pair)) for pair in reversed(POSITIONS)]
-    fewest = min(way.count("=TITLE") for way in ways)
-    likeliest = ", or ".join(way for way in ways if way.count("=TITLE") == fewest)
+    ways = {pair: " ".join(flags(pair)) for pair in reversed(POSITIONS)}
+    best = min(ways, key=lambda pair: ways[pair].count("=TITLE"))
+    likeliest = ", or ".join(way for way in ways.values() if way.count("=TITLE") == ways[best].count("=TITLE"))
     anchors = "; for fixed stations, list their positions in a table and give --anchors FILE" * ("rx_id" in matches)
-    return f"no columns give the receiver's position: name them, as in {likeliest}{anchors}"
+    return best, f"no columns give the receiver's position: name them, as in {likeliest}{anchors}"
 
 
 def flag_for(name: str, column: Column) -> str:
@@ -152,6 +163,9 @@ def pick_columns(names: list[str], matches: Matches, options: LogOptions) -> dic
 
 def with_known_units(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
     """Leaves out a spare column whose unit shows it to be something else, such as an elevation in metres."""
+    columns = {  # "(mag)" says where north is, and is no unit
+        n: replace(c, unit="") if n in ("bearing", "heading") and is_magnetic(c.unit) else c for n, c in columns.items()
+    }
     foreign = [n for n, c in columns.items() if c.unit and c.unit not in UNITS[c.kind] and c.kind != "time"]
     for name in foreign:
         column = columns[name]

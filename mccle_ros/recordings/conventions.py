@@ -73,12 +73,17 @@ def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchor
     rows["rx"], rows["tx"] = values.get("rx_id", 0), values.get("tx_id", 0)
     rx_ids, tx_ids = (list(fields.ids[name].codes) or [""] for name in ("rx_id", "tx_id"))
     has_headings = bool({"bearing", "heading", "rx_yaw"} & values.keys() or (anchors and anchors.has_headings))
+    sense = "compass" if "bearing" in values else "clockwise" if options.clockwise else "counter-clockwise"
+    if "sense" in values:  # each row has its own
+        sense = ""
     if "aoa" in values or "elevation" in values:
         # An array that is upside down becomes an upright one that hears the mirror image.
         flipped = np.cos(rows["roll"]) < 0
         rows["aoa"][flipped], rows["roll"][flipped] = -rows["aoa"][flipped], wrap(rows["roll"][flipped] + math.pi)
         rows["elevation"][flipped] *= -1
-    return Log(rows, rx_ids, tx_ids, projection, has_headings)
+        sense = "" if flipped.any() else sense
+    has_clocks = "time" in fields.columns and fields.columns["time"].is_clock
+    return Log(rows, rx_ids, tx_ids, projection, has_headings, sense, has_clocks=has_clocks, lines=fields.lines)
 
 
 def _range_from_one_spot(path: Path, title: str, distances_m: np.ndarray, rows: np.ndarray) -> np.ndarray | float:

@@ -1,4 +1,4 @@
-"""A flag that changes nothing gets a warning, since its user believes that it did."""
+"""A flag that changes nothing gets a warning, since its user believes that it did. So does one that is missed."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -7,6 +7,7 @@ from pathlib import Path
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import Column, parse_renames, parse_units
+from mccle_ros.recordings.titles import is_magnetic
 
 ALWAYS = frozenset({"skip_bad_rows", "optional_angle"})  # they permit, and ask for nothing
 
@@ -52,3 +53,9 @@ def tell_of_idle_flags(path: Path, options: LogOptions, own: dict[str, Column], 
         idle.append(("--compass" if options.compass else "--declination", "no column is a heading or a bearing"))
     for flag, reason in idle:
         notify(f"{path}: {flag} has no effect: {reason}")
+    compasses = [columns[name].title for name in ("bearing", "heading") if name in columns]
+    for title in filter(is_magnetic, () if options.declination else compasses):
+        notify(
+            f"{path}: the column {title[:80]!r} seems to count from magnetic north, and is read as if from true north: "
+            "give the site's --declination DEGREES, with east positive"
+        )

@@ -10,6 +10,7 @@ import numpy as np
 
 from mccle_ros.measurement import Measurement
 from mccle_ros.notices import notify
+from mccle_ros.recordings.text.headers import FIELDS, VAGUE
 from mccle_ros.settings import Settings, setting
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ ROW = np.dtype(
 class LogOptions(Settings):
     column: tuple[str, ...] = setting(
         (),
-        "Names a column by title or number, as aoa=Azimuth or aoa=3. Repeated tx_id columns are joined.",
+        "Names a column by title or number, as aoa=Azimuth or aoa=3. Repeated tx_id columns are joined. "
+        f"NAME is one of {', '.join(name for name in FIELDS if name not in VAGUE)}. Any level, an SNR too, is rssi.",
         kind=list,
         placeholder="NAME=TITLE",
     )
@@ -101,12 +103,16 @@ class Log:
     tx_ids: list[str]
     projection: "Projection | None" = None
     has_headings: bool = True  # if not, each yaw is a stand-in
+    sense: str = ""  # of the file's own angles, if known: "counter-clockwise", "clockwise" or "compass"
+    clockwise_flag: bool | None = False  # whether --clockwise was given; None if it has no effect on this log
+    has_clocks: bool = False  # the file wrote times of day
+    lines: np.ndarray | None = None  # of each row in the file
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, which: np.ndarray) -> "Log":
-        return replace(self, rows=self.rows[which])
+        return replace(self, rows=self.rows[which], lines=None if self.lines is None else self.lines[which])
 
     @property
     def rx_pose(self) -> np.ndarray:
@@ -196,4 +202,5 @@ class BadRows:
     def report(self) -> None:
         if self.count:
             more = "; ..." if self.count > len(self.first) else ""
-            notify(f"{self.path}: skipped {self.count:,} bad rows: {'; '.join(self.first)}{more}")
+            rows = "row" if self.count == 1 else "rows"
+            notify(f"{self.path}: skipped {self.count:,} bad {rows}: {'; '.join(self.first)}{more}")

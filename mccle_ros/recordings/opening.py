@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 
 from mccle_ros.discovery import modules_in
@@ -27,7 +28,8 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     bad.report()
     _tell_of_twins(path, "transmitters", log.tx_ids)
     _tell_of_twins(path, "receivers", [] if options.anchors else log.rx_ids)
-    return log
+    is_switched = "clockwise" in kind.FLAGS and log.sense != "compass"
+    return replace(log, clockwise_flag=options.clockwise if is_switched else None)
 
 
 def _tell_of_twins(path: Path, what: str, ids: list[str]) -> None:

@@ -1,31 +1,18 @@
 """What is said of a table's columns that look as if they mattered, and are not read."""
 
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from mccle_ros.messages.clues import looks_like_an_angle
 from mccle_ros.notices import notify
 from mccle_ros.recordings.columns import ANGLES, HEADINGS, PLACEMENT, Matches
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Column, column_flag
 from mccle_ros.recordings.text.numbers import ABSENT
+from mccle_ros.recordings.titles import kind_of, of_kind
 
 MAX_KEPT = 1000  # different values of a column
 MAX_WATCHED = 32
-# Matched against a title's words, in lower case with spaces between them.
-_KINDS = {
-    "quality": r"std|sigma|err|\bvar|conf|\btype\b|accura|\bsd\b|\bunit",
-    "subject": r"animal|collar|individual|bird|\bfox|beacon|target|\btags?\b|transmitter|freq|\bmac\b|^id$|^name$",
-    "occasion": r"\bfix(no|nr|num|number|id)?\b|^gid$|group|trial|session|occasion|^run\b|^loc(ation)? ?(id|no)\b",
-    "heading": r"heading|\bhdg\b|\byaw\b|^course\b|\bcompass\b|\bmount",
-    "declination": r"\bdecl",
-    "zone": r"\bzone\b|hemisph|^(n ?s|e ?w)$|^(lat|lon)\w* (ref|dir|min|sec)",
-    "time": r"\btime|^hour$",
-    "date": r"\bdate|^(day|datum|fecha|jour)$",
-    "range": r"^(range|dist)",
-}
 
 
 class Unused:
@@ -39,7 +26,7 @@ class Unused:
         told = ("time", "date", "range", "elevation", "distance") if ANGLES & used.keys() else ("time", "date")
         taken |= {column.index for name in told for column in matches.get(name, ())}
         self._titles = {i + offset: title.strip() for i, title in enumerate(titles) if i not in taken and title.strip()}
-        self._kinds = {index: kind for index, title in self._titles.items() if (kind := _kind_of(title))}
+        self._kinds = {index: kind for index, title in self._titles.items() if (kind := kind_of(title))}
         self._seen: dict[int, set[str]] = {index: set() for index in list(self._kinds)[:MAX_WATCHED]}
 
     def watching(self, rows: Iterable[Row]) -> Iterator[Row]:
@@ -59,7 +46,7 @@ class Unused:
         if ids := [*found.get("subject", ()), *found.get("occasion", ())]:
             own = [used["tx_id"].title] if "tx_id" in used and not used["tx_id"].joined else []
             flags = " ".join(column_flag("tx_id", title) for title in [*own, *ids])
-            self._say(ids, f"to locate each of their values by itself, give {flags}")
+            self._say(ids, f"to get a position for each {'combination' if ids[1:] else 'value'}, give {flags}")
         if angle := next((name for name in ("aoa", "bearing") if name in used), None):
             for title in found.get("angle", ()):
                 other = f"{column_flag('bearing', title)} if it counts from north"
@@ -79,7 +66,8 @@ class Unused:
         if "time" in found and not {"time", "date"} & used.keys():
             self._say(found["time"][:1], f"if it is the readings' time, give {column_flag('time', found['time'][0])}")
         if "date" in found and not has_dates and "date" not in used:
-            self._say(found["date"][:1], f"if it is the readings' date, give {column_flag('date', found['date'][0])}")
+            advice = f"if it is the readings' date, give {column_flag('date', found['date'][0])}"
+            self._say(found["date"][:1], f"{advice}, since --fix-gap cannot tell days apart without it")
         if "range" in found and angle and not {"range", "distance"} & used.keys():
             self._say(found["range"][:1], f"if it is a measured range, give {column_flag('range', found['range'][0])}")
         self._tell_of_fields(bool(options.anchors), angle is not None)
@@ -116,10 +104,14 @@ class Unused:
         notify(f"{self._path}: the column{f's {listed} are' if titles[1:] else f' {listed} is'} not used; {advice}")
 
 
-def _kind_of(title: str) -> str:
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
-    kind = next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), "")
-    is_angle = looks_like_an_angle(f"{title} {words}") and not re.search("elev|pitch|roll", words)
-    if kind in ("", "subject", "heading") and is_angle:
-        return "angle"
-    return "" if kind == "quality" else kind
+def likely_wanted(unknown: list[str], matches: Matches) -> list[str]:
+    """Advice from the titles alone, for a table that is refused before its rows are read."""
+    advice = []
+    ids = [title for kind in ("subject", "occasion") for title in of_kind(kind, unknown)[:1]]
+    if ids and "tx_id" not in matches:
+        flags = " ".join(column_flag("tx_id", title) for title in ids)
+        advice.append(f"for a position for each {' and '.join(repr(title[:80]) for title in ids)}, give {flags}")
+    for name in ("date", "time"):
+        for title in of_kind(name, unknown)[: name not in matches]:
+            advice.append(f"if {title[:80]!r} is the readings' {name}, give {column_flag(name, title)}")
+    return advice

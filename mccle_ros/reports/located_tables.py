@@ -4,33 +4,32 @@ import math
 from typing import Any
 
 from mccle_ros.offline.fixes import time_text
+from mccle_ros.recordings.log import Log
 from mccle_ros.reports.tables import printable, text_table
 
 Result = dict[str, Any]  # as `mccle locate --json` prints it
 MOST_DETAILED = 20  # fixes; beyond, the further tables would bury the first
 
 
-def all_tables(results: list[Result]) -> list[str]:
+def all_tables(results: list[Result], log: Log) -> list[str]:
+    """`log` says how its file writes angles and times."""
     found = [result for result in results if result["located"]]
+    positions = _table(position_rows(results, log.has_clocks))
     if len(found) > MOST_DETAILED:
-        return [positions_table(results), "--json also gives what each fix shows of its receivers."]
-    return [positions_table(results), *([errors_table(found), *propagation_tables(found)] if found else [])]
+        return [positions, "--json also gives what each fix shows of its receivers."]
+    return [positions, *([errors_table(found, log.sense), *propagation_tables(found)] if found else [])]
 
 
-def positions_table(results: list[Result]) -> str:
-    return _table(position_rows(results))
-
-
-def position_rows(results: list[Result]) -> list[dict[str, str]]:
+def position_rows(results: list[Result], has_clocks: bool) -> list[dict[str, str]]:
     shown = _shown(results)
-    return [_position_row(result, shown) for result in results]
+    return [_position_row(result, shown, has_clocks) for result in results]
 
 
-def _position_row(result: Result, shown: set[str]) -> dict[str, str]:
+def _position_row(result: Result, shown: set[str], has_clocks: bool = False) -> dict[str, str]:
     """`shown` may hold "time" and "error_m"."""
     row = _names(result)
     if "time" in shown:
-        row["time"] = time_text(result["start_time"]) if "start_time" in result else "not given"
+        row["time"] = time_text(result["start_time"], has_clocks) if "start_time" in result else "not given"
     std_x, std_y = (result["covariance"][axis][axis] ** 0.5 for axis in (0, 1))
     place = {} if "origin" in result else {f"{axis} (m)": _metres(result[axis], min(std_x, std_y)) for axis in "xy"}
     if "lat" in result:
@@ -84,16 +83,17 @@ def _names(result: Result) -> dict[str, str]:
     return {"transmitter": _name(result["tx_id"])} | ({"fix": str(result["fix"])} if "fix" in result else {})
 
 
-def errors_table(results: list[Result]) -> str:
+def errors_table(results: list[Result], sense: str) -> str:
     """What the readings have shown of each receiver. It has a column only if some receiver fills it."""
-    rows = []
+    title = "reads too high by (°)" if sense else "counter-clockwise offset (°)"
+    sign, rows = -1 if sense in ("clockwise", "compass") else 1, []
     for result in results:
         for receiver, own in result["receivers"].items():
             row = {**_names(result), "receiver": _name(receiver)}
             if own["offset_rad"] is not None:
                 offset, std, spread = (math.degrees(own[f"{key}_rad"]) for key in ("offset", "offset_std", "spread"))
                 row |= {
-                    "reads too high by (°)": f"{round(offset, 1) + 0.0:.1f} ± {std:.1f}",
+                    title: f"{round(sign * offset, 1) + 0.0:.1f} ± {std:.1f}",
                     "spread (°)": f"{spread:.1f}",
                 }
             # With one receiver, its gain cannot be told from the transmitter's power.

@@ -35,11 +35,11 @@ def test_bursts_that_disagree_name_the_gap_that_parts_them(mccle, tmp_path):
     log = season(tmp_path / "moves.csv", DENS)
     (fused,) = results_of(run := mccle("locate", log, "--json"))
     assert not fused["consistent"] and "3 bursts" in fused["warnings"][0] and fused["warnings"][0] in run[2]
-    fixes = results_of(mccle("locate", log, "--json", *re.search(r"--fix-gap \d+", run[2])[0].split()))
+    fixes = results_of(mccle("locate", log, "--json", *re.search(r"--fix-gap \d+\w+", run[2])[0].split()))
     assert [(fix["tx_id"], fix["fix"], fix["warnings"]) for fix in fixes] == [("vixen", n, []) for n in (1, 2, 3)]
     assert max(map(miss_m, fixes, DENS)) < 40 and fixes[1]["start_time"] - fixes[0]["start_time"] == 86_400
     (still,) = results_of(mccle("locate", season(tmp_path / "stays.csv", [HOME] * 3), "--json"))
-    assert still["consistent"] and not still["warnings"]
+    assert still["consistent"] and ["hours apart" in text for text in still["warnings"]] == [True]
 
 
 def test_bursts_of_ranges_that_disagree_are_noticed_too(mccle, tmp_path):
@@ -49,7 +49,7 @@ def test_bursts_of_ranges_that_disagree_are_noticed_too(mccle, tmp_path):
         for name, (x, y, _) in ANCHORS.items()
     ]
     log = write_table(tmp_path / "uwb.csv", ["time", "rx_id", "rx_x", "rx_y", "range"], rows)
-    assert "--fix-gap 1800" in mccle("locate", log)[2]
+    assert "--fix-gap 30min" in mccle("locate", log)[2]
 
 
 def test_joined_ids_give_a_fix_each(mccle, tmp_path):

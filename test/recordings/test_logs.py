@@ -150,7 +150,7 @@ def test_what_is_ambiguous_or_wrong_names_its_cause(read, text, message):
 
 
 def test_bad_rows_can_be_skipped_but_never_silently(read):
-    with pytest.warns(Notice, match="skipped 1 bad rows: line 3"):
+    with pytest.warns(Notice, match="skipped 1 bad row: line 3"):
         assert read(CLEAN.replace("0.375", "nan"), skip_bad_rows=True).rows["aoa"] == pytest.approx([0.125, 0.625])
 
 

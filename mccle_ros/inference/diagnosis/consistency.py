@@ -21,6 +21,10 @@ MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  
 MAX_GAIN_DB = 7.0
 MAX_DROP_OUTS, MAX_LEVEL_SPREAD_DB = 0.12, 14.0
 OUTSIDE_MASS = 0.995
+RESTARTED = (
+    "they have left the earlier estimate, so the posterior started afresh. The transmitter may have moved "
+    "(tx_speed), or there may be two"
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Consistency:
     @property
     def ok(self) -> bool:
         return not self.cause and self.misfits < max(MIN_MISFITS, MAX_MISFIT_SHARE * self.places)
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether the message only guesses at the cause."""
+        return self.cause in ("", RESTARTED)
 
     @property
     def message(self) -> str:
@@ -54,10 +63,7 @@ def judge(fusion: Fusion, repeats: list[Measurement], restarted: bool) -> Consis
         return Consistency(0, 0)
     cause = _from_angles(fusion, repeats) or _outside(fusion) or _from_errors(fusion)
     if not cause and restarted and fusion.history.count < RECENT and not fusion.setup.options.tx_speed:
-        cause = (
-            "they have left the earlier estimate, so the posterior started afresh. The transmitter may have moved "
-            "(tx_speed), or there may be two"
-        )
+        cause = RESTARTED
     return Consistency(len(recent), sum(entry.is_misfit for entry in recent), cause)
 
 
@@ -121,7 +127,8 @@ def _from_errors(fusion: Fusion) -> str:
         return ""
     errors, reading = receiver_errors(fusion, receiver), fusion.trails[receiver].latest
     if abs(offset_rad := errors.offset_rad or 0.0) > max(MAX_OFFSET_RAD, SURE * (errors.offset_std_rad or 0.0)):
-        return f"the angles read {math.degrees(offset_rad):+.0f}° from the truth. Check mount.yaw, and the angle's sign"
+        turn = f"{math.degrees(abs(offset_rad)):.0f}° to the {'left' if offset_rad > 0 else 'right'}"
+        return f"the angles point {turn} of the truth. Check mount.yaw, and the angle's sign"
     drift, drift_std = drift_rad_m(fusion)
     if abs(drift) > SURE * drift_std and abs(drift) * fusion.trails[receiver].odometer.driven_m > MAX_DRIFTED_RAD:
         return (

@@ -76,6 +76,8 @@ class Converter:
         """With all chunks joined: makes `time` seconds, and says what was left out."""
         if {"time", "date"} & values.keys():
             values["time"] = self._times.seconds(values, self.columns)
+        if "time" in self.columns:
+            self.columns["time"] = replace(self.columns["time"], is_clock=self._times.are_clocks)
         for problem in self._left_out.values():
             notify(f"{self._path}, {problem}; such cells are left out")
         blank = [code for text, code in self.ids["tx_id"].codes.items() if not all(self._parts_of("tx_id", text))]

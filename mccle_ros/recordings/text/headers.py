@@ -88,9 +88,16 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "position_std": ("length",),
     "yaw_std": ("angle",),
 }
+VAGUE = frozenset({"id", "z", "pitch", "roll", "azimuth", "distance"})  # titles to notice, and no names to offer
 # Names that count only if no column has one of those above.
 LAST_RESORTS = {
     "time": ("log_time", "time_utc", "utc_time", "utc"),
+    # Not any title with the word: it may be the date of a capture or a download.
+    "date": tuple(
+        name
+        for word in ("survey", "obs", "observation", "fix", "sample", "tracking", "event", "gps", "local", "utc")
+        for name in (f"{word}_date", f"date_{word}", f"date_of_{word}")
+    ),
     "rx_id": ("station_id", "receiver_id", "tower"),
     "bearing": ("true_bearing", "lob"),
 }
@@ -110,6 +117,7 @@ class Column:
     spare: bool = False  # the log can do without it, so a fault in it is a warning
     named: bool = False  # by --column
     joined: tuple[int, ...] = ()  # further columns of an id
+    is_clock: bool = False  # it has turned out to hold times of day
 
     @property
     def factor(self) -> float | None:

@@ -49,7 +49,11 @@ class Times:
     def __init__(self, path: Path, order: str) -> None:
         self._path, self._order = path, order
         self._dates: dict[str, int] = {}
-        self._has_clocks = False
+        self._has_clocks = self._is_packed = False
+
+    @property
+    def are_clocks(self) -> bool:
+        return self._has_clocks or self._is_packed
 
     def split(self, cell: str, decimal: str) -> tuple[float, int]:
         """A cell's number or seconds, NaN if absent and infinite if unreadable; and the number of its date, or -1."""
@@ -128,7 +132,7 @@ class Times:
         if unclear.any():
             flags = " or ".join(f"--date-order {order}" for order in best)
             problem = f"the date {texts[unclear.argmax()]!r} can be read in more than one way"
-            notify(f"{self._path}: {problem}, so it is not used: give {flags}; {NEEDED_BY}")
+            notify(f"{self._path}: {problem}, so it is not used, and days are not told apart: give {flags}")
         elif texts and not most:
             notify(f"{self._path}: the date {texts[0]!r} is not like 2026-01-31, and is not used; {NEEDED_BY}")
         # Leaving out only some would keep just the days that equal their month.
@@ -141,6 +145,7 @@ class Times:
         if not unit and self._dates and not self._has_clocks and (unit := _packed_clock(known)):
             notify(f"{self._path}: {column.title} is read as a clock, {unit}; if it is seconds, give --unit time=s")
         if unit.startswith("hhmm"):
+            self._is_packed = True
             hours, rest = np.divmod(times * (100 if unit == "hhmm" else 1), 10_000)
             return np.where((rest < 6000) & (rest % 100 < 60), 3600 * hours + 60 * (rest // 100) + rest % 100, np.inf)
         typical = np.median(np.abs(known))

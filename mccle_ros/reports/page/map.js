@@ -63,7 +63,7 @@ function traces(chosen) {
       { symbol: "circle-open", color: "#080", size: 16, line: { width: 2 } }, { hoverinfo: "skip" }),
     ...[true, false].map((consistent) => {
       const own = placed.filter((fix) => fix.consistent === consistent);
-      return markers(consistent ? "position" : "inconsistent", own.map((fix) => fix.position), {
+      return markers(consistent ? "estimate" : "inconsistent", own.map((fix) => fix.position), {
         symbol: consistent ? "circle" : "x",
         color: own.map((fix) => fix.colour),
         size: own.map((fix) => (fix === chosen ? 15 : 9)),

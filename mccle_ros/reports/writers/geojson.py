@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mccle_ros.offline.fixes import time_text
 from mccle_ros.reports.sketch import Sketch
 from mccle_ros.reports.writer import Outcome, Writer
 from mccle_ros.storage.atomic import write_text
@@ -33,7 +32,7 @@ def features(sketch: Sketch) -> list[dict[str, Any]]:
     if earth is None:
         return []
     common = {key: value for key, value in located.summary.items() if key in SHARED_KEYS}
-    common |= {"time": time_text(span_s[0])} if (span_s := located.fix.span_s) else {}
+    common |= {"time": span[0]} if (span := located.fix.span_text) else {}
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         geometry = {"type": kind, "coordinates": coordinates} if coordinates else None

@@ -43,6 +43,7 @@ class Report(Writer):
         truth_xy = truth_of(located.fix.log)
         return {
             "result": located.summary,
+            "has_clocks": located.fix.log.has_clocks,
             "name": short(located.fix.name, NAME_LENGTH) or "the transmitter",
             "track": located.fix.track,
             "time": located.summary.get("start_time"),
@@ -62,9 +63,9 @@ class Report(Writer):
     def finish(self, pieces: list[dict[str, Any]], outcome: Outcome) -> None:
         from plotly.offline import get_plotlyjs
 
-        rows, earth = position_rows([piece["result"] for piece in pieces]), outcome.earth
+        rows, earth = position_rows([piece["result"] for piece in pieces], pieces[0]["has_clocks"]), outcome.earth
         fixes = [
-            {key: value for key, value in piece.items() if key != "result"}
+            {key: value for key, value in piece.items() if key not in ("result", "has_clocks")}
             | {"cells": [short(cell, NAME_LENGTH) for cell in row.values()]}
             for piece, row in zip(pieces, rows, strict=True)
         ]

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 
-from mccle_ros.offline.fixes import time_text
 from mccle_ros.offline.search import truth_of
 from mccle_ros.recordings.log import Log
 from mccle_ros.reports.located_tables import place_text, verdict
@@ -78,7 +77,7 @@ def _draw_fix(figure: Figure, sketch: Sketch) -> None:
     handles, labels = whole.get_legend_handles_labels()
     figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.53, 0.135), ncol=len(labels), frameon=False)
 
-    when = f", {time_text(span_s[0])}" if (span_s := located.fix.span_s) else ""
+    when = f", first heard at {span[0]}" if (span := located.fix.span_text) else ""
     figure.text(0.5, 0.96, _plain((short(located.fix.name, 60) or "the transmitter") + when), ha="center", size=14)
     result = f"{place_text(located.summary)}; " * located.has_position + verdict(located.summary)
     figure.text(0.5, 0.915, result, ha="center", size=11)
@@ -107,7 +106,7 @@ def _draw_panel(axes: Axes, sketch: Sketch) -> None:
         for level, style in ((0.5, ":"), (0.9, "-")):
             rings = [ring for part in sketch.region(level) for ring in part]
             lines(rings, f"{level:.0%} region", colors="navy", linestyles=style, linewidths=1.3)
-        axes.plot(*posterior.map_xy, "P", color="darkorange", markeredgecolor="black", markersize=10, label="position")
+        axes.plot(*posterior.map_xy, "P", color="darkorange", markeredgecolor="black", markersize=10, label="estimate")
     if (tx_xy := truth_of(located.fix.log)) is not None:
         axes.plot(*tx_xy, "o", markersize=13, markerfacecolor="none", markeredgewidth=2, color="green", label="truth")
     size = 8 if len(sketch.stations) <= FEW else 4

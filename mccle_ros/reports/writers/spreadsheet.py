@@ -4,7 +4,6 @@ import csv
 import re
 from typing import Any
 
-from mccle_ros.offline.fixes import time_text
 from mccle_ros.reports.sketch import Sketch
 from mccle_ros.reports.tables import printable
 from mccle_ros.reports.writer import Outcome, Writer
@@ -19,7 +18,7 @@ class Report(Writer):
 
     def piece(self, sketch: Sketch) -> dict[str, Any]:
         located, result = sketch.located, sketch.located.summary
-        start, end = map(time_text, span_s) if (span_s := located.fix.span_s) else ("", "")
+        start, end = located.fix.span_text or ("", "")
         digits = {} if located.fix.log.projection else {"x": 3, "y": 3}
         digits |= {"lat": 8, "lon": 8} if located.earth else {}
         digits |= {"std_x_m": 3, "std_y_m": 3, "area_90_m2": 4, "error_m": 3}
