@@ -65,10 +65,10 @@ def test_an_interrupted_training_resumes_to_the_same_weights(small_data, tmp_pat
 def test_divergence_stops_training_and_keeps_the_best_epoch(small_data, tmp_path, monkeypatch):
     train_epoch = training._train_epoch
 
-    def wreck_the_third(model, forward, optimizer, split, recipe, epoch, rng):
-        train_epoch(
-            model, forward, optimizer, split, Recipe(epochs=3, learning_rate=1e6) if epoch == 2 else recipe, epoch, rng
-        )
+    def wreck_the_third(objective, forward, optimizer, split, epoch, rng):
+        if epoch == 2:
+            objective.recipe = Recipe(epochs=3, learning_rate=1e6)
+        train_epoch(objective, forward, optimizer, split, epoch, rng)
 
     monkeypatch.setattr(training, "_train_epoch", wreck_the_third)
     with pytest.raises(training.TrainingDiverged, match=r"diverged in epoch 3.*epoch 2, the best, is kept"):

@@ -116,8 +116,8 @@ def test_a_search_indoors(mccle, sionna):
 
 @needs_ros
 def test_the_readmes_demo_finds_the_transmitter_on_sionna_and_draws_it(mccle, sionna):
-    (demo,) = (command for command in commands("README.md") if command[0] == "mccle")
-    code, output, errors = mccle(*demo[1:], "--readings", 24)
+    (demo,) = (command for command in commands("README.md") if command[0] == "scripts/demo")
+    code, output, errors = mccle("demo", *demo[1:], "--readings", 24)
     assert (code, errors) == (0, "")
     assert float(re.search(r"is ([\d.]+) m from the transmitter \(model default, channel sionna\)", output)[1]) < 1
     assert Image.open("mccle-demo/demo.gif").n_frames > 10 and is_picture("mccle-demo/demo.png")

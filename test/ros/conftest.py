@@ -7,6 +7,8 @@ import pytest
 if find_spec("rclpy") is None:
     pytest.skip("rclpy is not installed", allow_module_level=True)
 
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rig import Rig
 
 from mccle_ros.ros.harness.processes import stage
@@ -20,6 +22,24 @@ def rig():
         built = Rig(on)
         yield built
         built.close()
+
+
+@pytest.fixture
+def start(rig):
+    """Starts the simulator or the seeker in this process. The condition that it gives spins them."""
+    executor, nodes = SingleThreadedExecutor(context=rig.node.context), []
+
+    def started(kind, **parameters):
+        overrides = [Parameter(name, value=value) for name, value in parameters.items()]
+        nodes.append(kind(context=rig.node.context, namespace=rig.node.get_namespace(), parameter_overrides=overrides))
+        executor.add_node(nodes[-1])
+        return lambda condition: rig.wait(lambda: executor.spin_once(timeout_sec=0.01) or condition())
+
+    yield started
+    executor.shutdown()
+    for node in nodes:
+        node.close()
+        node.destroy_node()
 
 
 def pytest_collection_modifyitems(items):

@@ -11,8 +11,6 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, Vector3
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import OccupancyGrid
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
 from rig import READINGS, TX, floor_plan
 from world import ring
 
@@ -29,24 +27,6 @@ KEEPOUT = yaml.safe_load((ROOT / "config/nav2_keepout.yaml").read_text())
 
 def localizer_parameters(content):
     return flatten(content["/**/mccle_localizer"]["ros__parameters"])
-
-
-@pytest.fixture
-def start(rig):
-    """Starts the simulator or the seeker in this process. The condition that it gives spins them."""
-    executor, nodes = SingleThreadedExecutor(context=rig.node.context), []
-
-    def started(kind, **parameters):
-        overrides = [Parameter(name, value=value) for name, value in parameters.items()]
-        nodes.append(kind(context=rig.node.context, namespace=rig.node.get_namespace(), parameter_overrides=overrides))
-        executor.add_node(nodes[-1])
-        return lambda condition: rig.wait(lambda: executor.spin_once(timeout_sec=0.01) or condition())
-
-    yield started
-    executor.shutdown()
-    for node in nodes:
-        node.close()
-        node.destroy_node()
 
 
 @pytest.mark.slow

@@ -104,7 +104,8 @@ class Rig:
         publisher = self._publishers[topic]
         if wait and not publisher.get_subscription_count():
             self.wait(publisher.get_subscription_count, f"a subscriber to {topic}")
-            self.on.spin(0.2)  # a best-effort subscriber learns of us a moment after we learn of it
+            # A best-effort subscriber learns of us a moment after we learn of it, and later in another process.
+            self.on.spin(0.2 if self._stop_local else 1.0)
         publisher.publish(message)
 
     def pose(self, stamp, x, y, yaw, frame_id="map", topic="rx/pose", **options):

@@ -49,15 +49,15 @@ def test_every_output_describes_one_posterior(rig, model):
     pose = rig.latest("tx/pose", PoseWithCovarianceStamped).pose
     np.testing.assert_allclose([pose.pose.position.x, pose.pose.position.y], expected.map_xy, atol=1e-3)
     np.testing.assert_allclose(pose.covariance.reshape(6, 6)[:2, :2], expected.covariance, rtol=0.3)
-    np.testing.assert_array_equal(
-        values_of(rig.latest("tx/keepout", OccupancyGrid)), 100 * expected.credible_region(0.9)
-    )
+    ranked = np.sort(probability, axis=None)[::-1]
+    region = probability >= ranked[np.searchsorted(ranked.cumsum(dtype=float), 0.9)]
+    np.testing.assert_array_equal(values_of(rig.latest("tx/keepout", OccupancyGrid)), 100 * region)
     assert float(rig.status()["tx/power_db"]) == pytest.approx(expected.power_db, abs=0.06)
 
     markers = {marker.ns: marker for marker in rig.latest("tx/markers", MarkerArray).markers}
     assert {"region_50", "region_90", "modes", "mode_masses", "bearing"} <= set(markers)
     outline = np.array([(point.x, point.y) for point in markers["region_90"].points])
-    inside = Grid().centres()[expected.credible_region(0.9)]
+    inside = Grid().centres()[region]
     np.testing.assert_allclose([outline.min(0), outline.max(0)], [inside.min(0) - 0.25, inside.max(0) + 0.25])
 
 

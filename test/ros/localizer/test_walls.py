@@ -3,18 +3,17 @@
 import math
 
 import numpy as np
-import pytest
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import OccupancyGrid
 from rig import floor_plan
 from rooms import IMAGE, TX, heard_from, room
 
 from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.seeker.node import SeekerNode
 
 ECHOES = [heard_from(IMAGE, x, y, 7.0, 100.0 + i) for i, (x, y) in enumerate([(5, 4), (2, 7), (8, 6), (3, 2), (1, 10)])]
 
 
-@pytest.mark.slow
 def test_the_model_takes_each_new_map_and_the_grid_is_the_maps(rig):
     node, values = rig.start(model="mapped", map__topic="map", grid__resolution=0.2), room().walls * 100
     for seen in (np.where(np.arange(200) < 60, values, -1), values):
@@ -26,9 +25,8 @@ def test_the_model_takes_each_new_map_and_the_grid_is_the_maps(rig):
     assert rig.latest("tx/posterior", OccupancyGrid).info.width == 100
 
 
-@pytest.mark.slow
-def test_the_seeker_heads_for_the_end_of_a_wall_that_hides_its_view(rig):
-    rig.spawn("seeker", map_topic="map")
+def test_the_seeker_heads_for_the_end_of_a_wall_that_hides_its_view(rig, start):
+    wait = start(SeekerNode, map_topic="map")
     commands = rig.inbox("cmd_vel", Twist, 10)
     rig.publish("map", floor_plan(room().walls * 100, 0.1, (0, 0, 0)), LATCHED)
     rig.pose(0.0, *TX, 0.0, topic="tx/next_view", qos=LATCHED)
@@ -37,4 +35,4 @@ def test_the_seeker_heads_for_the_end_of_a_wall_that_hides_its_view(rig):
         rig.pose(0.0, 8.0, 4.0, 0.0)  # facing the view, through the partition
         return commands and commands[-1].angular.z > math.radians(45)
 
-    rig.wait(turns_left, "a turn")
+    wait(turns_left)
