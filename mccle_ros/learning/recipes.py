@@ -31,7 +31,7 @@ _TUNED = {
     "paper": Recipe(epochs=100, batch_size=128, candidates=64, learning_rate=0.05),
     "multipath": Recipe(epochs=10, batch_size=128, candidates=48, learning_rate=0.008),
     "site": Recipe(epochs=8, batch_size=128, candidates=48, learning_rate=0.006, weight_decay=0.02),
-    "mapped": Recipe(epochs=6, batch_size=192, candidates=24, learning_rate=0.004, weight_decay=0.01, rivals="guided"),
+    "mapped": Recipe(epochs=5, batch_size=192, candidates=24, learning_rate=0.004, weight_decay=0.01, rivals="guided"),
     "gauss-cart": _GAUSSIAN,
     "gauss-polar": _GAUSSIAN,
 }

@@ -23,15 +23,16 @@ SEEDS_A_SEED = 10_000
 POWER_STD_DB = 5.0
 RAYS = 6000  # find nine in ten of the paths that 20,000 do, in a third of the time
 THROUGH_WALLS_SHARE = 0.12
-# The chance of each, and the carriers in GHz for which ITU-R P.2040 defines it.
+# The chance of each, and the carriers in GHz for which ITU-R P.2040 defines it. One reading cannot show the material.
+# Metal is the hardest, with many reflections of like strength, so a model that seldom met it would be too sure there.
 MATERIALS = {
-    "concrete": (0.5, 1, 100),
-    "brick": (0.1, 1, 40),
+    "concrete": (0.35, 1, 100),
+    "metal": (0.25, 1, 100),
     "plasterboard": (0.1, 1, 100),
     "wood": (0.08, 0.001, 100),
     "glass": (0.08, 0.1, 100),
     "marble": (0.04, 1, 60),
-    "metal": (0.1, 1, 100),
+    "brick": (0.1, 1, 40),
 }
 
 
