@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from mccle_ros import __version__
+from mccle_ros.compute.blas import ask_for_one_blas_thread
 from mccle_ros.reports.tables import printable
 from mccle_ros.timing.progress import doing, showing_log
 
@@ -58,6 +59,7 @@ def _bar_is_shown() -> bool:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    ask_for_one_blas_thread()
     arguments = build_parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id may hold what the terminal cannot

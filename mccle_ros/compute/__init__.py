@@ -1,1 +1,1 @@
-"""Where work runs: torch's device, and the ranks of a distributed job."""
+"""Where work runs: torch's device, the threads, and the ranks of a distributed job."""

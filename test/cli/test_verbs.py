@@ -1,7 +1,10 @@
 """The command, and the rules of the layout."""
 
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -102,3 +105,11 @@ def test_bad_input_gets_one_line_and_writes_nothing(mccle, small_data, tmp_path,
     code, output, errors = mccle(*arguments.format(data=small_data.folder).split())
     assert code != 0 and output == "" and errors.count("\n") == 1 and message in errors
     assert not list(tmp_path.iterdir())
+
+
+def test_the_command_holds_numpy_to_one_thread():
+    program = "from mccle_ros.cli.main import main\ntry: main(['--version'])\nfinally: import numpy, psutil; "
+    program += "print(psutil.Process().num_threads())"
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.split()[-1] == "1"

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from mccle_ros.compute.blas import ask_for_one_blas_thread
 from mccle_ros.notices import require
 from mccle_ros.ros.common.faults import Drop, internal_error
 from mccle_ros.timing.progress import doing, showing_log
@@ -42,8 +43,7 @@ def _log(name: str, text: str, is_warning: bool) -> None:
 
 
 def _run(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None) -> int:
-    # NumPy's matrices here are small, and its idle threads would spin against those that score.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    ask_for_one_blas_thread()
     stop = threading.Event()
     # While it starts there is nothing to save, and a first start spends a minute in a compiler that takes no exception.
     _on_signals(lambda: os._exit(0))
