@@ -89,6 +89,10 @@ class Localizer:
         self.model = model
         self._change(replace(self.setup, model=model))
 
+    def expect_few_readings(self) -> None:
+        """Keep half as many filters, which does for the handful of bearings of one fix."""
+        self._change(replace(self.setup, is_brief=True))
+
     def update(self, measurement: Measurement) -> None:
         """Add a reading. That costs the same however many came before."""
         self._check(measurement)

@@ -1,5 +1,6 @@
 """Works through many fixes on several cores."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -47,6 +48,7 @@ def in_order(job: Callable[[int], T], count: int, workers: int) -> Generator[T, 
 def _start(job: Callable[[int], Any]) -> None:
     global _job
     _job = job
+    gc.freeze()  # sweeping what was inherited would copy its pages
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and winds up
     torch.set_num_threads(1)  # OpenMP's threads do not survive a fork
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -232,3 +232,17 @@ def test_a_grown_grid_keeps_the_evidence_of_its_old_cells(model):
     before = localizer.posterior().probability
     localizer.regrid(grown)
     assert total_variation(localizer.posterior().probability[27:77, 63:113], before) < 0.01
+
+
+def test_few_bearings_get_nearly_the_same_posterior_from_fewer_filters():
+    stations = [(10.0, 20.0), (90.0, 15.0), (55.0, 95.0)]
+    readings = [
+        Measurement(60.0 * i, x, y, 0.0, math.atan2(TX[1] - y, TX[0] - x) + 0.03, receiver=str(i))
+        for i, (x, y) in enumerate(stations)
+    ]
+    usual, brief = (Localizer(load_model("bearing"), Grid(resolution=1.0)) for _ in range(2))
+    brief.expect_few_readings()
+    for localizer in (usual, brief):
+        localizer.update_many(readings)
+    assert len(brief.gathering.whole().fusion.bank) < 0.6 * len(usual.gathering.whole().fusion.bank)
+    assert np.abs(usual.posterior().probability - brief.posterior().probability).sum() / 2 < 0.1

@@ -31,6 +31,14 @@ class Conditional(NamedTuple):
     habits: np.ndarray  # [4 for each clue, m]
 
 
+class Marginals(NamedTuple):
+    """Each entry of the state on its own, with one receiver's errors and habits."""
+
+    mean: np.ndarray  # [state, n]
+    variance: np.ndarray
+    habits: np.ndarray
+
+
 @dataclass(frozen=True)
 class Resting:
     """A receiver that is not the latest. Given the transmitter, another's readings say nothing of its errors."""
@@ -81,8 +89,9 @@ class Bank:
         """The others, which are the transmitter's."""
         return np.delete(np.arange(len(self.mean)), self.own)
 
-    def habits_of(self, clue: int) -> np.ndarray:
-        return self.habits[len(NEW_HABITS) * clue :][: len(NEW_HABITS)]
+    @property
+    def marginals(self) -> Marginals:
+        return Marginals(self.mean, self.covariance.diagonal().T, self.habits)
 
     def __len__(self) -> int:
         return len(self.log_weight)
@@ -109,6 +118,10 @@ class Bank:
 
 def new_habits(clues: int, count: int) -> np.ndarray:
     return np.tile(NEW_HABITS[:, None], (clues, count))
+
+
+def habits_of(habits: np.ndarray, clue: int) -> np.ndarray:
+    return habits[len(NEW_HABITS) * clue :][: len(NEW_HABITS)]
 
 
 def guess_row(clue: int) -> int:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from mccle_ros.inference.filters.bank import NEW_HABITS, Bank, Conditional, Resting, new_habits
+from mccle_ros.inference.filters.bank import NEW_HABITS, Bank, Conditional, Marginals, Resting, new_habits
 
 MAX_RESTING = 256  # beyond, the longest unheard is taken for a new one when it comes back
 
@@ -31,6 +31,19 @@ def switch(bank: Bank, receiver: str) -> Bank:
         covariance[np.ix_(own, shared)], covariance[np.ix_(shared, own)] = cross, cross.transpose(1, 0, 2)
         covariance[np.ix_(own, own)] = left + np.einsum("otn,ptn->opn", cross, slope)
     return Bank(bank.log_weight, bank.guess, mean, covariance, habits, receiver, resting)
+
+
+def marginals(bank: Bank, receiver: str) -> Marginals:
+    """Those of `switch(bank, receiver)`, for a receiver that has been heard, without the work of all covariances."""
+    if receiver not in bank.resting:
+        return switch(bank, receiver).marginals
+    own, shared = bank.own, bank.shared
+    intercept, slope, left, habits = bank.resting[receiver].conditional()
+    mean, variance = bank.mean.copy(), bank.marginals.variance.copy()
+    mean[own] = intercept + np.einsum("osn,sn->on", slope, mean[shared])
+    cross = np.einsum("osn,stn->otn", slope, np.ascontiguousarray(bank.covariance[np.ix_(shared, shared)]))
+    variance[own] = left.diagonal().T + (cross * slope).sum(1)
+    return Marginals(mean, variance, habits)
 
 
 def _put_to_rest(bank: Bank) -> Resting:

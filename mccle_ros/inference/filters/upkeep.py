@@ -74,10 +74,11 @@ def merge(bank: Bank) -> Bank:
     cells = np.rint(np.array([cos * x + sin * y, cos * y - sin * x]) / (MERGE_SIDE * 2**octaves))
     keys = _HASH @ np.vstack([(1, 128, 16_384) @ bank.guess, turn, octaves, cells.clip(-1e15, 1e15)]).astype(np.int64)
 
-    order = np.lexsort([-bank.log_weight, keys])
-    is_first = np.append(True, keys[order[1:]] != keys[order[:-1]])
+    rising = np.sort(keys)
+    is_first = np.append(True, rising[1:] != rising[:-1])
     if is_first.mean() > 0.95:
         return bank
+    order = np.lexsort([-bank.log_weight, keys])
     starts, group = np.flatnonzero(is_first), is_first.cumsum() - 1
     merged = bank.take(order[starts])
     share = np.exp(bank.log_weight[order] - merged.log_weight[group])
@@ -105,13 +106,15 @@ def thin(bank: Bank, log_mass: np.ndarray, most: int) -> Bank:
     if len(alive) <= most:
         return bank if len(alive) > 0.9 * len(bank) and len(bank) <= most else bank.take(alive)
     # In strips across the map, so that the sampling is even in space.
-    strip = bank.mean[X, alive].argsort().argsort() * math.isqrt(most // 4) // len(alive)
+    strip = np.empty(len(alive), np.int16)  # short integers sort several times as fast
+    strip[bank.mean[X, alive].argsort()] = np.arange(len(alive)) * math.isqrt(most // 4) // len(alive)
     alive = alive[np.lexsort([bank.mean[Y, alive], strip])]
     worth = np.exp((log_mass[alive] - log_mass.max()) / 2)
-    ranked = np.sort(worth)
+    parted = np.partition(worth, -most)
+    heaviest = np.sort(parted[-most:])[::-1]
     # With the k heaviest kept for sure, the others share the remaining places.
-    rest, sure = ranked.cumsum()[::-1][:most], np.arange(most)
+    rest, sure = parted[:-most].sum() + heaviest[::-1].cumsum()[::-1], np.arange(most)
     scales = (most - sure) / rest
-    chance = np.minimum(worth * scales[np.argmax(scales * ranked[::-1][:most] <= 1)], 1)
+    chance = np.minimum(worth * scales[np.argmax(scales * heaviest <= 1)], 1)
     kept = np.flatnonzero(np.diff(np.floor(np.append(0, chance.cumsum()) + 0.5)) > 0)
     return bank.take(alive[kept], bank.log_weight[alive[kept]] - np.log(chance[kept]))

@@ -28,6 +28,7 @@ from mccle_ros.inference.filters.bank import (
     Bank,
     X,
     Y,
+    habits_of,
     normalised,
 )
 from mccle_ros.inference.filters.branches import Ways, branch, foresee
@@ -95,7 +96,7 @@ def updated(
     misfit, gain = heights[-1, -1] / total, setting.weight * np.log(total)
     mass, log_total = normalised(log_mass + gain)
     if setting.adapts:
-        habits = bank.habits_of(ANGLE)
+        habits = habits_of(bank.habits, ANGLE)
         kept = 1 - (habits[HEARD] >= MEMORY_READINGS) / MEMORY_READINGS
         habits[OUTLIERS], habits[HEARD] = kept * habits[OUTLIERS] + misfit, kept * habits[HEARD] + 1
     bank = replace(bank, log_weight=bank.log_weight + gain - (bank.log_weight + gain).max())
@@ -199,7 +200,7 @@ def _ways(bank: Bank, heard: Heard, sizes: Sizes, setting: Setting) -> Ways:
     error = np.einsum("asrn,sn->arn", slope, bank.mean) - (by_position.conj() * heard.shift).real
     slope[:, X], slope[:, Y], slope[1, POWER] = by_position.real, by_position.imag, setting.power_std / NEPERS_PER_DB
 
-    habits, log_weight = bank.habits_of(ANGLE), heard.log_weight.copy()
+    habits, log_weight = habits_of(bank.habits, ANGLE), heard.log_weight.copy()
     rate = outlier_share(habits[OUTLIERS], habits[HEARD], setting.outlier_rate)
     rate = rate.clip(setting.outlier_rate, MAX_OUTLIER_SHARE)
     log_weight += np.log1p(-rate)

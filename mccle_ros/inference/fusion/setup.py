@@ -20,6 +20,7 @@ class Setup:
     options: FusionOptions
     guesses: Guesses
     backend: Backend
+    is_brief: bool = False  # so few readings will come that no faint filter can grow to matter
 
     @property
     def power_std_db(self) -> float:

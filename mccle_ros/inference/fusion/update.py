@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mccle_ros.inference.backend import Backend
-from mccle_ros.inference.filters.bank import Bank, guess_row
+from mccle_ros.inference.filters.bank import Bank, guess_row, habits_of
 from mccle_ros.inference.filters.correction import POINTS, Evidence, cholesky
 from mccle_ros.inference.filters.guesses import Sizes
 from mccle_ros.inference.filters.terms import Filters, Forecast, Setting
@@ -49,7 +49,8 @@ def predicted(backend: Backend, bank: Bank, sizes: Sizes, setting: Setting) -> t
     copies = {name: getattr(bank, name).copy() for name in ("log_weight", "mean", "habits")}
     bank = replace(bank, **copies, covariance=bank.covariance.copy("F"))
     clue = setting.clue
-    filters = Filters(bank.log_weight, bank.guess[guess_row(clue)], bank.mean, bank.covariance, bank.habits_of(clue))
+    guess, habits = bank.guess[guess_row(clue)], habits_of(bank.habits, clue)
+    filters = Filters(bank.log_weight, guess, bank.mean, bank.covariance, habits)
     expected = Forecast.blank(len(bank.mean), len(bank), math.tau if clue == ANGLE else NO_PERIOD)
     backend.predict(filters, sizes, setting, expected)
     return bank, filters, expected

@@ -19,6 +19,7 @@ FLOOR_MASS = 1e-7  # shared by the cells that the prior allows
 LEAST_ALLOWED_MASS = 1e-5  # a mixture with less on allowed cells is widened until it reaches them
 REPAINT_BELOW = 0.1  # if the prior leaves less of the mass, the tails count
 MODE_LEVEL, MODE_CELLS_SORTED = 0.99, 10_000
+BITS_WITHIN_BAND = 18  # of a float32, which leaves 32 bands to an octave
 MAX_SAMPLES, DRAWS_PER_BATCH = 10_000_000, 1_000_000
 LEAST_ACCEPTED = 0.02  # of draws from the mixture; below it, cells are drawn instead
 
@@ -84,8 +85,7 @@ class Location:
 
     def credible_region(self, level: float = 0.9) -> np.ndarray:
         """The fewest cells that hold `level` of the mass, as a mask shaped like `probability`."""
-        count = self._cells_for(level)
-        lowest = self._ranked[0][count - 1]
+        count, lowest = self._fullest(level)
         region = self.probability > lowest
         tied = np.flatnonzero(self.probability == lowest)
         region.flat[tied[: count - np.count_nonzero(region)]] = True
@@ -93,7 +93,7 @@ class Location:
 
     def credible_area(self, level: float = 0.9) -> float:
         """Of `credible_region`, in m²."""
-        return self._cells_for(level) * self.grid.resolution**2
+        return self._fullest(level)[0] * self.grid.resolution**2
 
     def sample(self, count: int, seed: int | np.random.Generator | None = None) -> np.ndarray:
         """Positions [count, 2] drawn from the posterior."""
@@ -157,10 +157,12 @@ class Location:
         return mean, covariance + CELL_VARIANCE * np.eye(2)
 
     @cached_property
-    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cells' masses in falling order, and their running sum."""
-        values = np.sort(self._lit[1])[::-1]
-        return values, values.astype(float).cumsum()
+    def _bands(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each lit cell's band of nearly equal masses, counted from the fullest, and the running sum over bands."""
+        mass = self._lit[1]
+        rising = mass.view(np.int32) >> BITS_WITHIN_BAND  # positive floats are in the order of their bits
+        band = rising.max() - rising
+        return band, np.bincount(band, mass).cumsum()
 
     @cached_property
     def _lit(self) -> tuple[np.ndarray, np.ndarray]:
@@ -168,11 +170,16 @@ class Location:
         cells = np.flatnonzero(self.probability > 1e-6 / self.probability.size)
         return cells, self.probability.take(cells)
 
-    def _cells_for(self, level: float) -> int:
+    def _fullest(self, level: float) -> tuple[int, float]:
+        """How many cells hold `level`, and the mass of the last. Only the band in which they end is sorted."""
         if not 0 < level < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}")
-        values, cumulative = self._ranked
-        return min(int(np.searchsorted(cumulative, level - 1e-7)) + 1, len(values))
+        (band, cumulative), wanted = self._bands, level - 1e-7
+        last = min(int(np.searchsorted(cumulative, wanted)), len(cumulative) - 1)
+        falling = np.sort(self._lit[1][band == last])[::-1]
+        missing = wanted - (cumulative[last - 1] if last else 0.0)
+        within = min(int(np.searchsorted(falling.cumsum(dtype=float), missing)) + 1, len(falling))
+        return int(np.count_nonzero(band < last)) + within, float(falling[within - 1])
 
     @cached_property
     def _peaks(self) -> Peaks:

@@ -7,7 +7,7 @@ import pytest
 
 from mccle_ros.inference.filters import motion, upkeep
 from mccle_ros.inference.filters.bank import XY, Bank
-from mccle_ros.inference.filters.resting import switch
+from mccle_ros.inference.filters.resting import marginals, switch
 
 
 def random_bank(count, seed=0):
@@ -45,3 +45,11 @@ def test_thinning_keeps_a_faint_modes_mass():
     thinned = upkeep.thin(bank, bank.log_weight, 300)
     before, after = (np.exp(own.log_weight[own.mean[XY][0] < 0]).sum() for own in (bank, thinned))
     assert len(thinned) <= 301 and after == pytest.approx(before, rel=0.15)
+
+
+@pytest.mark.parametrize("receiver", ["a", "b"])
+def test_marginals_are_those_of_the_whole_state(receiver):
+    bank = motion.move(switch(random_bank(5), "b"), 2.0, 3.0)
+    whole, own = switch(bank, receiver), marginals(bank, receiver)
+    np.testing.assert_allclose(own.mean, whole.mean, atol=1e-10)
+    np.testing.assert_allclose(own.variance, np.einsum("ssn->sn", whole.covariance), atol=1e-10)

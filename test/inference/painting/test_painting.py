@@ -152,3 +152,12 @@ def test_the_priors_mean_near_a_point_counts_walls_and_the_outside_as_zero():
     np.testing.assert_allclose(Prior(GRID, None).mean_near(xy, half_m), [1, 1, 0.25, 0, 0, 1], atol=1e-6)
     walled = Prior(GRID, np.ones(GRID.shape) * (np.arange(61) < 30))
     np.testing.assert_allclose(walled.mean_near(xy, half_m), [1, 0.5, 0.25, 0, 0, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("level", [0.01, 0.5, 0.9, 0.999])
+def test_a_region_is_the_fullest_cells_as_a_whole_sort_finds_them(level):
+    location = locate(mixture_of((60, 15.2, 12.3, 9, 4, 0), (40, 45.6, 30.1, 1, 6, 0)))
+    falling = np.sort(location.probability.ravel())[::-1]
+    count = np.searchsorted(falling.cumsum(dtype=float), level) + 1
+    np.testing.assert_array_equal(np.sort(location.probability[location.credible_region(level)])[::-1], falling[:count])
+    assert location.credible_area(level) == count * GRID.resolution**2
