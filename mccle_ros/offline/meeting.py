@@ -37,6 +37,9 @@ UNKNOWN = (
     "the likely causes are a wrong column, such as the mount's heading in place of the measured angle (--column); "
     "swapped axes; some back bearings; or readings of several transmitters or occasions (--column tx_id=, --fix-gap)"
 )
+UNKNOWN_OF_DEVICE = (
+    "the likely causes are a wrong heading, or readings of several transmitters or occasions (--fix-gap)"
+)
 
 
 def plainly_meet(rays: Rays) -> bool:
@@ -61,11 +64,12 @@ def why_apart(rays: Rays, spread_rad: float = 0.0) -> str:
     likely = [cause for cause in sorted(leads, key=leads.__getitem__)[::-1] if leads[cause] > max(leads.values()) - 1]
     if meet and not likely:
         return ""
-    return "the bearings do not meet; " + ("; and ".join(likely) or UNKNOWN)
+    unknown = UNKNOWN_OF_DEVICE if rays.log.has_device_positions else UNKNOWN
+    return "the bearings do not meet; " + ("; and ".join(likely) or unknown)
 
 
 def names_a_cause(apart: str) -> bool:
-    return bool(apart) and not apart.endswith(UNKNOWN)
+    return bool(apart) and not apart.endswith((UNKNOWN, UNKNOWN_OF_DEVICE))
 
 
 def run_side_by_side(rays: Rays, spread_rad: float = 0.0) -> bool:
@@ -115,7 +119,7 @@ def _other_readings(rays: Rays) -> Iterator[tuple[str, Rays]]:
     yield BACK, rays.turned_to(rays.directions + math.pi)
     if (projection := rays.log.projection) is None:
         yield SWAPPED.format(first="x, or the easting,", second="y"), replace(rays, at=1j * rays.at.conj())
-    elif abs(projection.lon) < 90:
+    elif abs(projection.lon) < 90 and not rays.log.has_device_positions:
         # A degree of longitude has another length at the other latitude.
         here, there = (max(math.cos(math.radians(degrees)), 1e-3) for degrees in (projection.lat, projection.lon))
         swapped = rays.at.imag * there + 1j * rays.at.real / here

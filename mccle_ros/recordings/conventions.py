@@ -57,7 +57,7 @@ def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchor
     if "elevation" in values:
         rows["elevation"] = _elevation(path, fields, options)
 
-    north = north - math.radians(options.declination)
+    north = north - math.radians(options.declination_deg)
     if "bearing" in values:
         rows["yaw"], rows["aoa"] = north, -radians("bearing")
     elif "heading" in values:

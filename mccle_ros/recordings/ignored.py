@@ -54,7 +54,7 @@ def tell_of_idle_flags(path: Path, options: LogOptions, own: dict[str, Column], 
     for flag, reason in idle:
         notify(f"{path}: {flag} has no effect: {reason}")
     compasses = [columns[name].title for name in ("bearing", "heading") if name in columns]
-    for title in filter(is_magnetic, () if options.declination else compasses):
+    for title in filter(is_magnetic, compasses if options.declination is None else ()):
         notify(
             f"{path}: the column {title[:80]!r} seems to count from magnetic north, and is read as if from true north: "
             "give the site's --declination DEGREES, with east positive"

@@ -42,7 +42,9 @@ class LogOptions(Settings):
     length_unit: str = setting("m", "For positions whose header gives no unit.", choices=("m", "cm", "mm", "km", "ft"))
     clockwise: bool = setting(False, "The angle of arrival runs clockwise.")
     compass: bool = setting(False, "In an x-y log, `heading` and `bearing` run clockwise from +y.")
-    declination: float = setting(0.0, "Added to compass directions; east is positive.", "degrees", low=-180, high=180)
+    declination: float | None = setting(
+        None, "Added to compass directions; east is positive.", "degrees", kind=float, low=-180, high=180
+    )
     decimal: str = setting("auto", "The decimal mark.", choices=("auto", "point", "comma"))
     encoding: str = setting(
         "", "The text encoding, such as cp1251, where the file does not mark it.", placeholder="NAME"
@@ -93,6 +95,10 @@ class LogOptions(Settings):
     optional_angle: bool = setting(False, "A row with a level may lack its angle, as one with a range always may.")
     skip_bad_rows: bool = setting(False, "Warn of bad rows and go on without them.")
 
+    @property
+    def declination_deg(self) -> float:
+        return self.declination or 0.0
+
 
 @dataclass(frozen=True)
 class Log:
@@ -105,6 +111,7 @@ class Log:
     has_headings: bool = True  # if not, each yaw is a stand-in
     sense: str = ""  # of the file's own angles, if known: "counter-clockwise", "clockwise" or "compass"
     clockwise_flag: bool | None = False  # whether --clockwise was given; None if it has no effect on this log
+    has_device_positions: bool = False  # in columns of a fixed order, which nobody can have swapped
     has_clocks: bool = False  # the file wrote times of day
     lines: np.ndarray | None = None  # of each row in the file
 

@@ -29,7 +29,8 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     _tell_of_twins(path, "transmitters", log.tx_ids)
     _tell_of_twins(path, "receivers", [] if options.anchors else log.rx_ids)
     is_switched = "clockwise" in kind.FLAGS and log.sense != "compass"
-    return replace(log, clockwise_flag=options.clockwise if is_switched else None)
+    is_by_device = "anchors" not in kind.FLAGS  # any other kind may take its positions from someone's table
+    return replace(log, clockwise_flag=options.clockwise if is_switched else None, has_device_positions=is_by_device)
 
 
 def _tell_of_twins(path: Path, what: str, ids: list[str]) -> None:

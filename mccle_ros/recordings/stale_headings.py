@@ -23,7 +23,8 @@ def mend_headings(path: Path, fields: Fields, options: LogOptions) -> None:
     headings, legs = fields.values["heading"], list(_slow_legs(fields))
     if options.heading_from_track:
         for rows, course_deg in legs:
-            headings[rows] = course_deg - options.declination  # a course is true, and the declination is added later
+            # A course is true, and the declination is added later.
+            headings[rows] = course_deg - options.declination_deg
         if not legs:
             notify(f"{path}: --heading-from-track has no effect: the receiver never moves slowly with one heading")
         return

@@ -59,7 +59,7 @@ class Unused:
         if angle == "bearing" and not used[angle].named and "heading" in found:
             flags = f"{column_flag('heading', found['heading'][0])} {column_flag('aoa', used[angle].title)} --clockwise"
             self._say(found["heading"][:1], f"if the bearing counts from it and not from north, give {flags}")
-        if "declination" in found and {"bearing", "heading"} & used.keys() and not options.declination:
+        if "declination" in found and {"bearing", "heading"} & used.keys() and options.declination is None:
             self._say(found["declination"], "if the bearings are magnetic, give --declination DEGREES")
         if "zone" in found:
             self._say(found["zone"], "each position must be whole in its own cell, with its sign, and all in one zone")

@@ -103,6 +103,7 @@ def test_times_of_day_are_shown_as_such(mccle, sheet, tmp_path):
 def test_a_magnetic_bearing_asks_for_the_declination(sheet, title):
     log, named = sheet(lat=LATS, lon=LONS, **{title: BEARINGS}), f"--column 'bearing={title}'"
     assert "--declination" in read(log, named)[1] and not read(log, f"{named} --declination 3")[1]
+    assert not read(log, f"{named} --declination 0")[1]
     assert not read(sheet(lat=LATS, lon=LONS, Magpie=BEARINGS), "--column bearing=Magpie")[1]
 
 

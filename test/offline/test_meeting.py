@@ -56,6 +56,7 @@ def test_a_swapped_latitude_and_longitude_is_named():
     x, y, _ = projection.to_plane(np.array(lon), np.array(lat))
     log = replace(log_of(np.column_stack([x, y, back])), projection=projection)
     assert "which column is the latitude" in why_apart(Rays.of(MODEL, log))
+    assert "column" not in why_apart(Rays.of(MODEL, replace(log, has_device_positions=True)))
 
 
 def test_angles_that_run_the_wrong_way_are_named():

@@ -164,6 +164,7 @@ def test_a_krakens_row_that_starts_with_a_spreadsheets_error_is_no_comment(tmp_p
 
 def test_a_krakens_stale_heading_on_foot(tmp_path):
     log, said = read(path := kraken(tmp_path / "log", step_s=20, logged_heading=215))
+    assert log.has_device_positions
     assert worst_miss_deg(log) > 90 and worst_miss_deg(read(path, hints(said)[0])[0]) < 0.6
     assert not read(kraken(tmp_path / "log", step_s=20))[1]
     assert "no effect" in read(kraken(tmp_path / "log"), "--heading-from-track --anchors none")[1]

@@ -73,7 +73,7 @@ class GpsPoses(Poses):
     def fix(self, receiver: str, stamp: float) -> Fix:
         options, antenna = self.options, self._at(self._positions, stamp, "GPS fix")
         imu = self._at(self._attitudes, stamp, "Imu message") if self.has_headings else ALIGNED
-        turn = antenna.pose.yaw + options.imu_yaw_offset - math.radians(options.declination)
+        turn = antenna.pose.yaw + options.imu_yaw_offset - math.radians(options.declination_deg)
         if base := options.mount_base_frame:
             mounts = [self.frames.fix_of(own.frame_id or base, base, stamp, may_be_old=True) for own in (antenna, imu)]
         else:

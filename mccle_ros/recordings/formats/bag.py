@@ -60,7 +60,7 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
     for field in [name for name in readings.unread if not re.search("elev|err|std|var|type", name)][:1]:
         notify(f"{path}: the field {field!r} is not used; if it is the angle, give {column_flag('aoa', field)}")
     only_heeded(path, options, OWN_FLAGS | poses.FLAGS, f"a bag with the pose source '{chosen.source}'")
-    own = options if anchors else replace(options, compass=False, declination=0.0)  # neither is about a column
+    own = options if anchors else replace(options, compass=False, declination=None)  # neither is about a column
     tell_of_idle_flags(path, own, readings.columns, anchors.columns if anchors else {})
     return log
 
