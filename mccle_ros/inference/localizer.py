@@ -91,7 +91,7 @@ class Localizer:
 
     def expect_few_readings(self) -> None:
         """Keep half as many filters, which does for the handful of bearings of one fix."""
-        self._change(replace(self.setup, is_brief=True))
+        self._change(replace(self.setup, is_frugal=True))
 
     def update(self, measurement: Measurement) -> None:
         """Add a reading. That costs the same however many came before."""

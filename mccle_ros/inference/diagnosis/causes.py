@@ -12,7 +12,7 @@ from mccle_ros.grid import Area
 from mccle_ros.inference.diagnosis.persistence import persistence_gain
 from mccle_ros.inference.diagnosis.ray_fits import Fit, Rays, Search, Start, fit_all
 
-__all__ = ["MAX_RAYS", "Rays", "find_cause"]
+__all__ = ["MAX_RAYS", "MOVED", "Rays", "find_cause"]
 
 MIN_RAYS, MAX_RAYS = 8, 64
 USUAL_OFFSET_RAD = math.radians(6)
@@ -29,6 +29,7 @@ MAX_SPREAD_RAD, MIN_INLIER_SHARE = math.radians(20), 0.65
 MIN_PLACES = 3  # that speak for a cause; any two rays meet somewhere
 MIN_RAYS_EACH = 6  # of two positions
 FLOOR = 0.05  # of a ray's closeness in the coarse search, which allows for outliers
+MOVED = "the transmitter seems to have moved"
 
 
 def find_cause(rays: Rays, area: Area, moving: bool, among_walls: bool) -> str | None:
@@ -171,5 +172,5 @@ def _sentence(cause: str, fit: Fit) -> str:
         "set bearing.ambiguity (--ambiguity for a log) to front-back",
         "two": f"the angles fit two transmitters, near {first} and {last}, far better than one: "
         "give each reading its transmitter's id, unless one of them is a strong reflection",
-        "moved": f"the transmitter seems to have moved, from near {first} to {last}: set tx_speed, or start afresh",
+        "moved": f"{MOVED}, from near {first} to {last}: set tx_speed, or start afresh",
     }[cause]

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.inference.diagnosis.causes import Rays, find_cause
+from mccle_ros.inference.diagnosis.causes import MOVED, Rays, find_cause
 from mccle_ros.inference.filters.bank import XY, normalised
 from mccle_ros.inference.filters.sight import azimuth
 from mccle_ros.inference.fusion.engine import Fusion
@@ -15,6 +16,7 @@ from mccle_ros.inference.fusion.history import RECENT
 from mccle_ros.inference.fusion.parts import clues_of
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE, LEVEL
+from mccle_ros.models.kinds.mapped import Mapped
 
 MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.2
 MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  # the last in deviations
@@ -77,6 +79,17 @@ def _from_angles(fusion: Fusion, repeats: list[Measurement]) -> str:
     if len(readings) > RECENT:
         # Not evenly, which would see only one of two transmitters that take turns.
         readings = [readings[i] for i in np.sort(np.random.default_rng(0).permutation(len(readings))[:RECENT])]
+    cause = _cause_of(fusion, readings)
+    if cause.startswith(MOVED) and isinstance(model, Mapped) and (bank := fusion.bank) is not None:
+        # A run of reflections looks like a move. Only readings from within sight of the estimate can show one.
+        rx_xy = np.array([(reading.x, reading.y) for reading in readings])
+        in_sight = model.plan.in_sight(rx_xy, bank.mean[XY, fusion.mass().argmax()])
+        return cause if in_sight.all() else _cause_of(fusion, list(compress(readings, in_sight)))
+    return cause
+
+
+def _cause_of(fusion: Fusion, readings: list[Measurement]) -> str:
+    model, moving = fusion.setup.model, bool(fusion.setup.options.tx_speed)
     if not readings:
         return ""
     lobes = [model.lobes(np.array([r.aoa]), np.array([model.level_of(r)]), r.receiver) for r in readings]

@@ -18,9 +18,10 @@ OLD_GROUND_SHARE, OLD_GROUND_RANGE_SHARE = 0.35, 0.3  # of how far a shadow last
 
 # Among walls a reading is news only as far as the receiver has moved by a share of the range, or turned.
 NEWS_SHARE, NEWS_RAD, LEAST_NEWS = 0.2, 1.0, 0.1
+LEAST_FRUGAL_NEWS = 0.3  # fewer readings then share about the same weight
 BLIND_NEWS = 0.75  # what a scorer without a map cannot know of the walls is the same for every reading
 # A scorer that follows reflections draws more from each, and so errs more if the map or the material misleads it.
-MAPPED_NEWS, SAME_RAY_NEWS, SAME_RAY_RAD = 0.7, 0.6, 0.2
+MAPPED_NEWS, SAME_RAY_NEWS, SAME_RAY_RAD = 0.45, 0.6, 0.2
 
 
 def is_spare(setup: Setup, place: Place) -> bool:
@@ -62,7 +63,7 @@ def among_walls(setup: Setup, reading: Measurement, last: Measurement, place: Pl
     news = math.tanh(way_m / (NEWS_SHARE * range_m) + abs(wrap(reading.yaw - last.yaw)) / NEWS_RAD)
     if place.readings in (2, 4, 8) or place.readings % MAX_REPEATS == 0:
         news = max(news, LEAST_NEWS)
-    if news < LEAST_NEWS:
+    if news < (LEAST_FRUGAL_NEWS if setup.is_frugal else LEAST_NEWS):
         return 0.0
     if setup.model.follows_map:
         return news * MAPPED_NEWS * (SAME_RAY_NEWS if _is_same_ray(setup, reading, last) else 1)

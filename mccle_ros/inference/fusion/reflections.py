@@ -49,6 +49,7 @@ PROBES_ACROSS = 16
 ON_RAY, MOST_HIT, LEAST_HIT_MASS = 0.2, 300, 1e-4  # which filters are worth a copy for each guess
 SAME_RAY_RAD, SAME_RAY_SHARE = 0.02, 0.03
 ABOVE_NOISE_DB = 2.5
+SILENCE_CAP = 0.4  # of the likelihood of the spot that best explains a reading of mere noise
 OPEN_SHARE = 0.7  # of the prior's highest weight under a filter: a cell with less may be partly wall
 # Where a filter is looked at, in its deviations and the nearest first.
 STEPS = np.append(0, np.outer([0.7, 1.5, 2.5], np.exp(0.25j * math.pi * np.array([0, 2, 4, 6, 1, 3, 5, 7]))))
@@ -93,7 +94,10 @@ def updated(
         heights = foresee(bank, ways)
 
     total = heights.sum((0, 1))
-    misfit, gain = heights[-1, -1] / total, setting.weight * np.log(total)
+    is_ray = setup.model.level_of(reading) > setup.model.scenario.noise_peak_db + ABOVE_NOISE_DB
+    # A spot that is often unheard may be one that is never heard, so more silence must not rank such spots.
+    most = math.inf if is_ray or setting.weight == 1 else SILENCE_CAP * total.max()
+    misfit, gain = heights[-1, -1] / total, setting.weight * np.log(np.minimum(total, most))
     mass, log_total = normalised(log_mass + gain)
     if setting.adapts:
         habits = habits_of(bank.habits, ANGLE)
@@ -102,7 +106,6 @@ def updated(
     bank = replace(bank, log_weight=bank.log_weight + gain - (bank.log_weight + gain).max())
     shares = _without_twins(heights.sum(1) / total, heard)
     after = branch(bank, ways, heights, shares, mass, setting.weight)
-    is_ray = setup.model.level_of(reading) > setup.model.scenario.noise_peak_db + ABOVE_NOISE_DB
     return Outcome(after, log_total - normalised(log_mass)[1], bool(mass @ misfit > 0.5), is_ray)
 
 

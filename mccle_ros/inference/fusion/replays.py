@@ -1,6 +1,7 @@
 """Dropped filters cannot come back. So where they are missed, fresh ones go through the kept readings."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +59,12 @@ def with_setup(fusion: Fusion, setup: Setup) -> Fusion:
     fusion.searched = setup.prior
     if not (entries := fusion.history.entries(fusion.last_jump)):
         return fusion
-    fresh = _replayed(setup, entries)
+    # A robot that maps opens ground every few seconds, and a scorer that follows the map is the slowest.
+    fresh = _replayed(replace(setup, is_frugal=setup.is_frugal or setup.model.follows_map), entries)
     assert fresh.bank is not None
     if fresh.mass() @ _is_new(old, setup.prior, fresh.bank.mean[XY].T) < LEAST_NEW_MASS:
         return fusion
-    fresh.pose_jumps = fusion.pose_jumps
+    fresh.setup, fresh.pose_jumps = setup, fusion.pose_jumps
     return fresh
 
 

@@ -20,7 +20,7 @@ class Setup:
     options: FusionOptions
     guesses: Guesses
     backend: Backend
-    is_brief: bool = False  # so few readings will come that no faint filter can grow to matter
+    is_frugal: bool = False  # half as many filters: for a short fix, or a replay that someone waits for
 
     @property
     def power_std_db(self) -> float:

@@ -85,6 +85,13 @@ class Plan(nn.Module):
         for name, values in buffers.items():
             self.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
 
+    def in_sight(self, from_xy: np.ndarray, to_xy: np.ndarray) -> np.ndarray:
+        """Whether no wall stands between positions [n, 2] and one other, all in the map's frame."""
+        way = self.traits.new_tensor(to_xy - from_xy)
+        length_m = way.norm(dim=-1).clamp(min=1e-6)
+        free_m = self.drawn.cast(way.new_tensor(from_xy - self.middle_xy), way / length_m[:, None])[0]
+        return (free_m >= length_m).cpu().numpy()
+
     def is_unknown(self, xy: Tensor) -> Tensor:
         """1 or 0 for positions [..., 2]. All beyond the map is unknown."""
         rows, columns = self._unknown.shape

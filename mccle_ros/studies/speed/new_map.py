@@ -17,7 +17,7 @@ from mccle_ros.models.store import load_model
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.studies.speed.scattered import square_grid, time_peer
 
-MAPS = 5
+MAPS, DRIVE_READINGS = 5, 80
 
 
 def measure_new_map(cells: int, device: str) -> dict[str, Any]:
@@ -27,15 +27,24 @@ def measure_new_map(cells: int, device: str) -> dict[str, Any]:
     zoom = math.sqrt(cells / coarse.walls.size)
     walls = ndimage.zoom(coarse.walls, zoom, order=0)
     true = replace(coarse, walls=walls, unknown=np.zeros_like(walls), resolution=coarse.resolution / zoom)
-    localizer, times_ms = Localizer(model, grid := true.covering_grid(true.resolution)), []
+    localizer = Localizer(model, grid := true.covering_grid(true.resolution))
     localizer.warm_up()
-    for seed in range(MAPS):
-        localizer.update(Measurement(seed, 3.0 + 3 * seed, 3.0, 0.0, 0.5, 35.0))
+
+    def take_up_ms(seed: int) -> float:
         occupancy = damaged(true, STANDARD, np.random.default_rng(seed))
         start = time.perf_counter()
         localizer.use_model(model.with_map(occupancy))
         localizer.regrid(grid, occupancy.share_of_cells(~occupancy.walls, grid, outside=True))
         _ = localizer.posterior().probability
-        times_ms.append(1e3 * (time.perf_counter() - start))
+        return 1e3 * (time.perf_counter() - start)
+
+    times_ms = []
+    for seed in range(MAPS):
+        localizer.update(Measurement(seed, 3.0 + 3 * seed, 3.0, 0.0, 0.5, 35.0))
+        times_ms.append(take_up_ms(seed))
     mean_ms, peer_ms = statistics.mean(times_ms), time_peer(square_grid(cells), device)
-    return {"cells": walls.size, "ms": mean_ms, "peer_ms": peer_ms, "peer_readings": mean_ms / peer_ms}
+    # Each map opens ground, for which the kept readings are replayed. So more of them cost more.
+    for step in range(DRIVE_READINGS):
+        localizer.update(Measurement(MAPS + step, 15.0 + step / 4, 3.0, 0.1 * step, 0.5, 8.5))
+    own = {"cells": walls.size, "ms": mean_ms, "after_drive_ms": take_up_ms(MAPS)}
+    return {**own, "peer_ms": peer_ms, "peer_readings": mean_ms / peer_ms}

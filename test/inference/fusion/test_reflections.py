@@ -72,3 +72,24 @@ def test_noise_rules_out_all_that_is_in_plain_sight_up_to_the_walls(mapped):
     for step in range(12):
         localizer.update(Measurement(step, 3.0 + step % 3, 2.0 + step % 2, 2.0 * step, 0.3, 8.5))
     assert localizer.posterior().probability[:, :90].sum() < 0.01
+
+
+def test_more_silence_does_not_narrow_down_the_hidden_floor(mapped):
+    localizer, areas_m2 = Localizer(mapped, GRID, PRIOR), []
+    for step in range(120):
+        localizer.update(Measurement(step, 3.0 + step % 30 / 10, 2.0 + step // 30, 2.0 * step, 0.3, 8.5))
+        areas_m2.append(localizer.posterior().credible_area())
+    assert areas_m2[-1] > 0.6 * areas_m2[19]
+
+
+def test_reflections_before_direct_readings_are_no_move_but_a_move_is(mapped):
+    def fused(readings):
+        localizer = Localizer(mapped, GRID, PRIOR, power_std_db=6.0)
+        localizer.update_many(replace(reading, stamp=stamp, yaw_std=0.02) for stamp, reading in enumerate(readings))
+        return localizer.posterior().consistency
+
+    echoes = [heard_from(IMAGE, x, y, 7.0) for x in (3.0, 4.5, 6.0, 7.5) for y in (3.0, 4.0, 5.0)]
+    places = [(x, y) for x in (12.0, 14.0, 17.0, 18.5) for y in (6.0, 8.0, 10.0)]
+    direct = [heard_from(TX, *xy) for xy in places]
+    assert fused(echoes + direct).ok
+    assert "moved" in fused(direct + [heard_from(TX - 2, x + 0.7, y + 0.7) for x, y in places]).message
