@@ -37,6 +37,7 @@ from mccle_ros.inference.filters.guesses import Sizes
 from mccle_ros.inference.filters.terms import Setting
 from mccle_ros.inference.fusion.setup import Setup
 from mccle_ros.inference.fusion.update import predicted
+from mccle_ros.inference.likelihood.silence import is_silent, log_cap
 from mccle_ros.inference.painting.prior import Prior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE
@@ -48,8 +49,6 @@ from mccle_ros.radio.decibels import NEPERS_PER_DB
 PROBES_ACROSS = 16
 ON_RAY, MOST_HIT, LEAST_HIT_MASS = 0.2, 300, 1e-4  # which filters are worth a copy for each guess
 SAME_RAY_RAD, SAME_RAY_SHARE = 0.02, 0.03
-ABOVE_NOISE_DB = 2.5
-SILENCE_CAP = 0.4  # of the likelihood of the spot that best explains a reading of mere noise
 OPEN_SHARE = 0.7  # of the prior's highest weight under a filter: a cell with less may be partly wall
 # Where a filter is looked at, in its deviations and the nearest first.
 STEPS = np.append(0, np.outer([0.7, 1.5, 2.5], np.exp(0.25j * math.pi * np.array([0, 2, 4, 6, 1, 3, 5, 7]))))
@@ -94,9 +93,7 @@ def updated(
         heights = foresee(bank, ways)
 
     total = heights.sum((0, 1))
-    is_ray = setup.model.level_of(reading) > setup.model.scenario.noise_peak_db + ABOVE_NOISE_DB
-    # A spot that is often unheard may be one that is never heard, so more silence must not rank such spots.
-    most = math.inf if is_ray or setting.weight == 1 else SILENCE_CAP * total.max()
+    most = math.exp(log_cap(setup.model, reading, setting.weight)) * total.max()
     misfit, gain = heights[-1, -1] / total, setting.weight * np.log(np.minimum(total, most))
     mass, log_total = normalised(log_mass + gain)
     if setting.adapts:
@@ -106,6 +103,7 @@ def updated(
     bank = replace(bank, log_weight=bank.log_weight + gain - (bank.log_weight + gain).max())
     shares = _without_twins(heights.sum(1) / total, heard)
     after = branch(bank, ways, heights, shares, mass, setting.weight)
+    is_ray = not is_silent(setup.model, reading)
     return Outcome(after, log_total - normalised(log_mass)[1], bool(mass @ misfit > 0.5), is_ray)
 
 

@@ -13,6 +13,7 @@ from mccle_ros.inference.likelihood.fan import Fan
 from mccle_ros.inference.likelihood.form import Likelihood, Reader, of_formula
 from mccle_ros.inference.likelihood.lobes import fit
 from mccle_ros.inference.likelihood.polar import SHARP_RAD
+from mccle_ros.inference.likelihood.silence import log_cap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import CANDIDATES_PER_CHUNK, Readings, Scorer
 from mccle_ros.radio.channel import MIN_RANGE_M
@@ -35,8 +36,9 @@ def likelihood_of(model: Scorer, reading: Measurement, radius_m: float, weight: 
     step = max(2 * (model.ring_step(snr_db) or 1.0), LEAST_RING_STEP)
     rings = _rings(INNERMOST * model.reach_m, radius_m, step)
     scores = model.scan(rings.ranges_m, fan.bearings, reading)[0]
-    top = float(scores.max())
-    scores = np.maximum((scores - top) * np.float32(weight), np.float32(-LOWEST))
+    highest = float(scores.max()) + log_cap(model, reading, weight)
+    top = min(float(scores.max()), highest)
+    scores = ((scores - top) * np.float32(weight)).clip(np.float32(-LOWEST), np.float32(0))
     # Inside a window the background is at most what it is at the nearer edge.
     smooth_scores = np.minimum(scores[fan.edge_rows()], scores)
     smooth, in_windows = np.exp(smooth_scores), len(fan.offsets)
@@ -48,7 +50,7 @@ def likelihood_of(model: Scorer, reading: Measurement, radius_m: float, weight: 
     lobes, rays = fit(excess / mean, fan, rings.log_ranges, floor)
     read: Reader
     if model.knows_walls:  # shadows and reflected rays are too sharp for the table
-        read = partial(_scored, model, reading, fan, top + math.log(mean) / weight, weight)
+        read = partial(_scored, model, reading, fan, top + math.log(mean) / weight, highest, weight)
     else:
         read = partial(_looked_up, (smooth_scores, scores), fan.bearings, rings.log_ranges, mean)
     has_background = model.knows_walls or bool(smooth.max() > floor * mean)
@@ -100,6 +102,7 @@ def _scored(
     reading: Measurement,
     fan: Fan,
     mean_score: float,
+    highest: float,
     weight: float,
     bearing: np.ndarray,
     log_range: np.ndarray,
@@ -112,4 +115,4 @@ def _scored(
     )
     chunks = readings.aoa.new_tensor(points.reshape(2, 1, -1)).split(CANDIDATES_PER_CHUNK, -1)
     scores = torch.cat([model(*chunk, readings) for chunk in chunks], -1).cpu().numpy().reshape(bearing.shape)
-    return np.exp(((scores - mean_score) * weight).clip(-LOWEST, LOWEST), dtype=float)
+    return np.exp(((np.minimum(scores, highest) - mean_score) * weight).clip(-LOWEST, LOWEST), dtype=float)

@@ -8,7 +8,7 @@ import pytest
 from rooms import GRID, IMAGE, TX, heard_from, room
 from world import total_variation
 
-from mccle_ros import Localizer, Measurement, load_model
+from mccle_ros import Grid, Localizer, Measurement, load_model
 from mccle_ros.inference.state import load_state, save_state
 
 PRIOR = room().free
@@ -74,10 +74,14 @@ def test_noise_rules_out_all_that_is_in_plain_sight_up_to_the_walls(mapped):
     assert localizer.posterior().probability[:, :90].sum() < 0.01
 
 
-def test_more_silence_does_not_narrow_down_the_hidden_floor(mapped):
-    localizer, areas_m2 = Localizer(mapped, GRID, PRIOR), []
+@pytest.mark.parametrize("name", ["mapped", "warehouse", "multipath"])
+def test_more_silence_does_not_narrow_down_the_hidden_floor(mapped, name):
+    site = load_model("warehouse").site
+    grid = Grid(**site.area.flat(), resolution=0.25)
+    setup = (mapped, GRID, PRIOR) if name == "mapped" else (load_model(name), grid, site.prior(grid))
+    localizer, areas_m2 = Localizer(*setup), []
     for step in range(120):
-        localizer.update(Measurement(step, 3.0 + step % 30 / 10, 2.0 + step // 30, 2.0 * step, 0.3, 8.5))
+        localizer.update(Measurement(step, 3.0 + step % 30 / 10, 2.0 + step // 30 * 0.3, 2.0 * step, 0.3, 8.5))
         areas_m2.append(localizer.posterior().credible_area())
     assert areas_m2[-1] > 0.6 * areas_m2[19]
 
