@@ -21,8 +21,8 @@ def test_the_demo_seeks_by_level_alone(mccle, tmp_path):
     code, output, errors = mccle("demo", "--seek", "--level-only", *flags)
     assert code == 0, errors
     found = np.array(re.findall(r"error +([\d.]+) m, 90% region +([\d.]+)", output), float)
-    # One angle would leave a narrow ray, and one level leaves most of the yard.
-    assert found[0, 1] > 100 and found[-1, 1] < 4 and found[-1, 0] < 3 and "model generic" in output
+    # One angle would leave a narrow ray, and one level leaves most of the yard. An area of 3.96 m² is printed as 4.0.
+    assert found[0, 1] > 100 and found[-1, 1] <= 4 and found[-1, 0] < 3 and "model generic" in output
     assert np.array(Image.open(tmp_path / "demo.png")).std() > 10
 
 

@@ -28,13 +28,15 @@ from mccle_ros.recordings.opening import read_log
 from mccle_ros.ros.common.geometry import header
 from mccle_ros.ros.common.qos import HEAR_ALL
 
+NEWCOMERS = 30
+
 
 def test_a_late_subscriber_gets_a_map_whose_peak_is_on_the_transmitter(rig):
     node = rig.spawn(grid__x_min=35, grid__y_min=-12.0, grid__x_max=100, grid__y_max=75.5, grid__resolution=0.5)
     rig.send(READINGS)
     rig.status(**{"tx/readings": len(READINGS)})
 
-    grid = rig.latest("tx/posterior", OccupancyGrid)
+    grid = rig.latest("tx/posterior", OccupancyGrid, lambda grid: seconds(grid.header.stamp) == READINGS[-1].stamp)
     info, values = grid.info, np.array(grid.data)
     assert (grid.header.frame_id, info.width, info.height, values.min(), values.max()) == ("map", 130, 175, 0, 98)
     row, column = divmod(values.argmax(), info.width)
@@ -43,6 +45,13 @@ def test_a_late_subscriber_gets_a_map_whose_peak_is_on_the_transmitter(rig):
         info.origin.position.y + (row + 0.5) * info.resolution,
     )
     assert math.dist(peak, TX) < 0.5
+
+    # The first message of a new publisher is the one that discovery loses, unless the harness waits for it.
+    for _ in range(NEWCOMERS):
+        newcomer = rig.node.create_publisher(PointCloud2, "rx/measurement", 10)
+        rig.on.wait_until_heard(newcomer)
+        newcomer.publish(PointCloud2(height=1, width=3))
+    rig.status(dropped_malformed=NEWCOMERS)
     assert node.stop() == 0 and "Traceback" not in node.output
 
 
@@ -69,13 +78,8 @@ def test_the_simulator_follows_sim_time_and_cmd_vel(rig):
     assert rig.latest("tx/truth", PoseStamped).pose.position.y == 2
     rig.on.spin(1.0)
     assert not poses
-
-    def refused():
-        # The subscription is best-effort, so a command is lost until it has learnt of this publisher.
-        rig.publish("cmd_vel", Twist(linear=Vector3(x=math.nan)))
-        return "not finite" in node.output
-
-    rig.wait(refused, "the refusal of NaN")
+    rig.publish("cmd_vel", Twist(linear=Vector3(x=math.nan)))
+    rig.wait(lambda: "not finite" in node.output, "the refusal of NaN")
     for step in range(51):
         rig.publish("/clock", Clock(clock=header(500 + step / 10, "").stamp))
         rig.on.spin(0.03)
@@ -103,7 +107,6 @@ def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig,
             restored = int(rig.status(readings_used=0, transmitters=1)["tx/readings"])
             assert restored >= held and rig.error(restored) < 0.3
             held = restored
-        rig.on.spin(0.5)
         rig.send(READINGS)
         held += len(READINGS)
         rig.wait(lambda held=held: saved_readings() >= held)
@@ -112,9 +115,7 @@ def test_killed_at_random_moments_the_node_restarts_with_its_last_saved_map(rig,
         while time.monotonic() < end:
             rig.send(READINGS[-1:])
             rig.on.spin(0.01)
-        rig.on.watched.remove(node)
-        node.process.kill()
-        node.process.wait()
+        rig.kill(node)
     assert not list(tmp_path.glob("state.*"))
 
 

@@ -17,6 +17,7 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.ros.common.geometry import header, pose_message, pose_stamped
 from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.localizer import node as localizer
+from mccle_ros.ros.localizer.outputs.publishers import topic_prefix
 
 TX = (61.3, 42.7)
 READINGS = hear(TX, ring((50, 50), 30, 12), start=100.0)
@@ -53,6 +54,7 @@ class Rig:
     def __init__(self, on):
         self.on, self.node = on, on.node
         self._publishers, self._inboxes, self._stop_local = {}, {}, None
+        self._heard, self._gone, self._local, self._last_stamp = set(), set(), None, None
         self._statuses = []
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
@@ -82,7 +84,7 @@ class Rig:
             node.destroy_node()
             assert survived and node.faults.counts["internal"] == 0
 
-        self._stop_local = finish
+        self._local, self._stop_local = node, finish
         return node
 
     def spawn(self, name="localizer", **parameters):
@@ -90,8 +92,16 @@ class Rig:
         self.wait(lambda: process.ready, f"the {name}", 300)
         return process
 
+    def kill(self, node):
+        self.on.watched.remove(node)
+        node.process.kill()
+        node.process.wait()
+        for publisher in self._publishers.values():
+            self._gone |= self.on.subscribers(publisher.topic_name)
+        self._heard, self._last_stamp = set(), None
+
     def close(self):
-        finish, self._stop_local = self._stop_local, None
+        finish, self._local, self._stop_local = self._stop_local, None, None
         if finish:
             finish()
 
@@ -102,10 +112,9 @@ class Rig:
         if topic not in self._publishers:
             self._publishers[topic] = self.node.create_publisher(type(message), topic, qos)
         publisher = self._publishers[topic]
-        if wait and not publisher.get_subscription_count():
-            self.wait(publisher.get_subscription_count, f"a subscriber to {topic}")
-            # A best-effort subscriber learns of us a moment after we learn of it, and later in another process.
-            self.on.spin(0.2 if self._stop_local else 1.0)
+        if wait and not (topic in self._heard and publisher.get_subscription_count()):
+            self.on.wait_until_heard(publisher, self._gone)
+            self._heard.add(topic)
         publisher.publish(message)
 
     def pose(self, stamp, x, y, yaw, frame_id="map", topic="rx/pose", **options):
@@ -118,6 +127,7 @@ class Rig:
                 "rx/measurement",
                 cloud(r.stamp, r.receiver or "rx", "<f8", azimuth=r.aoa, snr=r.snr_db or 0.0, **columns),
             )
+            self._last_stamp = header(r.stamp, "").stamp
 
     def inbox(self, topic, kind, qos=LATCHED):
         if topic not in self._inboxes:
@@ -130,12 +140,7 @@ class Rig:
         return self.wait(lambda: inbox and condition(inbox[-1]) and inbox[-1], topic)
 
     def call(self, name, kind, **request):
-        client = self.node.create_client(kind, f"mccle_localizer/{name}")
-        self.wait(client.service_is_ready, name)
-        self.on.spin(0.1)
-        future = client.call_async(kind.Request(**request))
-        self.wait(future.done, name)
-        return future.result()
+        return self.on.call(f"mccle_localizer/{name}", kind, kind.Request(**request))
 
     def status(self, message="", **values):
         """Waits for new diagnostics whose message holds this text and whose values are these."""
@@ -160,14 +165,23 @@ class Rig:
         """The published map, once it holds this many readings."""
         self.inbox(f"{prefix}/probability", Image)
         self.status(**{f"{prefix}/readings": readings})
-        self.on.spin(0.25)
-        image = self.latest(f"{prefix}/probability", Image)
+        image = self.latest(f"{prefix}/probability", Image, lambda image: self._is_newest(image, prefix))
         return np.frombuffer(image.data, "<f4").reshape(image.height, image.width)
 
     def error(self, readings, tx_xy=TX, prefix="tx"):
         self.probability(readings, prefix)
-        position = self.latest(f"{prefix}/pose", PoseWithCovarianceStamped).pose.pose.position
-        return math.dist((position.x, position.y), tx_xy)
+        shown = self._inboxes[f"{prefix}/probability"]
+        estimate = self.latest(f"{prefix}/pose", PoseWithCovarianceStamped, lambda own: own.header == shown[-1].header)
+        return math.dist((estimate.pose.pose.position.x, estimate.pose.pose.position.y), tx_xy)
+
+    def _is_newest(self, image, prefix):
+        """Diagnostics may overtake the map that they count."""
+        if self._local is None:
+            return self._last_stamp in (None, image.header.stamp)
+        tracks = dict(self._local._worker.tracks.by_id)
+        track = next(track for tx_id, track in tracks.items() if topic_prefix(tx_id) == prefix)
+        newest = track.outputs.snapshot.posterior.probability.astype("<f4")
+        return not track.changed and image.data.tobytes() == newest.tobytes()
 
     def _on_diagnostics(self, message):
         for status in message.status:

@@ -41,8 +41,8 @@ class _Load:
         self._clouds = on.node.create_publisher(PointCloud2, "rx/measurement", 1000)
         on.node.create_subscription(OccupancyGrid, "tx/posterior", self._on_map, LATCHED)
         on.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
-        on.wait_for(lambda: self._poses.get_subscription_count() and self._clouds.get_subscription_count(), "the node")
-        on.spin(1.0)
+        on.wait_until_heard(self._poses)
+        on.wait_until_heard(self._clouds)
 
     def run(self, rate_hz: float, duration_s: float) -> dict[str, Any]:
         self._latencies.clear()

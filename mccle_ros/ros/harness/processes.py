@@ -1,5 +1,6 @@
 """Nodes as child processes on this computer alone, for the demo, the benchmark and the tests."""
 
+import math
 import os
 import random
 import signal
@@ -7,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -17,6 +18,7 @@ from mccle_ros.ros.common.running import require_ros
 
 START_TIMEOUT_S = 300.0  # a first start compiles kernels
 STOP_TIMEOUT_S = 30.0
+ASK_AGAIN_S = 1.0
 
 
 def keep_to_localhost() -> None:
@@ -103,6 +105,41 @@ class Stage:
                 raise TimeoutError(f"waited {timeout_s:g} s for {what}")
             self._executor.spin_once(timeout_sec=0.02)
         return result
+
+    def wait_until_heard(self, publisher: Any, gone: Collection[bytes] = ()) -> None:
+        """Until what is published arrives. `gone` are subscribers that DDS still lists, whose process was killed.
+
+        A best-effort subscriber drops messages until it has learnt of the publisher, which it does not acknowledge.
+        But a process learns of our endpoints in their order, so an answer to a newer client shows that it has.
+        """
+        from rcl_interfaces.srv import ListParameters
+
+        def has_subscriber() -> bool:
+            listed = self.subscribers(publisher.topic_name)
+            return bool(listed.difference(gone)) and publisher.get_subscription_count() >= len(listed)
+
+        self.wait_for(has_subscriber, f"a subscriber to {publisher.topic_name}")
+        for process in self.watched:
+            self.call(f"mccle_{process.name}/list_parameters", ListParameters, ListParameters.Request(), repeats=True)
+
+    def subscribers(self, topic: str) -> set[bytes]:
+        return {bytes(info.endpoint_gid) for info in self.node.get_subscriptions_info_by_topic(topic)}
+
+    def call(self, service: str, kind: Any, request: Any, repeats: bool = False) -> Any:
+        """With `repeats` it is asked until it answers, since a service may hear a new client before it can reply."""
+        client, futures, again_at = self.node.create_client(kind, service), [], 0.0
+
+        def answered() -> Any:
+            nonlocal again_at
+            if time.monotonic() >= again_at and client.service_is_ready():
+                futures.append(client.call_async(request))
+                again_at = time.monotonic() + (ASK_AGAIN_S if repeats else math.inf)
+            return next((future for future in futures if future.done()), None)
+
+        try:
+            return self.wait_for(answered, f"an answer from {service}").result()
+        finally:
+            self.node.destroy_client(client)
 
 
 @contextmanager

@@ -146,7 +146,6 @@ def test_the_first_fix_stays_the_datum_over_a_deactivation_and_a_reset(rig):
     rig.status(readings_used=15)
     node.trigger_deactivate()
     node.trigger_activate()
-    rig.on.spin(0.5)
     drive(rig, MUNICH, readings[15:])
     assert estimate(rig, MUNICH)[1] < 2 and heard(rig, node, 30).y == pytest.approx(readings[-1][1][1], abs=1e-3)
     rig.call("reset", Trigger)

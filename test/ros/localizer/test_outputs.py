@@ -103,7 +103,6 @@ def test_a_lifecycle_manager_can_drive_the_node(rig):
     assert change(Transition.TRANSITION_DEACTIVATE) == "inactive"
     rig.wait(lambda: not rig.node.count_subscribers("rx/measurement"))
     change(Transition.TRANSITION_ACTIVATE)
-    rig.on.spin(0.5)
     rig.send(READINGS[6:])
     assert rig.error(len(READINGS)) < 0.3
     change(Transition.TRANSITION_DEACTIVATE)
@@ -130,10 +129,9 @@ def test_a_map_latched_before_the_start_rules_out_walls_at_any_rotation(rig):
 
 
 def test_the_grid_grows_with_the_map_and_keeps_its_evidence(rig):
-    rig.start(map__topic="map", map__extent=True, max_places=4)
+    node = rig.start(map__topic="map", map__extent=True, max_places=4)
     rig.publish("map", floor_plan(np.zeros((600, 500)), 0.05, (45, 30, 0)), LATCHED)
-    rig.status("no readings")
-    rig.on.spin(0.3)
+    rig.wait(lambda: node._worker.tracks.grounds.common.occupancy, "the map")
     rig.send(READINGS)
     before = rig.probability(len(READINGS))
     assert before.shape == (60, 50)
@@ -181,7 +179,6 @@ def test_state_is_saved_at_shutdown_and_a_damaged_file_is_kept(rig, tmp_path):
     for readings in (2, 4):
         rig.start(**parameters)
         rig.status("damaged", readings_used=0)
-        rig.on.spin(0.5)
         rig.send(READINGS[readings - 2 : readings])
         rig.probability(readings)
         rig.close()
