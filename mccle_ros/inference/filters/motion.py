@@ -18,7 +18,7 @@ JUMP_DOUBT = 0.35  # of a jump's length, in any direction
 
 def move(bank: Bank, speed: float, elapsed_s: float) -> Bank:
     """The transmitter's velocity is a Gauss-Markov process, whose mean square is that of `speed`."""
-    bank, share = _with_velocity(bank), elapsed_s / COURSE_S
+    bank, share = with_velocity(bank), elapsed_s / COURSE_S
     lost, reach_m = -math.expm1(-share), speed / math.sqrt(2) * COURSE_S
     spread = 2 * share - 2 * lost - lost**2 if share > 1e-3 else 2 * share**3 / 3
     mean, half = bank.mean.copy(), bank.covariance.copy("K")
@@ -78,7 +78,7 @@ def _changed(bank: Bank, mean: np.ndarray, covariance: np.ndarray, new_with_old:
     return replace(bank, mean=mean, covariance=covariance, resting=resting)
 
 
-def _with_velocity(bank: Bank) -> Bank:
+def with_velocity(bank: Bank) -> Bank:
     if bank.has_velocity:
         return bank
     covariance = np.pad(bank.covariance, ((0, 2), (0, 2), (0, 0)))

@@ -33,6 +33,30 @@ def switch(bank: Bank, receiver: str) -> Bank:
     return Bank(bank.log_weight, bank.guess, mean, covariance, habits, receiver, resting)
 
 
+def joined(bank: Bank, fresh: Bank) -> Bank:
+    """With `fresh` filters added at the end, which know nothing yet of any receiver's errors."""
+    own, shared, count = len(bank.own), len(bank.shared), len(fresh)
+    identity = np.eye(own)[..., None].repeat(count, -1)
+    unknown = Conditional(np.zeros((own, count)), np.zeros((own, shared, count)), identity, fresh.habits)
+    resting = {
+        name: Resting.of(Conditional(*map(_side_by_side, rested.conditional(), unknown)))
+        for name, rested in bank.resting.items()
+    }
+    return Bank(
+        _side_by_side(bank.log_weight, fresh.log_weight),
+        _side_by_side(bank.guess, fresh.guess),
+        _side_by_side(bank.mean, fresh.mean),
+        np.asfortranarray(_side_by_side(bank.covariance, fresh.covariance)),
+        _side_by_side(bank.habits, fresh.habits),
+        bank.receiver,
+        resting,
+    )
+
+
+def _side_by_side(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.concatenate([first, second], -1)
+
+
 def marginals(bank: Bank, receiver: str) -> Marginals:
     """Those of `switch(bank, receiver)`, for a receiver that has been heard, without the work of all covariances."""
     if receiver not in bank.resting:

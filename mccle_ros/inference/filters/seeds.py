@@ -16,14 +16,18 @@ INNERMOST_SHARE, INNERMOST_M = 1 / 200, 2.0
 WIDTH = 0.6  # of the spacing; the sum is then flat to 0.2%
 
 
+def widest_spacing_m(grid: Grid, model: Scorer) -> float:
+    across = SEEDS_AMONG_WALLS if model.follows_map else SEEDS_ACROSS
+    return max(math.sqrt(grid.size_m.prod()) / across, grid.size_m.max() / MOST_ALONG)
+
+
 def seed(grid: Grid, first: Pose, model: Scorer) -> Bank:
     """On rings about the receiver, with a margin so that the density does not fall at the grid's edge."""
     left, right, bottom, top = grid.extent
     low, high = np.array([left, bottom]), np.array([right, top])
     size_m, centre = high - low, np.array(first[:2])
     diagonal_m = math.hypot(*size_m)
-    across, clues = SEEDS_AMONG_WALLS if model.follows_map else SEEDS_ACROSS, len(model.clues)
-    widest_m = max(math.sqrt(size_m.prod()) / across, size_m.max() / MOST_ALONG)
+    widest_m, clues = widest_spacing_m(grid, model), len(model.clues)
     finest_m = min(INNERMOST_SHARE * diagonal_m, INNERMOST_M, widest_m)
     if np.hypot(*(centre - centre.clip(low, high))) > widest_m / RANGE_SHARE:
         centre, finest_m = (low + high) / 2, widest_m

@@ -59,7 +59,7 @@ class Fusion:
         return other
 
     def use(self, bank: Bank) -> None:
-        self.bank, self.log_support = bank, self._log_support(bank)
+        self.bank, self.log_support = bank, self.log_support_of(bank)
 
     def mass(self) -> np.ndarray:
         """Each filter's share of the posterior, with the prior taken roughly."""
@@ -145,23 +145,23 @@ class Fusion:
             bank = upkeep.split(bank, reading.x, reading.y, self._most_filters() // 2)
         parts, setting = parts_of(self.setup, reading, weight), self._setting(trail, step, weight)
         if self.setup.model.follows_map:
-            outcome = reflections.updated(self.setup, bank, self._log_support(bank), parts[0].sizes, setting, reading)
-            return outcome.bank, self._log_support(outcome.bank), Entry(self.history.count, reading, *outcome[1:])
+            outcome = reflections.updated(self.setup, bank, self.log_support_of(bank), parts[0].sizes, setting, reading)
+            return outcome.bank, self.log_support_of(outcome.bank), Entry(self.history.count, reading, *outcome[1:])
         foreseen, misfits = 0.0, list[bool]()
         for part in parts:
             own = self._for_part(setting, part, reading, is_first=not misfits)
             bank = self._decided(self._reconsidered(bank, part), part, own)
-            before = bank.log_weight + (log_support if len(bank) == len(log_support) else self._log_support(bank))
+            before = bank.log_weight + (log_support if len(bank) == len(log_support) else self.log_support_of(bank))
             own = own._replace(terrain=terrain_of(part.learned, bank))
             updated, misfit = update.updated(self.setup.backend, bank, part.sizes, own, part.likelihood)
             mass, log_total = normalised(before + updated.log_weight - bank.log_weight)
             foreseen += log_total - normalised(before)[1]
             misfits.append(bool(mass @ misfit > 0.5))
             updated.log_weight[:] -= updated.log_weight.max()
-            bank, log_support = updated, self._log_support(updated)
+            bank, log_support = updated, self.log_support_of(updated)
             if part is not parts[-1]:  # or the guesses of one clue would multiply all those of the next
                 bank = upkeep.thin(bank, bank.log_weight + log_support, self._most_filters())
-                log_support = self._log_support(bank)
+                log_support = self.log_support_of(bank)
         is_ray = bool(parts[0].likelihood.ray_share > 0.5)
         return bank, log_support, Entry(self.history.count, reading, foreseen, misfits[0], is_ray)
 
@@ -220,7 +220,7 @@ class Fusion:
         is_due = self.history.count % WILD_EVERY == WILD_EVERY - 1 and self.setup.guesses.inferred
         if part.clue != LEVEL or part.log_prior is None or not is_due:
             return bank
-        mass = normalised(bank.log_weight + self._log_support(bank))[0]
+        mass = normalised(bank.log_weight + self.log_support_of(bank))[0]
         return upkeep.reconsider(bank, mass, guess_row(LEVEL), WILD_LEVELS, WILD_CHANCE)
 
     def _decided(self, bank: Bank, part: Part, setting: Setting) -> Bank:
@@ -241,10 +241,10 @@ class Fusion:
         most = self._most_filters()
         if len(bank) > OVERFULL * most or self.history.count % MERGE_EVERY == 0:
             bank = upkeep.merge(upkeep.thin(bank, bank.log_weight + log_support, 2 * most))
-            log_support = self._log_support(bank)
+            log_support = self.log_support_of(bank)
             thinned = upkeep.thin(bank, bank.log_weight + log_support, most)
             if thinned is not bank:
-                bank, log_support = thinned, self._log_support(thinned)
+                bank, log_support = thinned, self.log_support_of(thinned)
         self.bank, self.log_support = bank, log_support
 
     def _most_filters(self) -> int:
@@ -256,7 +256,7 @@ class Fusion:
         most, fewest = FRUGAL_FILTERS if self.setup.is_frugal else usual
         return fewest + round((most - fewest) / (1 + (self.age / SHRINK_READINGS) ** 2))
 
-    def _log_support(self, bank: Bank) -> np.ndarray:
+    def log_support_of(self, bank: Bank) -> np.ndarray:
         half_m = 1.5 * np.sqrt(bank.covariance[X, X] + bank.covariance[Y, Y])
         return np.log(np.maximum(self.setup.prior.mean_near(bank.mean[XY].T, half_m), LEAST_SUPPORT))
 

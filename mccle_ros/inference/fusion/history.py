@@ -36,6 +36,11 @@ class History:
         recent = (*self.recent[1 - RECENT :], entry)
         return replace(self, recent=recent, sample=sample, stride=stride, count=entry.number + 1)
 
+    def without_misfits(self) -> "History":
+        """For when the transmitter turns out to be on ground that the readings were not judged against."""
+        recent, sample = (tuple(own._replace(is_misfit=False) for own in part) for part in (self.recent, self.sample))
+        return replace(self, recent=recent, sample=sample)
+
     def entries(self, since: int = 0) -> list[Entry]:
         """All that are kept, in their order."""
         kept: Iterable[Entry] = {entry.number: entry for entry in self.sample + self.recent}.values()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,10 +19,11 @@ OLD_GROUND_SHARE, OLD_GROUND_RANGE_SHARE = 0.35, 0.3  # of how far a shadow last
 
 # Among walls a reading is news only as far as the receiver has moved by a share of the range, or turned.
 NEWS_SHARE, NEWS_RAD, LEAST_NEWS = 0.2, 1.0, 0.1
-LEAST_FRUGAL_NEWS = 0.3  # fewer readings then share about the same weight
 BLIND_NEWS = 0.75  # what a scorer without a map cannot know of the walls is the same for every reading
 # A scorer that follows reflections draws more from each, and so errs more if the map or the material misleads it.
 MAPPED_NEWS, SAME_RAY_NEWS, SAME_RAY_RAD = 0.45, 0.6, 0.2
+
+Number = TypeVar("Number", float, np.ndarray)
 
 
 def is_spare(setup: Setup, place: Place) -> bool:
@@ -60,11 +62,18 @@ def among_walls(setup: Setup, reading: Measurement, last: Measurement, place: Pl
     way_m = math.hypot(reading.x - last.x, reading.y - last.y) + setup.options.tx_speed * abs(
         reading.stamp - last.stamp
     )
-    news = math.tanh(way_m / (NEWS_SHARE * range_m) + abs(wrap(reading.yaw - last.yaw)) / NEWS_RAD)
+    news = math.tanh(change(way_m, wrap(reading.yaw - last.yaw), range_m))
     if place.readings in (2, 4, 8) or place.readings % MAX_REPEATS == 0:
         news = max(news, LEAST_NEWS)
-    if news < (LEAST_FRUGAL_NEWS if setup.is_frugal else LEAST_NEWS):
-        return 0.0
+    return tempered(setup, reading, last, news) if news >= LEAST_NEWS else 0.0
+
+
+def change(way_m: Number, turn_rad: Number, range_m: float) -> Number:
+    """How far the view has changed between two poses. From about 1 on, their reflections are unrelated."""
+    return way_m / (NEWS_SHARE * range_m) + abs(turn_rad) / NEWS_RAD
+
+
+def tempered(setup: Setup, reading: Measurement, last: Measurement, news: float) -> float:
     if setup.model.follows_map:
         return news * MAPPED_NEWS * (SAME_RAY_NEWS if _is_same_ray(setup, reading, last) else 1)
     return news * (1 if setup.model.knows_walls else BLIND_NEWS)

@@ -123,7 +123,7 @@ def _heard(model: Mapped, prior: Prior, bank: Bank, sizes: Sizes, setting: Setti
     blur_var = setting.position_std**2 + setting.position_noise_var + (covariance[X, X] + covariance[Y, Y]) / 4
     blur_rad = np.sqrt(sum(own**2 for own in errors.values()) + sizes.noise[bank.guess[ANGLE]])
     own = conditions(power_db * bank.mean[POWER], np.sqrt(blur_var), blur_rad)
-    shift = _onto_floor(prior, bank)
+    shift = onto_floor(prior, bank)
     scored_xy = bank.mean[XY].T + np.column_stack([shift.real, shift.imag])
     ways = model.explain(*to_polar(scored_xy[None], pose, model.device), readings, own)
     not_drowned = ways.log_not_drowned(readings.aoa.new_tensor(power_db**2 * covariance[POWER, POWER]))
@@ -133,7 +133,7 @@ def _heard(model: Mapped, prior: Prior, bank: Bank, sizes: Sizes, setting: Setti
     return _on_host(ways, not_drowned, float(logsumexp(scores[0].cpu().numpy(), b=weights)), reading.yaw, shift)
 
 
-def _onto_floor(prior: Prior, bank: Bank) -> np.ndarray:
+def onto_floor(prior: Prior, bank: Bank) -> np.ndarray:
     """A filter whose middle is in a wall would count as hidden for ever, while only its part in the open is painted."""
     grid, std_m = prior.grid, np.sqrt((bank.covariance[X, X] + bank.covariance[Y, Y]) / 2)
     cells = (bank.mean[X] - grid.x_min + 1j * (bank.mean[Y] - grid.y_min) + STEPS[:, None] * std_m) / grid.resolution

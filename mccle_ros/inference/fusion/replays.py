@@ -1,12 +1,12 @@
 """Dropped filters cannot come back. So where they are missed, fresh ones go through the kept readings."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mccle_ros.inference.filters.bank import XY
+from mccle_ros.inference.fusion import new_ground
 from mccle_ros.inference.fusion.engine import Fusion
 from mccle_ros.inference.fusion.history import RECENT, Entry
 from mccle_ros.inference.fusion.setup import Setup
@@ -59,12 +59,14 @@ def with_setup(fusion: Fusion, setup: Setup) -> Fusion:
     fusion.searched = setup.prior
     if not (entries := fusion.history.entries(fusion.last_jump)):
         return fusion
-    # A robot that maps opens ground every few seconds, and a scorer that follows the map is the slowest.
-    fresh = _replayed(replace(setup, is_frugal=setup.is_frugal or setup.model.follows_map), entries)
-    assert fresh.bank is not None
-    if fresh.mass() @ _is_new(old, setup.prior, fresh.bank.mean[XY].T) < LEAST_NEW_MASS:
+    if setup.model.follows_map:
+        new_ground.take_in(fusion, old, entries)
         return fusion
-    fresh.setup, fresh.pose_jumps = setup, fusion.pose_jumps
+    fresh = _replayed(setup, entries)
+    assert fresh.bank is not None
+    if fresh.mass() @ setup.prior.opens(old, fresh.bank.mean[XY].T) < LEAST_NEW_MASS:
+        return fusion
+    fresh.pose_jumps = fusion.pose_jumps
     return fresh
 
 
@@ -78,10 +80,4 @@ def _replayed(setup: Setup, entries: Sequence[Entry]) -> Fusion:
 def _opens_ground(old: Prior, new: Prior) -> bool:
     steps = np.linspace(0.001, 0.999, 40)
     points = new.grid.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * new.grid.size_m
-    return bool(_is_new(old, new, points).any())
-
-
-def _is_new(old: Prior, new: Prior, xy: np.ndarray) -> np.ndarray:
-    """Whether the ground about each point was ruled out, and no longer is. A wall that moves a little is not."""
-    half_m = np.full(len(xy), old.grid.diagonal_m / 100)
-    return old.mean_near(xy, half_m) < 1e-3 * new.mean_near(xy, half_m)
+    return bool(new.opens(old, points).any())

@@ -20,7 +20,7 @@ class Setup:
     options: FusionOptions
     guesses: Guesses
     backend: Backend
-    is_frugal: bool = False  # half as many filters: for a short fix, or a replay that someone waits for
+    is_frugal: bool = False  # half as many filters, for a short fix
 
     @property
     def power_std_db(self) -> float:

@@ -26,7 +26,10 @@ class Tracker:
         return other
 
     def change(self, setup: Setup) -> None:
+        history = self.fusion.history
         self.fusion, self._before_leap = replays.with_setup(self.fusion, setup), None
+        if self.fusion.history is not history:  # the misfits have been explained
+            self.doubt = replays.Doubt()
 
     def add(self, reading: Measurement) -> None:
         if speed := self.fusion.setup.options.tx_speed:

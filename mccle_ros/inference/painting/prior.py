@@ -52,6 +52,16 @@ class Prior:
         )
         return on_grid * np.maximum(total, 0) / ((right - left) * (top - bottom))
 
+    @property
+    def reach_m(self) -> float:
+        """How far filters reach beyond the ground that is allowed."""
+        return self.grid.diagonal_m / 100
+
+    def opens(self, old: "Prior", xy: np.ndarray) -> np.ndarray:
+        """Whether the ground about each point was ruled out, and no longer is. A wall that moves a little is not."""
+        half_m = np.full(len(xy), old.reach_m)
+        return old.mean_near(xy, half_m) < 1e-3 * self.mean_near(xy, half_m)
+
     @cached_property
     def _summed_area(self) -> np.ndarray:
         """[rows + 1, columns + 1]: the sum of the weights below and to the left of each corner."""

@@ -57,9 +57,21 @@ class Explanations(NamedTuple):
     direct_surplus_db: Tensor
     direct_var: Tensor
 
-    def log_not_drowned(self, power_var: Tensor | float = 0.0) -> Tensor:
-        quieter = logsigmoid(-1.7 * self.direct_surplus_db / torch.sqrt(self.direct_var + power_var))
+    def log_not_drowned(self, power_var: Tensor | float = 0.0, louder_db: float = 0.0) -> Tensor:
+        quieter = logsigmoid(-1.7 * (self.direct_surplus_db + louder_db) / torch.sqrt(self.direct_var + power_var))
         return torch.logaddexp(logsigmoid(-self.open_logit), logsigmoid(self.open_logit) + quieter)
+
+    def log_score(self, conditions: Conditions, louder_db: float = 0.0, power_var: float = 0.0) -> Tensor:
+        """[n, k], for a power that is `louder_db` above that of the conditions, give or take."""
+        blur_var = conditions.blur_rad[..., None] ** 2 + (conditions.blur_m[..., None] / self.path_m) ** 2
+        rays = self.log_weight + _log_normal(self.miss_rad[..., None], self.angle_var + blur_var[..., None])
+        rays = rays + _log_normal(self.surplus_db + louder_db, self.level_var + power_var)
+        log_weight, surplus_db, level_var = self.background
+        background = log_weight + _log_normal(surplus_db + louder_db, level_var + power_var)
+        others = torch.cat([rays[..., 1:, :].flatten(-2), background], -1)
+        return _log_sum(
+            torch.cat([rays[..., 0, :], others + self.log_not_drowned(power_var, louder_db)[..., None]], -1)
+        )
 
 
 class Mapped(ScenarioScorer):
@@ -90,13 +102,7 @@ class Mapped(ScenarioScorer):
     ) -> Tensor:
         nothing = range_m.new_zeros(1, 1)
         conditions = conditions or Conditions(self.plan, nothing, nothing, nothing)
-        ways = self.explain(range_m, bearing, readings, conditions)
-        blur_var = conditions.blur_rad[..., None] ** 2 + (conditions.blur_m[..., None] / ways.path_m) ** 2
-        rays = ways.log_weight + _log_normal(ways.miss_rad[..., None], ways.angle_var + blur_var[..., None])
-        rays = rays + _log_normal(ways.surplus_db, ways.level_var)
-        log_weight, surplus_db, level_var = ways.background
-        others = torch.cat([rays[..., 1:, :].flatten(-2), log_weight + _log_normal(surplus_db, level_var)], -1)
-        return _log_sum(torch.cat([rays[..., 0, :], others + ways.log_not_drowned()[..., None]], -1))
+        return self.explain(range_m, bearing, readings, conditions).log_score(conditions)
 
     def explain(self, range_m: Tensor, bearing: Tensor, readings: Readings, conditions: Conditions) -> Explanations:
         plan, power_db, blur_m, blur_rad, rays = conditions
