@@ -177,8 +177,9 @@ def _tables(result: dict[str, Any]) -> str:
     if new := result.get("new_map"):
         parts.append(
             f"`mapped` takes up a changed map of {new['cells']:,} cells in {new['ms']:.0f} ms, "
-            f"which is {new['peer_readings']:.1f} readings of the best network. After a drive it takes "
-            f"{new['after_drive_ms']:.0f} ms, or {new['after_drive_ms'] / new['peer_ms']:.1f} readings."
+            f"which is {new['peer_readings']:.1f} readings of the best network. After a long drive, one that "
+            f"doubles the grid takes {new['after_drive_ms']:.0f} ms, "
+            f"or {new['after_drive_ms'] / new['peer_ms']:.1f} readings."
         )
     if scoring := result.get("scoring"):
         rows = [

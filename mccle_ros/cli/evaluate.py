@@ -43,8 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="simulated drives: exact, heading, power, outliers, parked, moving; and in the reference scenario, each "
         "with the model in its name, "
         "default-white, -bias, -drift, -undeclared, -fading and bearing-white, -bias, -drift, -echo; "
-        "with the model generic, level-room, level-town, range and yagi; in any scenario, route-drift. "
-        "Without names: all but that, or the first six if --model or --scenario is changed",
+        "with the model generic, level-room, level-town, range and yagi; in any scenario, route-drift; "
+        "among walls, route-slam, on which the map grows. "
+        "Without names: all but those two, or the first six if --model or --scenario is changed",
     )
     what.add_argument(
         "--wrong-setups",

@@ -16,8 +16,9 @@ from mccle_ros.radio.scenario import Scenario
 from mccle_ros.studies.estimators.informed import informed
 from mccle_ros.studies.estimators.informed_no_angle import informed_no_angle
 from mccle_ros.studies.estimators.usual import ESTIMATORS, Estimator, ours
+from mccle_ros.studies.mapping import while_mapping
 from mccle_ros.studies.worlds.circle import DRIVES, Drive, simulate_drive
-from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES, simulate_indoors
+from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES, KNOWN_MAP, WHILE_MAPPING, simulate_indoors
 from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES, simulate_no_angle
 from mccle_ros.studies.worlds.persistent import GRID, PERSISTENT_DRIVES, simulate_persistent
 
@@ -83,14 +84,17 @@ def study_no_angle(
 def study_indoors(
     name: str, model: Scorer, scenario: Scenario, channel: Channel, runs: int, seed: int, errors: str = "infer"
 ) -> Curves:
-    """One of `INDOOR_DRIVES`, with the map as the prior."""
+    """One of `INDOOR_DRIVES`, with the map as the prior. They drive the same routes and hear the same."""
     kind, grid = INDOOR_DRIVES[name], _grid_of(scenario)
     prior, counts = channel.site.prior(grid), [kind.readings // part for part in (8, 4, 2, 1)]
 
     def simulate(rng: np.random.Generator) -> Drive:
         return replace(simulate_indoors(kind, scenario, channel, rng), prior=prior)
 
-    return _curves(name, simulate, model, grid, {"mccle": partial(ours, errors=errors)}, counts, runs, seed)
+    estimator: Estimator = partial(ours, errors=errors)
+    if name == WHILE_MAPPING:
+        estimator, counts = partial(while_mapping, site=channel.site, errors=errors), counts[-1:]
+    return _curves(name, simulate, model, grid, {"mccle": estimator}, counts, runs, seed)
 
 
 def _grid_of(scenario: Scenario) -> Grid:
@@ -109,7 +113,7 @@ def _curves(
 ) -> Curves:
     judged: dict[str, list[Any]] = {key: [] for key in estimators}
     for run in tqdm(range(runs), desc=name, unit="drive", disable=None):
-        rng = np.random.default_rng([seed, ALL_DRIVES.index(name), run])
+        rng = np.random.default_rng([seed, ALL_DRIVES.index(KNOWN_MAP if name in INDOOR_DRIVES else name), run])
         drive = simulate(rng)
         for key, estimator in estimators.items():
             estimates = zip(counts, estimator(model, grid, drive, counts, rng), strict=True)

@@ -9,9 +9,9 @@ from mccle_ros.radio.scenario import Scenario
 from mccle_ros.studies.worlds.circle import Drive, route_of
 from mccle_ros.studies.worlds.persistent import LENGTH_M, PERSISTENT_DRIVES, PersistentKind, observe
 
-INDOOR_DRIVES = {
-    "route-drift": replace(PERSISTENT_DRIVES["default-drift"], readings=40, power_std_db=6.0, power_error_db=6.0)
-}
+KNOWN_MAP, WHILE_MAPPING = "route-drift", "route-slam"
+_DRIFTING = replace(PERSISTENT_DRIVES["default-drift"], readings=40, power_std_db=6.0, power_error_db=6.0)
+INDOOR_DRIVES = {KNOWN_MAP: _DRIFTING, WHILE_MAPPING: _DRIFTING}
 
 
 def simulate_indoors(kind: PersistentKind, scenario: Scenario, channel: Channel, rng: np.random.Generator) -> Drive:
