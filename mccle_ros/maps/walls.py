@@ -43,12 +43,13 @@ def smoothed_faces(occupancy: OccupancyMap) -> Faces:
 
 
 def _faces(occupancy: OccupancyMap, walls: np.ndarray, tolerance: float) -> Faces:
-    loops = [_without_stairs(loop) for loop in _loops(walls) if _extent(loop) > tolerance]
-    if not loops:
+    points, lengths = _loops(walls)
+    is_large = _extents(points, lengths) > tolerance
+    if not is_large.any():
         return Faces(np.zeros((0, 2, 2)), np.zeros((0, 2)), np.zeros(0), tolerance * occupancy.resolution)
-    points, lengths = np.concatenate(loops), np.array([len(loop) for loop in loops])
-    loop_of, starts = np.arange(len(loops)).repeat(lengths), lengths.cumsum() - lengths
-    extents = (np.maximum.reduceat(points, starts) - np.minimum.reduceat(points, starts)).max(1)
+    points, lengths = _without_stairs(points[is_large.repeat(lengths)], lengths[is_large])
+    loop_of, starts = np.arange(len(lengths)).repeat(lengths), lengths.cumsum() - lengths
+    extents = _extents(points, lengths)
     worth = np.minimum(_worth(points, np.concatenate([starts, starts + lengths - 1]), tolerance), extents[loop_of])
     while True:
         kept = np.flatnonzero(worth > tolerance)
@@ -63,14 +64,16 @@ def _faces(occupancy: OccupancyMap, walls: np.ndarray, tolerance: float) -> Face
     return Faces(ends, directions, roughness * occupancy.resolution, tolerance * occupancy.resolution)
 
 
-def _extent(loop: np.ndarray) -> float:
-    return float((loop.max(0) - loop.min(0)).max())
+def _extents(points: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    starts = lengths.cumsum() - lengths
+    return (np.maximum.reduceat(points, starts) - np.minimum.reduceat(points, starts)).max(1)
 
 
-def _loops(mask: np.ndarray) -> list[np.ndarray]:
-    """The corners round each patch and each hole, in cells, with the first repeated at the end."""
+def _loops(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners round each patch and each hole, in cells, one loop after another; and how many each has."""
     padded = np.pad(mask, 1).astype(np.int8)
-    onward: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    width = padded.shape[1]
+    onward: dict[int, list[int]] = defaultdict(list)  # corners by their flat index
     for upright in (False, True):
         steps = np.diff(padded.T if upright else padded, axis=0)
         for sign in (1, -1):
@@ -79,24 +82,32 @@ def _loops(mask: np.ndarray) -> list[np.ndarray]:
                 raise ValueError(f"the map's walls have more than {MAX_CORNERS:,} corners: clean it, or coarsen it")
             # Each edge is walked with the wall on its left.
             start, end = (start, end) if (sign > 0) != upright else (end, start)
-            for at, a, b in zip(level.tolist(), start.tolist(), end.tolist(), strict=True):
-                onward[(at, a) if upright else (a, at)].append((at, b) if upright else (b, at))
-    loops = []
-    for first in list(onward):
-        loop = [first]
-        while onward[loop[-1]]:
-            loop.append(onward[loop[-1]].pop())
-        if len(loop) > 1:
-            loops.append(np.array(loop, float))
-    return loops
+            tails, heads = (own * width + level if upright else level * width + own for own in (start, end))
+            for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
+                onward[tail].append(head)
+    corners, lengths = [], []
+    for corner in list(onward):
+        before = len(corners)
+        while onward[corner]:
+            corners.append(corner)
+            corner = onward[corner].pop()
+        if len(corners) > before:
+            lengths.append(len(corners) - before)
+    return np.column_stack(np.divmod(np.array(corners, float), width)[::-1]), np.array(lengths, int)
 
 
-def _without_stairs(loop: np.ndarray) -> np.ndarray:
-    """A step of one cell between two edges that run the same way becomes its midpoint, which is on the true wall."""
-    edges = np.diff(loop, axis=0)
-    is_step = (np.abs(edges).sum(1) == 1) & ((np.roll(edges, 1, 0) * np.roll(edges, -1, 0)).sum(1) > 0)
-    points = np.where(is_step[:, None], loop[:-1] + edges / 2, loop[:-1])[is_step | ~np.roll(is_step, 1)]
-    return np.concatenate([points, points[:1]])
+def _without_stairs(points: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A step of one cell between two edges that run the same way becomes its midpoint, which is on the true wall.
+
+    Each loop also gets its first point again at its end.
+    """
+    starts, after, before = lengths.cumsum() - lengths, np.arange(len(points)) + 1, np.arange(len(points)) - 1
+    after[starts + lengths - 1], before[starts] = starts, starts + lengths - 1
+    edges = points[after] - points
+    is_step = (np.abs(edges).sum(1) == 1) & ((edges[before] * edges[after]).sum(1) > 0)
+    is_kept = is_step | ~is_step[before]
+    points, lengths = (points + is_step[:, None] * edges / 2)[is_kept], np.add.reduceat(is_kept, starts, dtype=int)
+    return np.insert(points, lengths.cumsum(), points[lengths.cumsum() - lengths], 0), lengths + 1
 
 
 def _worth(points: np.ndarray, ends: np.ndarray, least: float) -> np.ndarray:

@@ -16,7 +16,7 @@ from mccle_ros.maps.damage import STANDARD, damaged
 from mccle_ros.maps.nav2_files import write_nav2_map
 from mccle_ros.maps.walls import wall_segments
 from mccle_ros.models.store import fingerprint
-from mccle_ros.models.walls.plan import FAR_M, Plan
+from mccle_ros.models.walls.plan import FAR_M, LEAST_FAN, Plan
 from mccle_ros.radio.ray_tracing import open_channel
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.radio.simulation import draw_examples
@@ -42,6 +42,19 @@ def test_rays_meet_the_walls_where_solving_for_each_wall_says():
         hits_m = [far for far, share in solved if far > 0 and 0 <= share <= 1]
         assert float(first_m[index]) == pytest.approx(min(hits_m, default=FAR_M), rel=1e-3)
         assert crossed[index] == sum(far < 15 for far in hits_m)
+
+
+def test_fans_of_rays_meet_what_each_ray_meets_alone():
+    rng = np.random.default_rng(1)
+    mirrors = Plan(damaged(room(), STANDARD._replace(ragged=0.3), rng)).drawn
+    start = torch.tensor(rng.uniform(-12, 12, (5, 1, 2)), dtype=torch.float32)
+    angle, within_m = torch.tensor(rng.uniform([[[-math.pi]], [[0]]], [[[math.pi]], [[20]]], (2, 5, 400))).float()
+    rays = start, torch.stack([angle.cos(), angle.sin()], -1), within_m
+    assert min(400, mirrors.lines.shape[-1]) >= LEAST_FAN
+    (first_m, face, crossed), (true_m, true_face, true_crossed) = mirrors.cast_fans(*rays), mirrors.cast(*rays)
+    # In float32, a ray that grazes a corner may pass on either side.
+    agree = torch.isclose(first_m, true_m, rtol=1e-3) & (face == true_face) & (crossed == true_crossed)
+    assert agree.float().mean() > 0.995 and true_crossed.max() > 4 and true_m.max() == pytest.approx(FAR_M)
 
 
 def test_a_reflection_points_at_the_transmitter_only_with_the_map():

@@ -159,7 +159,7 @@ def _of_sight(range_m: Tensor, bearing: Tensor, xy: Tensor, readings: Readings, 
     """The reading, the map as a whole, and what lies on the straight way to the candidate."""
     plan, aoa, snr_db = conditions.plan, readings.aoa, readings.snr_db.clamp(5, 80)
     origin, direction = origin_of(plan, readings), unit(readings.yaw + bearing)
-    first_m, face, crossed = plan.drawn.cast(origin, direction, range_m)
+    first_m, face, crossed = plan.drawn.cast_fans(origin, direction, range_m)
     is_hidden = (crossed > 0).float()
     return stack(
         *(torch.log(range_m.clamp(0.3, 300)) - 2.5, snr_db / 15 - 2, 2 * torch.sigmoid(snr_db - 11), aoa.cos()),

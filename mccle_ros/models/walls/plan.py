@@ -13,12 +13,15 @@ from mccle_ros.maps.walls import Faces, drawn_faces, smoothed_faces
 FAR_M = 1000.0  # how far a ray goes that meets no wall
 UNKNOWN_CELLS_ACROSS, UNKNOWN_SAMPLES = 256, 6
 ELEMENTS_PER_CHUNK = 1 << 16  # rays times faces, to stay in a CPU's cache
+LEAST_FAN = 128  # rays from one point, and faces, from which on it pays to sort the rays
+MOST_CROSSINGS = 1 << 21
 NO_MAP = OccupancyMap(np.zeros((1, 1), bool), np.ones((1, 1), bool), 1.0, ORIGIN)
 
 
 class Mirrors(nn.Module):
     """One set of faces. The last is a backstop for rays that miss the others."""
 
+    ends: Tensor
     lines: Tensor
     normals: Tensor
     traits: Tensor
@@ -32,7 +35,7 @@ class Mirrors(nn.Module):
         normals = np.append(faces.directions[:, ::-1] * (1, -1), np.zeros((1, 2)), 0)
         traits = np.column_stack([np.log(np.hypot(bx - ax, by - ay) + 0.02), np.log(faces.roughness_m + 0.01) + 3])
         buffers = {"lines": lines, "normals": normals, "traits": np.append(traits, [[-4.0, 0.0]], 0)}
-        for name, values in buffers.items():
+        for name, values in {**buffers, "ends": [[ax, bx], [ay, by]]}.items():
             self.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
 
     def cast(self, start: Tensor, direction: Tensor, within_m: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
@@ -53,7 +56,40 @@ class Mirrors(nn.Module):
             crossed = nearest if within_m is None else nearness.mul_(within_m.reshape(-1, 1)[rows]).gt_(1).sum(1)
             parts.append((nearest, face, crossed))
         nearest, face, crossed = (torch.cat(column).reshape(shape) for column in zip(*parts, strict=True))
-        return 1 / nearest.clamp(min=1 / FAR_M), torch.where(nearest > 1 / FAR_M, face, count), crossed
+        return *self._hit(nearest, face), crossed
+
+    def cast_fans(self, start: Tensor, direction: Tensor, within_m: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """`cast` for rays [n, k, 2] from starts [n, 1, 2]. Each face is tried only with the rays that point at it."""
+        (fans, rays), count = direction.shape[:2], self.lines.shape[-1]
+        if min(rays, count) < LEAST_FAN:
+            return self.cast(start, direction, within_m)
+        angle, order = torch.atan2(direction[..., 1], direction[..., 0]).sort(1)
+        one, other = torch.atan2(self.ends[1] - start[..., 1:], self.ends[0] - start[..., :1]).unbind(1)
+        low, high = torch.minimum(one, other), torch.maximum(one, other)
+        is_behind = high - low > math.pi  # it lies across the direction in which the angles wrap round
+        first, after = (torch.searchsorted(angle, own) for own in (low, high))
+        first, met = torch.where(is_behind, after, first), torch.where(is_behind, rays - after + first, after - first)
+        if met.sum() > MOST_CROSSINGS:
+            return self.cast(start, direction, within_m)
+
+        # One entry for each ray and each face that it meets.
+        first, met = first.flatten(), met.flatten()
+        pair = torch.repeat_interleave(met)
+        fan, face = pair // count, pair % count
+        rank = torch.arange(len(pair), device=pair.device) + (first - met.cumsum(0) + met)[pair]
+        ray = fan * rays + order.flatten()[fan * rays + rank % rays]
+        (dx, dy), offset = direction.flatten(0, 1)[ray].T, start[:, 0] @ self.lines[2, :2] + self.lines[2, 2]
+        nearness = (-(dx * self.lines[2, 0, face] + dy * self.lines[2, 1, face]) / offset.flatten()[pair]).nan_to_num_()
+        blank = direction.new_zeros(fans * rays)
+        nearest = blank.scatter_reduce(0, ray, nearness, "amax")
+        face = (blank.long() + count).scatter_reduce_(
+            0, ray, torch.where(nearness == nearest[ray], face, count), "amin"
+        )
+        crossed = blank.index_add(0, ray, (nearness * within_m.flatten()[ray] > 1).float())
+        return *self._hit(nearest.view(fans, rays), face.view(fans, rays)), crossed.view(fans, rays)
+
+    def _hit(self, nearness: Tensor, face: Tensor) -> tuple[Tensor, Tensor]:
+        return 1 / nearness.clamp(min=1 / FAR_M), torch.where(nearness > 1 / FAR_M, face, self.lines.shape[-1])
 
 
 class Plan(nn.Module):
