@@ -82,9 +82,8 @@ class Mirrors(nn.Module):
         nearness = (-(dx * self.lines[2, 0, face] + dy * self.lines[2, 1, face]) / offset.flatten()[pair]).nan_to_num_()
         blank = direction.new_zeros(fans * rays)
         nearest = blank.scatter_reduce(0, ray, nearness, "amax")
-        face = (blank.long() + count).scatter_reduce_(
-            0, ray, torch.where(nearness == nearest[ray], face, count), "amin"
-        )
+        face_if_nearest = torch.where(nearness == nearest[ray], face, count)
+        face = (blank.long() + count).scatter_reduce_(0, ray, face_if_nearest, "amin")
         crossed = blank.index_add(0, ray, (nearness * within_m.flatten()[ray] > 1).float())
         return *self._hit(nearest.view(fans, rays), face.view(fans, rays)), crossed.view(fans, rays)
 

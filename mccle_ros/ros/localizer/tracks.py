@@ -156,7 +156,12 @@ class Tracks:
                 self.forget(tx_id, "ids does not list it")
         self._redraw()
 
-    def use_map(self, occupancy: OccupancyMap) -> None:
+    def use_map(self, occupancy: OccupancyMap, model: Scorer) -> None:
+        """`model` is another only for `mapped`, which then has this map's walls."""
+        if model is not self.model:
+            self.model = model
+            for track in self.by_id.values():
+                track.localizer.use_model(model)
         # SLAM publishes its map every few seconds, changed or not.
         if (earlier := self.grounds.common.occupancy) and earlier.same_as(occupancy):
             return
@@ -167,12 +172,6 @@ class Tracks:
                     self._lay(track, track.localizer.grid)
         self._unsaved = True
         self._redraw()
-
-    def use_model(self, model: Scorer) -> None:
-        """`mapped`, with new walls."""
-        self.model = model
-        for track in self.by_id.values():
-            track.localizer.use_model(model)
 
     def floor(self) -> Floor | None:
         occupancy, clearance = self.grounds.common.occupancy, self.settings.plan.clearance

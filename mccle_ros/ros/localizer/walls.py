@@ -10,9 +10,12 @@ from mccle_ros.ros.common.faults import Drop, Faults, internal_error
 
 
 class WallFollower:
-    """Readings are scored with the last map meanwhile. Of maps that come faster than this, the newest counts."""
+    """Readings are scored with the last map meanwhile. Of maps that come faster than this, the newest counts.
 
-    def __init__(self, model: Mapped, faults: Faults, deliver: Callable[[Scorer], None]) -> None:
+    A map is delivered together with its walls, so that the ground which it opens is judged with them.
+    """
+
+    def __init__(self, model: Mapped, faults: Faults, deliver: Callable[[OccupancyMap, Scorer], None]) -> None:
         self._model, self._faults, self._deliver = model, faults, deliver
         self._newest: OccupancyMap | None = None
         self._thread = ThreadPoolExecutor(1, "mccle-walls")
@@ -26,12 +29,12 @@ class WallFollower:
 
     def _take_up(self) -> None:
         newest, present = self._newest, self._model.plan.occupancy
-        if newest is None or (present is not None and present.same_as(newest)):
-            return
+        assert newest is not None
         try:
-            self._model = self._model.with_map(newest)
-            self._deliver(self._model)
+            if present is None or not present.same_as(newest):
+                self._model = self._model.with_map(newest)
         except ValueError as error:
             self._faults.record(Drop("too_large", f"the model keeps its last walls: {error}"))
         except Exception:
             self._faults.record(internal_error())
+        self._deliver(newest, self._model)

@@ -40,7 +40,7 @@ class Worker:
         self._stopping = False
         self._showing_since: float | None = None  # while no reading is being scored
         self._reading_cost_s = math.inf
-        self._walls = WallFollower(tracks.model, faults, self._use_model) if isinstance(tracks.model, Mapped) else None
+        self._walls = WallFollower(tracks.model, faults, self._use_map) if isinstance(tracks.model, Mapped) else None
         self._thread = threading.Thread(target=self._run, name="mccle-worker", daemon=True)
         self._thread.start()
 
@@ -90,8 +90,9 @@ class Worker:
         self.command("settings", partial(self.tracks.use_settings, settings))
 
     def use_map(self, occupancy: OccupancyMap) -> None:
-        self.command("map", partial(self.tracks.use_map, occupancy))
-        if self._walls is not None:
+        if self._walls is None:
+            self._use_map(occupancy, self.tracks.model)
+        else:
             self._walls.offer(occupancy)
 
     def reset(self) -> None:
@@ -111,8 +112,8 @@ class Worker:
         self._judge.close()
         self.tracks.close()
 
-    def _use_model(self, model: Scorer) -> None:
-        self.command("walls", partial(self.tracks.use_model, model))
+    def _use_map(self, occupancy: OccupancyMap, model: Scorer) -> None:
+        self.command("map", partial(self.tracks.use_map, occupancy, model))
 
     def _backlog(self, now_s: float) -> int:
         """Waiting for a slow map, in or out, is no overload: as many more may wait as can be scored in that time."""

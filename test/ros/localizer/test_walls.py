@@ -25,6 +25,19 @@ def test_the_model_takes_each_new_map_and_the_grid_is_the_maps(rig):
     assert rig.latest("tx/posterior", OccupancyGrid).info.width == 100
 
 
+def test_ground_that_a_map_opens_is_judged_with_that_maps_walls(rig):
+    """Only the right half of the room shows the wall that reflects the transmitter."""
+    rig.start(model="mapped", map__topic="map", grid__resolution=0.2)
+    values, width = room().walls * 100, lambda columns: lambda grid: grid.info.width == columns  # noqa: E731
+    rig.send(ECHOES)
+    rig.probability(len(ECHOES))
+    rig.publish("map", floor_plan(values[:, :40], 0.1, (0, 0, 0)), LATCHED)
+    rig.latest("tx/posterior", OccupancyGrid, width(20))
+    rig.publish("map", floor_plan(values, 0.1, (0, 0, 0)))
+    rig.latest("tx/posterior", OccupancyGrid, width(100))
+    assert rig.error(len(ECHOES), TX) < 1.0
+
+
 def test_the_seeker_heads_for_the_end_of_a_wall_that_hides_its_view(rig, start):
     wait = start(SeekerNode, map_topic="map")
     commands = rig.inbox("cmd_vel", Twist, 10)
