@@ -28,13 +28,13 @@ def test_the_model_takes_each_new_map_and_the_grid_is_the_maps(rig):
 def test_ground_that_a_map_opens_is_judged_with_that_maps_walls(rig):
     """Only the right half of the room shows the wall that reflects the transmitter."""
     rig.start(model="mapped", map__topic="map", grid__resolution=0.2)
-    values, width = room().walls * 100, lambda columns: lambda grid: grid.info.width == columns  # noqa: E731
+    values = room().walls * 100
     rig.send(ECHOES)
     rig.probability(len(ECHOES))
     rig.publish("map", floor_plan(values[:, :40], 0.1, (0, 0, 0)), LATCHED)
-    rig.latest("tx/posterior", OccupancyGrid, width(20))
+    rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.info.width == 20)
     rig.publish("map", floor_plan(values, 0.1, (0, 0, 0)))
-    rig.latest("tx/posterior", OccupancyGrid, width(100))
+    rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.info.width == 100)
     assert rig.error(len(ECHOES), TX) < 1.0
 
 
