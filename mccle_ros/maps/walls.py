@@ -85,7 +85,7 @@ def _loops(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             tails, heads = (own * width + level if upright else level * width + own for own in (start, end))
             for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
                 onward[tail].append(head)
-    corners, lengths = [], []
+    corners, lengths = list[int](), list[int]()
     for corner in list(onward):
         before = len(corners)
         while onward[corner]:

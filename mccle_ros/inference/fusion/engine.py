@@ -32,6 +32,7 @@ FAR_SHARE = 0.03  # of the range
 BEND_READINGS = 4
 LEAST_SUPPORT = 1e-4  # a filter in a wall or off the grid is kept for a while, since the prior may change
 AGEING = 1.0, 0.06, 0.5  # by how much an angle, a level and a range each let the bank shrink
+SILENT_AGE = 11.0
 WILD_EVERY, WILD_CHANCE = 4, 0.003  # levels that have been steady may turn wild
 SURVEYED_POWER_DB = 1.5  # how far the power may be from that of a survey, at least
 LOST_SHARE = 0.5  # of the grid's diagonal: a transmitter that may have gone this far may be anywhere
@@ -90,7 +91,8 @@ class Fusion:
         has_told = place.has_told or (counts and entry.is_ray and not entry.is_misfit)
         self.places.keep(place._replace(has_told=has_told, judged_at=reading.stamp))
         if counts:
-            self.age += AGEING[clues_of(self.setup, reading)[0]] * (entry.is_ray or self.setup.model.among_walls)
+            if entry.is_ray or self._ages_in_silence():
+                self.age += AGEING[clues_of(self.setup, reading)[0]]
             self._tidy(bank, log_support)
             _remember(self.trails, reading.receiver, onward)
         elif trail is not None and is_return:
@@ -106,6 +108,11 @@ class Fusion:
             else:
                 self.bank = motion.move(self.bank, speed, elapsed_s)
         self.now = max(self.now, stamp) if speed else stamp
+
+    def _ages_in_silence(self) -> bool:
+        """Among walls it rules out much. But on a whole building's hidden floor, a small bank would leave holes."""
+        model = self.setup.model
+        return self.age < SILENT_AGE if model.follows_map else model.among_walls
 
     def _notice_jump(self, reading: Measurement) -> None:
         poses = (*self.poses.get(reading.receiver, ())[1 - JUMP_WINDOW :], reading)

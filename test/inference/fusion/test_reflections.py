@@ -86,6 +86,16 @@ def test_more_silence_does_not_narrow_down_the_hidden_floor(mapped, name):
     assert areas_m2[-1] > 0.6 * areas_m2[19]
 
 
+def test_long_silence_leaves_no_holes_in_the_hidden_floor():
+    walls = room().walls.copy()
+    walls[:, 39:41] = True  # the robot is shut in, so nothing tells the spots beyond the partition apart
+    localizer = Localizer(load_model("mapped", occupancy=replace(room(), walls=walls)), GRID, ~walls)
+    for step in range(60):
+        localizer.update(Measurement(step, 1.0 + step % 3, 1.0 + step % 10, 2.0 * step, 0.3, 8.5))
+    hidden = localizer.posterior().probability[10:-10, 110:-10]
+    assert hidden.min() > 0.3 * np.median(hidden)
+
+
 def test_reflections_before_direct_readings_are_no_move_but_a_move_is(mapped):
     def fused(readings):
         localizer = Localizer(mapped, GRID, PRIOR, power_std_db=6.0)
