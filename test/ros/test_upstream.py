@@ -133,6 +133,7 @@ def test_launch_files_run(workspace, rig, name):
         poses, commands = rig.inbox("tx/pose", PoseWithCovarianceStamped), rig.inbox("cmd_vel", Twist, 10)
         rig.wait(lambda: rig.node.count_subscribers("rx/measurement") or launch.poll() is not None, "the node", 300)
         if name == "localizer":
+            rig.on.launched.append("localizer")
             rig.send(READINGS)
             assert rig.error(len(READINGS), TX) < 0.1
         elif name == "demo":

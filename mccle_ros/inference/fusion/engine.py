@@ -47,7 +47,7 @@ class Fusion:
         self.searched = setup.prior  # the ground that the filters are known to have looked at
         self.bank: Bank | None = None  # until the first reading
         self.log_support = np.zeros(0)  # the prior's weight under each filter
-        self.age = 0.0  # rays since the filters were seeded
+        self.age = 0.0  # about how many rays the filters have had; the bank shrinks with it
         self.now = -math.inf  # the time that the bank describes
         self.trails: dict[str, Trail] = {}
         self.poses: dict[str, tuple[Measurement, ...]] = {}  # each receiver's last few

@@ -20,7 +20,7 @@ from mccle_ros.models.scorer import Readings, to_polar
 
 MOST_READINGS = 24
 SILENT_WORTH = 0.3  # of a ray's
-USUAL_ANGLE_ERROR_RAD = math.radians(1.5)  # that nobody declared
+USUAL_ANGLE_ERROR_RAD = math.radians(1.5)
 POWER_STEP, POWER_STEPS = 0.7, 3  # in deviations, and how many to each side
 
 
@@ -45,14 +45,14 @@ def choose(setup: Setup, entries: Sequence[Entry], now: float, range_m: float) -
     moved_m = setup.options.tx_speed * np.abs(now - stamp)
     worth = np.array([1 if entry.is_ray else SILENT_WORTH for entry in reversed(entries)])
     worth = worth / (1 + (moved_m / (news.NEWS_SHARE * range_m)) ** 2)
-    unheard, nearest, chosen = np.ones(len(readings)), np.zeros(len(readings), int), list[Chosen]()
-    while len(chosen) < MOST_READINGS and unheard.max() >= news.LEAST_NEWS:
-        best = int((worth * unheard * (unheard >= news.LEAST_NEWS)).argmax())
-        weight = news.tempered(setup, readings[best], readings[nearest[best]], unheard[best]) if chosen else 1.0
+    novelty, nearest, chosen = np.ones(len(readings)), np.zeros(len(readings), int), list[Chosen]()
+    while len(chosen) < MOST_READINGS and novelty.max() >= news.LEAST_NEWS:
+        best = int((worth * novelty * (novelty >= news.LEAST_NEWS)).argmax())
+        weight = news.tempered(setup, readings[best], readings[nearest[best]], novelty[best]) if chosen else 1.0
         chosen.append(Chosen(readings[best], weight, moved_m[best]))
         way_m = np.hypot(x - x[best], y - y[best]) + np.abs(moved_m - moved_m[best])
         own = np.tanh(news.change(way_m, wrap(yaw - yaw[best]), range_m))
-        nearest[own < unheard], unheard = best, np.minimum(unheard, own)
+        nearest[own < novelty], novelty = best, np.minimum(novelty, own)
     return chosen
 
 
@@ -77,17 +77,18 @@ def weigh(setup: Setup, chosen: Sequence[Chosen], xy: np.ndarray, std_m: float, 
 @torch.inference_mode()
 @one_thread()
 def _scores(setup: Setup, chosen: Sequence[Chosen], xy: np.ndarray, std_m: float, powers: np.ndarray) -> np.ndarray:
-    """[powers, readings, spots]"""
+    """[powers, readings, spots], as shares of each reading's highest."""
     model, own = setup.model, [reading for reading, _, _ in chosen]
     assert isinstance(model, Mapped)
     poses = np.array([(reading.x, reading.y, reading.yaw) for reading in own])
     readings = Readings.of(poses, [r.angle for r in own], [model.level_of(r) for r in own], model.device)
+    undeclared_rad = USUAL_ANGLE_ERROR_RAD * setup.guesses.inferred
     blurs = [
-        (0.0, math.hypot(std_m, reading.position_std, moved_m), math.hypot(reading.yaw_std, USUAL_ANGLE_ERROR_RAD))
+        (0.0, math.hypot(std_m, reading.position_std, moved_m), math.hypot(reading.yaw_std, undeclared_rad))
         for reading, _, moved_m in chosen
     ]
     conditions = Conditions(model.plan, *readings.aoa.new_tensor(blurs).split(1, 1))
     ways = model.explain(*to_polar(xy[None], poses, model.device), readings, conditions)
     step_var = (POWER_STEP * setup.power_std_db / 2) ** 2
-    scores = [ways.log_score(conditions, power * setup.power_std_db, step_var) for power in powers]
-    return np.exp(torch.stack(scores).cpu().numpy().astype(float))
+    scores = torch.stack([ways.log_score(conditions, power * setup.power_std_db, step_var) for power in powers])
+    return np.exp((scores - scores.amax((0, 2), keepdim=True)).clamp(min=-200).cpu().numpy().astype(float))

@@ -56,9 +56,9 @@ def with_setup(fusion: Fusion, setup: Setup) -> Fusion:
         # Ground that closes may lose its filters. Ground that opens too little to show must add up.
         fusion.searched = setup.prior if _opens_ground(setup.prior, old) else old
         return fusion
-    fusion.searched = setup.prior
     if not (entries := fusion.history.entries(fusion.last_jump)):
         return fusion
+    fusion.searched = setup.prior
     if setup.model.follows_map:
         new_ground.take_in(fusion, old, entries)
         return fusion

@@ -83,6 +83,7 @@ class Stage:
     def __init__(self, node: Any, executor: Any, cleanup: ExitStack) -> None:
         self.node, self._executor, self._cleanup = node, executor, cleanup
         self.watched: list[NodeProcess] = []
+        self.launched: list[str] = []  # the names of our executables that run here, but were started otherwise
 
     def start(self, name: str, parameters: Mapping[str, Any]) -> NodeProcess:
         process = NodeProcess(name, self.node.get_namespace(), parameters)
@@ -119,8 +120,8 @@ class Stage:
             return bool(listed.difference(gone)) and publisher.get_subscription_count() >= len(listed)
 
         self.wait_for(has_subscriber, f"a subscriber to {publisher.topic_name}")
-        for process in self.watched:
-            self.call(f"mccle_{process.name}/list_parameters", ListParameters, ListParameters.Request(), repeats=True)
+        for name in [*self.launched, *(process.name for process in self.watched)]:
+            self.call(f"mccle_{name}/list_parameters", ListParameters, ListParameters.Request(), repeats=True)
 
     def subscribers(self, topic: str) -> set[bytes]:
         return {bytes(info.endpoint_gid) for info in self.node.get_subscriptions_info_by_topic(topic)}

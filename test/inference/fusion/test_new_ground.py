@@ -8,8 +8,13 @@ import pytest
 from rooms import GRID, IMAGE, TX, heard_from, room
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
+from mccle_ros.grid import Area
 from mccle_ros.inference.state import load_state, save_state
+from mccle_ros.maps.site import Site
 from mccle_ros.models.kinds.mapped import Mapped
+from mccle_ros.studies.mapping import mapped_so_far, while_mapping
+from mccle_ros.studies.worlds.circle import Drive
+from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES
 
 PRIOR = room().free
 PLACES = (11.0, 10.0), (11.5, 2.0), (12.0, 7.0), (11.0, 4.5), (12.5, 10.5), (12.0, 0.8)
@@ -75,6 +80,24 @@ def test_a_grid_may_leave_all_of_the_old_ground(mapped):
     localizer = fused(mapped, 9.0, DIRECT)
     localizer.regrid(Grid(13, 0, 20, 12, 0.1))
     assert mass_near(localizer, TX, 1.0) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:.*(SNR|snr)")
+def test_a_reading_that_fits_nowhere_does_not_spoil_the_new_ground(mapped):
+    localizer = fused(mapped, 13.0, [*DIRECT, Measurement(9.0, 2.0, 2.0, 1.0, 0.1, 190.0)])
+    localizer.regrid(GRID, PRIOR)
+    assert mass_near(localizer, TX, 1.0) > 0.9
+
+
+def test_the_study_of_a_growing_map_ends_on_the_whole_grid(mapped):
+    site, rng = Site(Area(*GRID.origin, *GRID.size_m), room()), np.random.default_rng(0)
+    first = mapped_so_far(room(), np.array([PLACES[0]])).covering_grid(0.1)
+    assert first.extent == pytest.approx((7, 15, 6, 12), abs=0.11)
+    drive = Drive(INDOOR_DRIVES["route-slam"], DIRECT, np.tile(TX, (len(DIRECT), 1)), PRIOR)
+    [(xy, probability)] = while_mapping(mapped, GRID, drive, [len(DIRECT)], rng, site, "infer")
+    assert math.dist(xy, TX) < 0.5 and probability.shape == GRID.shape
+    with pytest.raises(ValueError, match="needs walls"):
+        next(while_mapping(mapped, GRID, drive, [len(DIRECT)], rng, Site(site.area), "infer"))
 
 
 @pytest.mark.parametrize("tx_speed", [0.0, 0.1])
