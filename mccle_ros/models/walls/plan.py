@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from mccle_ros.geometry.angles import ORIGIN
@@ -34,9 +35,8 @@ class Mirrors(nn.Module):
         lines = [[ay, -ax, ones], [by, -bx, ones], [ay - by, bx - ax, ax * by - ay * bx]]
         normals = np.append(faces.directions[:, ::-1] * (1, -1), np.zeros((1, 2)), 0)
         traits = np.column_stack([np.log(np.hypot(bx - ax, by - ay) + 0.02), np.log(faces.roughness_m + 0.01) + 3])
-        buffers = {"lines": lines, "normals": normals, "traits": np.append(traits, [[-4.0, 0.0]], 0)}
-        for name, values in {**buffers, "ends": [[ax, bx], [ay, by]]}.items():
-            self.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
+        traits = np.append(traits, [[-4.0, 0.0]], 0)
+        _hold(self, ends=[[ax, bx], [ay, by]], lines=lines, normals=normals, traits=traits)
 
     def cast(self, start: Tensor, direction: Tensor, within_m: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
         """Of rays [..., 2]: the distance to the first face, which face that is, and how many lie `within_m`."""
@@ -116,9 +116,7 @@ class Plan(nn.Module):
         stride, (cos, sin) = math.ceil(max(rows, columns) / UNKNOWN_CELLS_ACROSS), _heading(occupancy)
         to_cells = np.array([[cos, -sin], [sin, cos], np.array([columns, rows]) * occupancy.resolution / 2])
         unknown = np.pad(occupancy.unknown[::stride, ::stride], 1, constant_values=True)
-        buffers = {"traits": traits, "_unknown": unknown, "_to_cells": to_cells / (stride * occupancy.resolution)}
-        for name, values in buffers.items():
-            self.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
+        _hold(self, traits=traits, _unknown=unknown, _to_cells=to_cells / (stride * occupancy.resolution))
 
     def in_sight(self, from_xy: np.ndarray, to_xy: np.ndarray) -> np.ndarray:
         """Whether no wall stands between positions [n, 2] and one other, all in the map's frame."""
@@ -137,6 +135,12 @@ class Plan(nn.Module):
         """Of the straight ways between positions [..., 2]."""
         shares = (torch.arange(UNKNOWN_SAMPLES, device=start.device)[:, None] + 0.5) / UNKNOWN_SAMPLES
         return self.is_unknown(start[..., None, :] + shares * (end - start)[..., None, :]).mean(-1)
+
+
+def _hold(module: nn.Module, **buffers: ArrayLike) -> None:
+    """As tensors that move to the module's device, and are not saved with it."""
+    for name, values in buffers.items():
+        module.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
 
 
 def _heading(occupancy: OccupancyMap) -> tuple[float, float]:
