@@ -7,6 +7,7 @@ examples:
   mccle evaluate --drives --runs 400 --plot drives.png       fused, over simulated drives
   mccle evaluate --drives default-drift bearing-echo         only these, whose errors persist
   mccle evaluate --drives level-room range yagi              readings without an angle
+  mccle evaluate --drives car long-echo chassis gyro         bearings with errors of any length
   mccle evaluate --wrong-setups --runs 200                   a wrong sign, a turned mount, and the like
   mccle evaluate --seek --runs 100                           following the suggested views
 """
@@ -40,9 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--drives",
         nargs="*",
         metavar="DRIVE",
+        type=lambda name: name.replace(" ", "-"),
         help="simulated drives: exact, heading, power, outliers, parked, moving; and in the reference scenario, each "
         "with the model in its name, "
         "default-white, -bias, -drift, -undeclared, -fading and bearing-white, -bias, -drift, -echo; "
+        "with the model bearing, car, long-echo, chassis and gyro; "
         "with the model generic, level-room, level-town, range and yagi; in any scenario, route-drift; "
         "among walls, route-slam, on which the map grows. "
         "Without names: all but those two, or the first six if --model or --scenario is changed",
@@ -169,11 +172,13 @@ def _drives(arguments: argparse.Namespace) -> Report:
     from mccle_ros.studies.fusion import (
         ALL_DRIVES,
         ESTIMATORS,
+        study_any_length,
         study_drives,
         study_indoors,
         study_no_angle,
         study_persistent,
     )
+    from mccle_ros.studies.worlds.any_length import ANY_LENGTH_DRIVES
     from mccle_ros.studies.worlds.circle import DRIVES
     from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES
     from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES
@@ -196,6 +201,9 @@ def _drives(arguments: argparse.Namespace) -> Report:
     for name in (name for name in names if name in NO_ANGLE_DRIVES):
         own_model = _own_model(arguments, "generic", **NO_ANGLE_DRIVES[name].antenna)
         result[name] = study_no_angle(name, own_model, runs, seed, arguments.alone, arguments.errors)
+    for name in (name for name in names if name in ANY_LENGTH_DRIVES):
+        own_model = _own_model(arguments, "bearing")
+        result[name] = study_any_length(name, own_model, runs, seed, arguments.alone, arguments.errors)
     for name in (name for name in names if name in INDOOR_DRIVES):
         result[name] = study_indoors(name, model, scenario, channel, runs, seed, arguments.errors)
     if arguments.plot:

@@ -15,8 +15,9 @@ from mccle_ros.radio.channel import Channel
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.studies.estimators.informed import informed
 from mccle_ros.studies.estimators.informed_no_angle import informed_no_angle
-from mccle_ros.studies.estimators.usual import ESTIMATORS, Estimator, ours
+from mccle_ros.studies.estimators.usual import ESTIMATORS, Estimator, cauchy_loss, ours
 from mccle_ros.studies.mapping import while_mapping
+from mccle_ros.studies.worlds.any_length import ANY_LENGTH_DRIVES
 from mccle_ros.studies.worlds.circle import DRIVES, Drive, simulate_drive
 from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES, KNOWN_MAP, WHILE_MAPPING, simulate_indoors
 from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES, simulate_no_angle
@@ -24,7 +25,8 @@ from mccle_ros.studies.worlds.persistent import GRID, PERSISTENT_DRIVES, simulat
 
 CELLS_ACROSS = 100
 COUNTS = (1, 2, 5, 10, 20, 40, 50)
-ALL_DRIVES = (*DRIVES, *PERSISTENT_DRIVES, *NO_ANGLE_DRIVES, *INDOOR_DRIVES)  # the position is part of a drive's seed
+# The position is part of a drive's seed.
+ALL_DRIVES = (*DRIVES, *PERSISTENT_DRIVES, *NO_ANGLE_DRIVES, *INDOOR_DRIVES, *ANY_LENGTH_DRIVES)
 
 Curves = dict[str, dict[str, list[float]]]  # by estimator, then by measure
 
@@ -64,9 +66,8 @@ def study_persistent(
     estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
     if kind.model == "bearing" and not alone:
         estimators["told the errors"] = informed
-    counts = [kind.readings // part for part in (8, 4, 2, 1)]
     simulate = partial(simulate_persistent, kind, channel=channel)
-    return _curves(name, simulate, model, GRID, estimators, counts, runs, seed)
+    return _curves(name, simulate, model, GRID, estimators, None, runs, seed)
 
 
 def study_no_angle(
@@ -77,8 +78,18 @@ def study_no_angle(
     estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
     if not alone:
         estimators["told the errors"] = informed_no_angle
-    counts = [kind.readings // part for part in (8, 4, 2, 1)]
-    return _curves(name, partial(simulate_no_angle, kind), model, kind.grid, estimators, counts, runs, seed)
+    return _curves(name, partial(simulate_no_angle, kind), model, kind.grid, estimators, None, runs, seed)
+
+
+def study_any_length(
+    name: str, model: Scorer, runs: int, seed: int, alone: bool = False, errors: str = "infer"
+) -> Curves:
+    """One of `ANY_LENGTH_DRIVES`, with the model `bearing`. Unless `alone`, beside a plain method."""
+    kind = ANY_LENGTH_DRIVES[name]
+    estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
+    if not alone:
+        estimators["Cauchy loss"] = cauchy_loss
+    return _curves(name, kind.simulate, model, kind.grid, estimators, None, runs, seed)
 
 
 def study_indoors(
@@ -107,15 +118,20 @@ def _curves(
     model: Scorer,
     grid: Grid,
     estimators: Mapping[str, Estimator],
-    counts: Sequence[int],
+    counts: Sequence[int] | None,
     runs: int,
     seed: int,
 ) -> Curves:
+    """Without `counts`: after an eighth, a quarter, half and all of each drive. `readings` is then their mean."""
+    counted = []
     judged: dict[str, list[Any]] = {key: [] for key in estimators}
     for run in tqdm(range(runs), desc=name, unit="drive", disable=None):
         rng = np.random.default_rng([seed, ALL_DRIVES.index(KNOWN_MAP if name in INDOOR_DRIVES else name), run])
         drive = simulate(rng)
+        own = counts or [len(drive.readings) // part for part in (8, 4, 2, 1)]
+        counted.append(own)
         for key, estimator in estimators.items():
-            estimates = zip(counts, estimator(model, grid, drive, counts, rng), strict=True)
+            estimates = zip(own, estimator(model, grid, drive, own, rng), strict=True)
             judged[key].append([judge(grid, *found, drive.tx_xy[count - 1]) for count, found in estimates])
-    return {key: {"readings": list(counts), **summarise_judged(np.array(rows))} for key, rows in judged.items()}
+    readings = np.mean(counted, 0).round().astype(int).tolist()
+    return {key: {"readings": readings, **summarise_judged(np.array(rows))} for key, rows in judged.items()}

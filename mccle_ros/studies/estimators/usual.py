@@ -1,4 +1,4 @@
-"""Our localizer and three usual ways to fuse bearings, behind one interface."""
+"""Our localizer and four usual ways to fuse bearings, behind one interface."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy.special import softmax
 
+from mccle_ros.geometry.angles import wrap
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.measurement import Measurement
@@ -14,6 +15,7 @@ from mccle_ros.studies.worlds.circle import Drive
 
 PARTICLES = 5000
 ROUGHENING = 0.2  # Gordon, Salmond and Smith's jitter after resampling
+CAUCHY_SCALE_RAD = math.radians(7)
 
 # A position and a map, after each of the given numbers of readings.
 Estimates = Iterator[tuple[np.ndarray, np.ndarray]]
@@ -52,6 +54,18 @@ def least_squares(
         variance = np.sum((normals @ fit - distances) ** 2) / max(count - 2, 1) + grid.resolution**2 / 12
         offset = grid.centres() - middle - fit
         yield middle + fit, softmax(-0.5 * np.sum(offset @ (normals.T @ normals / variance) * offset, -1))
+
+
+def cauchy_loss(model: Scorer, grid: Grid, drive: Drive, counts: Sequence[int], rng: np.random.Generator) -> Estimates:
+    """The cell with the least Cauchy loss over every third bearing. Its map is that loss, as a likelihood."""
+    centres = grid.centres()
+    x, y, loss = centres[:1, :, 0], centres[:, :1, 1], np.zeros(grid.shape)
+    for index, reading in enumerate(drive.readings):
+        if index % 3 == 0:
+            miss_rad = wrap(np.arctan2(y - reading.y, x - reading.x) - reading.yaw - reading.angle)
+            loss += np.log1p((miss_rad / CAUCHY_SCALE_RAD) ** 2)
+        for _ in range(counts.count(index + 1)):
+            yield centres.reshape(-1, 2)[loss.argmin()], softmax(-loss)
 
 
 def particle_filter(
