@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.special import i0e, log_ndtr, ndtr
 
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings, stack
+from mccle_ros.models.scorer import Readings
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 from mccle_ros.radio.scenario import Scenario
 
@@ -47,7 +47,7 @@ class Bayes(ScenarioScorer):
         # A peak of noise in another sample wins, if the pulse's two samples stay below it.
         offset = self._nodes[1::3] / 2
         both_lower = _lower(height, signal, offset) * _lower(height, signal, 1 - offset)
-        outdone = (both_lower @ (self._weights[1::3] / self._weights[1::3].sum())).clamp(min=1e-30).log()
+        outdone = (both_lower * (self._weights[1::3] / self._weights[1::3].sum())).sum(-1).clamp(min=1e-30).log()
         outdone = torch.minimum(outdone, -((2 / math.pi * signal - height - 1).clamp(min=0) ** 2))
         density = math.log(other_samples) + torch.log(2 * height**2 - 1) - height**2 + outdone
 
@@ -69,9 +69,9 @@ class Bayes(ScenarioScorer):
 
     def _beam(self, bearing: Tensor, aoa: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The candidate's beam pattern at the measured angle, and its slope and curvature in units of the aperture."""
-        positions = self._phase_positions
-        phase = stack(bearing.cos() - aoa.cos(), bearing.sin() - aoa.sin()) @ positions
-        rate = positions[1] if self.scenario.array.layout == "linear" else stack(-aoa.sin(), aoa.cos()) @ positions
+        x, y = self._phase_positions[0], self._phase_positions[1]  # a matrix product may be rounded to TF32
+        phase = (bearing.cos() - aoa.cos())[..., None] * x + (bearing.sin() - aoa.sin())[..., None] * y
+        rate = y if self.scenario.array.layout == "linear" else aoa.cos()[..., None] * y - aoa.sin()[..., None] * x
         rate = rate / self.scenario.array.aperture
         phase = phase - torch.atan2(phase.sin().mean(-1, keepdim=True), phase.cos().mean(-1, keepdim=True))
         return phase.cos().mean(-1), (rate * phase.sin()).mean(-1), -(rate**2 * phase.cos()).mean(-1)

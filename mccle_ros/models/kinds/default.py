@@ -101,7 +101,8 @@ class Default(ScenarioScorer):
         return 4 * self.network(features(mismatch, surplus_db, snr_db))[..., 0]
 
     def _mismatch(self, bearing: Tensor, aoa: Tensor) -> Tensor:
+        x, y = self._phase_positions[0], self._phase_positions[1]  # a matrix product may be rounded to TF32
+        phase = (bearing.cos() - aoa.cos())[..., None] * x + (bearing.sin() - aoa.sin())[..., None] * y
         # As the spread of the elements' phasors: 1 - |correlation|² would round to nothing in a strong reading's ray.
-        phase = stack(bearing.cos() - aoa.cos(), bearing.sin() - aoa.sin()) @ self._phase_positions
         cos, sin = phase.cos(), phase.sin()
         return ((cos - cos.mean(-1, keepdim=True)) ** 2 + (sin - sin.mean(-1, keepdim=True)) ** 2).mean(-1).sqrt()

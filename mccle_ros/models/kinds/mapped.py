@@ -114,7 +114,8 @@ class Mapped(ScenarioScorer):
             if legs:
                 leg = choices.picked(choices.plausibility(xy, power_db, blur_m, blur_rad).max(1).indices)
             else:
-                leg = choices.picked((direction @ torch.stack([choices.cos, choices.sin], 1)).argmax(-1))
+                ahead = direction[..., :1] * choices.cos[:, None] + direction[..., 1:] * choices.sin[:, None]
+                leg = choices.picked(ahead.argmax(-1))
             along_m, left_m = leg.offsets(xy[..., 0], xy[..., 1])
             path_m = torch.hypot(along_m, left_m).clamp(min=0.05)
             features += [leg.traits, _of_leg(plan, leg, along_m, path_m, range_m, xy)]

@@ -123,7 +123,7 @@ class SiteScorer(multipath.Multipath):
         far = 10 * self.reach_m
         edge = self.walls[:, 1] - self.walls[:, 0]
         x, y = self.walls[:, 0, 0] - start[..., :1], self.walls[:, 0, 1] - start[..., 1:]
-        across = direction @ torch.stack([edge[:, 1], -edge[:, 0]])
+        across = direction[..., :1] * edge[:, 1] - direction[..., 1:] * edge[:, 0]
         distance, where = (
             (x * edge[:, 1] - y * edge[:, 0]) / across,
             (x * direction[..., 1:] - y * direction[..., :1]) / across,
