@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,8 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 from world import fuse, hear, total_variation
 
-from mccle_ros import Grid
+from mccle_ros import Grid, Localizer
+from mccle_ros.geometry.angles import wrap
 from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.localizer.node import LocalizerNode
 from mccle_ros.ros.seeker.node import SeekerNode
@@ -35,12 +36,18 @@ def set_parameter(rig, name, value):
     ).results[0]
 
 
-def test_every_output_describes_one_posterior(rig, model):
+def test_every_output_describes_one_posterior(rig, model, monkeypatch):
+    # Messages round a reading, as a quaternion does its heading. So the library gets what the node made of them.
+    received, update = [], Localizer.update
+    monkeypatch.setattr(Localizer, "update", lambda self, reading: (update(self, reading), received.append(reading)))
     rig.start(yaw_std=0.05, power_std_db=3)
     rig.send(READINGS[:2])
-    expected = fuse(model, [replace(r, yaw_std=0.05) for r in READINGS[:2]], Grid(), power_std_db=3)
     probability = rig.probability(2)
-    # A quaternion rounds the heading, which can change which faint filters are thinned out.
+    monkeypatch.undo()
+    received = received[-2:]  # the node warms up on readings of its own
+    for own, sent in zip(received, READINGS[:2], strict=True):
+        assert astuple(own)[:8] == pytest.approx(astuple(replace(sent, yaw=wrap(sent.yaw), yaw_std=0.05))[:8])
+    expected = fuse(model, received, Grid(), power_std_db=3)
     assert total_variation(probability, expected.probability) < 2e-3
     assert (
         np.abs(values_of(rig.latest("tx/posterior", OccupancyGrid)) - 98 * probability / probability.max()).max()
