@@ -130,14 +130,16 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     whole = read_log(arguments.log, replace(reading, optional_angle=True) if chosen == "generic" else reading)
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
+    from mccle_ros.compute.devices import resolve_device
     from mccle_ros.models.scenario_scorer import ScenarioScorer
     from mccle_ros.models.store import load_model
     from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
     from mccle_ros.offline.suiting import default_model, doubts, usable_part
+    from mccle_ros.offline.workers import worker_count
 
     refuse_area_in_degrees(whole, options)
-    name, setting = chosen or default_model(whole), {"device": arguments.device, "scenario": arguments.scenario}
-    model = load_model(name, **setting, **bearing.flat(), **antenna.flat())
+    name, device = chosen or default_model(whole), "cpu" if arguments.device == "auto" else arguments.device
+    model = load_model(name, device=device, scenario=arguments.scenario, **bearing.flat(), **antenna.flat())
     if arguments.scenario and not isinstance(model, ScenarioScorer):
         raise ValueError(f"the model '{model.kind}' does not use --scenario: leave it out, or add --model mapped")
     if model.follows_map and not arguments.scenario:
@@ -145,6 +147,9 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     whole = usable_part(model, whole)
     id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
     fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1))
+    # Forked workers cannot use CUDA, so `auto` looks for a GPU only if there will be none.
+    if arguments.device == "auto" and worker_count(len(fixes), options.threads, model.device) == 1:
+        model.to(resolve_device("auto"))
     given = {name for name, value in vars(arguments).items() if value is not None}
     doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, options)]
     for text in idle_options(model, whole, options, given) + doubted:
