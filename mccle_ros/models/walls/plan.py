@@ -1,4 +1,7 @@
-"""A map as tensors that rays can be cast at. Positions count from the map's middle, as float32 cannot hold UTM."""
+"""A map as tensors that rays can be cast at. Positions count from the map's middle, as float32 cannot hold UTM.
+
+There is no matrix product of tensors here: a GPU may round its inputs to TF32, which has three digits.
+"""
 
 import math
 
@@ -44,13 +47,13 @@ class Mirrors(nn.Module):
         shape, count = start.shape[:-1], self.lines.shape[-1]
         if not count:
             return start.new_full(shape, FAR_M), start.new_zeros(shape, dtype=torch.long), start.new_zeros(shape)
-        (x, y), (dx, dy) = start.reshape(-1, 2).T, direction.reshape(-1, 2).T
-        sides, places = torch.stack([dx, dy, dy * x - dx * y], 1), torch.stack([x, y, torch.ones_like(x)], 1)
+        start, direction = start.reshape(-1, 2), direction.reshape(-1, 2)
+        moment = direction[:, 1:] * start[:, :1] - direction[:, :1] * start[:, 1:]
         parts, step = [], max(1, ELEMENTS_PER_CHUNK // count)
-        for rows in (slice(first, first + step) for first in range(0, len(x), step)):
-            one, other = sides[rows] @ self.lines[0], sides[rows] @ self.lines[1]
+        for rows in (slice(first, first + step) for first in range(0, len(start), step)):
+            one, other = (_affine(direction[rows], self.lines[end], moment[rows]) for end in (0, 1))
             # As the inverse of the distance, a face that is missed or behind is simply not positive.
-            nearness = (other - one).div_(places[rows] @ self.lines[2])
+            nearness = (other - one).div_(_affine(start[rows], self.lines[2], self.lines[2, 2]))
             nearness.mul_(one.mul_(other).le_(0)).nan_to_num_(0.0)
             nearest, face = nearness.max(1)
             crossed = nearest if within_m is None else nearness.mul_(within_m.reshape(-1, 1)[rows]).gt_(1).sum(1)
@@ -78,7 +81,7 @@ class Mirrors(nn.Module):
         fan, face = pair // count, pair % count
         rank = torch.arange(len(pair), device=pair.device) + (first - met.cumsum(0) + met)[pair]
         ray = fan * rays + order.flatten()[fan * rays + rank % rays]
-        (dx, dy), offset = direction.flatten(0, 1)[ray].T, start[:, 0] @ self.lines[2, :2] + self.lines[2, 2]
+        (dx, dy), offset = direction.flatten(0, 1)[ray].T, _affine(start[:, 0], self.lines[2], self.lines[2, 2])
         nearness = (-(dx * self.lines[2, 0, face] + dy * self.lines[2, 1, face]) / offset.flatten()[pair]).nan_to_num_()
         blank = direction.new_zeros(fans * rays)
         nearest = blank.scatter_reduce(0, ray, nearness, "amax")
@@ -128,13 +131,18 @@ class Plan(nn.Module):
     def is_unknown(self, xy: Tensor) -> Tensor:
         """1 or 0 for positions [..., 2]. All beyond the map is unknown."""
         rows, columns = self._unknown.shape
-        column, row = (xy @ self._to_cells[:2] + self._to_cells[2] + 1).unbind(-1)
+        column, row = _affine(xy, self._to_cells, self._to_cells[2] + 1).unbind(-1)
         return self._unknown[row.clamp(0, rows - 1).long(), column.clamp(0, columns - 1).long()]
 
     def unknown_share(self, start: Tensor, end: Tensor) -> Tensor:
         """Of the straight ways between positions [..., 2]."""
         shares = (torch.arange(UNKNOWN_SAMPLES, device=start.device)[:, None] + 0.5) / UNKNOWN_SAMPLES
         return self.is_unknown(start[..., None, :] + shares * (end - start)[..., None, :]).mean(-1)
+
+
+def _affine(xy: Tensor, matrix: Tensor, offset: Tensor) -> Tensor:
+    """xy [..., 2] times the matrix's first two rows, plus the offset."""
+    return (xy[..., :1] * matrix[0]).addcmul_(xy[..., 1:], matrix[1]).add_(offset)
 
 
 def _hold(module: nn.Module, **buffers: ArrayLike) -> None:
