@@ -174,6 +174,11 @@ def _tables(result: dict[str, Any]) -> str:
             "Along a drive with a drifting pose, with a whole posterior after each reading:",
             text_table(["cells", "case", *columns.values()], rows),
         ]
+        counts = {r["case"]: [r["case"], f"{r['operations']:,.0f}", f"{r['host_reads']:.1f}"] for r in drives}
+        parts += [
+            "With the backend torch, which a GPU runs, the mean for a reading and its posterior:",
+            text_table(["case", "torch operations", "host reads"], list(counts.values())),
+        ]
     if new := result.get("new_map"):
         parts.append(
             f"`mapped` takes up a changed map of {new['cells']:,} cells in {new['ms']:.0f} ms, "

@@ -17,6 +17,7 @@ from mccle_ros.models.store import load_model
 from mccle_ros.notices import notify, require
 from mccle_ros.radio.ray_tracing import open_channel, why_sionna_cannot_run
 from mccle_ros.radio.scenario import Scenario, load_scenario
+from mccle_ros.studies.speed.operations import count_drive
 from mccle_ros.studies.speed.scattered import square_grid, time_drive, time_peer
 from mccle_ros.studies.worlds.circle import Drive
 from mccle_ros.studies.worlds.indoors import simulate_indoors
@@ -52,13 +53,17 @@ CASES = {
 def measure_drives(
     cases: Sequence[str], sizes: Sequence[int], readings: int, runs: int, device: str, threads: int
 ) -> list[dict[str, Any]]:
-    """A row for each size and case. `ms` is the mean, over all readings of all drives, of an update and a whole map."""
+    """A row for each size and case. `ms` is the mean, over all readings of all drives, of an update and a whole map.
+
+    `operations` and `host_reads` are means too, of the path that a GPU runs, on the first drive and the smallest grid.
+    """
     traced = [case for case in cases if CASES[case].model in (SITE, MAPPED)]
     if traced and (reason := why_sionna_cannot_run()):
         notify(f"left out, since Sionna cannot run: {', '.join(traced)}; {reason}")
         cases = [case for case in cases if case not in traced]
     worlds = {case: _simulate(replace(CASES[case], readings=readings), runs) for case in cases}
     rows: list[dict[str, Any]] = []
+    counts: dict[str, dict[str, float]] = {}
     for size in sizes if cases else ():
         for case in tqdm(cases, desc=f"{size:,} cells", unit="case", disable=None):
             site, drives = worlds[case]
@@ -74,7 +79,10 @@ def measure_drives(
             rows.append(
                 {"case": case, "cells": math.prod(grid.shape), **own, "peer_ms": peer_ms, "speedup": peer_ms / mean_ms}
             )
-    return rows
+            if size == min(sizes):
+                localizer = _warm_localizer(model, CASES[case], grid, site.prior(grid), threads, backend="torch")
+                counts[case] = count_drive(localizer, drives[0].readings)
+    return [row | counts[row["case"]] for row in rows]
 
 
 def measure_long_run(case: str, cells: int, readings: int, device: str, threads: int) -> dict[str, Any]:
@@ -103,9 +111,9 @@ def measure_long_run(case: str, cells: int, readings: int, device: str, threads:
 
 
 def _warm_localizer(
-    model: Scorer, kind: PersistentKind, grid: Grid, prior: np.ndarray | None, threads: int
+    model: Scorer, kind: PersistentKind, grid: Grid, prior: np.ndarray | None, threads: int, backend: str = "auto"
 ) -> Localizer:
-    localizer = Localizer(model, grid, prior, power_std_db=kind.power_std_db, tx_speed=kind.tx_speed, threads=threads)
+    localizer = Localizer(model, grid, prior, kind.power_std_db, kind.tx_speed, threads=threads, backend=backend)
     localizer.warm_up()
     return localizer
 
