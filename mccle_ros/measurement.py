@@ -1,6 +1,9 @@
 """One reading of a receiver."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from mccle_ros.grid import MAX_COORDINATE_M
 
@@ -24,6 +27,7 @@ LIMITS = {
     "roll": (-MAX_ANGLE_RAD, MAX_ANGLE_RAD),
 }
 OPTIONAL = frozenset({"aoa", "snr_db", "range_m", "elevation"})
+MAX_EXTRA_NUMBERS = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +48,7 @@ class Measurement:
     z: float = 0.0  # m, the array's height
     pitch: float = 0.0  # rad, after REP 103: positive with the boresight down
     roll: float = 0.0  # rad, positive with the left side up
+    extra: Mapping[str, Any] = field(default_factory=dict, hash=False)  # numbers or tuples of them, for one's own model
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -59,8 +64,9 @@ class Measurement:
             object.__setattr__(self, name, float(value))
         if not isinstance(self.receiver, str):
             raise ValueError(f"receiver must be text, not {self.receiver!r}")
-        if self.aoa is None and self.snr_db is None and self.range_m is None:
-            raise ValueError("a reading needs at least one of aoa, snr_db and range_m")
+        object.__setattr__(self, "extra", _checked_extra(self.extra))
+        if self.aoa is None and self.snr_db is None and self.range_m is None and not self.extra:
+            raise ValueError("a reading needs at least one of aoa, snr_db and range_m, or extra")
 
     @property
     def angle(self) -> float:
@@ -68,3 +74,23 @@ class Measurement:
         if self.aoa is None:
             raise ValueError("the reading has no aoa")
         return self.aoa
+
+
+def _checked_extra(extra: Any) -> dict[str, float | tuple[float, ...]]:
+    """A copy, since a kept reading must not change when its maker fills the same dict again."""
+    if not isinstance(extra, Mapping):
+        raise ValueError(f"extra must map names to numbers, not {extra!r}")
+    checked: dict[str, float | tuple[float, ...]] = {}
+    room = MAX_EXTRA_NUMBERS
+    for name, value in extra.items():
+        is_several = isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 1
+        if (room := room - (len(value) if is_several else 1)) < 0:
+            raise ValueError(f"extra may hold at most {MAX_EXTRA_NUMBERS:,} numbers")
+        try:
+            numbers = tuple(math.nan if isinstance(own, str) else float(own) for own in (value if is_several else [value]))
+        except (TypeError, ValueError, OverflowError):
+            numbers = (math.nan,)
+        if not isinstance(name, str) or not all(map(math.isfinite, numbers)):
+            raise ValueError(f"extra[{name!r}] must be named by text, and be a finite number or a tuple of them")
+        checked[name] = numbers if is_several else numbers[0]
+    return checked

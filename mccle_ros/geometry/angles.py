@@ -3,17 +3,15 @@
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 
 def wrap(angle_rad: Any) -> Any:
     """The same direction in [-π, π). Takes a number, an array or a tensor."""
     return (angle_rad + math.pi) % math.tau - math.pi
 
 
-def turned(angle_rad: np.ndarray) -> np.ndarray:
-    """`wrap` for large arrays, where NumPy's remainder is slow."""
-    return angle_rad - math.tau * np.rint(angle_rad * (1 / math.tau))
+def turned(angle_rad: Any) -> Any:
+    """`wrap` for large arrays and tensors, whose remainder is slow."""
+    return angle_rad - math.tau * (angle_rad * (1 / math.tau)).round()
 
 
 class Pose(NamedTuple):

@@ -4,7 +4,9 @@ import math
 from dataclasses import astuple, dataclass
 
 import numpy as np
+import torch
 from numpy.typing import ArrayLike
+from torch import Tensor
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import array_axes
@@ -86,6 +88,16 @@ class Lattice:
             for start in (first, first + self.shape[1])
         )
         return below + up * (above - below)
+
+    def look_up_each(self, table: Tensor, x_m: Tensor, y_m: Tensor) -> Tensor:
+        """`look_up` on the table's device, at offsets [j, k] from the corner."""
+        shares = []
+        for cells, side in ((x_m / self.cell_m, self.columns), (y_m / self.cell_m, self.rows)):
+            inside = cells.clamp(0, side)
+            beyond = torch.log1p(RIM_GROWTH * (cells - inside).abs()) / RIM_GROWTH
+            shares.append((RIM + inside + beyond.copysign(cells)) * (2 / (side + 2 * RIM)) - 1)
+        where = torch.stack(shares, -1)[None]
+        return torch.nn.functional.grid_sample(table[None], where, padding_mode="border", align_corners=True)[0]
 
     def _index(self, offset_m: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray]:
         cells = (offset_m / self.cell_m).astype(np.float32)

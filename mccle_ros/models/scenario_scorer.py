@@ -1,21 +1,71 @@
 """The base of the models that are made for one simulated radio."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+import torch
 from scipy.special import expit
+from torch import Tensor
 
 from mccle_ros.maps.site import Site
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.clues import ANGLE
+from mccle_ros.models.errors import GAUSSIAN, POSITION_M, POWER, ErrorTable, NoiseHypothesis
+from mccle_ros.models.outline import Form, Outline, outlines_of, residuals_of
+from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Scorer
+from mccle_ros.models.sight import Arrays, Predicted, Sight
 from mccle_ros.notices import notify
+from mccle_ros.radio.decibels import NEPERS_PER_DB
 from mccle_ros.radio.scenario import Scenario
 
 # A pulse between two samples costs up to 3.9 dB. These are that loss's mean and deviation.
 STRADDLE_DB, STRADDLE_STD_DB = 1.2, 1.2
 
+# A network has learned its radio's noise. These are errors on top of that, set by hand on simulated drives.
+# Those of the angle are mostly the heading's: each size, in degrees and with its prior, comes in each of the shapes.
+ANGLE_SIZES_DEG = {0.05: 0.45, 0.8: 0.38, 4.0: 0.17}
+ANGLE_SHAPES = (
+    NoiseHypothesis(0.26, white=0.32, bias=0.14, correlated=0.94),  # new at each place
+    NoiseHypothesis(0.25, white=0.2, bias=0.96, correlated=0.17, length_m=15),  # a compass's offset
+    NoiseHypothesis(0.25, white=0.17, bias=0.25, correlated=0.95, length_m=15, turn_rad=2),  # a pose from a map
+    NoiseHypothesis(0.2, white=0.5, bias=0.55, correlated=0.67, length_share=0.2, turn_rad=2),  # a bit of each
+)
+ODOMETRY = NoiseHypothesis(0.04, 0.005, 0.005, drift_rad_m=math.radians(0.1), wheel_scale=0.01, declared=(0.3, 0.7, 0.0))
+# Those of the level: the prior; and the fading, the receiver's gain and the shadowing, in dB.
+LEVELS_DB = (0.75, 0.1, 0.0, 0.15), (0.17, 2.5, 0.0, 1.0), (0.08, 0.5, 3.0, 0.0)
+STEADY_LEVEL_DB = ((1.0, 0.0, 0.0, 0.15),)  # the network's own error, which repeats cannot average out
+OUTLIER_RATE = 0.002
+
+LevelErrors = tuple[tuple[float, float, float, float], ...]
+
+
+@cache
+def error_table(assumptions: Assumptions, levels: LevelErrors) -> ErrorTable:
+    infers, power = assumptions.infers_errors, ((0.0, assumptions.power_std_db),)
+    angles = [NoiseHypothesis(1.0, declared=(0.0, 0.0, 1.0))]
+    if infers:
+        sizes = [(math.radians(size), prior) for size, prior in ANGLE_SIZES_DEG.items()]
+        angles = [ODOMETRY, *(shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in ANGLE_SHAPES)]
+    hypotheses = tuple(
+        own._replace(prior=own.prior * prior, fading_db=fading, gain_db=gain, shadow_db=shadow, constants=power)
+        for own in angles
+        for prior, fading, gain, shadow in (levels if infers else STEADY_LEVEL_DB)
+    )
+    rate = max(assumptions.outlier_rate, OUTLIER_RATE * infers)
+    table = ErrorTable(hypotheses, GAUSSIAN, (POWER,), rate, learns_outliers=infers, has_level=True)
+    # The receivers share an unknown power, and then go through one filter.
+    return replace(table, is_shared=bool(assumptions.power_std_db), position_m=POSITION_M * infers)
+
 
 class ScenarioScorer(Scorer):
+    level_errors: LevelErrors = LEVELS_DB
+    ray_gaussians = 1  # across a ray
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
         self.scenario = scenario
@@ -27,6 +77,40 @@ class ScenarioScorer(Scorer):
     @classmethod
     def untrained(cls, scenario: Scenario, site: Site) -> "ScenarioScorer":
         return cls(scenario)
+
+    def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
+        moves_level = bool(assumptions.power_std_db or (assumptions.infers_errors and len(self.level_errors) > 1))
+        form = Form(self.scenario.element.gain_db, self.ray_gaussians, moves_level)
+        return outlines_of(self, readings, form, self.caps(readings, assumptions))
+
+    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+        # Walls and their shadows are those of one plane.
+        arrays = Arrays(readings, None if self.knows_walls else assumptions.tx_height, self.device)
+        outline = Outline(*map(torch.stack, zip(*outlines, strict=True)))
+
+        def at(candidates: Candidates) -> tuple[list[Residuals], None]:
+            sight = Sight(arrays, candidates)
+            angle = sight.angle(self.is_line)
+            return [residuals_of(outline, angle, self._level(sight, angle.value))], None
+
+        return Comparison([self.channel(len(readings), assumptions)], at)
+
+    def channel(self, count: int, assumptions: Assumptions) -> Channel:
+        return Channel(ANGLE, np.arange(count), error_table(assumptions, self.level_errors))
+
+    def caps(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[float]:
+        """For each reading, the highest likelihood that counts, as a share of its highest."""
+        return [1.0] * len(readings)
+
+    def _level(self, sight: Sight, angle: Tensor) -> Predicted:
+        """In dB above that from the model's reach. Off the array's plane, the antenna also hears less than its angle says."""
+        log_range, gradient, variance = sight.log_range()
+        scale, element = -1 / NEPERS_PER_DB, self.scenario.element
+        level_db = (log_range - math.log(self.reach_m)) * scale
+        if not sight.arrays.is_flat:
+            off_axis = sight.arrays.off_axis_square(sight.dx, sight.dy).sqrt()
+            level_db += element.gain_db(off_axis) - element.gain_db(angle)
+        return Predicted(level_db, gradient.times(scale), variance * scale**2)
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         return self.scenario.array.lobes(aoa, snr_db)

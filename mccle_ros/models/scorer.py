@@ -1,8 +1,8 @@
-"""What every model is: a score g(x, y) for a candidate position x against a reading y."""
+"""What every shipped model is: a score g(x, y) for a candidate position x against a reading y."""
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
@@ -17,6 +17,8 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE, Learned
+from mccle_ros.models.model import Budget, Model
+from mccle_ros.models.residuals import Assumptions
 from mccle_ros.notices import notify
 from mccle_ros.radio.channel import MIN_RANGE_M
 
@@ -84,7 +86,7 @@ class Expectation(NamedTuple):
     detection: np.ndarray  # the chance that the reading is not noise
 
 
-class Scorer(nn.Module):
+class Scorer(Model):
     """The score is the log-likelihood, up to a term that no candidate changes."""
 
     kind: ClassVar[str]
@@ -101,18 +103,36 @@ class Scorer(nn.Module):
     # A formula that leaves the size of the angle's error open has a layer of scores for each size that it allows.
     spreads_rad: np.ndarray | None = None
     layer_log_prior: np.ndarray = np.zeros(1)
-    _anchor: Tensor
+    budget = Budget()
 
     def __init__(self) -> None:
         super().__init__()
         self.snr_range_db: tuple[float, float] | None = None  # of the readings that it was trained on
         self.provenance: dict[str, Any] = {}
         self._warned_of_snr = False
-        self.register_buffer("_anchor", torch.zeros(0), persistent=False)
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Scores [n, k] of candidates given in each receiver's own polar frame."""
         raise NotImplementedError
+
+    def score(self, candidates: Tensor, reading: Measurement) -> Tensor:
+        readings = self.readings_of([reading])
+        dx, dy = (candidates[:, 0] - readings.x).float(), (candidates[:, 1] - readings.y).float()
+        return self(*polar_of(dx, dy, readings.yaw), readings)[0]
+
+    def check(self, reading: Measurement, candidates: Callable[[], Tensor], assumptions: Assumptions) -> None:
+        self.require_usable(reading)
+        if self.uses_level and reading.snr_db is not None:
+            self.warn_outside_training(reading.snr_db, reading.snr_db)
+
+    def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+        """None: what readings share is in the table of errors."""
+        return np.ones(len(way_m))
+
+    def readings_of(self, readings: Sequence[Measurement]) -> Readings:
+        poses, angles = [(own.x, own.y, own.yaw) for own in readings], [own.angle for own in readings]
+        levels_db, names = [self.level_of(own) for own in readings], [own.receiver for own in readings]
+        return Readings.of(poses, angles, levels_db, self.device, names)
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
@@ -154,25 +174,25 @@ class Scorer(nn.Module):
         raise NotImplementedError
 
     @property
-    def device(self) -> torch.device:
-        return self._anchor.device
+    def name(self) -> str:
+        return self.kind
 
-    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        """Scores [n, layers, bearings, ranges] for every pair of the two. A model may know a faster way."""
-        ranges, bearings = range_m.repeat(len(bearing))[None], bearing.repeat_interleave(len(range_m))[None]
-        count = len(readings.aoa)
-        chunks = zip(ranges.split(CANDIDATES_PER_CHUNK, 1), bearings.split(CANDIDATES_PER_CHUNK, 1), strict=True)
-        scores = [self(r.expand(count, -1), b.expand(count, -1), readings) for r, b in chunks]
-        return torch.cat(scores, 1).reshape(count, 1, len(bearing), len(range_m))
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """[n, tables, bearings, ranges] for ranges [n, tables, 1, ranges] and bearings [n, tables, bearings, 1].
+
+        A model may know a faster way.
+        """
+        range_m, bearing = torch.broadcast_tensors(range_m, bearing)
+        chunks = (own.flatten(1).split(max(CANDIDATES_PER_CHUNK // len(own), 1), 1) for own in (range_m, bearing))
+        return torch.cat([self(*chunk, readings) for chunk in zip(*chunks, strict=True)], 1).view(bearing.shape)
 
     @torch.inference_mode()
     @one_thread()
     def scan(self, ranges_m: np.ndarray, bearings: np.ndarray, reading: Measurement) -> np.ndarray:
-        """`score_table` for one reading, from the host and back: float32 [layers, bearings, ranges]."""
-        pose, level_db = (reading.x, reading.y, reading.yaw), self.level_of(reading)
-        readings = Readings.of([pose], [reading.angle], [level_db], self.device, [reading.receiver])
+        """One reading's table, from the host and back: float32 [layers, bearings, ranges]."""
         range_m, bearing = (torch.from_numpy(np.float32(axis)).to(self.device) for axis in (ranges_m, wrap(bearings)))
-        return self.score_table(range_m, bearing, readings)[0].cpu().numpy()
+        tables = self.score_tables(range_m[None, None, None], bearing[None, None, :, None], self.readings_of([reading]))
+        return tables[0].cpu().numpy()
 
     def level_of(self, reading: Measurement) -> float:
         return reading.snr_db if self.uses_level and reading.snr_db is not None else NO_LEVEL_DB

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mccle_ros.geometry.jitter import Steadier
 from mccle_ros.inference.fusion.places import same_place
-from mccle_ros.inference.fusion.repeats import MAX_MERGED, merged
+from mccle_ros.models.repeats import MAX_MERGED, merged
 from mccle_ros.inference.fusion.setup import Setup
 from mccle_ros.inference.fusion.tracker import Tracker
 from mccle_ros.measurement import Measurement

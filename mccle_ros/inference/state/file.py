@@ -13,7 +13,7 @@ from mccle_ros.inference.filters.clue_guesses import clue_guesses
 from mccle_ros.inference.fusion.engine import Fusion
 from mccle_ros.inference.fusion.history import Entry, History
 from mccle_ros.inference.fusion.places import Place, Places
-from mccle_ros.inference.fusion.repeats import Merged
+from mccle_ros.models.repeats import Merged
 from mccle_ros.inference.fusion.replays import Doubt
 from mccle_ros.inference.fusion.trail import Odometer, Trail
 from mccle_ros.inference.localizer import Localizer

@@ -5,6 +5,8 @@ for all readings, and each layer of the table is one value of it.
 """
 
 import math
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,54 @@ import torch
 from scipy.special import gammaln, log_softmax, stdtr
 from torch import Tensor
 
-from mccle_ros.geometry.angles import wrap
+from mccle_ros.geometry.angles import turned, wrap
+from mccle_ros.measurement import Measurement
 from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.clues import ANGLE
+from mccle_ros.models.errors import POSITION_M, STUDENT, ErrorTable, NoiseHypothesis
+from mccle_ros.models.formulas import Formula, compare_by, rows_with, weights
+from mccle_ros.models.repeats import merged
+from mccle_ros.models.residuals import Assumptions, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Readings, Scorer
+from mccle_ros.models.sight import Sight, column
 
 FREEDOM = 4.0
 SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
 # A broad prior: direction finders range from a degree in the open to tens of degrees indoors.
 TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(16.0), 0.7
+ANY_SPREAD = 0.2  # the chance that a receiver is nothing like the typical one: a few good readings can then show it
+LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must not talk the noise lower
+
+# How the spread is made up. Set by hand, on simulated drives and with the recordings of docs/results.md in view.
+SHAPES = (
+    NoiseHypothesis(0.24, white=0.98, bias=0.14, correlated=0.14, length_m=15),
+    NoiseHypothesis(0.22, white=0.41, bias=0.9, correlated=0.1, length_m=15),  # a compass's or a mount's offset
+    NoiseHypothesis(0.07, white=0.14, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2),
+    NoiseHypothesis(0.24, white=0.36, bias=0.2, correlated=0.91, length_share=0.15, turn_rad=2),  # echoes
+    NoiseHypothesis(0.15, white=0.3, bias=0.32, correlated=0.9, length_share=0.6, turn_rad=2),
+    NoiseHypothesis(0.08, white=0.98, bias=0.2, drift_rad_m=math.radians(0.1), wheel_scale=0.02),  # odometry
+)
+# Its own noise hides how long a declared heading error lasts, and takes up what does not. So it is taken to last.
+DECLARED_SHARES = 0.05, 0.25, 0.7
+HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"
+NONE = ((0.0, 0.0),) * 4
+OUTLIER_RATE = 0.06  # a real receiver's tails are heavier still than Student's
+SCATTER_SHARE = 0.3  # of the repeats' variance, that is left in their mean: an unsteady place is an unreliable one
+
+
+@cache
+def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: bool, rate: float) -> ErrorTable:
+    """For pairs of a spread and its prior."""
+    if not infers:
+        hypotheses = tuple(NoiseHypothesis(prior, size, declared=(0.0, 0.0, 1.0), constants=NONE) for size, prior in spreads)
+        return ErrorTable(hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, learns_outliers=False, is_shared=False)
+    spreads, least = spreads[::2], min(LEAST_WHITE_RAD, spreads[0][0])
+    total = sum(prior for _, prior in spreads)
+    priors = {size: (1 - ANY_SPREAD) * prior / total + ANY_SPREAD / len(spreads) for size, prior in spreads}
+    scaled = (shape.scaled(size, prior) for size, prior in priors.items() for shape in SHAPES)
+    hypotheses = tuple(own._replace(white=max(own.white, least), declared=DECLARED_SHARES, constants=own.constants or NONE) for own in scaled)
+    rate = max(rate, OUTLIER_RATE)
+    return ErrorTable(hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, is_shared=False, position_m=POSITION_M)
 
 
 def log_student(error: Tensor, spread: Tensor) -> Tensor:
@@ -59,8 +101,44 @@ class Bearing(Scorer):
         prior = torch.as_tensor(self.layer_log_prior[:, None], dtype=torch.float32, device=self.device)
         return torch.logsumexp(self.angle_scores(bearing, readings) + prior, 1)
 
-    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        return self.angle_scores(bearing[None], readings)[..., None]
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """A table for each layer, with one range."""
+        return self.angle_scores(bearing.flatten(1), readings)[..., None]
+
+    def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
+        return [merged(self, repeats)]
+
+    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+        return compare_by(self.formulas(readings, assumptions), readings, assumptions.tx_height, self.device)
+
+    def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
+        return [self.angle_formula(readings, rows_with(readings, ANGLE), assumptions)]
+
+    def angle_formula(self, readings: Sequence[Measurement], rows: np.ndarray, assumptions: Assumptions) -> Formula:
+        own = [readings[row] for row in rows]
+        images = np.reshape(self.images_of(own), (len(own), len(self._images(0.0))))
+        spreads = tuple(zip(self.spreads_rad.tolist(), np.exp(self.layer_log_prior).tolist(), strict=True))
+        errors = angle_errors(spreads, images.shape[1], assumptions.infers_errors, assumptions.outlier_rate)
+        measured, weight = column(images, self.device), weights(errors, math.tau / images.shape[1], self.device)
+        own_var = column([SCATTER_SHARE * getattr(one, "scatter_rad", 0.0) ** 2 for one in own], self.device)
+
+        def residuals(sight: Sight) -> Residuals:
+            angle, gradient, variance = sight.angle(self.is_line)
+            harmonics = (2 * angle).sin(), (2 * angle).cos(), sight.arrays.yaw.sin(), sight.arrays.yaw.cos()
+            residual = turned(measured - angle[:, None])
+            if images.shape[1] > 1:
+                residual = residual.repeat_interleave(len(STUDENT), 1)
+            return Residuals(residual, weight, (variance + own_var)[:, None], gradient, harmonics)
+
+        return Formula(Channel(ANGLE, rows, errors, np.array([self.spread_unit(one.receiver) for one in own])), residuals)
+
+    def images_of(self, readings: Sequence[Measurement]) -> list[list[float]]:
+        """The directions that each angle may mean."""
+        return [self._images(wrap(reading.angle - self.offset_rad(reading.receiver))) for reading in readings]
+
+    def offset_rad(self, receiver: str) -> float:
+        """By which a receiver is known to read high."""
+        return 0.0
 
     def angle_scores(self, bearing: Tensor, readings: Readings) -> Tensor:
         """[n, layers, k]."""
@@ -71,9 +149,8 @@ class Bearing(Scorer):
         return scores[0] if len(scores) == 1 else torch.logaddexp(*scores) - math.log(2)
 
     def _images(self, aoa: Any) -> list[Any]:
-        return {"none": [aoa], "mirror": [aoa, math.pi - aoa], "front-back": [aoa, aoa + math.pi]}[
-            self.options.ambiguity
-        ]
+        ambiguity = self.options.ambiguity
+        return [aoa] if ambiguity == "none" else [aoa, math.pi - aoa if ambiguity == "mirror" else aoa + math.pi]
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         peaks = np.stack(self._images(aoa), 1)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +11,13 @@ from torch import Tensor, nn
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.kinds.bearing import TYPICAL_SPREAD_RAD, Bearing, log_student
+from mccle_ros.models.kinds.bearing import OUTLIER_RATE, TYPICAL_SPREAD_RAD, Bearing, log_student
+from mccle_ros.models.residuals import Assumptions, Channel, Residuals
+from mccle_ros.models.sight import Sight, column
+from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
+from mccle_ros.models.errors import POSITION_M, POWER, STUDENT, ErrorTable, NoiseHypothesis
+from mccle_ros.models.clues import LEVEL
+from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import NO_LEVEL_DB, Expectation, Readings
 
 # A run may be calmer or rougher than the training runs were, by these factors.
@@ -18,6 +25,23 @@ ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35
 RING_STEP = 0.15
 LEAST_DB_PER_NEPER = 0.1  # a level that falls more slowly with range says nothing of it
 MAX_RECEIVERS = 10_000
+
+
+@cache
+def level_errors(spread_db: float, assumptions: Assumptions) -> ErrorTable:
+    """Most of a level's spread is shadowing, which lasts."""
+    length_m, power = POSITION_M * assumptions.infers_errors, ((0.0, assumptions.power_std_db),)
+    shape = NoiseHypothesis(1.0, white=0.45, correlated=0.89, length_m=length_m, constants=power)
+    rate = max(assumptions.outlier_rate, OUTLIER_RATE * assumptions.infers_errors)
+    return ErrorTable((shape.scaled(spread_db),), STUDENT, (POWER,), rate, position_m=length_m)
+
+
+class _Fitted(NamedTuple):
+    offset_rad: list[float]
+    spread_rad: list[float]
+    level_at_1m_db: list[float]
+    exponent: float
+    level_spread_db: float
 
 
 class Calibrated(Bearing):
@@ -47,6 +71,7 @@ class Calibrated(Bearing):
         )
         self._index = {name: index for index, name in enumerate(self.receivers)}
         self._set_layers(ROUGHNESS, -0.5 * (np.log(ROUGHNESS) / ROUGHNESS_DOUBT) ** 2)
+        self._on_host: tuple[Any, _Fitted] | None = None
         count = len(receivers) + 1
         self.offset = nn.Parameter(torch.zeros(count))  # measured minus true angle
         self.log_spread = nn.Parameter(torch.full((count,), math.log(TYPICAL_SPREAD_RAD)))
@@ -57,10 +82,36 @@ class Calibrated(Bearing):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         return super().forward(range_m, bearing, readings) + self.level_scores(range_m, readings)
 
-    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        return (
-            super().score_table(range_m, bearing, readings) + self.level_scores(range_m[None], readings)[:, None, None]
-        )
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        by_level = self.level_scores(range_m.flatten(1), readings)[:, None, None]
+        return super().score_tables(range_m, bearing, readings) + by_level
+
+    def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
+        slope_db = 10 * self._fitted.exponent / math.log(10)
+        rows = rows_with(readings, LEVEL)[: None if self.uses_level and slope_db >= LEAST_DB_PER_NEPER else 0]
+        errors = level_errors(self._fitted.level_spread_db / math.sqrt(self.sharpness), assumptions)
+        at_1m_db = [self._fitted.level_at_1m_db[self._receiver(readings[row].receiver)] for row in rows]
+        measured_db = column([readings[row].snr_db for row in rows] - np.array(at_1m_db), self.device)  # type: ignore[operator]
+        weight = weights(errors, LEVEL_SPAN_DB, self.device)
+
+        def residuals(sight: Sight) -> Residuals:
+            log_range, gradient, variance = sight.log_range()
+            residual, gradient = measured_db + slope_db * log_range, gradient.times(-slope_db)
+            return Residuals(residual[:, None], weight, slope_db**2 * variance[:, None], gradient, (weight.new_ones(1),))
+
+        return [*super().formulas(readings, assumptions), Formula(Channel(LEVEL, rows, errors), residuals)]
+
+    def offset_rad(self, receiver: str) -> float:
+        return self._fitted.offset_rad[self._receiver(receiver)]
+
+    @property
+    def _fitted(self) -> "_Fitted":
+        """On the host. Training changes the parameters in place, which their versions count."""
+        versions = [(id(own), own._version) for own in self.parameters()]
+        if self._on_host is None or self._on_host[0] != versions:
+            parts = self.offset, self.log_spread.exp(), self.level_at_1m_db, self.path_loss_exponent
+            self._on_host = versions, _Fitted(*(own.tolist() for own in (*parts, self.log_level_spread.exp())))
+        return self._on_host[1]
 
     def angle_scores(self, bearing: Tensor, readings: Readings) -> Tensor:
         who = self._who(readings)
@@ -74,12 +125,11 @@ class Calibrated(Bearing):
         return scores * (readings.snr_db > NO_LEVEL_DB) * self.uses_level
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
-        who = self._receiver(receiver)
-        peaks, widths = super().lobes(wrap(aoa - self.offset[who].item()), snr_db)
-        return peaks, widths * self.log_spread[who].exp().item()
+        peaks, widths = super().lobes(wrap(aoa - self.offset_rad(receiver)), snr_db)
+        return peaks, widths * self._fitted.spread_rad[self._receiver(receiver)]
 
     def spread_unit(self, receiver: str) -> float:
-        return self.log_spread[self._receiver(receiver)].exp().item() / math.sqrt(self.sharpness)
+        return self._fitted.spread_rad[self._receiver(receiver)] / math.sqrt(self.sharpness)
 
     def log_range(self, snr_db: float, receiver: str) -> tuple[float, float]:
         db_per_neper = 10 * self.path_loss_exponent.item() / math.log(10)

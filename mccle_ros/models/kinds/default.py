@@ -5,15 +5,12 @@ peak search make of that. So the score holds wherever the map's origin lies, and
 training area, which an unknown TX power needs.
 """
 
-import math
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mccle_ros.geometry.angles import wrap
-from mccle_ros.measurement import Measurement
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Readings, mlp, stack
 from mccle_ros.radio.decibels import NEPERS_PER_DB
@@ -58,33 +55,25 @@ class Default(ScenarioScorer):
         predicted_db = self.scenario.snr_at_one_metre_db(bearing) - 20 * torch.log10(range_m)
         return self._score(self._mismatch(bearing, readings.aoa), predicted_db - readings.snr_db, snr_db)
 
-    def scan(self, ranges_m: np.ndarray, bearings: np.ndarray, reading: Measurement) -> np.ndarray:
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """The score has only three arguments, so the network runs once, on a table of them, and readings look it up."""
-        table, level_db = self._table, self.level_of(reading)
-        snr_db = min(max(level_db, SNR_LIMITS_DB[0]), SNR_LIMITS_DB[1])
-        position, half_amplitude = (snr_db - SNR_LIMITS_DB[0]) / SNR_KNOT_DB, math.exp(NEPERS_PER_DB * snr_db) / 2
-        below = min(int(position), len(table) - 2)
-        at_snr = table[below] + np.float32(position - below) * (table[below + 1] - table[below])
+        aoa, level_db = readings.aoa[..., None, None], readings.snr_db[..., None, None]
+        snr_db = level_db.clamp(*SNR_LIMITS_DB)
+        knot = (snr_db - SNR_LIMITS_DB[0]) / SNR_KNOT_DB
+        below = knot.floor().clamp_(max=len(self._table) - 2)
+        first = below.flatten().long()
+        at_snr = torch.lerp(self._table[first, None], self._table[first + 1, None], knot - below)
 
-        turn = np.array([np.cos(bearings) - math.cos(reading.angle), np.sin(bearings) - math.sin(reading.angle)])
-        beam = np.exp(1j * (self.scenario.array.phase_positions @ turn)).sum(0) / self.scenario.array.elements
-        mismatch = np.sqrt(np.maximum(1 - beam.real**2 - beam.imag**2, 0))
-        row = np.arcsinh(mismatch * half_amplitude) * ((MISMATCH_KNOTS - 1.0001) / math.asinh(half_amplitude))
-        lower = row.astype(np.intp)
-        profiles = at_snr[lower]
-        profiles += (row - lower).astype(np.float32)[:, None] * (at_snr[lower + 1] - profiles)
-
-        at_one_metre_db = self.scenario.snr_at_one_metre_db(wrap(bearings)) - (level_db + KNOT_CENTRE_DB)
-        surplus_db = at_one_metre_db.astype(np.float32)[:, None] - np.float32(20 * np.log10(ranges_m))
-        column = (surplus_db / (np.abs(surplus_db) + KNOT_SCALE_DB) + 1) * np.float32((SURPLUS_KNOTS - 1) / 2)
-        left = np.floor(column)
-        index = left.astype(np.intp) + SURPLUS_KNOTS * np.arange(len(bearings))[:, None]
-        scores = profiles.take(index)
-        return (scores + (column - left) * (profiles.ravel()[1:].take(index) - scores))[None]
+        half_amplitude = torch.exp(NEPERS_PER_DB * snr_db) / 2
+        row = torch.asinh(self._mismatch(bearing, aoa) * half_amplitude) * (2 / torch.asinh(half_amplitude)) - 1
+        surplus_db = self.scenario.snr_at_one_metre_db(bearing) - (level_db + KNOT_CENTRE_DB) - 20 * range_m.log10()
+        where = stack(surplus_db / surplus_db.abs().add_(KNOT_SCALE_DB), row)
+        scores = nn.functional.grid_sample(at_snr, where.flatten(1, 2), padding_mode="border", align_corners=True)
+        return scores.view(surplus_db.shape)
 
     @cached_property
     @torch.no_grad()
-    def _table(self) -> np.ndarray:
+    def _table(self) -> Tensor:
         """[SNR, mismatch, surplus]."""
         steps = torch.linspace(0, 1, MISMATCH_KNOTS, device=self.device)[:, None]
         squashed = torch.linspace(-1, 1, SURPLUS_KNOTS, device=self.device)
@@ -95,7 +84,12 @@ class Default(ScenarioScorer):
             slices.append(
                 self._score(torch.sinh(steps * torch.asinh(half_amplitude)) / half_amplitude, surplus_db, snr_db)
             )
-        return torch.stack(slices).cpu().numpy()
+        return torch.stack(slices)
+
+    def _apply(self, *arguments: Any, **options: Any) -> Any:
+        """As the model moves to another device, the table must not stay behind."""
+        vars(self).pop("_table", None)
+        return super()._apply(*arguments, **options)
 
     def _score(self, mismatch: Tensor, surplus_db: Tensor, snr_db: Tensor) -> Tensor:
         return 4 * self.network(features(mismatch, surplus_db, snr_db))[..., 0]

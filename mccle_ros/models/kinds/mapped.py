@@ -6,9 +6,12 @@ a ray nor the power, so the errors of both can be added to those Gaussians in cl
 """
 
 import copy
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid
@@ -16,8 +19,11 @@ from torch.nn.functional import logsigmoid
 from mccle_ros.grid import Area
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.site import Site
-from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings, mlp, stack
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.residuals import ANY_ANGLE_VAR, Assumptions, Candidates, Comparison, Gradient, Level, Residuals
+from mccle_ros.models.scorer import Readings, mlp, polar_of, stack
+from mccle_ros.models.sight import Arrays, Sight, column
+from mccle_ros.models.walls.among_walls import AmongWalls
 from mccle_ros.models.walls.legs import TRAITS, Legs, Rays, follow, unit
 from mccle_ros.models.walls.plan import Plan
 from mccle_ros.radio.scenario import Scenario, Scene
@@ -25,6 +31,8 @@ from mccle_ros.radio.scenario import Scenario, Scene
 RAYS, GAUSSIANS, BACKGROUNDS = 3, 3, 2  # the rays are the direct one, and one reflection off each set of faces
 FEATURES = 24 + RAYS * (TRAITS + 5)
 MOST_BLUR_M, MOST_BLUR_RAD = 0.7, 0.09  # that it was trained with
+USUAL_RAD = math.radians(1.0)  # of an undeclared error of the heading
+PROBES_ACROSS, PAIRS_PER_CHUNK = 20, 4096
 
 
 class Conditions(NamedTuple):
@@ -73,10 +81,27 @@ class Explanations(NamedTuple):
             torch.cat([rays[..., 0, :], others + self.log_not_drowned(power_var, louder_db)[..., None]], -1)
         )
 
+    def gaussians(self, conditions: Conditions, power_var: float, log_scale: Tensor) -> Tensor:
+        """[5, n, k, Gaussians]: the weight; and the residual and the variance of the angle, and of the level."""
+        other_weight, other_surplus_db, other_var = self.background
+        log_weight = torch.cat([self.log_weight.flatten(-2), other_weight + math.log(ANY_ANGLE_VAR) / 2], -1)
+        log_weight[..., GAUSSIANS:] += self.log_not_drowned(power_var)[..., None]
+        angle_var = self.angle_var + ((conditions.blur_m[..., None] / self.path_m) ** 2)[..., None]
+        parts = (
+            (log_weight + log_scale[..., None]).clamp(-30, 30).exp(),
+            nn.functional.pad(-self.miss_rad.repeat_interleave(GAUSSIANS, -1), (0, BACKGROUNDS)),
+            nn.functional.pad(angle_var.flatten(-2), (0, BACKGROUNDS), value=ANY_ANGLE_VAR),
+            -torch.cat([self.surplus_db.flatten(-2), other_surplus_db], -1),
+            torch.cat([self.level_var.flatten(-2), other_var], -1),
+        )
+        return torch.stack(parts)
 
-class Mapped(ScenarioScorer):
+
+class Mapped(AmongWalls):
     kind = "mapped"
-    among_walls = knows_walls = follows_map = True
+    knows_walls = follows_map = True
+    most_news = 0.45  # it draws more from each reading, and so errs more if the map or the material misleads it
+    budget = AmongWalls.budget._replace(pairs=2400, afresh=8)
     _starts: Tensor
 
     def __init__(self, scenario: Scenario) -> None:
@@ -143,6 +168,44 @@ class Mapped(ScenarioScorer):
             self.scenario.snr_at_one_metre_db(bearing) - heard_db - 5 * of_direct[..., 1],
             _variance(of_direct[..., 2]),
         )
+
+    def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
+        """Each reading's rays; its mean score over the map, which is what an outlier scores; and its cap."""
+        plan, own = self.plan, self.readings_of(readings)
+        rays, side_m = follow(self.scenario, plan, origin_of(plan, own), own), plan.size_m or self.reach_m
+        steps = ((torch.arange(PROBES_ACROSS, device=self.device) + 0.5) / PROBES_ACROSS - 0.5) * side_m
+        dx, dy = (torch.cartesian_prod(steps, steps) - origin_of(plan, own) * bool(plan.size_m)).unbind(-1)
+        none = torch.zeros_like(own.aoa)
+        conditions = Conditions(plan, none, none + side_m / PROBES_ACROSS / 2, none, rays)
+        scores = self.explain(*polar_of(dx, dy, own.yaw), own, conditions).log_score(conditions)
+        log_mean = scores.logsumexp(1, keepdim=True) - 2 * math.log(PROBES_ACROSS)
+        caps = column([cap if cap < 1 else math.inf for cap in self.caps(readings, assumptions)], self.device)
+        caps = caps.log() + scores.amax(1, keepdim=True)
+        return [(conditions.of_rows(slice(row, row + 1)).rays, log_mean[row], caps[row]) for row in range(len(readings))]
+
+    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+        """The position's error and a candidate's own ground only blur each ray, since each runs another way."""
+        all_rays, *others = zip(*outlines, strict=True)
+        rays = Rays._make(Legs._make(map(torch.cat, zip(*legs, strict=True))) for legs in zip(*all_rays, strict=True))
+        (log_mean, log_cap), own, arrays = map(torch.stack, others), self.readings_of(readings), Arrays(readings, None, self.device)
+        declared = [(math.hypot(one.yaw_std, USUAL_RAD * assumptions.infers_errors), one.position_std) for one in readings]
+        (blur_rad, position_std), power_var = column(np.transpose(declared), self.device), assumptions.power_std_db**2
+
+        def explained(xy: Tensor, std_m: Tensor) -> Tensor:
+            sight = Sight(arrays, Candidates(xy, std_m))
+            conditions = Conditions(self.plan, 0 * blur_rad, torch.hypot(position_std, std_m), blur_rad, rays)
+            ways = self.explain(*polar_of(sight.dx, sight.dy, own.yaw), own, conditions)
+            log_scale = (log_cap - ways.log_score(conditions, 0.0, power_var)).clamp(max=0) - log_mean
+            return ways.gaussians(conditions, power_var, log_scale)
+
+        def at(candidates: Candidates) -> tuple[list[Residuals], None]:
+            chunks = zip(*(part.split(max(PAIRS_PER_CHUNK // len(readings), 1)) for part in candidates), strict=True)
+            weight, miss_rad, angle_var, *of_level = torch.cat([explained(*own) for own in chunks], 2).transpose(2, 3)
+            still = Gradient(*[torch.zeros_like(weight[:, 0])] * 4)
+            level = Level(*of_level, weight.new_zeros(len(readings), 1, 1), still)  # type: ignore[call-arg]
+            return [Residuals(miss_rad, weight, angle_var, still, (weight.new_ones(1),), level)], None
+
+        return Comparison([self.channel(len(readings), assumptions)], at)
 
     def ring_step(self, snr_db: float | None) -> float | None:
         return 0.04

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Readings, mlp, stack
+from mccle_ros.models.walls.among_walls import AmongWalls
 from mccle_ros.radio.scenario import Scenario
 
 FEATURES = 12
@@ -43,9 +43,9 @@ def features(scenario: Scenario, range_m: Tensor, bearing: Tensor, readings: Rea
     )
 
 
-class Multipath(ScenarioScorer):
+class Multipath(AmongWalls):
     kind = "multipath"
-    among_walls = True
+    most_news = 0.75  # what it cannot know of the walls is the same for every reading
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

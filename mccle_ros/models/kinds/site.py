@@ -12,7 +12,7 @@ from mccle_ros.maps.site import Site, pack_map, unpack_map
 from mccle_ros.maps.walls import MAX_SEGMENTS, wall_segments
 from mccle_ros.models.kinds import multipath
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings, mlp, stack
+from mccle_ros.models.scorer import CANDIDATES_PER_CHUNK, Readings, mlp, stack
 from mccle_ros.radio.scenario import Scenario
 
 BOUNCES = 3
@@ -29,6 +29,7 @@ class SiteScorer(multipath.Multipath):
     kind = "site"
     allows_unknown_power = False
     knows_walls = True
+    most_news = 1.0
     cells: Tensor
     walls: Tensor
 
@@ -64,14 +65,15 @@ class SiteScorer(multipath.Multipath):
         crossed, first_wall_m = torch.cat(sights, 1).unbind(-1)
         return self._score(range_m, bearing, crossed, first_wall_m, readings)
 
-    def score_table(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Walls are met once for each bearing, not for each range."""
-        hits = self._hits(self._origin(readings), _unit(readings.yaw + bearing)).sort(-1).values
-        crossed = torch.searchsorted(hits, range_m.expand(*hits.shape[:2], -1).contiguous()).float()
-        ranges, bearings, crossed, first = (
-            part.flatten(1) for part in torch.broadcast_tensors(range_m, bearing[:, None], crossed, hits[..., :1])
-        )
-        return self._score(ranges, bearings, crossed, first, readings).reshape(len(hits), 1, len(bearing), len(range_m))
+        hits = self._hits(self._origin(readings), _unit(readings.yaw + bearing.flatten(1))).sort(-1).values
+        hits = hits.view(*bearing.shape[:3], -1)
+        crossed = torch.searchsorted(hits, range_m.expand(*hits.shape[:3], -1).contiguous()).float()
+        parts = torch.broadcast_tensors(range_m, bearing, crossed, hits[..., :1])
+        chunks = (own.flatten(1).split(max(CANDIDATES_PER_CHUNK // len(own), 1), 1) for own in parts)
+        scores = [self._score(*chunk, readings) for chunk in zip(*chunks, strict=True)]  # type: ignore[call-arg]
+        return torch.cat(scores, 1).view(crossed.shape)
 
     def _score(
         self, range_m: Tensor, bearing: Tensor, crossed: Tensor, first_wall_m: Tensor, readings: Readings

@@ -3,27 +3,45 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
+from torch import Tensor
 
-from mccle_ros.geometry.angles import wrap
+from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.clues import ANGLE, ELEVATION, LEVEL, RANGE, Learned
-from mccle_ros.models.kinds.bearing import FREEDOM
-from mccle_ros.models.kinds.generic import Generic
-from mccle_ros.models.radio_maps import Lattice, RadioMap, Station, angle_error, mean_power_db
+from mccle_ros.models.clues import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE, Learned
+from mccle_ros.models.kinds.bearing import FREEDOM, OUTLIER_RATE
+from mccle_ros.models.residuals import Assumptions, Channel, Residuals
+from mccle_ros.models.sight import Arrays, Sight, column
+from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
+from mccle_ros.models.errors import POWER, STUDENT, ErrorTable, NoiseHypothesis
+from mccle_ros.models.kinds.generic import ANTENNA_SHIFT_M, LEAST_RANGE_SPAN_M, Generic
+from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
 from mccle_ros.models.scorer import checked, receiver_names
 from mccle_ros.notices import notify
 
 MAX_MAPS = 1000
 MOVED_SHARE, TURNED_RAD = 0.01, 0.05  # of its usual range: a receiver that is further from its station has been moved
 MAX_WARNINGS = 20
+POWER_STD_DB = 1.5  # how far the power may be from the survey's, at least
+SPANS = {ANGLE: math.tau, LEVEL: LEVEL_SPAN_DB, ELEVATION: math.pi}  # over which an outlier may fall
+
+
+@cache
+def map_errors(clue: int, images: int, assumptions: Assumptions) -> ErrorTable:
+    """A radio map has the size of its own errors. So there is one hypothesis, with the power and the declared errors."""
+    power = ((0.0, math.hypot(assumptions.power_std_db, POWER_STD_DB)),) * (clue == LEVEL)
+    hypothesis = NoiseHypothesis(1.0, declared=(0.0, 0.0, float(clue == ANGLE)), constants=power)
+    infers, names = assumptions.infers_errors, (POWER,) * len(power)
+    rate = max(assumptions.outlier_rate, OUTLIER_RATE * infers)
+    return ErrorTable((hypothesis,), STUDENT * images, names, rate, shift_m=ANTENNA_SHIFT_M * infers * (clue == RANGE))
 
 
 @dataclass(frozen=True)
@@ -82,6 +100,60 @@ class Surveyed(Generic):
             return mean + (gap if clue == RANGE else wrap(gap)), variance
 
         return at_other_height
+
+    def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
+        """A radio map for each clue that has one, and `generic`'s formula for the rest."""
+        stations = [self._station(r.receiver, (r.x, r.y, r.z, r.yaw, r.pitch, r.roll)) for r in readings]
+        formulas, rest = [], {}
+        for clue in self.clues:
+            rows = rows_with(readings, clue)[: 0 if clue == ELEVATION and assumptions.tx_height is None else None]
+            maps = [self.maps.get((station.name, clue)) if (station := stations[row]) else None for row in rows]
+            is_mapped = np.array([own is not None for own in maps], bool)
+            rest[clue] = rows[~is_mapped]
+            if is_mapped.any():
+                formulas.append(self._mapped(readings, rows[is_mapped], list(filter(None, maps)), assumptions))
+        return formulas + self.formulas_for(readings, rest, assumptions)
+
+    def _mapped(
+        self, readings: Sequence[Measurement], rows: np.ndarray, maps: Sequence[RadioMap], assumptions: Assumptions
+    ) -> Formula:
+        """`RadioMap.at` and `Station.geometry`, for all receivers at once and on the device."""
+        clue, own, device = maps[0].clue, [readings[row] for row in rows], self.device
+        values = np.array(self.images_of(own) if clue == ANGLE else [[getattr(one, FIELDS[clue])] for one in own])
+        errors, heard = map_errors(clue, values.shape[1], assumptions), column(values, device)
+        span = 2 * values.max(initial=LEAST_RANGE_SPAN_M / 2) if clue == RANGE else SPANS[clue] / values.shape[1]
+        weight, factors = weights(errors, span, device), column([part.variance for part in errors.shape], device)
+        tables = [torch.as_tensor(one.table, device=device) for one in maps]
+        offset, slope, usual_m = column(np.transpose([(m.offset, m.slope, m.station.usual_range_m) for m in maps]), device)
+        # A survey without heights has them in its maps. With them, its own stands in for one that is not given.
+        given, surveyed = assumptions.tx_height, self.survey.tx_height
+        posed = [replace(one, z=radio_map.station.z) for one, radio_map in zip(own, maps, strict=True)]
+        arrays = Arrays(posed, surveyed if given is None or surveyed is None else given, device)
+
+        def residuals(sight: Sight) -> Residuals:
+            variances = []
+
+            def predict(dx: Tensor, dy: Tensor) -> Tensor:
+                looked_up = [
+                    m.lattice.look_up_each(table, x + (r.x - m.lattice.x_min), y + (r.y - m.lattice.y_min))
+                    for m, table, r, x, y in zip(maps, tables, own, dx.unbind(1), dy.unbind(1), strict=True)
+                ]
+                local, log_variance = torch.stack(looked_up, 2)
+                variances.append(log_variance[0].exp())
+                range_m = (dx * dx + dy * dy + arrays.rise_m**2).sqrt()
+                if clue == LEVEL:
+                    return offset + local - 5 * slope * torch.log10((range_m / usual_m) ** 2 + NEAR_SHARE**2)
+                if clue == RANGE:
+                    return offset + local + range_m + slope * (range_m / usual_m - 1)
+                return offset + local + (arrays.azimuth(dx, dy, self.is_line) if clue == ANGLE else arrays.elevation(dx, dy))
+
+            expected, gradient, variance = sight.linearised(predict, clue == ANGLE)
+            residual = (heard - expected[:, None]).repeat_interleave(len(STUDENT), 1)
+            variance = variance[:, None] + factors * variances[0][:, None]
+            slopes = (weight.new_ones(1),) * len(errors.constants)
+            return Residuals(turned(residual) if clue == ANGLE else residual, weight, variance, gradient, slopes)
+
+        return Formula(Channel(clue, rows, errors), residuals)
 
     def log_likelihood(
         self,
@@ -143,7 +215,7 @@ class Surveyed(Generic):
         return Surveyed(maps, survey, self.options, self.antenna).to(self.device)
 
     def get_extra_state(self) -> torch.Tensor:
-        """The tables stay on the host, where the filters read them, and are stored as one of the weights."""
+        """The tables are stored as one of the weights."""
         return torch.from_numpy(np.concatenate([own.table.ravel() for own in self.maps.values()]))
 
     def set_extra_state(self, state: torch.Tensor) -> None:

@@ -106,6 +106,7 @@ class Plan(nn.Module):
         self.occupancy, occupancy = occupancy, occupancy or NO_MAP
         rows, columns = occupancy.walls.shape
         self.middle_xy = occupancy.to_world(np.array([columns, rows]) / 2)
+        self.size_m = 0.0 if occupancy is NO_MAP else max(rows, columns) * occupancy.resolution
         drawn, smoothed = drawn_faces(occupancy), smoothed_faces(occupancy)
         self.drawn, self.smoothed = Mirrors(drawn, self.middle_xy), Mirrors(smoothed, self.middle_xy)
 

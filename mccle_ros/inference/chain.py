@@ -1,0 +1,163 @@
+"""Scores candidates against a chain of places: the model gives the residuals, and the error recursion weighs them.
+
+    log L(x) = Σ over segments  log Σ over hypotheses h  p(h) Π over the segment's readings  Z(x, h)
+
+A segment is the readings of one kind that share a hypothesis: those of one receiver, or of several.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from importlib.util import find_spec
+from itertools import groupby
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mccle_ros.inference import recursion
+from mccle_ros.inference.noise import Step, Terms, Way
+from mccle_ros.inference.places import Drive, Place, chained
+from mccle_ros.inference.recursion import Filters
+from mccle_ros.models.errors import ErrorTable
+from mccle_ros.models.model import Model
+from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
+from mccle_ros.notices import require
+
+OWN_PLACES = 4  # with fewer, a receiver's errors cannot be told apart from the others'
+
+Key = tuple[ErrorTable, str | None]  # of a segment: with its receiver, unless it has several
+
+
+def choose_backend(choice: str, device: torch.device) -> str:
+    """`choice` is auto, numba or torch. numba runs on the CPU only."""
+    if choice == "numba":
+        require("numba", "fast")
+    return "numba" if choice != "torch" and device.type == "cpu" and find_spec("numba") else "torch"
+
+
+class Scoring:
+    """A model with the user's assumptions. It remembers what it has worked out of a place, while that is kept."""
+
+    def __init__(self, model: Model, assumptions: Assumptions, backend: str) -> None:
+        self.model, self.assumptions, self.backend = model, assumptions, backend
+        self.advance: Callable[..., Filters] = recursion.advance
+        if backend == "numba":
+            self.advance = require("mccle_ros.inference.fused", "fast").advance
+        self._steps: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by place, and by visit
+        self._outlines: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
+
+    def steps(self, place: Place) -> tuple[Step, ...]:
+        """A reading that is scored as it came keeps its step, so that nothing is done again for it."""
+        if (steps := self._steps.get(place)) is None:
+            visits, steps = {id(visit.reading): visit for visit in place.repeats}, ()
+            for reading in self.model.merged([visit.reading for visit in place.repeats]):
+                step = Step(reading, place.pose, place.repeats[-1].odometer)
+                if visit := visits.get(id(reading)):
+                    step = self._steps.setdefault(visit, Step(reading, place.pose, visit.odometer))
+                steps += (step,)
+            self._steps[place] = steps
+        return steps
+
+    def outlines(self, steps: Sequence[Step]) -> list[Any]:
+        if new := [step for step in steps if step not in self._outlines]:
+            outlines = self.model.outlines([step.reading for step in new], self.assumptions)
+            self._outlines.update(zip(new, outlines, strict=True))
+        return [self._outlines[step] for step in steps]
+
+
+class Segment(NamedTuple):
+    channel: int
+    rows: slice  # of the channel's
+    terms: Terms
+
+
+class Run(NamedTuple):
+    """Of k candidates, after some readings."""
+
+    filters: Mapping[Key, Filters]
+    direct: Tensor | float = 0.0  # the log-likelihood on which no error acts
+
+    def log_likelihood(self) -> Tensor:
+        return sum((own.log_weight.logsumexp(0) for own in self.filters.values()), torch.as_tensor(self.direct))
+
+
+class Chain:
+    def __init__(self, scoring: Scoring, places: Sequence[Place], before: "Chain | None" = None) -> None:
+        """The places are put in order, unless they go on from the chain `before`."""
+        self.scoring, model = scoring, scoring.model
+        # Each receiver's drive size and each segment's end, with those of the chains before.
+        self.drives: dict[str, Drive] = before.drives if before else {}
+        self.segments: dict[Key, Segment] = {}
+        if before is None:
+            places = self._ordered(places)
+        self.steps = steps = [step for place in places for step in scoring.steps(place)]
+        self._comparison = model.compare([step.reading for step in steps], scoring.outlines(steps), scoring.assumptions)
+        repeats = Counter(id(step.pose) for step in steps)
+        way = Way.along(steps, before.steps[-1] if before else None)
+        tempering = model.tempering(*way, np.array([repeats[id(step.pose)] for step in steps]))
+        self._tempering = torch.as_tensor(np.float32(tempering)[:, None], device=model.device)
+        self._earlier: dict[Key, Segment] = before._earlier | before.segments if before else {}
+        for index, channel in enumerate(self.channels):
+            unit, start = np.broadcast_to(channel.unit, len(channel.rows)), 0
+            for key, group in groupby((steps[row] for row in channel.rows), partial(self._key, channel.errors)):
+                own, earlier = list(group), self._earlier.get(key)
+                rows = slice(start, start := start + len(own))
+                last, heard = (earlier.terms.steps[-1], earlier.terms.heard) if earlier else (None, 0)
+                drives = [self.drives.get(step.pose.receiver) or Drive.of([step.pose]) for step in own]
+                weights = tempering[channel.rows[rows]]
+                terms = Terms(key[0], own, Way.along(own, last), unit[rows], drives, weights, heard, model.device)
+                self.segments[key] = Segment(index, rows, terms)
+
+    @property
+    def channels(self) -> list[Channel]:
+        return self._comparison.channels
+
+    def run(
+        self, candidates: Candidates, alive: Mapping[Key, np.ndarray], before: Run | None = None, keep: bool = False
+    ) -> Run:
+        """With the hypotheses that are `alive`, by index. Only a run that is to `keep` its filters can be gone on from."""
+        filters, direct = dict(before.filters if before else {}), before.direct if before else 0.0
+        residuals, scores = self._comparison.at(candidates)
+        for key, (channel, rows, terms) in self.segments.items():
+            hypotheses = alive.get(key, np.arange(len(key[0].hypotheses)))
+            own, bonus = terms.with_position_noise(_cut(residuals[channel], rows))
+            start, noise = filters.get(key) or terms.start(hypotheses), terms.noise.of(slice(None), hypotheses)
+            filters[key] = self.scoring.advance(start, own, terms.slopes(own, candidates), noise, keep)
+            direct = direct + bonus
+        return Run(filters, direct if scores is None else (scores * self._tempering).sum(0) + direct)
+
+    def by_receiver(self, candidates: Candidates) -> Iterator[tuple[Key, slice, Filters]]:
+        """The filters of each segment after each receiver's readings, with the rows that those have in it."""
+        residuals = self._comparison.at(candidates)[0]
+        for key, (channel, rows, terms) in self.segments.items():
+            own, hypotheses = terms.with_position_noise(_cut(residuals[channel], rows))[0], np.arange(len(key[0].hypotheses))
+            filters, slopes, start = terms.start(hypotheses), terms.slopes(own, candidates), 0
+            for _, group in groupby(terms.steps, lambda step: step.pose.receiver):
+                part = slice(start, start := start + len(list(group)))
+                filters = self.scoring.advance(filters, _cut(own, part), slopes[part], terms.noise.of(part, hypotheses))
+                yield key, part, filters
+
+    def _key(self, errors: ErrorTable, step: Step) -> Key:
+        return errors, None if errors.is_shared or step.pose.receiver not in self.drives else step.pose.receiver
+
+    def _ordered(self, places: Sequence[Place]) -> list[Place]:
+        """Receiver by receiver, those with few places first. A long chain ends where the next place will follow."""
+        by_receiver = {name: list(own) for name, own in groupby(places, lambda place: place.pose.receiver)}
+        last = places[-1].pose.receiver if len(places) > self.scoring.model.budget.afresh else None
+        for name, own in by_receiver.items():
+            if len(own) >= OWN_PLACES:
+                self.drives[name] = Drive.of([place.pose for place in own])
+        names = sorted(by_receiver, key=lambda name: (name in self.drives, name == last, name))
+        return [place for name in names for place in chained(by_receiver[name], name == last)]
+
+
+def _cut(residuals: Residuals, rows: slice) -> Residuals:
+    def cut(part: Any) -> Any:
+        if isinstance(part, Tensor):
+            return part if len(part) == 1 else part[rows]
+        return part and getattr(part, "_make", tuple)(map(cut, part))
+
+    return residuals if rows.stop - rows.start == len(residuals.gradient.x) else cut(residuals)

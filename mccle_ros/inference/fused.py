@@ -1,0 +1,193 @@
+"""recursion.py for the CPU, as one loop that numba compiles. It takes `WIDTH` candidates at a time."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from numba import njit
+from torch import Tensor
+
+from mccle_ros.inference import recursion
+from mccle_ros.inference.lanes import WIDTH, exp, is_below, lanes, least, load, log, most, size_of, sqrt, store
+from mccle_ros.inference.recursion import Filters, Noise
+from mccle_ros.models.residuals import Residuals
+
+
+def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True) -> Filters:
+    (readings, _, size, count), level = slopes.shape, residuals.level
+    gaussians, wide = residuals.weight.shape[1], -(-count // WIDTH) * WIDTH
+    mixture = np.zeros((readings, 6 if level else 3, gaussians, wide), np.float32)
+    for row, part in enumerate([*residuals[:3], *(level[:3] if level else ())]):
+        mixture[:, row, :, :count] = part.numpy()
+    background = np.zeros((readings, 5 if level else 0, wide), np.float32)
+    for row, own in enumerate([level.floor, *(level.censored or ())] if level else ()):
+        background[:, row, :count] = 0 if own is None else own.numpy()
+
+    shapes = (wide,), (wide * keep,), (size, wide * keep), (size, size, wide * keep)
+    after = tuple(np.zeros((len(filters.mean), *shape), np.float32) for shape in shapes)
+    before = tuple(map(_padded, filters))
+    # numba's cache watches only this file, so the constants of another come as arguments.
+    constants = noise.outlier_var, recursion.LEAST_OUTLIER, 1 + recursion.ROUNDING
+    # An entry of no size, which no earlier reading has touched, stays as it is. The others move to the front.
+    is_live = noise.size.any(0) | before[2].any(2)
+    terms = np.argsort(~is_live, kind="stable"), is_live.sum(1), *noise[:4], np.array([*noise[4:7]], np.float32), *constants
+    _advance(before, after, _padded(slopes), mixture, background, bool(level and level.censored), count, *terms)
+    return Filters(*(torch.from_numpy(own[..., :count]) for own in after))
+
+
+def _padded(tensor: Tensor) -> np.ndarray:
+    """With whole lanes along the last axis, in which one candidate stands for all."""
+    array = tensor.numpy()
+    if array.shape[-1] == 1:
+        return array.repeat(WIDTH, -1)
+    wide = -(-array.shape[-1] // WIDTH) * WIDTH
+    padded = np.empty((*array.shape[:-1], wide), np.float32)
+    padded[..., : array.shape[-1]], padded[..., array.shape[-1] :] = array, 0
+    return padded
+
+
+@njit(forceinline=True, _nrt=False)
+def _gaussian(weight: Any, innovation: Any, variance: Any) -> Any:
+    root = 1 / sqrt(variance)
+    scaled = innovation * root * root
+    likelihood = exp(-0.5 * least(scaled * innovation, 100)) * root * weight
+    return likelihood, likelihood * scaled, likelihood * (scaled * scaled - root * root)
+
+
+@njit(forceinline=True, _nrt=False)
+def _normal(score: Any) -> Any:
+    """Φ and its derivative, by Abramowitz and Stegun, 26.2.17."""
+    density, t = exp(-0.5 * score * score) * (1 / math.sqrt(math.tau)), 1 / (1 + 0.2316419 * size_of(score))
+    tail = density * t * (0.319381530 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
+    return tail + is_below(0, score) * (1 - 2 * tail), density
+
+
+@njit(forceinline=True, _nrt=False)
+def _alone(mixture: Any, n: int, k: int, mean: Any, S: Any, white_mean: Any, white_var: Any, hypothesis: int) -> Any:
+    Z = first = second = lanes(0)
+    for m in range(mixture.shape[2]):
+        innovation = load(mixture, (n, 0, m, k)) - white_mean[n, hypothesis, m] - mean
+        own = _gaussian(load(mixture, (n, 1, m, k)), innovation, load(mixture, (n, 2, m, k)) + white_var[n, hypothesis, m] + S)
+        Z, first, second = Z + own[0], first + own[1], second + own[2]
+    return Z, first, second
+
+
+@njit(forceinline=True, _nrt=False)
+def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int, mean: Any, S: Any) -> Any:
+    (angle, gain), (angle_var, across, gain_var), Z = mean, S, load(background, (n, 0, k))
+    by_angle = by_level = by_angles = by_both = by_levels = lanes(0)
+    for m in range(mixture.shape[2]):
+        shear, miss = load(mixture, (n, 5, m, k)), load(mixture, (n, 0, m, k)) - angle
+        covariance, inverse = across + shear * angle_var, 1 / (angle_var + load(mixture, (n, 2, m, k)))
+        regression = covariance * inverse
+        level_miss = load(mixture, (n, 3, m, k)) - gain - shear * angle - regression * miss
+        level_var = size_of(gain_var + shear * (across + covariance) - regression * covariance)
+        level_inverse = 1 / (level_var + load(mixture, (n, 4, m, k)))
+        scaled, level_scaled, lever = miss * inverse, level_miss * level_inverse, shear - regression
+        height = sqrt(inverse * level_inverse) * load(mixture, (n, 1, m, k))
+        likelihood = exp(-0.5 * least(scaled * miss + level_scaled * level_miss, 100)) * height
+        scaled += lever * level_scaled
+        Z, by_angle, by_level = Z + likelihood, by_angle + likelihood * scaled, by_level + likelihood * level_scaled
+        by_angles += likelihood * (scaled * scaled - inverse - lever * lever * level_inverse)
+        by_both += likelihood * (scaled * level_scaled - lever * level_inverse)
+        by_levels += likelihood * (level_scaled * level_scaled - level_inverse)
+    if is_censored:
+        height, shear = load(background, (n, 1, k)), load(background, (n, 4, k))
+        scale = 1 / sqrt(size_of(gain_var + shear * (2 * across + shear * angle_var)) + load(background, (n, 3, k)))
+        score = most(least((load(background, (n, 2, k)) - gain - shear * angle) * scale, 9), -9)
+        below, density = _normal(score)
+        first = -1 * height * density * scale
+        second = first * score * scale
+        Z, by_angle, by_level = Z + height * below, by_angle + shear * first, by_level + first
+        by_angles, by_both, by_levels = by_angles + shear * shear * second, by_both + shear * second, by_levels + second
+    return Z, by_angle, by_level, by_angles, by_both, by_levels
+
+
+@njit(cache=True, nogil=True)
+def _advance(
+    before: Any, after: Any, slopes: Any, mixture: Any, background: Any, is_censored: bool, count: int,
+    order: Any, lives: Any,    size: Any, correlation: Any, white_mean: Any, white_var: Any, by_reading: Any,
+    outlier_var: float, least_outlier: float, rounding: float,
+) -> None:  # fmt: skip
+    readings, parts, states, _ = slopes.shape
+    z, P = np.zeros((states, WIDTH), np.float32), np.zeros((states, states, WIDTH), np.float32)
+    H, PH = np.zeros((2, states, WIDTH), np.float32), np.zeros((2, states, WIDTH), np.float32)
+    for k in range(0, count, WIDTH):
+        old = k if before[0].shape[1] > WIDTH else 0
+        for hypothesis in range(len(order)):
+            live = order[hypothesis, : lives[hypothesis]]
+            log_weight, outliers = load(before[0], (hypothesis, old)), load(before[1], (hypothesis, old))
+            for i in range(len(live)):
+                store(z, (i, 0), load(before[2], (hypothesis, live[i], old)))
+                for j in range(i + 1):
+                    store(P, (i, j, 0), load(before[3], (hypothesis, live[i], live[j], old)))
+            for n in range(readings):
+                for i in range(len(live)):
+                    a = correlation[n, hypothesis, live[i]]
+                    if a != 1:
+                        store(z, (i, 0), a * load(z, (i, 0)))
+                        for j in range(len(live)):
+                            store(P, (max(i, j), min(i, j), 0), a * load(P, (max(i, j), min(i, j), 0)))
+                        store(P, (i, i, 0), a * load(P, (i, i, 0)) + (1 - a * a))
+                mean = gain = S = across = gain_var = lanes(0)
+                for p in range(parts):
+                    for i in range(len(live)):
+                        store(H, (p, i, 0), size[n, hypothesis, live[i]] * load(slopes, (n, p, live[i], k)))
+                    for i in range(len(live)):
+                        row = lanes(0)
+                        for j in range(i):
+                            row += load(P, (i, j, 0)) * load(H, (p, j, 0))
+                        for j in range(i, len(live)):
+                            row += load(P, (j, i, 0)) * load(H, (p, j, 0))
+                        store(PH, (p, i, 0), row)
+                        own = load(H, (p, i, 0))
+                        if p == 0:
+                            mean, S = mean + own * load(z, (i, 0)), S + own * row
+                        else:
+                            gain, gain_var, across = gain + own * load(z, (i, 0)), gain_var + own * row, across + own * load(PH, (0, i, 0))
+                S = size_of(S) * rounding
+
+                rate, tempering = outliers * by_reading[1, n] + by_reading[0, n], by_reading[2, n]
+                if parts == 1:
+                    Z, first, second = _alone(mixture, n, k, mean, S, white_mean, white_var, hypothesis)
+                    innovation = load(mixture, (n, 0, 0, k)) - white_mean[n, hypothesis, 0] - mean
+                    wide = _gaussian(math.sqrt(outlier_var), innovation, S + outlier_var)
+                    outlier = rate * (wide[0] + least_outlier)
+                    Z = (1 - rate) * Z + outlier
+                    inverse = 1 / Z
+                    first = (first + rate * (wide[1] - first)) * inverse
+                    second = ((second + rate * (wide[2] - second)) * inverse - first * first) * tempering
+                    for i in range(len(live)):
+                        own = load(PH, (0, i, 0))
+                        store(z, (i, 0), load(z, (i, 0)) + own * (first * tempering))
+                        own *= second
+                        for j in range(i + 1):
+                            store(P, (i, j, 0), load(P, (i, j, 0)) + own * load(PH, (0, j, 0)))
+                else:
+                    both = S + white_var[n, hypothesis, 0], across, size_of(gain_var) * rounding + white_var[n, hypothesis, 1]
+                    sums = _with_level(mixture, background, is_censored, n, k, (mean, gain), both)
+                    Z, outlier = (1 - rate) * sums[0] + rate, rate
+                    inverse = 1 / Z
+                    share = (1 - rate) * inverse
+                    first, by_level = sums[1] * share, sums[2] * share
+                    second, by_both = sums[3] * share - first * first, sums[4] * share - first * by_level
+                    by_levels = sums[5] * share - by_level * by_level
+                    for i in range(len(live)):
+                        own, other = load(PH, (0, i, 0)) * tempering, load(PH, (1, i, 0)) * tempering
+                        store(z, (i, 0), load(z, (i, 0)) + own * first + other * by_level)
+                        own, other = own * second + other * by_both, own * by_both + other * by_levels
+                        for j in range(i + 1):
+                            store(P, (i, j, 0), load(P, (i, j, 0)) + own * load(PH, (0, j, 0)) + other * load(PH, (1, j, 0)))
+                log_weight, outliers = log_weight + tempering * log(Z), outliers + outlier * inverse
+
+            store(after[0], (hypothesis, k), log_weight)
+            if after[1].size:
+                store(after[1], (hypothesis, k), outliers)
+                for i in range(states):
+                    store(after[3], (hypothesis, i, i, k), 1)
+                for i in range(len(live)):
+                    store(after[2], (hypothesis, live[i], k), load(z, (i, 0)))
+                    for j in range(i + 1):
+                        store(after[3], (hypothesis, live[i], live[j], k), load(P, (i, j, 0)))

@@ -1,0 +1,182 @@
+"""From a model's table of errors, and the way from one reading to the next, to the terms of the error recursion."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mccle_ros.geometry.angles import turned
+from mccle_ros.inference.cleaning import Odometer
+from mccle_ros.inference.places import Drive
+from mccle_ros.inference.recursion import Filters, Noise
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.errors import ErrorTable
+from mccle_ros.models.residuals import Candidates, Gradient, Residuals
+
+PRIOR_READINGS = 16.0  # what a table's outlier rate is worth
+POSITION_NOISE_SHARE = 0.2  # of a declared position error's variance, if the rest of it lasts
+
+# The state's entries that every table has. `cell` and `bend` are the first and second order of where the transmitter
+# is on a candidate's own ground. All readings share that: taken as noise, it would make coarse candidates unlikely.
+COMMON = "bias", "field", "pose_x", "pose_y", "cell_x", "cell_y", "bend_x", "bend_y"
+
+
+@lru_cache(maxsize=64)
+def entries_of(errors: ErrorTable) -> tuple[str, ...]:
+    """The names of the state's entries."""
+    table = errors.columns
+    names = COMMON + ("trend_x", "trend_y") * bool(table["trend"].any())
+    names += ("drift", "wheels") * bool(table["drift_rad_m"].any())
+    return names + ("gain", "shadow") * errors.has_level + errors.constants
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A reading that is scored."""
+
+    reading: Measurement
+    pose: Measurement  # marks its place, and is the very same object for all steps from there
+    odometer: Odometer
+
+
+class Way(NamedTuple):
+    """To each step from the one before it."""
+
+    length_m: np.ndarray  # 0 within a place, and infinite from another receiver
+    turn_rad: np.ndarray
+
+    @staticmethod
+    def along(steps: Sequence[Step], before: Step | None) -> "Way":
+        poses = [(before or steps[0]).pose, *(step.pose for step in steps)]
+        dx, dy, dz, turn = np.diff([(pose.x, pose.y, pose.z, pose.yaw) for pose in poses], axis=0).T
+        length_m = (np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9) * [this is not last for last, this in pairwise(poses)]
+        length_m[[this.receiver != last.receiver for last, this in pairwise(poses)]] = math.inf
+        if before is None:
+            length_m[0] = math.inf
+        return Way(length_m, np.abs(turned(turn)))
+
+
+class Terms:
+    """What the recursion needs of some steps, apart from their residuals. `heard` readings have gone before them."""
+
+    def __init__(
+        self,
+        errors: ErrorTable,
+        steps: Sequence[Step],
+        way: Way,
+        unit: np.ndarray,
+        drives: Sequence[Drive],
+        tempering: np.ndarray,
+        heard: int,
+        device: torch.device,
+    ) -> None:
+        self.errors, self.steps, self.heard, self._device = errors, steps, heard + len(steps), device
+        table, way_m, turn_rad = errors.columns, way.length_m[:, None], way.turn_rad[:, None]
+        yaw_std, position_std = np.array([(step.reading.yaw_std, step.reading.position_std) for step in steps]).T[..., None]
+        middle_m, drive_m = np.array([own.middle_m for own in drives]), np.array([[own.size_m] for own in drives])
+        white_var, bias_var, field_var = (
+            (table[name] * unit[:, None]) ** 2 + share * yaw_std**2
+            for name, share in zip(("white", "bias", "correlated"), table["declared"].T, strict=True)
+        )
+        # An error that is new shows in the position itself. Expecting more would favour whatever lies far away.
+        position_var = np.minimum(POSITION_NOISE_SHARE * position_std**2, way_m**2 / 4) * (errors.position_m > 0)
+        pose = np.sqrt(position_std**2 - position_var), _decay(way_m, errors.position_m)
+        field_m, is_same = table["length_m"] + table["length_share"] * drive_m, np.isfinite(way_m)
+        field = np.sqrt(field_var), _decay(way_m, field_m) * _decay((turn_rad / table["turn_rad"]) ** 2, 1.0)
+
+        # Each entry's size, and its correlation with the step before.
+        trend, constants = (table["trend"] * unit[:, None] / drive_m, is_same), table["constants"][..., 1].T
+        terms = {"bias": (np.sqrt(bias_var), is_same), "field": field, "pose_x": pose, "pose_y": pose}
+        terms |= {"trend_x": trend, "trend_y": trend}
+        terms |= {"drift": (table["drift_rad_m"], is_same), "wheels": (table["wheel_scale"], is_same)}
+        terms |= {"gain": (table["gain_db"], is_same), "shadow": (table["shadow_db"], pose[1])}
+        terms |= {name: (size, 1.0) for name, size in zip(errors.constants, constants, strict=True)}
+        size, correlation = np.ones((2, len(steps), len(errors.hypotheses), len(entries_of(errors))), np.float32)
+        for index, name in enumerate(entries_of(errors)):
+            if name in terms:
+                size[..., index], correlation[..., index] = terms[name]
+
+        _, mean, variance = np.array(errors.shape).T
+        white = np.sqrt(white_var)[..., None] * mean, white_var[..., None] * variance + 1e-12
+        if errors.has_level:
+            white = white[0], np.stack(np.broadcast_arrays(white_var + 1e-12, table["fading_db"] ** 2), -1)
+        # The rate is the mean of a beta distribution, given the outliers so far.
+        gain = errors.learns_outliers / (PRIOR_READINGS + np.arange(heard, self.heard))
+        prior = errors.outlier_rate * (PRIOR_READINGS * gain if errors.learns_outliers else gain + 1)
+        rest = (own.astype(np.float32) for own in (*white, prior, gain, tempering))
+        self.noise = Noise._make([size, correlation, *rest, errors.outlier_std**2])
+
+        new_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
+        wiggle = position_var[:, 0], pose[1][:, 0], (position_var + pose[0] ** 2 * (1 - pose[1] ** 2))[:, 0], new_var
+        off_m = np.array([complex(step.pose.x, step.pose.y) for step in steps]) - middle_m
+        driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
+        levers = off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag
+        columns = torch.as_tensor(np.array([*wiggle, *levers], np.float32)[..., None], device=device).unbind()
+        self._position_var, self._wiggle, self._levers = columns[0], columns[1:4], columns[4:]
+        self._is_unsure = bool(errors.position_m and position_std.any())
+
+    def start(self, hypotheses: np.ndarray) -> Filters:
+        table = self.errors.columns
+        constant, std = np.moveaxis(table["constants"][hypotheses], -1, 0)
+        mean = np.zeros((len(hypotheses), len(entries_of(self.errors))))
+        mean[:, mean.shape[1] - std.shape[1] :] = constant / np.where(std > 0, std, math.inf)
+        return Filters.start(np.log(table["prior"][hypotheses]), mean, self._device)
+
+    def slopes(self, residuals: Residuals, candidates: Candidates) -> Tensor:
+        """[n, measurements, entries, k]: how far each entry of the state moves the prediction."""
+        one, (off_x, off_y, driven_m, *_) = residuals.weight.new_ones(1), self._levers
+        own = self._by_position(residuals.gradient, candidates) | {"bias": one, "field": one}
+        own |= {"trend_x": off_x, "trend_y": off_y}
+        if "drift" in own:
+            own["drift"] += driven_m
+        parts = [own]
+        if residuals.level is not None:
+            parts.append(self._by_position(residuals.level.gradient, candidates) | {"gain": one, "shadow": one})
+        parts[-1] |= dict(zip(self.errors.constants, residuals.slopes, strict=True))
+        zero, shape = 0 * one, residuals.gradient.x.shape
+        rows = [part.get(name, zero).expand(shape) for part in parts for name in entries_of(self.errors)]
+        return torch.stack(rows, 1).unflatten(1, (len(parts), -1))
+
+    def with_position_noise(self, residuals: Residuals) -> tuple[Residuals, Tensor | float]:
+        """Adds the white part of the position's error. A term [k] for the log-likelihood comes with it.
+
+        A true path is smooth, so the small wiggles of a reported one are mostly its error. Each candidate's residuals
+        then wiggle just as much as it expects, and the farthest, which expects least, would win. The term takes the
+        wiggles back out of the likelihood's normalisation, as total least squares does.
+        """
+        if not self._is_unsure:
+            return residuals, 0.0
+        steepness, (lasting, new_var, other_var) = _squared(residuals.gradient), self._wiggle
+        ratio = (steepness * new_var).div_(residuals.variance[:, 0] + other_var).clamp_(max=10)
+        variance = residuals.variance + (steepness * self._position_var)[:, None]
+        if level := residuals.level:
+            level = level._replace(variance=level.variance + (_squared(level.gradient) * self._position_var)[:, None])
+        return residuals._replace(variance=variance, level=level), ratio.log1p_().mul_(lasting).sum(0) / 2
+
+    def _by_position(self, gradient: Gradient, candidates: Candidates) -> dict[str, Tensor]:
+        (x, y, out_x, out_y), std_m, shift_m = gradient, candidates.std_m, self.errors.shift_m
+        cell_m = (std_m**2 + shift_m**2).sqrt() if shift_m else std_m
+        cell_x, cell_y, out_x, out_y = x * cell_m, y * cell_m, out_x * std_m, out_y * std_m
+        slopes = {"pose_x": x, "pose_y": y, "cell_x": cell_x, "cell_y": cell_y}
+        slopes["bend_x"] = (cell_x * out_x).addcmul_(cell_y, out_y, value=-1)
+        slopes["bend_y"] = (cell_x * out_y).addcmul_(cell_y, out_x)
+        if "drift" in entries_of(self.errors):
+            moved_x, moved_y, swing_x, swing_y = self._levers[3:]
+            slopes |= {"drift": (x * swing_x).addcmul_(y, swing_y), "wheels": (x * moved_x).addcmul_(y, moved_y)}
+        return slopes
+
+
+def _squared(gradient: Gradient) -> Tensor:
+    return (gradient.x * gradient.x).addcmul_(gradient.y, gradient.y)
+
+
+def _decay(way: np.ndarray, length: np.ndarray | float) -> np.ndarray:
+    """Exactly zero where it is tiny, since denormal numbers are slow."""
+    lengths = way / (length + 1e-30)
+    return np.exp(-lengths) * (lengths < 12)

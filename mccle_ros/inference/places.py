@@ -1,0 +1,183 @@
+"""The kept places, which are all that is known of a transmitter that stands still.
+
+A place is one receiver at one pose, with some of the readings from there. Which places are kept depends on their poses
+and their order alone. Keeping the strongest readings, say, would pull the estimate towards the receiver.
+"""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mccle_ros.geometry.angles import turned, wrap
+from mccle_ros.geometry.jumps import Jump
+from mccle_ros.inference.cleaning import MAX_RECEIVERS, Cleaned, Visit
+from mccle_ros.measurement import LIMITS, Measurement
+from mccle_ros.models.model import Budget
+
+MAX_REPEATS = 32  # of one place: half are the latest, and half an even sample of those before
+SHARING_RECEIVERS = 4  # with more, they share the places that so many may keep
+REPEATS_A_PLACE = 8  # on average, once all those places are taken
+RADIAN_SHARE = 0.05  # of the drive's size: how far a turn of one radian counts
+LEAST_DRIVE_M = 5.0
+JUMP_DOUBT = 0.5  # of a jump: what the poses before it are still unsure by
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    repeats: tuple[Visit, ...]  # oldest first
+
+    @property
+    def pose(self) -> Measurement:
+        return self.repeats[0].reading
+
+    def adding(self, visit: Visit, most: int) -> "Place":
+        repeats = [*self.repeats, visit]
+        while len(repeats) > most:
+            older = range(1, len(repeats) - most // 2)
+            del repeats[min(older, key=lambda index: repeats[index + 1].number - repeats[index - 1].number)]
+        return Place(tuple(repeats))
+
+
+class Kept(NamedTuple):
+    """A snapshot. The `recent` places are of the same receiver as the last `settled` one, and follow it in time."""
+
+    settled: tuple[Place, ...] = ()
+    recent: tuple[Place, ...] = ()
+
+    def visits(self) -> list[Visit]:
+        visits = (visit for place in self.settled + self.recent for visit in place.repeats)
+        return sorted(visits, key=lambda visit: visit.number)
+
+    def between(self, first: float, last: float) -> "Kept":
+        """With the readings that have these numbers, or one in between."""
+
+        def cut(places: Sequence[Place]) -> Iterator[Place]:
+            for place in places:
+                repeats = tuple(visit for visit in place.repeats if first <= visit.number <= last)
+                if repeats:
+                    yield place if len(repeats) == len(place.repeats) else Place(repeats)
+
+        settled, recent = map(tuple, map(cut, self))
+        return Kept(settled, recent) if len(settled) > 2 * len(recent) else Kept(settled + recent)
+
+
+class Places:
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+        self.by_receiver: dict[str, list[Place]] = {}  # the longest unheard first
+        self.recent = 0  # how many places, at the very end, are not yet settled
+        self._count = 0
+
+    def kept(self) -> Kept:
+        places = tuple(place for own in self.by_receiver.values() for place in own)
+        return Kept(places[: len(places) - self.recent], places[len(places) - self.recent :])
+
+    def resume(self, kept: Kept) -> None:
+        self.recent, self._count = len(kept.recent), len(kept.settled + kept.recent)
+        for place in kept.settled + kept.recent:
+            self.by_receiver.setdefault(place.pose.receiver, []).append(place)
+
+    def add(self, cleaned: Cleaned) -> None:
+        visit, jump, begins_to_jitter = cleaned
+        reading, budget = visit.reading, self.budget
+        has_changed = reading.receiver != next(reversed(self.by_receiver), None)
+        own = self.by_receiver[reading.receiver] = self.by_receiver.pop(reading.receiver, [])
+        if len(self.by_receiver) > MAX_RECEIVERS:
+            self._count -= len(self.by_receiver.pop(next(iter(self.by_receiver))))
+        self._count -= len(own)
+        if begins_to_jitter:
+            own.clear()
+        if jump:
+            own[:-1] = [Place(tuple(_carried(visit, jump) for visit in place.repeats)) for place in own[:-1]]
+
+        index = self._find(own, reading)
+        if index is None:
+            own.append(Place((visit,)))
+            self.recent += 1
+        else:
+            room = REPEATS_A_PLACE * SHARING_RECEIVERS * budget.places // (self._count + len(own))
+            own[index] = own[index].adding(visit, max(min(MAX_REPEATS, room), REPEATS_A_PLACE))
+        most = min(budget.places, max(SHARING_RECEIVERS * budget.places // len(self.by_receiver), 4))
+        if is_full := len(own) > most:
+            own[:] = _thinned(own, most - most // 4, most // 4)
+        self._count += len(own)
+        is_long = self.recent > min(budget.places // 4, self._count // 3)
+        if is_full or is_long or has_changed or jump or begins_to_jitter or self._count <= budget.afresh + 1:
+            self.recent = 0
+
+    def _find(self, own: Sequence[Place], reading: Measurement) -> int | None:
+        radius_m, angle_rad = self.budget.place_radius_m, self.budget.place_angle_rad + 1e-9
+        for index in reversed(range(len(own))):
+            pose = own[index].repeats[0].reading
+            if -radius_m <= pose.x - reading.x <= radius_m and -radius_m <= pose.y - reading.y <= radius_m:
+                turns = pose.yaw - reading.yaw, pose.pitch - reading.pitch, pose.roll - reading.roll
+                is_near = math.hypot(pose.x - reading.x, pose.y - reading.y, pose.z - reading.z) <= radius_m
+                if is_near and all(abs(wrap(turn)) <= angle_rad for turn in turns):
+                    return index
+        return None
+
+
+class Drive(NamedTuple):
+    """The ground that a receiver has covered."""
+
+    middle_m: complex  # x + iy
+    size_m: float  # for a straight drive, its length
+
+    @staticmethod
+    def of(poses: Sequence[Measurement]) -> "Drive":
+        positions = [complex(pose.x, pose.y) for pose in poses]
+        middle_m = sum(positions) / len(poses)
+        variance = sum(abs(own - middle_m) ** 2 for own in positions) / len(poses)
+        return Drive(middle_m, max(math.sqrt(12 * variance), LEAST_DRIVE_M))
+
+
+def chained(places: Sequence[Place], ends_at_last: bool) -> list[Place]:
+    """Each next to its nearest neighbour. Unless it must end at the last, the given order makes no difference."""
+    if len(places) == 1:
+        return list(places)
+    gaps = _gaps(places)
+    order = [len(places) - 1 if ends_at_last else int(gaps.sum(0).argmax())]
+    for _ in places[1:]:
+        gaps[:, order[-1]] = math.inf
+        order.append(int(gaps[order[-1]].argmin()))
+    return [places[index] for index in reversed(order)]
+
+
+def _thinned(places: Sequence[Place], count: int, latest: int) -> list[Place]:
+    """The latest, and then each time the one that is farthest from those chosen."""
+    gaps, chosen = _gaps(places), list(range(len(places) - max(latest, 1), len(places)))
+    nearest = gaps[chosen].min(0)
+    while len(chosen) < count:
+        nearest[chosen] = -math.inf
+        chosen.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, gaps[chosen[-1]])
+    return [places[index] for index in sorted(chosen)]
+
+
+def _gaps(places: Sequence[Place]) -> np.ndarray:
+    """[from, to], in metres."""
+    x, y, z, yaw = np.array([(place.pose.x, place.pose.y, place.pose.z, place.pose.yaw) for place in places]).T
+    x, y, radian_m = x - x.mean(), y - y.mean(), RADIAN_SHARE * Drive.of([place.pose for place in places]).size_m
+    way_m = np.sqrt((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2 + (z - z[:, None]) ** 2)
+    # A slight tilt decides between places that are equally far, which rounding would otherwise do.
+    tilt_m = 1e-3 * (0.83 * x + 0.56 * y + radian_m * np.sin(yaw + 0.4))
+    return way_m + radian_m * np.abs(turned(yaw - yaw[:, None])) + tilt_m
+
+
+def _carried(visit: Visit, jump: Jump) -> Visit:
+    """Into the frame after a jump, as far as that is likely to have happened, and with what stays unsure as its error."""
+    reading, arm = visit.reading, complex(visit.reading.x, visit.reading.y) - complex(*jump.pivot_xy)
+    way = arm * (cmath.exp(1j * jump.turn_rad) - 1) + complex(*jump.shift_xy)
+    pose = {
+        "x": reading.x + jump.chance * way.real,
+        "y": reading.y + jump.chance * way.imag,
+        "yaw": wrap(reading.yaw + jump.chance * jump.turn_rad),
+        "position_std": math.hypot(reading.position_std, JUMP_DOUBT * abs(way)),
+        "yaw_std": math.hypot(reading.yaw_std, JUMP_DOUBT * jump.turn_rad),
+    }
+    within = {name: min(max(value, LIMITS[name][0]), LIMITS[name][1]) for name, value in pose.items()}
+    return replace(visit, reading=replace(reading, **within))  # type: ignore[arg-type]

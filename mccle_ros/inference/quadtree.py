@@ -1,0 +1,114 @@
+"""Places candidates where the probability is: an even layer of squares, of which the heavy ones are split again and again.
+
+A square's side is a power of two cells, and may be less than one. Lengths count in cells from the grid's corner.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from mccle_ros.inference.prior import Prior
+from mccle_ros.models.residuals import Candidates
+
+WINDOW = 0.4  # the deviation of the Gaussian that stands for a square, over its side: narrower ones leave gaps
+UNRESOLVED_MASS = 0.2  # may stay in squares that are too heavy, since a round costs as much for few as for many
+MAX_ROUNDS, LEAST_SIDE = 14, 2.0**-16
+PROBES = 16
+
+Score = Callable[[Candidates], Tensor]
+
+
+class Tree(NamedTuple):
+    """All squares that were scored, the roots first. Those that were split have no prior left."""
+
+    squares: Tensor  # float64 [k, 3]: the lower left corner's x and y, and the side
+    log_likelihood: Tensor  # [k]: of its mean over the square
+    log_prior: Tensor  # [k]: of the prior's sum over the square
+
+    @property
+    def log_mass(self) -> Tensor:
+        return self.log_likelihood + self.log_prior
+
+
+def root_side(prior: Prior, most: int) -> float:
+    rows, columns = prior.grid.shape
+    side = 2.0 ** math.floor(math.log2(math.sqrt(rows * columns / most)))
+    while math.ceil(rows / side) * math.ceil(columns / side) > most:
+        side *= 2
+    return side
+
+
+def plant(prior: Prior, score: Score, most: int) -> Tree:
+    """At most `most` roots, row by row."""
+    side, (rows, columns) = root_side(prior, most), prior.grid.shape
+    x, y = (torch.arange(0, cells, side, dtype=torch.float64, device=prior.device) for cells in (columns, rows))
+    return _scored(prior, score, torch.stack(torch.broadcast_tensors(x, y[:, None], x.new_tensor(side)), -1).view(-1, 3))
+
+
+def refined(
+    tree: Tree, prior: Prior, score: Score, tolerance: float, watch: Callable[[Tensor], None] | None = None
+) -> Tree:
+    """Splits each square whose mass, times its side over the usual side, is above `tolerance`.
+
+    So squares are of about equal mass, but not too large in the tails. `watch` gets the masses before each round.
+    """
+    for _ in range(MAX_ROUNDS):
+        mass, side = tree.log_mass.softmax(0), tree.squares[:, 2]
+        error = mass * side
+        is_heavy = (error > tolerance * error.sum()) & (side > LEAST_SIDE)
+        unresolved, count = torch.stack([(mass * is_heavy).sum(), is_heavy.sum()]).tolist()
+        parts = 4 if 10 * count * tolerance < 1 else 2  # a few may as well skip a round
+        is_beside = _is_beside(tree, mass, side / (1 + (parts - 1) * (unresolved > UNRESOLVED_MASS) * is_heavy))
+        if unresolved <= UNRESOLVED_MASS and not is_beside.any():
+            break
+        if watch:
+            watch(mass)
+        is_heavy |= is_beside
+        parents = tree.squares[is_heavy]
+        children = _quarters(parts, prior.device) * parents[:, None, 2:] + parents[:, None]
+        tree = tree._replace(log_prior=tree.log_prior.masked_fill(is_heavy, -math.inf))
+        tree = Tree(*map(torch.cat, zip(tree, _scored(prior, score, children.view(-1, 3)), strict=True)))
+    return tree
+
+
+def candidates_of(prior: Prior, squares: Tensor) -> Candidates:
+    return _candidates(prior, *corners(prior, squares))
+
+
+def corners(prior: Prior, squares: Tensor) -> tuple[Tensor, Tensor]:
+    """Of the part of each square that lies on the grid."""
+    low = squares[:, :2]
+    return torch.minimum(low, prior.size), torch.minimum(low + squares[:, 2:], prior.size)
+
+
+def _is_beside(tree: Tree, mass: Tensor, next_side: Tensor) -> Tensor:
+    """Which squares lie next to much smaller ones that hold the mass.
+
+    A large square's likelihood is only a rough one, and a peak that is followed to its edge may go on beyond it.
+    """
+    shares = torch.linspace(0.5 / PROBES, 1 - 0.5 / PROBES, PROBES, dtype=mass.dtype, device=mass.device)
+    probe, side = torch.searchsorted(mass.cumsum(0), shares), tree.squares[:, 2]
+    x, y = tree.squares.T[:2] + side / 2
+    apart = torch.maximum((x - x[probe, None]).abs_(), (y - y[probe, None]).abs_())
+    return (torch.maximum(apart, 4 * next_side[probe, None]).amin(0) <= side) & (tree.log_prior > -math.inf)
+
+
+def _candidates(prior: Prior, low: Tensor, high: Tensor) -> Candidates:
+    cell_m = prior.grid.resolution
+    return Candidates(prior.origin.add(low + high, alpha=cell_m / 2), (high - low).amax(1).float() * (WINDOW * cell_m))
+
+
+def _scored(prior: Prior, score: Score, squares: Tensor) -> Tree:
+    low, high = corners(prior, squares)
+    return Tree(squares, score(_candidates(prior, low, high)).double(), prior.within(low, high).log())
+
+
+@cache
+def _quarters(parts: int, device: torch.device) -> Tensor:
+    """[parts², 3]: what is added to a square of side 1, to give its children."""
+    steps = [(column / parts, row / parts, 1 / parts - 1) for row in range(parts) for column in range(parts)]
+    return torch.tensor(steps, dtype=torch.float64, device=device)

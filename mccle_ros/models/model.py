@@ -1,0 +1,89 @@
+"""What the localizer asks of a model. One's own needs only `score`."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
+
+
+class Budget(NamedTuple):
+    """How much work a model is worth for one posterior."""
+
+    roots: int = 400  # the most candidates in the first, even layer
+    pairs: int = 12_000  # about a quarter of the candidates times the readings
+    places: int = 128  # kept for one receiver
+    afresh: int = 48  # up to so many places, all are scored again for each posterior
+    place_radius_m: float = 0.0  # nearer than this, and...
+    place_angle_rad: float = 0.0  # ...turned by less than this, a reading is a repeat whatever the options say
+
+
+class Model(nn.Module):
+    """Scores candidates for a transmitter's position. With only `score`, it is taken at its word.
+
+    Its errors are then as it says, and new at each place.
+    """
+
+    # Nothing tells where its score has narrow peaks, so the first layer is fine.
+    budget = Budget(roots=65_536, pairs=60_000)
+    _anchor: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("_anchor", torch.zeros(0), persistent=False)
+
+    def score(self, candidates: Tensor, reading: Measurement) -> Tensor:
+        """The log-likelihood [k], up to a constant, of float64 candidates [k, 2] on the model's device."""
+        raise NotImplementedError(f"the model '{self.name}' must define score(candidates, reading)")
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    @property
+    def device(self) -> torch.device:
+        return self._anchor.device
+
+    def check(self, reading: Measurement, candidates: Callable[[], Tensor], assumptions: Assumptions) -> None:
+        """Raises ValueError if the reading cannot be used."""
+        with torch.inference_mode():
+            self._checked_scores(candidates(), [reading])
+
+    def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
+        """What is scored for the repeats of one place: some of them, or readings that stand for them."""
+        return repeats
+
+    def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+        """The power of each reading's likelihood, by how far it is from the one before, and how many share its place."""
+        return 1 / repeats
+
+    def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
+        """For each reading, what is worth working out only once."""
+        return [None] * len(readings)
+
+    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+        def at(candidates: Candidates) -> tuple[list[Residuals], Tensor]:
+            return [], self._checked_scores(candidates.xy, readings)
+
+        return Comparison([], at)
+
+    def _checked_scores(self, xy: Tensor, readings: Sequence[Measurement]) -> Tensor:
+        rows = []
+        for reading in readings:
+            try:
+                scores = self.score(xy.clone(), reading)
+            except (KeyError, TypeError) as error:
+                raise ValueError(f"the model '{self.name}' cannot score the reading: {error!r}") from error
+            if not isinstance(scores, Tensor) or scores.shape != (len(xy),):
+                found = f"shape {list(scores.shape)}" if isinstance(scores, Tensor) else type(scores).__name__
+                raise ValueError(f"the model '{self.name}' must return a tensor of shape [{len(xy)}], not {found}")
+            rows.append(scores.to(xy))
+        table = torch.stack(rows)
+        if not (table < math.inf).all():
+            raise ValueError(f"the model '{self.name}' returned NaN or +inf as a score")
+        return table.nan_to_num(neginf=-1e9)

@@ -1,0 +1,229 @@
+"""A network's likelihood for one reading, in a form that errors can act on.
+
+The network scores a table of bearings b and of levels u = gain(b) - 20 log₁₀(range), which is taken apart as
+
+    L(b, u) = Σ rays  A(b) Q(u)  +  background(b, u)
+
+A and Q are small sums of Gaussians. Where the level has no error, the background stays a table. Otherwise it is, at each
+bearing, a Gaussian in u plus a step: a reading of mere noise only says that the level was under a threshold.
+The rays are found in the table itself, so a network may have lobes that its array's formula lacks.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import grid_sample, max_pool1d, pad
+
+from mccle_ros.geometry.angles import turned
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.residuals import ANY_ANGLE_VAR, ROOT_TAU, Censored, Level, Residuals
+from mccle_ros.models.scorer import Scorer, stack
+from mccle_ros.models.sight import Predicted, column
+from mccle_ros.radio.decibels import NEPERS_PER_DB
+
+BEARINGS, LEVELS, SPAN_DB = 256, 72, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
+BIN_RAD, STEP_DB = math.tau / BEARINGS, (SPAN_DB[1] - SPAN_DB[0]) / (LEVELS - 1)
+RAYS, HALF_WINDOW = 4, 6  # the most that are fitted, and the bins to each side of one; others stay in the background
+READINGS_PER_BATCH, LOWEST = 8, 40.0  # the last in nats below the best score
+
+
+class Form(NamedTuple):
+    gain_db: Callable[[Any], Any]  # of the antenna, at a bearing
+    ray_gaussians: int  # across a ray
+    moves_level: bool  # the level may be off
+
+
+class Outline(NamedTuple):
+    """In units of the likelihood's mean within the model's reach, which is what an outlier scores."""
+
+    # [bearings, 6 · Gaussians + 5]. For the ray that matters most there and for the background: the Gaussians' weights,
+    # bearings, their variances, levels, their variances and shears. Then the step, and the antenna's gain.
+    by_bearing: Tensor
+    table: Tensor  # [1, bearings + 1, levels], or empty: the background
+
+
+class _Axes(NamedTuple):
+    bearing: Tensor
+    level_db: Tensor
+    gain_db: Tensor  # [bearings, 1], as is the next: less that straight ahead
+    shear: Tensor
+    shares: Tensor  # [bearings, levels]: of the disc within the model's reach
+    zoom_rad: Tensor  # these four are about a ray's peak, and crowd towards it
+    across_rad: Tensor
+    along_db: Tensor
+    areas: Tensor  # [across, along]
+
+
+def outlines_of(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> list[Outline]:
+    """`caps`: for each reading the highest likelihood that counts, as a share of its highest."""
+    batches = (slice(first, first + READINGS_PER_BATCH) for first in range(0, len(readings), READINGS_PER_BATCH))
+    outlines = (_outline(model, readings[rows], form, caps[rows]) for rows in batches)
+    return [Outline(*map(torch.clone, own)) for outline in outlines for own in zip(*outline, strict=True)]
+
+
+def residuals_of(outline: Outline, angle: Predicted, level: Predicted) -> Residuals:
+    """Of n outlines, stacked. The level is without the antenna's gain, and is 0 from the model's reach."""
+    nearest = (angle.value / BIN_RAD).round_().add_(BEARINGS // 2).long() % BEARINGS
+    rows = nearest + torch.arange(0, BEARINGS * len(nearest), BEARINGS, device=nearest.device)[:, None]
+    found = outline.by_bearing.flatten(0, 1).index_select(0, rows.flatten()).view(*rows.shape, -1).transpose(1, 2).contiguous()
+    weight, peak_rad, angle_var, peak_db, level_var, shear = found[:, :-5].unflatten(1, (6, -1)).unbind(1)
+    height, threshold_db, step_var, own_shear, gain_db = found[:, -5:].unbind(1)
+    miss_rad = turned(peak_rad - angle.value[:, None])
+    own_db = (level.value + gain_db).addcmul_(own_shear, turned(angle.value - (nearest * BIN_RAD - math.pi)))
+    floor = censored = None
+    if outline.table.numel():
+        where = stack((own_db - sum(SPAN_DB) / 2) * (2 / (SPAN_DB[1] - SPAN_DB[0])), angle.value / math.pi)
+        floor = grid_sample(outline.table, where[:, None], padding_mode="border", align_corners=True)[:, 0, 0]
+    else:
+        censored = Censored(height, threshold_db - own_db.clamp_(max=SPAN_DB[1]), step_var + level.variance, own_shear)
+    miss_db = (peak_db - level.value[:, None]).addcmul_(shear, miss_rad)
+    of_level = Level(miss_db, level_var + level.variance[:, None], shear, level.gradient, censored, floor)
+    return Residuals(miss_rad, weight, angle_var + angle.variance[:, None], angle.gradient, (weight.new_ones(1),), of_level)
+
+
+def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> Outline:
+    axes, own, count = _axes(form.gain_db, model.device), model.readings_of(readings), len(readings)
+
+    def gain_db(bearing: Tensor) -> Tensor:
+        return form.gain_db(turned(bearing)) - float(form.gain_db(np.zeros(1))[0])
+
+    def scores(bearing: Tensor, level_db: Tensor) -> Tensor:
+        at_reach = torch.exp(NEPERS_PER_DB * gain_db(bearing))[..., None] * model.reach_m
+        return model.score_tables(at_reach * torch.exp(-NEPERS_PER_DB * level_db)[:, :, None], turned(bearing)[..., None], own)
+
+    bearing = column(_with_hints(model, readings), model.device)[..., 0]
+    table, rows = scores(bearing[:, None], axes.level_db[None, None])[:, 0], torch.arange(count, device=model.device)[:, None]
+    peak, is_ray = _peaks(table.amax(2))
+    peak_db, zoom = axes.level_db[table[rows, peak].argmax(2)][..., None], bearing.gather(1, peak)[..., None] + axes.zoom_rad
+    peak_rad = zoom.gather(2, scores(zoom, peak_db)[..., 0].argmax(2, keepdim=True))
+    across, along = peak_rad + axes.across_rad, peak_db + axes.along_db
+    window = scores(across, along)
+
+    top = torch.maximum(table.amax((1, 2)), window.amax((1, 2, 3)))[:, None] + column(np.log(caps), peak.device)
+    table, window = (table - top[..., None]).clamp_(-LOWEST, 0), (window - top[..., None, None]).clamp_(-LOWEST, 0)
+    # Under a ray, the background runs straight from one edge of its window to the other.
+    share = axes.across_rad[:, None] / (2 * HALF_WINDOW * BIN_RAD) + 0.5
+    excess = (window.exp() - torch.lerp(window[:, :, :1], window[:, :, -1:], share).exp_()).clamp_(min=0)
+    apart = turned(across[..., None] - peak_rad[:, None, None, :, 0]).abs_().add_(~is_ray[:, None, None] * math.pi)
+    excess *= ((apart.amin(-1) >= axes.across_rad.abs() - 1e-5) & is_ray[..., None])[..., None] * axes.areas
+    bins = (peak[..., None] + torch.arange(-HALF_WINDOW, HALF_WINDOW + 1, device=peak.device)) % BEARINGS
+    about, share = table[rows[..., None], bins], torch.linspace(0, 1, bins.shape[2], device=peak.device)[:, None]
+    under = torch.lerp(about[:, :, :1], about[:, :, -1:], share).add_(~is_ray[..., None, None] * LOWEST)
+    background = table.scatter_reduce_(1, bins.view(count, -1, 1).expand(-1, -1, LEVELS), under.flatten(1, 2), "amin").exp_()
+
+    in_rays = (excess.sum(2) * _area_shares(along - gain_db(peak_rad))).sum((1, 2)) / math.tau
+    mean = (in_rays + (background * axes.shares).sum((1, 2))).clamp_(min=1e-13)[:, None, None]
+    rays, background = _rays(excess / mean[..., None], peak_rad, peak_db, axes, form.ray_gaussians), background / mean
+    rays[:, :, 3] -= gain_db(rays[:, :, 1])
+    rays[:, :, 5] = (gain_db(rays[:, :, 1] + BIN_RAD) - gain_db(rays[:, :, 1] - BIN_RAD)) / (2 * BIN_RAD)
+    # At each bearing the ray that is likeliest counts, if the heading may be off by a few bins.
+    weight, middle_rad, variance = rays[:, :, :3, :1].unbind(2)
+    variance = variance + column([one.yaw_std**2 + (2 * BIN_RAD) ** 2 for one in readings], peak.device)[..., None]
+    chance = weight.log() - turned(middle_rad - axes.bearing) ** 2 / (2 * variance) - variance.log() / 2
+    gaussians, (bump, step) = rays[rows, chance.transpose(1, 2).argmax(2)], _bump_and_step(background, axes)
+    if form.moves_level:
+        return Outline(torch.cat([torch.cat([gaussians, bump[..., None]], 3).flatten(2), step], 2), background[:, None, :0])
+    background = _blurred(background, np.array([one.yaw_std for one in readings]))
+    return Outline(torch.cat([gaussians.flatten(2), step], 2), torch.cat([background, background[:, :1]], 1)[:, None])
+
+
+def _with_hints(model: Scorer, readings: Sequence[Measurement]) -> np.ndarray:
+    """[n, bearings]: even ones, of which those nearest to where the array's formula has a ray are moved onto it."""
+    bearing = np.tile(np.arange(BEARINGS) * BIN_RAD - math.pi, (len(readings), 1))
+    hints = turned(model.lobes(*np.transpose([(one.angle, model.level_of(one)) for one in readings]))[0])
+    np.put_along_axis(bearing, (np.rint(hints / BIN_RAD).astype(int) + BEARINGS // 2) % BEARINGS, hints, 1)
+    return bearing
+
+
+def _peaks(ridge: Tensor) -> tuple[Tensor, Tensor]:
+    """[n, rays]: the bins that stand out most from their window, and whether they do at all."""
+    ridge = (ridge - ridge.amax(1, keepdim=True)).clamp_(min=-LOWEST).exp_()
+    around = pad(ridge[:, None], (HALF_WINDOW, HALF_WINDOW), "circular")
+    sides = torch.maximum(around[:, 0, :BEARINGS], around[:, 0, -BEARINGS:])
+    is_top = ridge >= max_pool1d(around, 2 * HALF_WINDOW + 1, 1)[:, 0]
+    is_top &= ridge > around[:, 0, HALF_WINDOW - 1 : -HALF_WINDOW - 1]  # of a flat top, the first
+    height, peak = ((ridge - 1.01 * sides) * is_top).topk(RAYS)
+    return peak, height > 0
+
+
+def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, across: int) -> Tensor:
+    """[n, rays, 6, Gaussians] as in `Outline`, from the masses [n, rays, across, along]. The shears are left open."""
+    by_bearing, by_level = excess.sum(3).add_(1e-25), excess.sum(2).add_(1e-25)
+    mass = by_level.sum(2, keepdim=True)
+    by_bearing, by_level = by_bearing / by_bearing.sum(2, keepdim=True), by_level / mass
+    # The Gaussians start from a core and a tail in the bearing, and from thirds of the mass in the level.
+    mean_rad, angle_var = _moments(axes.across_rad, by_bearing)
+    of_angle = torch.ones_like(mass), peak_rad + mean_rad, angle_var
+    if across > 1:
+        core = (1 + (axes.across_rad - mean_rad) ** 2 / angle_var) ** -2
+        weight, mean_rad, angle_var = _gaussians(axes.across_rad, by_bearing, torch.stack([core, 1.01 - core], 2), 1e-9)
+        of_angle = weight, peak_rad + mean_rad, angle_var
+    third = 3 * by_level.cumsum(2) - 1.5 * by_level
+    thirds = (1.3 - (third[:, :, None] - torch.arange(0.5, 3, device=mass.device)[:, None]).abs_() * 1.6).clamp_(0.01, 1)
+    weight, mean_db, level_var = (own[:, :, None] for own in _gaussians(axes.along_db, by_level, thirds, 0.005))
+    share, mean_rad, angle_var = (own[..., None] for own in of_angle)
+    parts = mass[..., None] / math.tau * share * weight, mean_rad, angle_var, peak_db[..., None] + mean_db, level_var, mean_rad
+    return torch.stack(torch.broadcast_tensors(*parts), 2).flatten(3)
+
+
+def _moments(values: Tensor, mass: Tensor) -> tuple[Tensor, Tensor]:
+    mean = (mass * values).sum(-1, keepdim=True)
+    return mean, (mass * (values - mean) ** 2).sum(-1, keepdim=True).add_(1e-9)
+
+
+def _gaussians(values: Tensor, mass: Tensor, blame: Tensor, least_var: float, rounds: int = 3) -> tuple[Tensor, ...]:
+    """Their weights, means and variances, by expectation-maximisation from each one's `blame` for each value."""
+    for left in reversed(range(rounds)):
+        own = blame * (mass[:, :, None] / blame.sum(2, keepdim=True))
+        weight = own.sum(3, keepdim=True).add_(1e-20)
+        mean, variance = _moments(values, own / weight)
+        variance += least_var
+        if left:
+            blame = ((values - mean) ** 2 / variance).clamp_(max=LOWEST).mul_(-0.5).exp_() * (weight * variance.rsqrt()) + 1e-30
+    return weight[..., 0], mean[..., 0], variance[..., 0]
+
+
+def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
+    """[n, bearings, 6] and [n, bearings, 5], as in `Outline`.
+
+    The step is the part that only falls as the level rises, and the bump is a Gaussian for what that leaves.
+    """
+    height, above_db, falling = background[..., :1], axes.level_db - SPAN_DB[0], background.cummin(2).values
+    threshold_db = (falling.sum(2, keepdim=True) / height - 0.5) * STEP_DB
+    step_var = (falling * above_db).sum(2, keepdim=True) / height * (2 * STEP_DB) - threshold_db**2
+    rest = (background - falling).add_(1e-20)
+    mass = rest.sum(2, keepdim=True)
+    mean_db, variance = _moments(axes.level_db, rest / mass)
+    weight, variance = mass * (STEP_DB * math.sqrt(ANY_ANGLE_VAR) / ROOT_TAU), variance.clamp_(min=STEP_DB**2 / 4)
+    bump = weight, axes.bearing[:, None], mass.new_full((1,), ANY_ANGLE_VAR), mean_db - axes.gain_db, variance, axes.shear
+    step = height, threshold_db + SPAN_DB[0], step_var.clamp_(min=STEP_DB**2 / 8), axes.shear, axes.gain_db
+    return torch.cat(torch.broadcast_tensors(*bump), 2), torch.cat(torch.broadcast_tensors(*step), 2)
+
+
+def _blurred(table: Tensor, heading_rad: np.ndarray) -> Tensor:
+    if heading_rad.max() < BIN_RAD / 3:
+        return table
+    damping = column(np.exp(-0.5 * np.minimum(heading_rad[:, None] * np.arange(BEARINGS // 2 + 1), 9) ** 2), table.device)
+    return torch.fft.irfft(torch.fft.rfft(table, dim=1) * damping, dim=1).clamp_(min=0)
+
+
+def _area_shares(level_db: Tensor) -> Tensor:
+    """Of the disc within the model's reach, for each dB."""
+    return 2 * NEPERS_PER_DB * torch.exp(-2 * NEPERS_PER_DB * level_db.abs()) * (level_db > 0)
+
+
+@lru_cache(maxsize=8)
+def _axes(gain_db: Callable[[Any], Any], device: torch.device) -> _Axes:
+    bearing, level_db = np.arange(BEARINGS) * BIN_RAD - math.pi, np.linspace(*SPAN_DB, LEVELS)
+    gain = (gain_db(bearing) - gain_db(np.zeros(1)))[:, None]
+    shares = _area_shares(torch.from_numpy(level_db - gain)).numpy() * STEP_DB / BEARINGS
+    across = HALF_WINDOW * BIN_RAD * np.sinh(np.linspace(-6, 6, 25)) / math.sinh(6)
+    along, zoom = 1.8 * np.sinh(np.linspace(-4, 4, 48)), np.linspace(-BIN_RAD, BIN_RAD, 65)
+    areas = np.outer(np.gradient(across), np.gradient(along))
+    parts = bearing, level_db, gain, np.gradient(gain, BIN_RAD, axis=0), shares, zoom, across, along, areas
+    return _Axes(*(torch.as_tensor(np.float32(part), device=device) for part in parts))

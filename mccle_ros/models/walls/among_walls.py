@@ -1,0 +1,40 @@
+"""What the models for walls have in common. A reflection is no Gaussian error, and neighbouring places hear the same one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Budget
+from mccle_ros.models.residuals import Assumptions
+from mccle_ros.models.scenario_scorer import STEADY_LEVEL_DB, ScenarioScorer
+
+NEWS_M, NEWS_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
+PARKED_REPEATS = 16
+ABOVE_NOISE_DB, SILENCE_CAP = 2.5, 0.4
+
+
+class AmongWalls(ScenarioScorer):
+    among_walls = True
+    most_news: float  # the tempering of a reading that has nothing in common with the one before
+    level_errors = STEADY_LEVEL_DB  # the network has learned how levels fade among walls
+    ray_gaussians = 2  # a ray of several paths has heavy tails
+    budget = Budget(roots=1600, places=64, afresh=16, place_radius_m=0.7, place_angle_rad=0.3)
+
+    def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
+        """The first; or, where the receiver has stayed, the one with the median level."""
+        by_level = sorted(repeats, key=self.level_of)
+        return [repeats[0] if len(repeats) < PARKED_REPEATS else by_level[len(repeats) // 2]]
+
+    def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+        news = self.most_news * np.tanh(way_m / NEWS_M + turn_rad / NEWS_RAD)
+        news[0] = 1 if np.isinf(way_m[0]) else news[0]
+        return news
+
+    def caps(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[float]:
+        """A spot that is often unheard may be one that is never heard.
+
+        So noise rules out what should have been heard, but must not rank the well-hidden spots among themselves.
+        """
+        noise_db = self.scenario.noise_peak_db + ABOVE_NOISE_DB
+        return [SILENCE_CAP if assumptions.infers_errors and self.level_of(own) <= noise_db else 1.0 for own in readings]
