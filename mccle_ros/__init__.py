@@ -8,15 +8,17 @@ if TYPE_CHECKING:
     from mccle_ros.inference.localizer import Localizer
     from mccle_ros.inference.posterior import Posterior
     from mccle_ros.measurement import Measurement
+    from mccle_ros.models.model import Model
     from mccle_ros.models.store import load_model
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "Localizer", "Measurement", "Posterior", "load_model"]
+__all__ = ["Grid", "Localizer", "Measurement", "Model", "Posterior", "load_model"]
 
 _HOMES = {
     "Grid": "grid",
     "Localizer": "inference.localizer",
     "Measurement": "measurement",
+    "Model": "models.model",
     "Posterior": "inference.posterior",
     "load_model": "models.store",
 }

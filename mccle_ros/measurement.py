@@ -87,7 +87,9 @@ def _checked_extra(extra: Any) -> dict[str, float | tuple[float, ...]]:
         if (room := room - (len(value) if is_several else 1)) < 0:
             raise ValueError(f"extra may hold at most {MAX_EXTRA_NUMBERS:,} numbers")
         try:
-            numbers = tuple(math.nan if isinstance(own, str) else float(own) for own in (value if is_several else [value]))
+            numbers = tuple(
+                math.nan if isinstance(own, str) else float(own) for own in (value if is_several else [value])
+            )
         except (TypeError, ValueError, OverflowError):
             numbers = (math.nan,)
         if not isinstance(name, str) or not all(map(math.isfinite, numbers)):

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from mccle_ros.inference.filters import correction, forecast
-from mccle_ros.inference.painting.painter import Painter
 from mccle_ros.notices import require
 
 
 class Backend:
     name = "torch"  # as the option `backend` calls it. The scorer runs on torch with either.
-    painter = Painter()
 
     def predict(self, *arguments: Any) -> None:
         forecast.predict(slice(None), *arguments)

@@ -8,7 +8,6 @@ A segment is the readings of one kind that share a hypothesis: those of one rece
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from importlib.util import find_spec
 from itertools import groupby
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -31,20 +30,13 @@ OWN_PLACES = 4  # with fewer, a receiver's errors cannot be told apart from the 
 Key = tuple[ErrorTable, str | None]  # of a segment: with its receiver, unless it has several
 
 
-def choose_backend(choice: str, device: torch.device) -> str:
-    """`choice` is auto, numba or torch. numba runs on the CPU only."""
-    if choice == "numba":
-        require("numba", "fast")
-    return "numba" if choice != "torch" and device.type == "cpu" and find_spec("numba") else "torch"
-
-
 class Scoring:
     """A model with the user's assumptions. It remembers what it has worked out of a place, while that is kept."""
 
     def __init__(self, model: Model, assumptions: Assumptions, backend: str) -> None:
         self.model, self.assumptions, self.backend = model, assumptions, backend
         self.advance: Callable[..., Filters] = recursion.advance
-        if backend == "numba":
+        if backend == "numba" and model.device.type == "cpu":
             self.advance = require("mccle_ros.inference.fused", "fast").advance
         self._steps: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by place, and by visit
         self._outlines: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
@@ -133,7 +125,10 @@ class Chain:
         """The filters of each segment after each receiver's readings, with the rows that those have in it."""
         residuals = self._comparison.at(candidates)[0]
         for key, (channel, rows, terms) in self.segments.items():
-            own, hypotheses = terms.with_position_noise(_cut(residuals[channel], rows))[0], np.arange(len(key[0].hypotheses))
+            own, hypotheses = (
+                terms.with_position_noise(_cut(residuals[channel], rows))[0],
+                np.arange(len(key[0].hypotheses)),
+            )
             filters, slopes, start = terms.start(hypotheses), terms.slopes(own, candidates), 0
             for _, group in groupby(terms.steps, lambda step: step.pose.receiver):
                 part = slice(start, start := start + len(list(group)))

@@ -1,6 +1,5 @@
 """recursion.py for the CPU, as one loop that numba compiles. It takes `WIDTH` candidates at a time."""
 
-import logging
 import math
 from typing import Any
 
@@ -18,11 +17,11 @@ from mccle_ros.models.residuals import Residuals
 def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True) -> Filters:
     (readings, _, size, count), level = slopes.shape, residuals.level
     gaussians, wide = residuals.weight.shape[1], -(-count // WIDTH) * WIDTH
-    mixture = np.zeros((readings, 6 if level else 3, gaussians, wide), np.float32)
-    for row, part in enumerate([*residuals[:3], *(level[:3] if level else ())]):
+    mixture = np.zeros((readings, 5 if level else 3, gaussians, wide), np.float32)
+    for row, part in enumerate([*residuals[:3], *(level[:2] if level else ())]):
         mixture[:, row, :, :count] = part.numpy()
     background = np.zeros((readings, 5 if level else 0, wide), np.float32)
-    for row, own in enumerate([level.floor, *(level.censored or ())] if level else ()):
+    for row, own in enumerate([level.shear, level.floor, *(level.censored or ())] if level else ()):
         background[:, row, :count] = 0 if own is None else own.numpy()
 
     shapes = (wide,), (wide * keep,), (size, wide * keep), (size, size, wide * keep)
@@ -32,7 +31,13 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
     constants = noise.outlier_var, recursion.LEAST_OUTLIER, 1 + recursion.ROUNDING
     # An entry of no size, which no earlier reading has touched, stays as it is. The others move to the front.
     is_live = noise.size.any(0) | before[2].any(2)
-    terms = np.argsort(~is_live, kind="stable"), is_live.sum(1), *noise[:4], np.array([*noise[4:7]], np.float32), *constants
+    terms = (
+        np.argsort(~is_live, kind="stable"),
+        is_live.sum(1),
+        *noise[:4],
+        np.array([*noise[4:7]], np.float32),
+        *constants,
+    )
     _advance(before, after, _padded(slopes), mixture, background, bool(level and level.censored), count, *terms)
     return Filters(*(torch.from_numpy(own[..., :count]) for own in after))
 
@@ -69,22 +74,24 @@ def _alone(mixture: Any, n: int, k: int, mean: Any, S: Any, white_mean: Any, whi
     Z = first = second = lanes(0)
     for m in range(mixture.shape[2]):
         innovation = load(mixture, (n, 0, m, k)) - white_mean[n, hypothesis, m] - mean
-        own = _gaussian(load(mixture, (n, 1, m, k)), innovation, load(mixture, (n, 2, m, k)) + white_var[n, hypothesis, m] + S)
+        own = _gaussian(
+            load(mixture, (n, 1, m, k)), innovation, load(mixture, (n, 2, m, k)) + white_var[n, hypothesis, m] + S
+        )
         Z, first, second = Z + own[0], first + own[1], second + own[2]
     return Z, first, second
 
 
 @njit(forceinline=True, _nrt=False)
 def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int, mean: Any, S: Any) -> Any:
-    (angle, gain), (angle_var, across, gain_var), Z = mean, S, load(background, (n, 0, k))
+    (angle, gain), (angle_var, across, gain_var), shear = mean, S, load(background, (n, 0, k))
+    expected, covariance, Z = gain + shear * angle, across + shear * angle_var, load(background, (n, 1, k))
+    level_var = size_of(gain_var + shear * (across + covariance))
     by_angle = by_level = by_angles = by_both = by_levels = lanes(0)
     for m in range(mixture.shape[2]):
-        shear, miss = load(mixture, (n, 5, m, k)), load(mixture, (n, 0, m, k)) - angle
-        covariance, inverse = across + shear * angle_var, 1 / (angle_var + load(mixture, (n, 2, m, k)))
+        miss, inverse = load(mixture, (n, 0, m, k)) - angle, 1 / (angle_var + load(mixture, (n, 2, m, k)))
         regression = covariance * inverse
-        level_miss = load(mixture, (n, 3, m, k)) - gain - shear * angle - regression * miss
-        level_var = size_of(gain_var + shear * (across + covariance) - regression * covariance)
-        level_inverse = 1 / (level_var + load(mixture, (n, 4, m, k)))
+        level_miss = load(mixture, (n, 3, m, k)) - expected - regression * miss
+        level_inverse = 1 / (size_of(level_var - regression * covariance) + load(mixture, (n, 4, m, k)))
         scaled, level_scaled, lever = miss * inverse, level_miss * level_inverse, shear - regression
         height = sqrt(inverse * level_inverse) * load(mixture, (n, 1, m, k))
         likelihood = exp(-0.5 * least(scaled * miss + level_scaled * level_miss, 100)) * height
@@ -94,9 +101,8 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
         by_both += likelihood * (scaled * level_scaled - lever * level_inverse)
         by_levels += likelihood * (level_scaled * level_scaled - level_inverse)
     if is_censored:
-        height, shear = load(background, (n, 1, k)), load(background, (n, 4, k))
-        scale = 1 / sqrt(size_of(gain_var + shear * (2 * across + shear * angle_var)) + load(background, (n, 3, k)))
-        score = most(least((load(background, (n, 2, k)) - gain - shear * angle) * scale, 9), -9)
+        height, scale = load(background, (n, 2, k)), 1 / sqrt(level_var + load(background, (n, 4, k)))
+        score = most(least((load(background, (n, 3, k)) - expected) * scale, 9), -9)
         below, density = _normal(score)
         first = -1 * height * density * scale
         second = first * score * scale
@@ -146,7 +152,11 @@ def _advance(
                         if p == 0:
                             mean, S = mean + own * load(z, (i, 0)), S + own * row
                         else:
-                            gain, gain_var, across = gain + own * load(z, (i, 0)), gain_var + own * row, across + own * load(PH, (0, i, 0))
+                            gain, gain_var, across = (
+                                gain + own * load(z, (i, 0)),
+                                gain_var + own * row,
+                                across + own * load(PH, (0, i, 0)),
+                            )
                 S = size_of(S) * rounding
 
                 rate, tempering = outliers * by_reading[1, n] + by_reading[0, n], by_reading[2, n]
@@ -166,7 +176,11 @@ def _advance(
                         for j in range(i + 1):
                             store(P, (i, j, 0), load(P, (i, j, 0)) + own * load(PH, (0, j, 0)))
                 else:
-                    both = S + white_var[n, hypothesis, 0], across, size_of(gain_var) * rounding + white_var[n, hypothesis, 1]
+                    both = (
+                        S + white_var[n, hypothesis, 0],
+                        across,
+                        size_of(gain_var) * rounding + white_var[n, hypothesis, 1],
+                    )
                     sums = _with_level(mixture, background, is_censored, n, k, (mean, gain), both)
                     Z, outlier = (1 - rate) * sums[0] + rate, rate
                     inverse = 1 / Z
@@ -179,7 +193,11 @@ def _advance(
                         store(z, (i, 0), load(z, (i, 0)) + own * first + other * by_level)
                         own, other = own * second + other * by_both, own * by_both + other * by_levels
                         for j in range(i + 1):
-                            store(P, (i, j, 0), load(P, (i, j, 0)) + own * load(PH, (0, j, 0)) + other * load(PH, (1, j, 0)))
+                            store(
+                                P,
+                                (i, j, 0),
+                                load(P, (i, j, 0)) + own * load(PH, (0, j, 0)) + other * load(PH, (1, j, 0)),
+                            )
                 log_weight, outliers = log_weight + tempering * log(Z), outliers + outlier * inverse
 
             store(after[0], (hypothesis, k), log_weight)

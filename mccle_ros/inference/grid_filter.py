@@ -19,15 +19,24 @@ from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refi
 from mccle_ros.models.residuals import Candidates
 
 LEAST_HYPOTHESIS = 3e-4  # of the posterior: one with less is not tried on further candidates
+ROUGH_TOLERANCE = 0.03
 RECENT_SLACK = 2.5  # how much heavier a square may grow through recent places, before it is split
 
 
 class Search:
     """The candidates for some places, and the hypotheses that are worth trying on them."""
 
-    def __init__(self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None) -> None:
+    def __init__(
+        self,
+        scoring: Scoring,
+        places: Sequence[Place],
+        prior: Prior,
+        factor: Score | None = None,
+        is_rough: bool = False,
+    ) -> None:
         self.chain, self.factor, budget = Chain(scoring, places), factor, scoring.model.budget
         self.tolerance = min(max(len(self.chain.steps), 2), budget.afresh) / budget.pairs
+        self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * is_rough)
         self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
         self._shares: dict[Key, Tensor] = {}  # [alive, squares]: each hypothesis's probability, given the square
         roots = plant(prior, self._score, budget.roots)
@@ -51,7 +60,10 @@ class Search:
         chances = torch.cat([(shares * mass).sum(1) for shares in self._shares.values()]).cpu().numpy()
         for key, shares in list(self._shares.items()):
             kept, chances = np.flatnonzero(chances[: len(shares)] > LEAST_HYPOTHESIS), chances[len(shares) :]
-            self.alive[key], self._shares[key] = self.alive[key][kept], shares[torch.as_tensor(kept, device=mass.device)]
+            self.alive[key], self._shares[key] = (
+                self.alive[key][kept],
+                shares[torch.as_tensor(kept, device=mass.device)],
+            )
             if len(kept) == 1:
                 del self._shares[key]
 

@@ -41,7 +41,9 @@ def _elementwise(emit: Any) -> Any:
     @intrinsic
     def function(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(builder, *(_widened(context, builder, *own) for own in zip(values, signature.args, strict=True)))
+            return emit(
+                builder, *(_widened(context, builder, *own) for own in zip(values, signature.args, strict=True))
+            )
 
         return LANES(left, right), generate
 
@@ -90,7 +92,9 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(_widened(context, builder, values[2], value), _pointer(context, builder, signature, values), align=4)
+        builder.store(
+            _widened(context, builder, values[2], value), _pointer(context, builder, signature, values), align=4
+        )
 
     return types.void(array, index, value), generate
 

@@ -8,18 +8,19 @@ from typing import Any
 import torch
 from numpy.typing import ArrayLike
 
-from mccle_ros.geometry.attitude import is_tilted
+from mccle_ros.compute.threads import one_thread
 from mccle_ros.grid import Grid
 from mccle_ros.inference.backend import choose_backend
-from mccle_ros.inference.filters.guesses import Guesses
-from mccle_ros.inference.fusion.gathering import Gathering
-from mccle_ros.inference.fusion.setup import Setup
-from mccle_ros.inference.fusion.tracker import Tracker
+from mccle_ros.inference.chain import Scoring
+from mccle_ros.inference.mixture import Mixture
+from mccle_ros.inference.moving import Moving, setup_of
 from mccle_ros.inference.options import FusionOptions
-from mccle_ros.inference.painting.prior import Prior
 from mccle_ros.inference.posterior import Posterior
+from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.quadtree import even_candidates
+from mccle_ros.inference.still import Still
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import ELEVATION
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 
@@ -33,7 +34,7 @@ class Localizer:
 
     def __init__(
         self,
-        model: Scorer,
+        model: Model,
         grid: Grid,
         prior: ArrayLike | None = None,
         power_std_db: float = 0.0,
@@ -42,59 +43,69 @@ class Localizer:
         fuse: bool = True,
         **options: Any,
     ) -> None:
-        if not isinstance(model, Scorer) or not isinstance(grid, Grid):
-            raise ValueError("a Localizer takes a model from load_model, then a Grid")
-        self.model, self.fuse = model, fuse
-        own = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
-        if own.power_std_db and not model.allows_unknown_power:
-            raise ValueError(f"power_std_db must be 0 with the model '{model.kind}'; 'mapped' allows an unknown power")
-        self.backend, guesses = choose_backend(own.backend), Guesses.of(model, own.errors == "infer")
-        self.setup = Setup(model, Prior(grid, prior), own, guesses, self.backend)
-        if own.threads:
-            torch.set_num_threads(own.threads)
-        self._warned_of_height = False
+        if not isinstance(model, Model) or not isinstance(grid, Grid):
+            raise ValueError("a Localizer takes a model, from load_model or a subclass of Model, then a Grid")
+        self.model, self.fuse, self.prior = model, fuse, Prior(grid, prior, model.device)
+        self._options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
+        self.backend = choose_backend(self.options.backend)
+        self._scoring, self._has_notified = self._scoring_for(self.options), False
+        if self.options.threads:
+            torch.set_num_threads(self.options.threads)
         self.reset()
 
     @property
     def grid(self) -> Grid:
-        return self.setup.prior.grid
+        return self.prior.grid
 
     @property
-    def tracker(self) -> Tracker:
-        return self.gathering.tracker
+    def latest_stamp(self) -> float:
+        """The time that the posterior describes."""
+        return self.estimator.now if isinstance(self.estimator, Moving) else self._stamp
 
     @property
     def options(self) -> FusionOptions:
-        return self.setup.options
+        return self._options
 
     @options.setter
+    @torch.inference_mode()
     def options(self, options: FusionOptions) -> None:
-        self._change(replace(self.setup, options=options))
+        """If the transmitter begins to move or stops, the other estimator goes on from this one's posterior."""
+        if options == self._options:
+            return
+        scoring, old, stamp = self._scoring_for(options), self.estimator, self.latest_stamp
+        if self.alone is not None or bool(options.tx_speed) == bool(self._options.tx_speed):
+            self._options, self._scoring = options, scoring
+            return self._changed()
+        snapshot = old.snapshot() if isinstance(old, Still) and self.readings else None
+        self._options, self._scoring, self._stamp, self._posterior = options, scoring, stamp, None
+        self.estimator = self._new_estimator()
+        if isinstance(self.estimator, Moving) and snapshot:
+            self.estimator.start_from(Mixture.of(snapshot.tree, self.prior).heavy(), *snapshot.findings.power, stamp)
+        elif isinstance(self.estimator, Still) and isinstance(old, Moving) and (mixture := old.mixture()):
+            self.estimator.agree_with(mixture)
 
     def reset(self) -> None:
         """Forget all readings."""
-        self.readings = 0  # how many the map holds
-        self.gathering = Gathering(self.setup)
+        self.readings, self._stamp = 0, -math.inf  # how many the map holds, and the last one's
+        self.estimator = self._new_estimator()
         self.alone: Measurement | None = None  # the reading that is shown without fusion
         self._posterior: Posterior | None = None
 
     def regrid(self, grid: Grid, prior: ArrayLike | None = None) -> None:
-        """Go on with another grid or prior. The evidence stays, and the kept readings speak for ground that is new."""
-        self._change(replace(self.setup, prior=Prior(grid, prior)))
+        """Go on with another grid or prior. The kept places are scored again on it."""
+        self.prior = Prior(grid, prior, self.model.device)
+        self._changed()
 
-    def use_model(self, model: Scorer) -> None:
-        """Go on with `model.with_map(...)`, as the map grows. Earlier readings count as they did when they came."""
-        if not isinstance(model, Scorer) or model.kind != self.model.kind or not model.follows_map:
+    def use_model(self, model: Model) -> None:
+        """Go on with `model.with_map(...)`, as the map grows. The kept places are scored again on the new map."""
+        if not isinstance(model, Model) or model.name != self.model.name or not model.follows_map:
             raise ValueError("use_model takes this localizer's model 'mapped' with another map, from with_map")
         self.model = model
-        self._change(replace(self.setup, model=model))
-
-    def expect_few_readings(self) -> None:
-        """Keep half as many filters, which does for the handful of bearings of one fix."""
-        self._change(replace(self.setup, is_frugal=True))
+        self._scoring = self._scoring_for(self.options)
+        self._changed()
 
     def update(self, measurement: Measurement) -> None:
-        """Add a reading. That costs the same however many came before."""
+        """Add a reading. It is scored when a posterior is asked for, at a cost that does not grow."""
         self._check(measurement)
         self._add(measurement)
 
@@ -106,6 +117,8 @@ class Localizer:
         for measurement in sorted(batch, key=lambda reading: reading.stamp):
             self._add(measurement)
 
+    @torch.inference_mode()
+    @one_thread()
     def posterior(self, stamp: float | None = None) -> Posterior:
         """A snapshot: later readings do not change it.
 
@@ -113,55 +126,61 @@ class Localizer:
         """
         if stamp is not None and not math.isfinite(stamp):
             raise ValueError(f"stamp must be a finite number, not {stamp!r}")
+        estimator = self.estimator
+        if stamp is not None and isinstance(estimator, Moving) and stamp > estimator.now > -math.inf:
+            return Posterior(estimator.snapshot(self.prior, stamp), self.readings)
         if self._posterior is None:
-            self._posterior = self._snapshot(self._whole())
-        if stamp is None or not self.options.tx_speed or not stamp > self._whole().fusion.now > -math.inf:
-            return self._posterior
-        later = self._whole().copy()
-        later.fusion.wait_until(stamp)
-        return self._snapshot(later)
+            if self.alone is not None:
+                declared = self._scoring_for(replace(self.options, errors="declared"))
+                estimator = Still(declared, self.prior, self.model.budget)
+                estimator.add(self.alone)
+            snapshot = estimator.snapshot() if isinstance(estimator, Still) else estimator.snapshot(self.prior)
+            self._posterior = Posterior(snapshot, self.readings)
+        return self._posterior
 
     def warm_up(self) -> None:
-        """Compile or load the kernel now, so that the first real reading does not wait for it."""
-        trial = Localizer(self.model, Grid(0, 0, 64, 64, 1), backend=self.backend.name)
-        level_db = sum(self.model.snr_range_db or (20.0, 20.0)) / 2
-        for x in range(2):
-            trial.update(Measurement(0.0, x, 0.0, 0.5, 0.1, level_db, yaw_std=0.01))
-        _ = trial.posterior().consistency, trial.posterior().map_xy
+        """Compile or load the kernels now, so that the first real reading does not wait for them."""
+        if isinstance(self.model, Scorer):
+            trial = Localizer(
+                self.model, Grid(0, 0, 64, 64, 1), backend=self.backend.name, tx_speed=self.options.tx_speed
+            )
+            level_db = sum(self.model.snr_range_db or (20.0, 20.0)) / 2
+            for x in range(2):
+                trial.update(Measurement(0.0, x, 0.0, 0.5, 0.1, level_db, yaw_std=0.01))
+            _ = trial.posterior().consistency, trial.posterior().map_xy
 
-    def _whole(self) -> Tracker:
-        if self.alone is not None and not self._is_tabled(self.alone):
-            whole = Tracker(replace(self.setup, guesses=Guesses.of(self.model, inferred=False)))
-            whole.add(self.alone)
-            return whole
-        return self.gathering.whole()
+    def _scoring_for(self, options: FusionOptions) -> Scoring:
+        if options.tx_speed and not isinstance(self.model, Scorer):
+            raise ValueError(f"tx_speed must be 0 with the model '{self.model.name}': only shipped kinds follow motion")
+        return Scoring(self.model, self.model.assuming(options.assumptions), self.backend.name)
 
-    def _is_tabled(self, alone: Measurement) -> bool:
-        """Whether the map of one reading is its table, painted as it is. Otherwise it takes filters."""
-        return len(self.model.clues) == 1 and not self.model.follows_map and not self.setup.view(alone).is_solid
+    def _new_estimator(self) -> Still | Moving:
+        options, budget = self.options, self.model.budget
+        if options.tx_speed and isinstance(self.model, Scorer):
+            return Moving(setup_of(self.model, self.prior, options, self.backend))
+        budget = budget._replace(
+            places=options.max_places or budget.places,
+            place_radius_m=max(options.place_radius, budget.place_radius_m),
+            place_angle_rad=max(options.place_angle, budget.place_angle_rad),
+        )
+        return Still(self._scoring, self.prior, budget)
 
-    def _snapshot(self, whole: Tracker) -> Posterior:
-        alone = self.alone if self.alone is not None and self._is_tabled(self.alone) else None
-        unmerged = [reading for repeats in self.gathering.places() for reading in repeats[1:]]
-        return Posterior(whole, alone, unmerged, self.readings)
+    def _changed(self) -> None:
+        self._posterior = None
+        if self.alone is not None:
+            self.estimator = self._new_estimator()
+        elif isinstance(self.estimator, Still):
+            self.estimator.change(self._scoring, self.prior)
+        elif isinstance(self.model, Scorer):
+            self.estimator.tracker.change(setup_of(self.model, self.prior, self.options, self.backend))
 
     def _check(self, measurement: Measurement) -> None:
         if not isinstance(measurement, Measurement):
             raise ValueError(f"a reading must be a Measurement, not {type(measurement).__name__}")
-        self.model.require_usable(measurement)
-        if self.options.tx_height is None and not self._warned_of_height:
-            has_elevation = measurement.elevation is not None and ELEVATION in self.model.clues
-            self._warned_of_height = has_elevation or is_tilted(measurement.pitch, measurement.roll)
-            if has_elevation:
-                notify("an elevation says nothing without the transmitter's height, and is not used: set tx_height")
-            elif self._warned_of_height:
-                notify("the receiver is tilted, so its angles depend on the transmitter's height: set tx_height")
-        if self.model.uses_level and measurement.snr_db is not None:
-            self.model.warn_outside_training(measurement.snr_db, measurement.snr_db)
-
-    def _change(self, setup: Setup) -> None:
-        self.setup, self._posterior = setup, None
-        self.gathering.change(setup)
+        self.model.check(measurement, lambda: even_candidates(self.prior, 1024).xy)
+        if not self._has_notified and (notice := self.model.unused(measurement, self._scoring.assumptions)):
+            self._has_notified = True
+            notify(notice)
 
     def _add(self, reading: Measurement) -> None:
         if not self.fuse:
@@ -169,8 +188,7 @@ class Localizer:
             self.alone = reading
         else:
             if self.alone is not None:
-                self.gathering.add(self.alone)
+                self.estimator.add(self.alone)
             self.alone = None
-            self.gathering.add(reading)
-        self.readings += 1
-        self._posterior = None
+            self.estimator.add(reading)
+        self.readings, self._stamp, self._posterior = self.readings + 1, reading.stamp, None

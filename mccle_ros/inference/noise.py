@@ -78,7 +78,9 @@ class Terms:
     ) -> None:
         self.errors, self.steps, self.heard, self._device = errors, steps, heard + len(steps), device
         table, way_m, turn_rad = errors.columns, way.length_m[:, None], way.turn_rad[:, None]
-        yaw_std, position_std = np.array([(step.reading.yaw_std, step.reading.position_std) for step in steps]).T[..., None]
+        yaw_std, position_std = np.array([(step.reading.yaw_std, step.reading.position_std) for step in steps]).T[
+            ..., None
+        ]
         middle_m, drive_m = np.array([own.middle_m for own in drives]), np.array([[own.size_m] for own in drives])
         white_var, bias_var, field_var = (
             (table[name] * unit[:, None]) ** 2 + share * yaw_std**2
@@ -113,12 +115,18 @@ class Terms:
         self.noise = Noise._make([size, correlation, *rest, errors.outlier_std**2])
 
         new_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
-        wiggle = position_var[:, 0], pose[1][:, 0], (position_var + pose[0] ** 2 * (1 - pose[1] ** 2))[:, 0], new_var
+        wiggle = (
+            position_var[:, 0],
+            position_std[:, 0] ** 4,
+            pose[1][:, 0],
+            (position_var + pose[0] ** 2 * (1 - pose[1] ** 2))[:, 0],
+            new_var,
+        )
         off_m = np.array([complex(step.pose.x, step.pose.y) for step in steps]) - middle_m
         driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
         levers = off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag
         columns = torch.as_tensor(np.array([*wiggle, *levers], np.float32)[..., None], device=device).unbind()
-        self._position_var, self._wiggle, self._levers = columns[0], columns[1:4], columns[4:]
+        (self._position_var, self._position_m4), self._wiggle, self._levers = columns[:2], columns[2:5], columns[5:]
         self._is_unsure = bool(errors.position_m and position_std.any())
 
     def start(self, hypotheses: np.ndarray) -> Filters:
@@ -154,9 +162,13 @@ class Terms:
             return residuals, 0.0
         steepness, (lasting, new_var, other_var) = _squared(residuals.gradient), self._wiggle
         ratio = (steepness * new_var).div_(residuals.variance[:, 0] + other_var).clamp_(max=10)
-        variance = residuals.variance + (steepness * self._position_var)[:, None]
+        # From close by, a prediction is far from linear over the position's error.
+        white_var = (
+            (residuals.gradient.out_x**2 + residuals.gradient.out_y**2).mul_(self._position_m4).add_(self._position_var)
+        )
+        variance = residuals.variance + (steepness * white_var)[:, None]
         if level := residuals.level:
-            level = level._replace(variance=level.variance + (_squared(level.gradient) * self._position_var)[:, None])
+            level = level._replace(variance=level.variance + (_squared(level.gradient) * white_var)[:, None])
         return residuals._replace(variance=variance, level=level), ratio.log1p_().mul_(lasting).sum(0) / 2
 
     def _by_position(self, gradient: Gradient, candidates: Candidates) -> dict[str, Tensor]:

@@ -1,8 +1,12 @@
 """What a Localizer can be told, beyond its model, grid and prior."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from mccle_ros.settings import Settings, setting
+
+if TYPE_CHECKING:
+    from mccle_ros.models.residuals import Assumptions
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,22 @@ class FusionOptions(Settings):
     place_angle: float = setting(0.02, "Repeats must also be this near in heading.", "rad", low=0, high=1)
     max_places: int = setting(
         0,
-        "How many places are remembered, to notice a return and to fill a grid that grows; 0 is 256.",
+        "How many places are kept for each receiver; 0 is 128, or 64 with a network.",
         low=0,
         high=2048,
     )
     backend: str = setting(
         "auto",
-        "What runs the filters and computes the posterior; auto is numba, if installed.",
+        "What runs the error recursion on a CPU; auto is numba, if installed. On a GPU it is torch.",
         choices=("auto", "numba", "torch"),
     )
     threads: int = setting(0, "The CPU threads of this whole process; 0 leaves them as they are.", low=0, high=1024)
+
+    @property
+    def assumptions(self) -> "Assumptions":
+        from mccle_ros.models.residuals import Assumptions  # here, so that flags and parameters need no torch
+
+        return Assumptions(self.errors == "infer", self.power_std_db, self.outlier_rate, self.tx_height)
 
     @property
     def kept_places(self) -> int:

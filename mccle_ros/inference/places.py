@@ -48,8 +48,12 @@ class Kept(NamedTuple):
     settled: tuple[Place, ...] = ()
     recent: tuple[Place, ...] = ()
 
+    @property
+    def places(self) -> tuple[Place, ...]:
+        return self.settled + self.recent
+
     def visits(self) -> list[Visit]:
-        visits = (visit for place in self.settled + self.recent for visit in place.repeats)
+        visits = (visit for place in self.places for visit in place.repeats)
         return sorted(visits, key=lambda visit: visit.number)
 
     def between(self, first: float, last: float) -> "Kept":
@@ -77,8 +81,8 @@ class Places:
         return Kept(places[: len(places) - self.recent], places[len(places) - self.recent :])
 
     def resume(self, kept: Kept) -> None:
-        self.recent, self._count = len(kept.recent), len(kept.settled + kept.recent)
-        for place in kept.settled + kept.recent:
+        self.recent, self._count = len(kept.recent), len(kept.places)
+        for place in kept.places:
             self.by_receiver.setdefault(place.pose.receiver, []).append(place)
 
     def add(self, cleaned: Cleaned) -> None:

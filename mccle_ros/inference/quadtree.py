@@ -28,25 +28,30 @@ class Tree(NamedTuple):
     squares: Tensor  # float64 [k, 3]: the lower left corner's x and y, and the side
     log_likelihood: Tensor  # [k]: of its mean over the square
     log_prior: Tensor  # [k]: of the prior's sum over the square
+    root_side: float
 
     @property
     def log_mass(self) -> Tensor:
         return self.log_likelihood + self.log_prior
 
 
-def root_side(prior: Prior, most: int) -> float:
+def _roots(prior: Prior, most: int) -> tuple[Tensor, float]:
+    """At most so many squares, row by row; and their side."""
     rows, columns = prior.grid.shape
     side = 2.0 ** math.floor(math.log2(math.sqrt(rows * columns / most)))
     while math.ceil(rows / side) * math.ceil(columns / side) > most:
         side *= 2
-    return side
+    x, y = (torch.arange(0, cells, side, dtype=torch.float64, device=prior.device) for cells in (columns, rows))
+    return torch.stack(torch.broadcast_tensors(x, y[:, None], x.new_full((), side)), -1).view(-1, 3), side
+
+
+def even_candidates(prior: Prior, most: int) -> Candidates:
+    return candidates_of(prior, _roots(prior, most)[0])
 
 
 def plant(prior: Prior, score: Score, most: int) -> Tree:
-    """At most `most` roots, row by row."""
-    side, (rows, columns) = root_side(prior, most), prior.grid.shape
-    x, y = (torch.arange(0, cells, side, dtype=torch.float64, device=prior.device) for cells in (columns, rows))
-    return _scored(prior, score, torch.stack(torch.broadcast_tensors(x, y[:, None], x.new_tensor(side)), -1).view(-1, 3))
+    squares, side = _roots(prior, most)
+    return Tree(*_scored(prior, score, squares), side)
 
 
 def refined(
@@ -71,8 +76,15 @@ def refined(
         parents = tree.squares[is_heavy]
         children = _quarters(parts, prior.device) * parents[:, None, 2:] + parents[:, None]
         tree = tree._replace(log_prior=tree.log_prior.masked_fill(is_heavy, -math.inf))
-        tree = Tree(*map(torch.cat, zip(tree, _scored(prior, score, children.view(-1, 3)), strict=True)))
+        columns = zip(tree[:3], _scored(prior, score, children.view(-1, 3)), strict=True)
+        tree = Tree._make([*map(torch.cat, columns), tree.root_side])
     return tree
+
+
+def probes(mass: Tensor, count: int) -> Tensor:
+    """The indices of an even sample."""
+    shares = torch.linspace(0.5 / count, 1 - 0.5 / count, count, dtype=mass.dtype, device=mass.device)
+    return torch.searchsorted(mass.cumsum(0), shares)
 
 
 def candidates_of(prior: Prior, squares: Tensor) -> Candidates:
@@ -90,8 +102,7 @@ def _is_beside(tree: Tree, mass: Tensor, next_side: Tensor) -> Tensor:
 
     A large square's likelihood is only a rough one, and a peak that is followed to its edge may go on beyond it.
     """
-    shares = torch.linspace(0.5 / PROBES, 1 - 0.5 / PROBES, PROBES, dtype=mass.dtype, device=mass.device)
-    probe, side = torch.searchsorted(mass.cumsum(0), shares), tree.squares[:, 2]
+    probe, side = probes(mass, PROBES), tree.squares[:, 2]
     x, y = tree.squares.T[:2] + side / 2
     apart = torch.maximum((x - x[probe, None]).abs_(), (y - y[probe, None]).abs_())
     return (torch.maximum(apart, 4 * next_side[probe, None]).amin(0) <= side) & (tree.log_prior > -math.inf)
@@ -102,9 +113,9 @@ def _candidates(prior: Prior, low: Tensor, high: Tensor) -> Candidates:
     return Candidates(prior.origin.add(low + high, alpha=cell_m / 2), (high - low).amax(1).float() * (WINDOW * cell_m))
 
 
-def _scored(prior: Prior, score: Score, squares: Tensor) -> Tree:
+def _scored(prior: Prior, score: Score, squares: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     low, high = corners(prior, squares)
-    return Tree(squares, score(_candidates(prior, low, high)).double(), prior.within(low, high).log())
+    return squares, score(_candidates(prior, low, high)).double(), prior.within(low, high).log()
 
 
 @cache

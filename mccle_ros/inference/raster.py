@@ -17,13 +17,13 @@ FLOOR_MASS = 1e-7  # shared by the cells that the prior allows
 WHOLE_PIXELS = 10_000
 
 
-def rasterise(tree: Tree, prior: Prior, root_side: float) -> Tensor:
+def rasterise(tree: Tree, prior: Prior) -> Tensor:
     """float32 [rows, columns]."""
     (rows, columns), (x, y, side) = prior.grid.shape, tree.squares.T
     # Squares that the prior rules out may be far likelier than any other.
     highest = tree.log_likelihood.masked_fill(tree.log_prior.isneginf(), -math.inf).max()
     likelihood = (tree.log_likelihood - highest).clamp_(-60, 0).exp_()
-    likelihood, level = likelihood.float(), max(root_side, 1.0)
+    likelihood, level = likelihood.float(), max(tree.root_side, 1.0)
 
     # `image` covers the cells from `left` and `bottom` on, with pixels of side `level`.
     image = likelihood.new_zeros(math.ceil(rows / level), math.ceil(columns / level))

@@ -106,19 +106,16 @@ def _with_level(
     weight: Tensor, residual: Tensor, variance: Tensor, level: Level, n: int, mean: Tensor, S: Tensor, white_var: Tensor
 ) -> Tensor:
     """[7, h, k]: the likelihood, its 2 first derivatives and its 4 second ones. The level is judged given the angle."""
-    (angle, gain), across = mean[:, :, None], S[0, 1, :, None]
-    angle_var, gain_var = (S[own, own, :, None].abs() * (1 + ROUNDING) + white_var[:, own, None] for own in (0, 1))
+    shear, angle_var = level.shear[n], S[0, 0].abs() * (1 + ROUNDING) + white_var[:, 0]
+    expected, covariance = mean[1].addcmul(shear, mean[0]), S[0, 1].addcmul(shear, angle_var)
+    level_var = (S[1, 1] * (1 + ROUNDING) + white_var[:, 1]).addcmul_(shear, S[0, 1] + covariance).abs_()
+    expected, covariance, level_var = expected[:, None], covariance[:, None], level_var[:, None]
 
-    def sheared(shear: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Of e₂ + shear · e: the mean, the covariance with e, and the variance."""
-        covariance = across.addcmul(shear, angle_var)
-        return gain.addcmul(shear, angle), covariance, gain_var.addcmul(shear, across + covariance)
-
-    (expected, covariance, level_var), miss, inverse = sheared(level.shear[n]), residual - angle, 1 / (angle_var + variance)
+    miss, inverse = residual - mean[0, :, None], (angle_var[:, None] + variance).reciprocal_()
     regression = covariance * inverse
     level_miss = level.residual[n] - expected - regression * miss
     level_inverse = 1 / ((level_var - regression * covariance).abs_() + level.variance[n])
-    scaled, level_scaled, lever = miss * inverse, level_miss * level_inverse, level.shear[n] - regression
+    scaled, level_scaled, lever = miss * inverse, level_miss * level_inverse, shear - regression
     exponent = (scaled * miss).addcmul_(level_scaled, level_miss).clamp_(max=100).mul_(-0.5)
     likelihood, scaled = exponent.exp_() * (inverse * level_inverse).sqrt_() * weight, scaled + lever * level_scaled
     mixed = scaled * level_scaled - lever * level_inverse
@@ -129,9 +126,8 @@ def _with_level(
     if level.floor is not None:
         total[0] += level.floor[n]
     if level.censored is not None:
-        height, threshold, own_var, shear = (own[n] for own in level.censored)
-        expected, _, level_var = sheared(shear)
-        scale = (level_var.abs_() + own_var).rsqrt_()[:, 0]
+        height, threshold, own_var = (own[n] for own in level.censored)
+        scale = (level_var[:, 0] + own_var).rsqrt_()
         score = ((threshold - expected[:, 0]) * scale).clamp_(-9, 9)
         first = (score * score).mul_(-0.5).exp_() * scale / -ROOT_TAU
         second = first * score * scale

@@ -23,6 +23,14 @@ class Budget(NamedTuple):
     place_angle_rad: float = 0.0  # ...turned by less than this, a reading is a repeat whatever the options say
 
 
+class Bearings(NamedTuple):
+    """The readings whose angles are rays and not noise, as a level array would have measured them."""
+
+    rows: np.ndarray  # [n]
+    images: np.ndarray  # [n, images]: the directions that each may mean
+    width_rad: np.ndarray  # [n]: the error that is known beforehand
+
+
 class Model(nn.Module):
     """Scores candidates for a transmitter's position. With only `score`, it is taken at its word.
 
@@ -31,6 +39,8 @@ class Model(nn.Module):
 
     # Nothing tells where its score has narrow peaks, so the first layer is fine.
     budget = Budget(roots=65_536, pairs=60_000)
+    among_walls = False  # it expects reflections, which nearby places hear alike
+    follows_map = False  # its walls are those of whichever map it is given
     _anchor: Tensor
 
     def __init__(self) -> None:
@@ -49,10 +59,20 @@ class Model(nn.Module):
     def device(self) -> torch.device:
         return self._anchor.device
 
-    def check(self, reading: Measurement, candidates: Callable[[], Tensor], assumptions: Assumptions) -> None:
+    def check(self, reading: Measurement, candidates: Callable[[], Tensor]) -> None:
         """Raises ValueError if the reading cannot be used."""
         with torch.inference_mode():
             self._checked_scores(candidates(), [reading])
+
+    def unused(self, reading: Measurement, assumptions: Assumptions) -> str:
+        """A notice, if a part of the reading cannot be used as things are set."""
+        return ""
+
+    def assuming(self, assumptions: Assumptions) -> Assumptions:
+        """Those that apply to this model. Raises ValueError if one cannot be met."""
+        if assumptions.power_std_db:
+            raise ValueError(f"power_std_db must be 0 with the model '{self.name}', which is taken at its word")
+        return assumptions
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         """What is scored for the repeats of one place: some of them, or readings that stand for them."""
@@ -71,6 +91,18 @@ class Model(nn.Module):
             return [], self._checked_scores(candidates.xy, readings)
 
         return Comparison([], at)
+
+    def rays(self, readings: Sequence[Measurement], tx_xy: np.ndarray, tx_height: float | None) -> Bearings | None:
+        """The angles, for the search for a wrong set-up. None if the model knows of none."""
+        return None
+
+    def in_sight(self, rx_xy: np.ndarray, tx_xy: np.ndarray) -> np.ndarray:
+        """For positions [n, 2], whether no wall that the model knows hides the transmitter."""
+        return np.ones(len(rx_xy), bool)
+
+    def description(self) -> dict[str, Any]:
+        """What, besides its weights, tells it from another of its kind."""
+        return {}
 
     def _checked_scores(self, xy: Tensor, readings: Sequence[Measurement]) -> Tensor:
         rows = []

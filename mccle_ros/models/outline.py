@@ -28,7 +28,10 @@ from mccle_ros.radio.decibels import NEPERS_PER_DB
 
 BEARINGS, LEVELS, SPAN_DB = 256, 72, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
 BIN_RAD, STEP_DB = math.tau / BEARINGS, (SPAN_DB[1] - SPAN_DB[0]) / (LEVELS - 1)
-RAYS, HALF_WINDOW = 4, 6  # the most that are fitted, and the bins to each side of one; others stay in the background
+RAYS, RAYS_A_BEARING = 4, 2  # the most that are fitted, and that count at once; others stay in the background
+# Bins to each side of a ray's peak: that hold no higher one; and that are fitted. A background that errors are to act on
+# is a rough one, so then all of a wide ray must be fitted.
+APART, WINDOW = 3, {False: 6, True: 20}
 READINGS_PER_BATCH, LOWEST = 8, 40.0  # the last in nats below the best score
 
 
@@ -41,8 +44,8 @@ class Form(NamedTuple):
 class Outline(NamedTuple):
     """In units of the likelihood's mean within the model's reach, which is what an outlier scores."""
 
-    # [bearings, 6 · Gaussians + 5]. For the ray that matters most there and for the background: the Gaussians' weights,
-    # bearings, their variances, levels, their variances and shears. Then the step, and the antenna's gain.
+    # [bearings, 5 · Gaussians + 5]. For the rays that matter most there and for the background: the Gaussians' weights,
+    # bearings, their variances, levels and their variances. Then the step, and the antenna's gain with its slope.
     by_bearing: Tensor
     table: Tensor  # [1, bearings + 1, levels], or empty: the background
 
@@ -70,64 +73,87 @@ def residuals_of(outline: Outline, angle: Predicted, level: Predicted) -> Residu
     """Of n outlines, stacked. The level is without the antenna's gain, and is 0 from the model's reach."""
     nearest = (angle.value / BIN_RAD).round_().add_(BEARINGS // 2).long() % BEARINGS
     rows = nearest + torch.arange(0, BEARINGS * len(nearest), BEARINGS, device=nearest.device)[:, None]
-    found = outline.by_bearing.flatten(0, 1).index_select(0, rows.flatten()).view(*rows.shape, -1).transpose(1, 2).contiguous()
-    weight, peak_rad, angle_var, peak_db, level_var, shear = found[:, :-5].unflatten(1, (6, -1)).unbind(1)
-    height, threshold_db, step_var, own_shear, gain_db = found[:, -5:].unbind(1)
+    found = (
+        outline.by_bearing.flatten(0, 1)
+        .index_select(0, rows.flatten())
+        .view(*rows.shape, -1)
+        .transpose(1, 2)
+        .contiguous()
+    )
+    weight, peak_rad, angle_var, peak_db, level_var = found[:, :-5].unflatten(1, (5, -1)).unbind(1)
+    height, threshold_db, step_var, shear, gain_db = found[:, -5:].unbind(1)
     miss_rad = turned(peak_rad - angle.value[:, None])
-    own_db = (level.value + gain_db).addcmul_(own_shear, turned(angle.value - (nearest * BIN_RAD - math.pi)))
+    own_db = (level.value + gain_db).addcmul_(shear, turned(angle.value - (nearest * BIN_RAD - math.pi)))
     floor = censored = None
     if outline.table.numel():
         where = stack((own_db - sum(SPAN_DB) / 2) * (2 / (SPAN_DB[1] - SPAN_DB[0])), angle.value / math.pi)
         floor = grid_sample(outline.table, where[:, None], padding_mode="border", align_corners=True)[:, 0, 0]
     else:
-        censored = Censored(height, threshold_db - own_db.clamp_(max=SPAN_DB[1]), step_var + level.variance, own_shear)
-    miss_db = (peak_db - level.value[:, None]).addcmul_(shear, miss_rad)
+        censored = Censored(height, threshold_db - own_db.clamp(max=SPAN_DB[1]), step_var + level.variance)
+    miss_db = peak_db - own_db[:, None]
     of_level = Level(miss_db, level_var + level.variance[:, None], shear, level.gradient, censored, floor)
-    return Residuals(miss_rad, weight, angle_var + angle.variance[:, None], angle.gradient, (weight.new_ones(1),), of_level)
+    return Residuals(
+        miss_rad, weight, angle_var + angle.variance[:, None], angle.gradient, (weight.new_ones(1),), of_level
+    )
 
 
 def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> Outline:
-    axes, own, count = _axes(form.gain_db, model.device), model.readings_of(readings), len(readings)
+    axes, own, count = (
+        _axes(form.gain_db, half := WINDOW[form.moves_level], model.device),
+        model.readings_of(readings),
+        len(readings),
+    )
 
     def gain_db(bearing: Tensor) -> Tensor:
         return form.gain_db(turned(bearing)) - float(form.gain_db(np.zeros(1))[0])
 
     def scores(bearing: Tensor, level_db: Tensor) -> Tensor:
         at_reach = torch.exp(NEPERS_PER_DB * gain_db(bearing))[..., None] * model.reach_m
-        return model.score_tables(at_reach * torch.exp(-NEPERS_PER_DB * level_db)[:, :, None], turned(bearing)[..., None], own)
+        return model.score_tables(
+            at_reach * torch.exp(-NEPERS_PER_DB * level_db)[:, :, None], turned(bearing)[..., None], own
+        )
 
     bearing = column(_with_hints(model, readings), model.device)[..., 0]
-    table, rows = scores(bearing[:, None], axes.level_db[None, None])[:, 0], torch.arange(count, device=model.device)[:, None]
+    table, rows = (
+        scores(bearing[:, None], axes.level_db[None, None])[:, 0],
+        torch.arange(count, device=model.device)[:, None],
+    )
     peak, is_ray = _peaks(table.amax(2))
-    peak_db, zoom = axes.level_db[table[rows, peak].argmax(2)][..., None], bearing.gather(1, peak)[..., None] + axes.zoom_rad
+    peak_db, zoom = (
+        axes.level_db[table[rows, peak].argmax(2)][..., None],
+        bearing.gather(1, peak)[..., None] + axes.zoom_rad,
+    )
     peak_rad = zoom.gather(2, scores(zoom, peak_db)[..., 0].argmax(2, keepdim=True))
     across, along = peak_rad + axes.across_rad, peak_db + axes.along_db
     window = scores(across, along)
 
     top = torch.maximum(table.amax((1, 2)), window.amax((1, 2, 3)))[:, None] + column(np.log(caps), peak.device)
     table, window = (table - top[..., None]).clamp_(-LOWEST, 0), (window - top[..., None, None]).clamp_(-LOWEST, 0)
-    # Under a ray, the background runs straight from one edge of its window to the other.
-    share = axes.across_rad[:, None] / (2 * HALF_WINDOW * BIN_RAD) + 0.5
-    excess = (window.exp() - torch.lerp(window[:, :, :1], window[:, :, -1:], share).exp_()).clamp_(min=0)
+    # Under a ray, the background is what it is at the lower edge of the window.
+    edge = torch.minimum(window[:, :, :1], window[:, :, -1:])
+    excess = (window.exp() - edge.exp()).clamp_(min=0)
     apart = turned(across[..., None] - peak_rad[:, None, None, :, 0]).abs_().add_(~is_ray[:, None, None] * math.pi)
     excess *= ((apart.amin(-1) >= axes.across_rad.abs() - 1e-5) & is_ray[..., None])[..., None] * axes.areas
-    bins = (peak[..., None] + torch.arange(-HALF_WINDOW, HALF_WINDOW + 1, device=peak.device)) % BEARINGS
-    about, share = table[rows[..., None], bins], torch.linspace(0, 1, bins.shape[2], device=peak.device)[:, None]
-    under = torch.lerp(about[:, :, :1], about[:, :, -1:], share).add_(~is_ray[..., None, None] * LOWEST)
-    background = table.scatter_reduce_(1, bins.view(count, -1, 1).expand(-1, -1, LEVELS), under.flatten(1, 2), "amin").exp_()
+    bins = (peak[..., None] + torch.arange(-half, half + 1, device=peak.device)) % BEARINGS
+    under = table[rows[..., None], bins[..., :: 2 * half]].amin(2, keepdim=True).add_(~is_ray[..., None, None] * LOWEST)
+    under = under.expand(-1, -1, bins.shape[2], -1)
+    background = table.scatter_reduce_(
+        1, bins.view(count, -1, 1).expand(-1, -1, LEVELS), under.flatten(1, 2), "amin"
+    ).exp_()
 
     in_rays = (excess.sum(2) * _area_shares(along - gain_db(peak_rad))).sum((1, 2)) / math.tau
     mean = (in_rays + (background * axes.shares).sum((1, 2))).clamp_(min=1e-13)[:, None, None]
     rays, background = _rays(excess / mean[..., None], peak_rad, peak_db, axes, form.ray_gaussians), background / mean
-    rays[:, :, 3] -= gain_db(rays[:, :, 1])
-    rays[:, :, 5] = (gain_db(rays[:, :, 1] + BIN_RAD) - gain_db(rays[:, :, 1] - BIN_RAD)) / (2 * BIN_RAD)
-    # At each bearing the ray that is likeliest counts, if the heading may be off by a few bins.
+    # At each bearing the rays that are likeliest count, if the heading may be off by a few bins.
     weight, middle_rad, variance = rays[:, :, :3, :1].unbind(2)
     variance = variance + column([one.yaw_std**2 + (2 * BIN_RAD) ** 2 for one in readings], peak.device)[..., None]
     chance = weight.log() - turned(middle_rad - axes.bearing) ** 2 / (2 * variance) - variance.log() / 2
-    gaussians, (bump, step) = rays[rows, chance.transpose(1, 2).argmax(2)], _bump_and_step(background, axes)
+    gaussians = rays[rows[..., None], chance.transpose(1, 2).topk(RAYS_A_BEARING).indices].transpose(2, 3).flatten(3)
+    bump, step = _bump_and_step(background, axes)
     if form.moves_level:
-        return Outline(torch.cat([torch.cat([gaussians, bump[..., None]], 3).flatten(2), step], 2), background[:, None, :0])
+        return Outline(
+            torch.cat([torch.cat([gaussians, bump[..., None]], 3).flatten(2), step], 2), background[:, None, :0]
+        )
     background = _blurred(background, np.array([one.yaw_std for one in readings]))
     return Outline(torch.cat([gaussians.flatten(2), step], 2), torch.cat([background, background[:, :1]], 1)[:, None])
 
@@ -143,16 +169,16 @@ def _with_hints(model: Scorer, readings: Sequence[Measurement]) -> np.ndarray:
 def _peaks(ridge: Tensor) -> tuple[Tensor, Tensor]:
     """[n, rays]: the bins that stand out most from their window, and whether they do at all."""
     ridge = (ridge - ridge.amax(1, keepdim=True)).clamp_(min=-LOWEST).exp_()
-    around = pad(ridge[:, None], (HALF_WINDOW, HALF_WINDOW), "circular")
-    sides = torch.maximum(around[:, 0, :BEARINGS], around[:, 0, -BEARINGS:])
-    is_top = ridge >= max_pool1d(around, 2 * HALF_WINDOW + 1, 1)[:, 0]
-    is_top &= ridge > around[:, 0, HALF_WINDOW - 1 : -HALF_WINDOW - 1]  # of a flat top, the first
+    around = pad(ridge[:, None], (2 * APART, 2 * APART), "circular")
+    sides = torch.minimum(around[:, 0, :BEARINGS], around[:, 0, -BEARINGS:])
+    is_top = ridge >= max_pool1d(around[..., APART:-APART], 2 * APART + 1, 1)[:, 0]
+    is_top &= ridge > around[:, 0, 2 * APART - 1 : -2 * APART - 1]  # of a flat top, the first
     height, peak = ((ridge - 1.01 * sides) * is_top).topk(RAYS)
     return peak, height > 0
 
 
 def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, across: int) -> Tensor:
-    """[n, rays, 6, Gaussians] as in `Outline`, from the masses [n, rays, across, along]. The shears are left open."""
+    """[n, rays, 5, Gaussians] as in `Outline`, from the masses [n, rays, across, along]."""
     by_bearing, by_level = excess.sum(3).add_(1e-25), excess.sum(2).add_(1e-25)
     mass = by_level.sum(2, keepdim=True)
     by_bearing, by_level = by_bearing / by_bearing.sum(2, keepdim=True), by_level / mass
@@ -164,10 +190,12 @@ def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, across
         weight, mean_rad, angle_var = _gaussians(axes.across_rad, by_bearing, torch.stack([core, 1.01 - core], 2), 1e-9)
         of_angle = weight, peak_rad + mean_rad, angle_var
     third = 3 * by_level.cumsum(2) - 1.5 * by_level
-    thirds = (1.3 - (third[:, :, None] - torch.arange(0.5, 3, device=mass.device)[:, None]).abs_() * 1.6).clamp_(0.01, 1)
+    thirds = (1.3 - (third[:, :, None] - torch.arange(0.5, 3, device=mass.device)[:, None]).abs_() * 1.6).clamp_(
+        0.01, 1
+    )
     weight, mean_db, level_var = (own[:, :, None] for own in _gaussians(axes.along_db, by_level, thirds, 0.005))
     share, mean_rad, angle_var = (own[..., None] for own in of_angle)
-    parts = mass[..., None] / math.tau * share * weight, mean_rad, angle_var, peak_db[..., None] + mean_db, level_var, mean_rad
+    parts = mass[..., None] / math.tau * share * weight, mean_rad, angle_var, peak_db[..., None] + mean_db, level_var
     return torch.stack(torch.broadcast_tensors(*parts), 2).flatten(3)
 
 
@@ -184,12 +212,14 @@ def _gaussians(values: Tensor, mass: Tensor, blame: Tensor, least_var: float, ro
         mean, variance = _moments(values, own / weight)
         variance += least_var
         if left:
-            blame = ((values - mean) ** 2 / variance).clamp_(max=LOWEST).mul_(-0.5).exp_() * (weight * variance.rsqrt()) + 1e-30
+            blame = ((values - mean) ** 2 / variance).clamp_(max=LOWEST).mul_(-0.5).exp_() * (
+                weight * variance.rsqrt()
+            ) + 1e-30
     return weight[..., 0], mean[..., 0], variance[..., 0]
 
 
 def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
-    """[n, bearings, 6] and [n, bearings, 5], as in `Outline`.
+    """Each [n, bearings, 5], as in `Outline`.
 
     The step is the part that only falls as the level rises, and the bump is a Gaussian for what that leaves.
     """
@@ -200,7 +230,7 @@ def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
     mass = rest.sum(2, keepdim=True)
     mean_db, variance = _moments(axes.level_db, rest / mass)
     weight, variance = mass * (STEP_DB * math.sqrt(ANY_ANGLE_VAR) / ROOT_TAU), variance.clamp_(min=STEP_DB**2 / 4)
-    bump = weight, axes.bearing[:, None], mass.new_full((1,), ANY_ANGLE_VAR), mean_db - axes.gain_db, variance, axes.shear
+    bump = weight, axes.bearing[:, None], mass.new_full((1,), ANY_ANGLE_VAR), mean_db, variance
     step = height, threshold_db + SPAN_DB[0], step_var.clamp_(min=STEP_DB**2 / 8), axes.shear, axes.gain_db
     return torch.cat(torch.broadcast_tensors(*bump), 2), torch.cat(torch.broadcast_tensors(*step), 2)
 
@@ -208,7 +238,9 @@ def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
 def _blurred(table: Tensor, heading_rad: np.ndarray) -> Tensor:
     if heading_rad.max() < BIN_RAD / 3:
         return table
-    damping = column(np.exp(-0.5 * np.minimum(heading_rad[:, None] * np.arange(BEARINGS // 2 + 1), 9) ** 2), table.device)
+    damping = column(
+        np.exp(-0.5 * np.minimum(heading_rad[:, None] * np.arange(BEARINGS // 2 + 1), 9) ** 2), table.device
+    )
     return torch.fft.irfft(torch.fft.rfft(table, dim=1) * damping, dim=1).clamp_(min=0)
 
 
@@ -218,11 +250,11 @@ def _area_shares(level_db: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=8)
-def _axes(gain_db: Callable[[Any], Any], device: torch.device) -> _Axes:
+def _axes(gain_db: Callable[[Any], Any], half_window: int, device: torch.device) -> _Axes:
     bearing, level_db = np.arange(BEARINGS) * BIN_RAD - math.pi, np.linspace(*SPAN_DB, LEVELS)
     gain = (gain_db(bearing) - gain_db(np.zeros(1)))[:, None]
     shares = _area_shares(torch.from_numpy(level_db - gain)).numpy() * STEP_DB / BEARINGS
-    across = HALF_WINDOW * BIN_RAD * np.sinh(np.linspace(-6, 6, 25)) / math.sinh(6)
+    across = half_window * BIN_RAD * np.sinh(np.linspace(-7, 7, 33)) / math.sinh(7)
     along, zoom = 1.8 * np.sinh(np.linspace(-4, 4, 48)), np.linspace(-BIN_RAD, BIN_RAD, 65)
     areas = np.outer(np.gradient(across), np.gradient(along))
     parts = bearing, level_db, gain, np.gradient(gain, BIN_RAD, axis=0), shares, zoom, across, along, areas

@@ -44,24 +44,23 @@ class Gradient(NamedTuple):
 
 
 class Censored(NamedTuple):
-    """A part of a likelihood that only bounds the level: height · Φ((threshold - e₂ - shear · e) / √variance)."""
+    """A part of a likelihood that only bounds the level: height · Φ((threshold - e₂) / √variance)."""
 
     height: Tensor  # [n, k], as are the others
     threshold: Tensor
     variance: Tensor
-    shear: Tensor
 
 
 class Level(NamedTuple):
-    """A level that is measured together with an angle, and has an error e₂ of its own.
+    """A level that is measured together with an angle, and has the error e₂.
 
-    Each Gaussian of the angle is multiplied by  exp(-(residual - e₂ - shear · e)² / 2 variance) / √variance.
+    Each Gaussian of the angle is multiplied by  exp(-(residual - e₂)² / 2 variance) / √variance.
     """
 
-    residual: Tensor  # [n, m, k], as are the next two
+    residual: Tensor  # [n, m, k], as is the next
     variance: Tensor
-    shear: Tensor  # dB per radian: the antenna's gain changes with the angle
-    gradient: Gradient
+    shear: Tensor  # [n, k], dB per radian: through the antenna's gain, e₂ holds this much of the angle's error
+    gradient: Gradient  # without that
     censored: Censored | None = None
     floor: Tensor | None = None  # [n, k]: a part of the likelihood on which no error acts
 

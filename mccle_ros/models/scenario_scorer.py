@@ -15,6 +15,7 @@ from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE
 from mccle_ros.models.errors import GAUSSIAN, POSITION_M, POWER, ErrorTable, NoiseHypothesis
+from mccle_ros.models.model import Budget
 from mccle_ros.models.outline import Form, Outline, outlines_of, residuals_of
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Scorer
@@ -35,10 +36,13 @@ ANGLE_SHAPES = (
     NoiseHypothesis(0.25, white=0.17, bias=0.25, correlated=0.95, length_m=15, turn_rad=2),  # a pose from a map
     NoiseHypothesis(0.2, white=0.5, bias=0.55, correlated=0.67, length_share=0.2, turn_rad=2),  # a bit of each
 )
-ODOMETRY = NoiseHypothesis(0.04, 0.005, 0.005, drift_rad_m=math.radians(0.1), wheel_scale=0.01, declared=(0.3, 0.7, 0.0))
+ODOMETRY = NoiseHypothesis(
+    0.04, 0.005, 0.005, drift_rad_m=math.radians(0.1), wheel_scale=0.01, declared=(0.3, 0.7, 0.0)
+)
 # Those of the level: the prior; and the fading, the receiver's gain and the shadowing, in dB.
 LEVELS_DB = (0.75, 0.1, 0.0, 0.15), (0.17, 2.5, 0.0, 1.0), (0.08, 0.5, 3.0, 0.0)
 STEADY_LEVEL_DB = ((1.0, 0.0, 0.0, 0.15),)  # the network's own error, which repeats cannot average out
+ABOVE_NOISE_DB = 2.5
 OUTLIER_RATE = 0.002
 
 LevelErrors = tuple[tuple[float, float, float, float], ...]
@@ -50,7 +54,10 @@ def error_table(assumptions: Assumptions, levels: LevelErrors) -> ErrorTable:
     angles = [NoiseHypothesis(1.0, declared=(0.0, 0.0, 1.0))]
     if infers:
         sizes = [(math.radians(size), prior) for size, prior in ANGLE_SIZES_DEG.items()]
-        angles = [ODOMETRY, *(shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in ANGLE_SHAPES)]
+        angles = [
+            ODOMETRY,
+            *(shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in ANGLE_SHAPES),
+        ]
     hypotheses = tuple(
         own._replace(prior=own.prior * prior, fading_db=fading, gain_db=gain, shadow_db=shadow, constants=power)
         for own in angles
@@ -64,6 +71,7 @@ def error_table(assumptions: Assumptions, levels: LevelErrors) -> ErrorTable:
 
 class ScenarioScorer(Scorer):
     level_errors: LevelErrors = LEVELS_DB
+    budget = Budget(places=64)
     ray_gaussians = 1  # across a ray
 
     def __init__(self, scenario: Scenario) -> None:
@@ -98,6 +106,9 @@ class ScenarioScorer(Scorer):
     def channel(self, count: int, assumptions: Assumptions) -> Channel:
         return Channel(ANGLE, np.arange(count), error_table(assumptions, self.level_errors))
 
+    def is_noise(self, reading: Measurement) -> bool:
+        return self.level_of(reading) <= self.scenario.noise_peak_db + ABOVE_NOISE_DB
+
     def caps(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[float]:
         """For each reading, the highest likelihood that counts, as a share of its highest."""
         return [1.0] * len(readings)
@@ -119,7 +130,7 @@ class ScenarioScorer(Scorer):
         # Noise blurs a reading's range by one part in its amplitude.
         return 0.03 if snr_db is None else 0.06 if snr_db < 16 else 0.03 if snr_db < 24 else 0.015
 
-    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         scenario = self.scenario
         level_db = scenario.snr_at_one_metre_db(bearing) - 20 * np.log10(range_m) - STRADDLE_DB
         aoa = np.arcsin(np.sin(bearing)) if scenario.array.layout == "linear" else bearing

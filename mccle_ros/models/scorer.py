@@ -14,11 +14,13 @@ from torch import Tensor, nn
 
 from mccle_ros.compute.threads import one_thread
 from mccle_ros.geometry.angles import wrap
+from mccle_ros.geometry.attitude import is_tilted
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import ANGLE, Learned
-from mccle_ros.models.model import Budget, Model
+from mccle_ros.models.clues import ANGLE, ELEVATION, Learned
+from mccle_ros.models.model import Bearings, Budget, Model
 from mccle_ros.models.residuals import Assumptions
+from mccle_ros.models.sight import Arrays, column
 from mccle_ros.notices import notify
 from mccle_ros.radio.channel import MIN_RANGE_M
 
@@ -97,9 +99,7 @@ class Scorer(Model):
     clues: tuple[int, ...] = (ANGLE,)  # those that it takes one by one, the strongest first; its score is of the first
     is_line = False  # its elements lie in a line across the heading
     beamwidth_rad, front_to_back_db = math.tau, 0.0  # of its antenna
-    among_walls = False  # it expects reflections, which nearby places hear alike
     knows_walls = False  # its score has shadows and reflected rays
-    follows_map = False  # its walls are those of whichever map it is given
     # A formula that leaves the size of the angle's error open has a layer of scores for each size that it allows.
     spreads_rad: np.ndarray | None = None
     layer_log_prior: np.ndarray = np.zeros(1)
@@ -120,10 +120,42 @@ class Scorer(Model):
         dx, dy = (candidates[:, 0] - readings.x).float(), (candidates[:, 1] - readings.y).float()
         return self(*polar_of(dx, dy, readings.yaw), readings)[0]
 
-    def check(self, reading: Measurement, candidates: Callable[[], Tensor], assumptions: Assumptions) -> None:
+    def check(self, reading: Measurement, candidates: Callable[[], Tensor]) -> None:
         self.require_usable(reading)
         if self.uses_level and reading.snr_db is not None:
             self.warn_outside_training(reading.snr_db, reading.snr_db)
+
+    def unused(self, reading: Measurement, assumptions: Assumptions) -> str:
+        if assumptions.tx_height is None and reading.elevation is not None and ELEVATION in self.clues:
+            return "an elevation says nothing without the transmitter's height, and is not used: set tx_height"
+        if assumptions.tx_height is None and (reading.pitch or reading.roll) and is_tilted(reading.pitch, reading.roll):
+            return "the receiver is tilted, so its angles depend on the transmitter's height: set tx_height"
+        return ""
+
+    def assuming(self, assumptions: Assumptions) -> Assumptions:
+        if assumptions.power_std_db and not self.allows_unknown_power:
+            raise ValueError(f"power_std_db must be 0 with the model '{self.kind}'; 'mapped' allows an unknown power")
+        return assumptions._replace(power_std_db=assumptions.power_std_db * self.uses_level)
+
+    def rays(self, readings: Sequence[Measurement], tx_xy: np.ndarray, tx_height: float | None) -> Bearings | None:
+        rows = np.flatnonzero([own.aoa is not None and not self.is_noise(own) for own in readings])
+        if not len(rows):
+            return None
+        readings = [readings[row] for row in rows]
+        lobes = (self.lobes(np.array([own.angle]), np.array([self.level_of(own)]), own.receiver) for own in readings)
+        images, widths = map(np.concatenate, zip(*lobes, strict=True))
+        dx, dy = (tx_xy - [(own.x, own.y) for own in readings]).T
+        heard = Arrays(readings, None if self.knows_walls else tx_height, self.device).azimuth(
+            *column([dx, dy], self.device), self.is_line
+        )
+        levelling = wrap(np.arctan2(dy, dx) - [own.yaw for own in readings] - heard[:, 0].cpu().numpy())
+        surveyed = [(high := self.learned(ANGLE, own, tx_height)) and high(tx_xy[None])[0][0] for own in readings]
+        images = images[:, np.sort(np.unique(images, axis=1, return_index=True)[1])]
+        images = images + (levelling - [own or 0.0 for own in surveyed])[:, None]
+        return Bearings(rows, images, widths[:, 0] * (self.spreads_rad is None))
+
+    def is_noise(self, reading: Measurement) -> bool:
+        return False
 
     def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
         """None: what readings share is in the table of errors."""
@@ -162,7 +194,7 @@ class Scorer(Model):
         """This model, for a log whose latitudes and longitudes were put on that plane."""
         return self
 
-    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         raise NotImplementedError
 
     def description(self) -> dict[str, Any]:

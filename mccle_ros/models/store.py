@@ -17,6 +17,7 @@ from mccle_ros.models.kinds.bayes import Bayes
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.kinds.generic import Generic
 from mccle_ros.models.kinds.mapped import Mapped
+from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.radio.ray_tracing import map_of
@@ -92,12 +93,12 @@ def save_model(model: Scorer, path: Path) -> None:
     FORMAT.write(path, header, weights_of(model))
 
 
-def fingerprint(model: Scorer) -> str:
+def fingerprint(model: Model) -> str:
     """Equal for models that score alike."""
-    return f"{model.kind}-{checksum(model.description(), weights_of(model)):08x}"
+    return f"{model.name}-{checksum(model.description(), weights_of(model)):08x}"
 
 
-def weights_of(model: Scorer) -> dict[str, np.ndarray]:
+def weights_of(model: Model) -> dict[str, np.ndarray]:
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in model.state_dict().items()}
 
 

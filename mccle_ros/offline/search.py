@@ -20,7 +20,7 @@ CELLS_ACROSS = 400
 MARGIN_SHARE, LEAST_MARGIN_M = 1.0, 5.0  # of the receivers' spread
 GROWTH, MAX_GROWTHS = 2.5, 3
 RIM_SHARE, RIM_MASS = 0.05, 0.15
-FEW_CELLS, FEW_BEARINGS = 30, 5
+FEW_CELLS = 30
 ANCHOR_MARGIN_SHARE, LEAST_ANCHOR_MARGIN_M, FEWEST_ANCHORS = 0.1, 2.0, 3
 VAGUE_SHARE = 0.25  # of the area, in the 90% region
 RANGE_ROOM, RANGE_QUANTILE = 1.25, 0.95  # a wild range must not cost the resolution
@@ -43,8 +43,6 @@ def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
     for _ in range(MAX_GROWTHS + 1):
         grid = search_grid(log, options, margin_m)
         localizer = Localizer(model, grid, _off_walls(occupancy, grid), **asdict(options.fusion))
-        if model.kind == "bearing" and len(log) <= FEW_BEARINGS:
-            localizer.expect_few_readings()
         for measurement in log.measurements():
             localizer.update(measurement)
         if options.area or options.margin is not None or not _points_outside(localizer.posterior(), model, log):

@@ -155,5 +155,10 @@ def _expect(
     """The range of a transmitter at each offset from the array, and how it would sound, with the pose's error."""
     range_m = np.maximum(np.hypot(offset[..., 0], offset[..., 1]), NEAREST_M)
     bearing = wrap(np.arctan2(offset[..., 1], offset[..., 0]) - yaw)
-    expected = model.expect(range_m * 10 ** (-posterior.power_db / 20), bearing, int(posterior.layer_mass.argmax()))
+    spreads = (
+        [own.spread_rad for own in posterior.receivers.values() if own.spread_rad]
+        if model.spreads_rad is not None
+        else []
+    )
+    expected = model.expect(range_m * 10 ** (-posterior.power_db / 20), bearing, float(np.median(spreads or [0.0])))
     return range_m, expected._replace(aoa_std=np.sqrt(expected.aoa_std**2 + yaw_std**2 + (position_std / range_m) ** 2))

@@ -12,7 +12,7 @@ from mccle_ros.grid import Area
 from mccle_ros.inference.diagnosis.persistence import persistence_gain
 from mccle_ros.inference.diagnosis.ray_fits import Fit, Rays, Search, Start, fit_all
 
-__all__ = ["MAX_RAYS", "MOVED", "Rays", "find_cause"]
+__all__ = ["MAX_RAYS", "MOVED", "Rays", "find_cause", "moved"]
 
 MIN_RAYS, MAX_RAYS = 8, 64
 USUAL_OFFSET_RAD = math.radians(6)
@@ -65,6 +65,12 @@ def find_cause(rays: Rays, area: Area, moving: bool, among_walls: bool) -> str |
         surplus[cause] += (0.0 if cause == "two" else persistence_gain(rays, fits[cause])) - excuse
     cause = max(ahead, key=surplus.__getitem__)
     return _sentence(cause, fits[cause]) if surplus[cause] > 0 else None
+
+
+def moved(from_xy: Iterable[float], to_xy: Iterable[float]) -> str:
+    return "{}, from near ({:.1f}, {:.1f}) to ({:.1f}, {:.1f}): set tx_speed, or start afresh".format(
+        MOVED, *from_xy, *to_xy
+    )
 
 
 def _best_fits(rays: Rays, area: Area, starts: Iterable[tuple[str, Start]]) -> dict[str, Fit]:
@@ -170,7 +176,7 @@ def _sentence(cause: str, fit: Fit) -> str:
         "set bearing.ambiguity (--ambiguity for a log) to mirror",
         "front-back": "the angles fit far better with a mirror image opposite each, as a loop antenna has: "
         "set bearing.ambiguity (--ambiguity for a log) to front-back",
-        "two": f"the angles fit two transmitters, near {first} and {last}, far better than one: "
+        "two": f"the angles fit more than one transmitter, such as near {first} and {last}, far better than one: "
         "give each reading its transmitter's id, unless one of them is a strong reflection",
-        "moved": f"{MOVED}, from near {first} to {last}: set tx_speed, or start afresh",
+        "moved": moved(*((tx.real, tx.imag) for tx in fit.tx[[0, -1]])),
     }[cause]

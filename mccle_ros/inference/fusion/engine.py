@@ -26,7 +26,6 @@ from mccle_ros.radio.decibels import NEPERS_PER_DB
 
 FILTERS, FEWER_FILTERS, SHRINK_READINGS = (4000, 400), (2500, 150), 11.0  # at first, and in the end
 MOST_DECIDED = 30_000
-FRUGAL_FILTERS, FRUGAL_DECIDED = (2000, 400), 6000
 MERGE_EVERY, OVERFULL = 4, 1.5
 FAR_SHARE = 0.03  # of the range
 BEND_READINGS = 4
@@ -241,8 +240,7 @@ class Fusion:
         if not hit.any():
             return bank
         bank = upkeep.decide(bank, hit, row, part.log_prior)
-        most = FRUGAL_DECIDED if self.setup.is_frugal else MOST_DECIDED
-        return upkeep.thin(bank, bank.log_weight, most) if len(bank) > most else bank
+        return upkeep.thin(bank, bank.log_weight, MOST_DECIDED) if len(bank) > MOST_DECIDED else bank
 
     def _tidy(self, bank: Bank, log_support: np.ndarray) -> None:
         most = self._most_filters()
@@ -259,8 +257,7 @@ class Fusion:
         model = self.setup.model
         # Few modes last where the rays are sharp and direct, or where motion keeps blurring them into one.
         needs_fewer = model.spreads_rad is None or (self.setup.options.tx_speed and len(model.clues) == 1)
-        usual = FEWER_FILTERS if needs_fewer and not model.among_walls else FILTERS
-        most, fewest = FRUGAL_FILTERS if self.setup.is_frugal else usual
+        most, fewest = FEWER_FILTERS if needs_fewer and not model.among_walls else FILTERS
         return fewest + round((most - fewest) / (1 + (self.age / SHRINK_READINGS) ** 2))
 
     def log_support_of(self, bank: Bank) -> np.ndarray:

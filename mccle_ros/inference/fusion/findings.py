@@ -1,7 +1,6 @@
 """What the filters have learned besides the position: the transmitter's power, and each receiver's errors."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from mccle_ros.inference.filters.correction import outlier_share
 from mccle_ros.inference.filters.guesses import Sizes
 from mccle_ros.inference.filters.other_clues import EXPONENT_STD, LEVEL_STD_DB, USUAL_LEVEL_DB
 from mccle_ros.inference.filters.resting import marginals
+from mccle_ros.inference.findings import ReceiverErrors
 from mccle_ros.inference.fusion.engine import Fusion
 from mccle_ros.inference.fusion.parts import clues_of, parts_of
 from mccle_ros.measurement import Measurement
@@ -33,17 +33,6 @@ from mccle_ros.models.clues import ANGLE, LEVEL, RANGE
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 
 ANTENNA_SHIFT_M = 0.05
-
-
-@dataclass(frozen=True)
-class ReceiverErrors:
-    """Of the angle, the heading's error included. For a learned scorer they are on top of its radio's own noise."""
-
-    offset_rad: float | None  # by which it always reads too high. These three are None if it gives no angle.
-    offset_std_rad: float | None
-    spread_rad: float | None  # of the rest of the error
-    outlier_share: float
-    gain_db: float  # by which its levels are above the model's, apart from the transmitter's power
 
 
 def receiver_errors(fusion: Fusion, receiver: str) -> ReceiverErrors:
@@ -110,15 +99,6 @@ def power_db(fusion: Fusion) -> tuple[float, float]:
     if bank is None or not size_db:
         return 0.0, size_db
     return _of_entry(bank.marginals, fusion.mass(), POWER, size_db)
-
-
-def layer_mass(fusion: Fusion) -> np.ndarray:
-    model, bank = fusion.setup.model, fusion.bank
-    if bank is None or model.spreads_rad is None:
-        return np.exp(model.layer_log_prior)
-    spreads = fusion.setup.guesses.sizes(0.0, 1.0).spread[bank.guess[ANGLE]]
-    nearest = np.abs(np.log(spreads[:, None] / model.spreads_rad)).argmin(1)
-    return np.bincount(nearest, fusion.mass(), len(model.spreads_rad))
 
 
 def _of_entry(

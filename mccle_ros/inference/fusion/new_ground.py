@@ -19,16 +19,16 @@ from mccle_ros.inference.filters.resting import joined
 from mccle_ros.inference.filters.seeds import WIDTH, widest_spacing_m
 from mccle_ros.inference.fusion import hindsight
 from mccle_ros.inference.fusion.engine import Fusion
+from mccle_ros.inference.fusion.ground import Ground
 from mccle_ros.inference.fusion.history import Entry
 from mccle_ros.inference.fusion.reflections import onto_floor
-from mccle_ros.inference.painting.prior import Prior
 
 MOST_NEW, MOST_OLD = 480, 160  # patches
 POINTS_ACROSS = 3  # of a patch of the least size
 EVEN_SHARE = 0.1  # of the old patches' claim to be sampled, which otherwise goes with the posterior
 
 
-def take_in(fusion: Fusion, old: Prior, entries: Sequence[Entry]) -> None:
+def take_in(fusion: Fusion, old: Ground, entries: Sequence[Entry]) -> None:
     """`fusion` has the new prior already."""
     assert fusion.bank is not None
     prior = fusion.setup.prior
@@ -59,7 +59,7 @@ def take_in(fusion: Fusion, old: Prior, entries: Sequence[Entry]) -> None:
         fusion.history = fusion.history.without_misfits()
 
 
-def _lattice(prior: Prior, step_m: float, margin_m: float) -> np.ndarray:
+def _lattice(prior: Ground, step_m: float, margin_m: float) -> np.ndarray:
     """Points [n, 2] on the ground that is allowed, and within the margin of it."""
     low = prior.grid.origin - margin_m + step_m / 2
     x, y = map(np.arange, low, prior.grid.origin + prior.grid.size_m + margin_m, (step_m, step_m))

@@ -35,10 +35,10 @@ from mccle_ros.inference.filters.branches import Ways, branch, foresee
 from mccle_ros.inference.filters.correction import MAX_OUTLIER_SHARE, MEMORY_READINGS, outlier_share
 from mccle_ros.inference.filters.guesses import Sizes
 from mccle_ros.inference.filters.terms import Setting
+from mccle_ros.inference.fusion.ground import Ground
 from mccle_ros.inference.fusion.setup import Setup
 from mccle_ros.inference.fusion.update import predicted
 from mccle_ros.inference.likelihood.silence import is_silent, log_cap
-from mccle_ros.inference.painting.prior import Prior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE
 from mccle_ros.models.kinds.mapped import RAYS, Conditions, Explanations, Mapped, origin_of
@@ -109,7 +109,7 @@ def updated(
 
 @torch.inference_mode()
 @one_thread()
-def _heard(model: Mapped, prior: Prior, bank: Bank, sizes: Sizes, setting: Setting, reading: Measurement) -> Heard:
+def _heard(model: Mapped, prior: Ground, bank: Bank, sizes: Sizes, setting: Setting, reading: Measurement) -> Heard:
     pose, plan, covariance = np.array([[reading.x, reading.y, reading.yaw]]), model.plan, bank.covariance
     readings = Readings.of(pose, [reading.angle], [model.level_of(reading)], model.device)
     rays = follow(model.scenario, plan, origin_of(plan, readings), readings)
@@ -133,7 +133,7 @@ def _heard(model: Mapped, prior: Prior, bank: Bank, sizes: Sizes, setting: Setti
     return _on_host(ways, not_drowned, float(logsumexp(scores[0].cpu().numpy(), b=weights)), reading.yaw, shift)
 
 
-def onto_floor(prior: Prior, bank: Bank) -> np.ndarray:
+def onto_floor(prior: Ground, bank: Bank) -> np.ndarray:
     """A filter whose middle is in a wall would count as hidden for ever, while only its part in the open is painted."""
     grid, std_m = prior.grid, np.sqrt((bank.covariance[X, X] + bank.covariance[Y, Y]) / 2)
     cells = (bank.mean[X] - grid.x_min + 1j * (bank.mean[Y] - grid.y_min) + STEPS[:, None] * std_m) / grid.resolution
@@ -141,7 +141,7 @@ def onto_floor(prior: Prior, bank: Bank) -> np.ndarray:
     return STEPS[(weights >= OPEN_SHARE * weights.max(0)).argmax(0)] * std_m
 
 
-def _probes(prior: Prior) -> tuple[np.ndarray, np.ndarray, float]:
+def _probes(prior: Ground) -> tuple[np.ndarray, np.ndarray, float]:
     """A lattice over which to take the score's mean, which is what an outlier scores."""
     grid, steps = prior.grid, (np.arange(PROBES_ACROSS) + 0.5) / PROBES_ACROSS
     xy = grid.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * grid.size_m

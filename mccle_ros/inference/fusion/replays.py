@@ -8,9 +8,9 @@ import numpy as np
 from mccle_ros.inference.filters.bank import XY
 from mccle_ros.inference.fusion import new_ground
 from mccle_ros.inference.fusion.engine import Fusion
+from mccle_ros.inference.fusion.ground import Ground
 from mccle_ros.inference.fusion.history import RECENT, Entry
 from mccle_ros.inference.fusion.setup import Setup
-from mccle_ros.inference.painting.prior import Prior
 
 TOLERATED_SHARE, ALARM = 0.3, 2.0  # of misfits among the rays; and how many more than that start a trial
 ODDS = {False: 9.0, True: 5.0}  # nats by which the fresh filters must win, by whether the transmitter may move
@@ -47,7 +47,7 @@ def challenge(fusion: Fusion, doubt: Doubt) -> Fusion | None:
 
 def with_setup(fusion: Fusion, setup: Setup) -> Fusion:
     """The filters know no cells, and stay. But if the kept readings point to ground that is new, those decide."""
-    old, is_same, fusion = fusion.searched, setup.prior is fusion.setup.prior, fusion.copy()
+    old, is_same, fusion = fusion.searched, setup.prior.same_as(fusion.setup.prior), fusion.copy()
     fusion.setup = setup
     if fusion.bank is None or is_same:
         return fusion
@@ -77,7 +77,7 @@ def _replayed(setup: Setup, entries: Sequence[Entry]) -> Fusion:
     return fresh
 
 
-def _opens_ground(old: Prior, new: Prior) -> bool:
+def _opens_ground(old: Ground, new: Ground) -> bool:
     steps = np.linspace(0.001, 0.999, 40)
     points = new.grid.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * new.grid.size_m
     return bool(new.opens(old, points).any())

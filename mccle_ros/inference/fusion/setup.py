@@ -7,8 +7,8 @@ from mccle_ros.geometry.attitude import array_axes
 from mccle_ros.inference.backend import Backend
 from mccle_ros.inference.filters.guesses import WHOLE_OUTLIER_RATE, Guesses
 from mccle_ros.inference.filters.sight import View
+from mccle_ros.inference.fusion.ground import Ground
 from mccle_ros.inference.options import FusionOptions
-from mccle_ros.inference.painting.prior import Prior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 
@@ -16,11 +16,10 @@ from mccle_ros.models.scorer import Scorer
 @dataclass(frozen=True)
 class Setup:
     model: Scorer
-    prior: Prior
+    prior: Ground
     options: FusionOptions
     guesses: Guesses
     backend: Backend
-    is_frugal: bool = False  # half as many filters, for a short fix
 
     @property
     def power_std_db(self) -> float:

@@ -9,7 +9,6 @@ from numba.extending import register_jitable
 from mccle_ros.inference.backend import Backend
 from mccle_ros.inference.filters import correction, forecast, other_clues, sight, terms
 from mccle_ros.inference.kernels.compiling import FAST_MATHS, kernel
-from mccle_ros.inference.kernels.painting import KernelPainter
 
 for _module in (sight, terms, other_clues, forecast, correction):
     for _function in vars(_module).values():
@@ -40,5 +39,4 @@ def _correct(filters: Any, sizes: Any, setting: Any, expected: Any, evidence: An
 
 class KernelBackend(Backend):
     name = "numba"
-    painter = KernelPainter()
     predict, aim, correct = staticmethod(_predict), staticmethod(_aim), staticmethod(_correct)

@@ -18,7 +18,6 @@ SOURCES = (
     "filters/*.py",
     "../models/clues.py",
     "../radio/decibels.py",
-    "painting/painter.py",
 )
 _DIGEST = zlib.crc32(b"".join(path.read_bytes() for pattern in SOURCES for path in sorted(_PACKAGE.glob(pattern))))
 # Not the whole of fastmath, which takes no value to be infinite.
@@ -30,10 +29,6 @@ def kernel(function: Any, **options: Any) -> Callable[..., Any]:
     named = types.FunctionType(function.__code__, function.__globals__)
     named.__qualname__ = f"{function.__name__}_{_DIGEST:08x}"
     return njit(cache=True, nogil=True, **FAST_MATHS, **options)(named)
-
-
-def inlined(function: Any) -> Callable[..., Any]:
-    return kernel(function, inline="always")
 
 
 class _FirstCompile(event.Listener):

@@ -12,7 +12,6 @@ from mccle_ros.geometry.angles import turned
 from mccle_ros.inference.likelihood.fan import Fan
 from mccle_ros.inference.likelihood.form import Likelihood, Reader, of_formula
 from mccle_ros.inference.likelihood.lobes import fit
-from mccle_ros.inference.likelihood.polar import SHARP_RAD
 from mccle_ros.inference.likelihood.silence import log_cap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import CANDIDATES_PER_CHUNK, Readings, Scorer
@@ -22,6 +21,7 @@ INNERMOST, BEYOND = 3e-3, 1.5  # of the model's reach; nepers beyond the grid, w
 LOWEST = 40.0  # nats below the best score
 ALL_ROUND = np.linspace(-math.pi, math.pi, 60, endpoint=False)
 LEAST_RING_STEP = 0.04
+SHARP_RAD = 0.012  # a reading with so thin a ray is no false alarm, and scores nothing away from it
 
 
 def likelihood_of(model: Scorer, reading: Measurement, radius_m: float, weight: float, floor: float) -> Likelihood:

@@ -13,13 +13,13 @@ from mccle_ros.inference.filters.clue_guesses import clue_guesses
 from mccle_ros.inference.fusion.engine import Fusion
 from mccle_ros.inference.fusion.history import Entry, History
 from mccle_ros.inference.fusion.places import Place, Places
-from mccle_ros.models.repeats import Merged
 from mccle_ros.inference.fusion.replays import Doubt
 from mccle_ros.inference.fusion.trail import Odometer, Trail
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.state.version_1.reading import read_version_1
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import LEVEL, RANGE
+from mccle_ros.models.repeats import Merged
 from mccle_ros.models.store import fingerprint
 from mccle_ros.storage.containers import ArrayFormat, checksum
 

@@ -53,15 +53,24 @@ SCATTER_SHARE = 0.3  # of the repeats' variance, that is left in their mean: an 
 def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: bool, rate: float) -> ErrorTable:
     """For pairs of a spread and its prior."""
     if not infers:
-        hypotheses = tuple(NoiseHypothesis(prior, size, declared=(0.0, 0.0, 1.0), constants=NONE) for size, prior in spreads)
-        return ErrorTable(hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, learns_outliers=False, is_shared=False)
+        hypotheses = tuple(
+            NoiseHypothesis(prior, size, declared=(0.0, 0.0, 1.0), constants=NONE) for size, prior in spreads
+        )
+        return ErrorTable(
+            hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, learns_outliers=False, is_shared=False
+        )
     spreads, least = spreads[::2], min(LEAST_WHITE_RAD, spreads[0][0])
     total = sum(prior for _, prior in spreads)
     priors = {size: (1 - ANY_SPREAD) * prior / total + ANY_SPREAD / len(spreads) for size, prior in spreads}
     scaled = (shape.scaled(size, prior) for size, prior in priors.items() for shape in SHAPES)
-    hypotheses = tuple(own._replace(white=max(own.white, least), declared=DECLARED_SHARES, constants=own.constants or NONE) for own in scaled)
+    hypotheses = tuple(
+        own._replace(white=max(own.white, least), declared=DECLARED_SHARES, constants=own.constants or NONE)
+        for own in scaled
+    )
     rate = max(rate, OUTLIER_RATE)
-    return ErrorTable(hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, is_shared=False, position_m=POSITION_M)
+    return ErrorTable(
+        hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, is_shared=False, position_m=POSITION_M
+    )
 
 
 def log_student(error: Tensor, spread: Tensor) -> Tensor:
@@ -130,7 +139,9 @@ class Bearing(Scorer):
                 residual = residual.repeat_interleave(len(STUDENT), 1)
             return Residuals(residual, weight, (variance + own_var)[:, None], gradient, harmonics)
 
-        return Formula(Channel(ANGLE, rows, errors, np.array([self.spread_unit(one.receiver) for one in own])), residuals)
+        return Formula(
+            Channel(ANGLE, rows, errors, np.array([self.spread_unit(one.receiver) for one in own])), residuals
+        )
 
     def images_of(self, readings: Sequence[Measurement]) -> list[list[float]]:
         """The directions that each angle may mean."""
@@ -156,10 +167,16 @@ class Bearing(Scorer):
         peaks = np.stack(self._images(aoa), 1)
         return peaks, np.full(peaks.shape, 1.5 * self.spreads_rad[0])
 
-    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         folded = {"none": bearing, "mirror": np.arcsin(np.sin(bearing)), "front-back": np.arctan(np.tan(bearing))}
         ones = np.ones_like(bearing)
-        return Expectation(folded[self.options.ambiguity], self.spreads_rad[layer] * ones, ones, 1.0, ones)
+        return Expectation(
+            folded[self.options.ambiguity],
+            (spread_rad or self.spreads_rad[self.layer_log_prior.argmax()] * self.spread_unit("")) * ones,
+            ones,
+            1.0,
+            ones,
+        )
 
     def description(self) -> dict[str, Any]:
         return {"options": self.options.flat()}

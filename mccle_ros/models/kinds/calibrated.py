@@ -10,15 +10,15 @@ import torch
 from torch import Tensor, nn
 
 from mccle_ros.geometry.angles import wrap
+from mccle_ros.measurement import Measurement
 from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.clues import LEVEL
+from mccle_ros.models.errors import POSITION_M, POWER, STUDENT, ErrorTable, NoiseHypothesis
+from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, TYPICAL_SPREAD_RAD, Bearing, log_student
 from mccle_ros.models.residuals import Assumptions, Channel, Residuals
-from mccle_ros.models.sight import Sight, column
-from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
-from mccle_ros.models.errors import POSITION_M, POWER, STUDENT, ErrorTable, NoiseHypothesis
-from mccle_ros.models.clues import LEVEL
-from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import NO_LEVEL_DB, Expectation, Readings
+from mccle_ros.models.sight import Sight, column
 
 # A run may be calmer or rougher than the training runs were, by these factors.
 ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35
@@ -97,7 +97,9 @@ class Calibrated(Bearing):
         def residuals(sight: Sight) -> Residuals:
             log_range, gradient, variance = sight.log_range()
             residual, gradient = measured_db + slope_db * log_range, gradient.times(-slope_db)
-            return Residuals(residual[:, None], weight, slope_db**2 * variance[:, None], gradient, (weight.new_ones(1),))
+            return Residuals(
+                residual[:, None], weight, slope_db**2 * variance[:, None], gradient, (weight.new_ones(1),)
+            )
 
         return [*super().formulas(readings, assumptions), Formula(Channel(LEVEL, rows, errors), residuals)]
 
@@ -141,11 +143,10 @@ class Calibrated(Bearing):
     def ring_step(self, snr_db: float | None) -> float | None:
         return RING_STEP if self.uses_level else None
 
-    def expect(self, range_m: np.ndarray, bearing: np.ndarray, layer: int) -> Expectation:
-        angles = super().expect(range_m, bearing, layer)
+    def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
+        angles = super().expect(range_m, bearing, spread_rad)
         level_db = -10 * self.path_loss_exponent.item() * np.log10(range_m) * self.uses_level
-        spread, level_std_db = self.log_spread.mean().exp().item(), self.log_level_spread.exp().item()
-        return Expectation(angles.aoa, angles.aoa_std * spread, level_db, level_std_db, angles.detection)
+        return angles._replace(level_db=level_db, level_std_db=self._fitted.level_spread_db)
 
     def description(self) -> dict[str, Any]:
         own = {

@@ -133,7 +133,11 @@ class Generic(Bearing):
             inverse, per_exponent = (square + sight.spread_m2).reciprocal_(), square.log10().mul_(-5).add_(10)
             of_null, slope = (above_m2 * inverse) ** 4, inverse * (-10 / math.log(10) * USUAL_EXPONENT)
             gradient = sight.outwards._replace(x=slope * sight.dx, y=slope * sight.dy)
-            residual, variance, of_offset = measured_db, (slope * sight.spread_m2) ** 2 * sight.nearness, weight.new_zeros(1)
+            residual, variance, of_offset = (
+                measured_db,
+                (slope * sight.spread_m2) ** 2 * sight.nearness,
+                weight.new_zeros(1),
+            )
             if self.front_to_back_db:
 
                 def pattern_db(dx: Tensor, dy: Tensor) -> Tensor:
@@ -141,7 +145,10 @@ class Generic(Bearing):
 
                 gain_db, along, own_var = sight.linearised(pattern_db)
                 per_rad = 2 * steepness * sight.angle(False).value * (gain_db > -self.front_to_back_db)
-                residual, gradient = residual - gain_db, gradient._replace(x=gradient.x + along.x, y=gradient.y + along.y)
+                residual, gradient = (
+                    residual - gain_db,
+                    gradient._replace(x=gradient.x + along.x, y=gradient.y + along.y),
+                )
                 of_offset = per_rad * torch.hypot(yaw_std, yaw_std.new_tensor(ANTENNA_OFFSET_RAD))
                 variance = variance + own_var + (per_rad * yaw_std) ** 2 / 4
             slopes = weight.new_ones(1), per_exponent, of_null, of_offset

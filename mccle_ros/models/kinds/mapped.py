@@ -181,14 +181,22 @@ class Mapped(AmongWalls):
         log_mean = scores.logsumexp(1, keepdim=True) - 2 * math.log(PROBES_ACROSS)
         caps = column([cap if cap < 1 else math.inf for cap in self.caps(readings, assumptions)], self.device)
         caps = caps.log() + scores.amax(1, keepdim=True)
-        return [(conditions.of_rows(slice(row, row + 1)).rays, log_mean[row], caps[row]) for row in range(len(readings))]
+        return [
+            (conditions.of_rows(slice(row, row + 1)).rays, log_mean[row], caps[row]) for row in range(len(readings))
+        ]
 
     def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
         """The position's error and a candidate's own ground only blur each ray, since each runs another way."""
         all_rays, *others = zip(*outlines, strict=True)
         rays = Rays._make(Legs._make(map(torch.cat, zip(*legs, strict=True))) for legs in zip(*all_rays, strict=True))
-        (log_mean, log_cap), own, arrays = map(torch.stack, others), self.readings_of(readings), Arrays(readings, None, self.device)
-        declared = [(math.hypot(one.yaw_std, USUAL_RAD * assumptions.infers_errors), one.position_std) for one in readings]
+        (log_mean, log_cap), own, arrays = (
+            map(torch.stack, others),
+            self.readings_of(readings),
+            Arrays(readings, None, self.device),
+        )
+        declared = [
+            (math.hypot(one.yaw_std, USUAL_RAD * assumptions.infers_errors), one.position_std) for one in readings
+        ]
         (blur_rad, position_std), power_var = column(np.transpose(declared), self.device), assumptions.power_std_db**2
 
         def explained(xy: Tensor, std_m: Tensor) -> Tensor:
@@ -202,10 +210,13 @@ class Mapped(AmongWalls):
             chunks = zip(*(part.split(max(PAIRS_PER_CHUNK // len(readings), 1)) for part in candidates), strict=True)
             weight, miss_rad, angle_var, *of_level = torch.cat([explained(*own) for own in chunks], 2).transpose(2, 3)
             still = Gradient(*[torch.zeros_like(weight[:, 0])] * 4)
-            level = Level(*of_level, weight.new_zeros(len(readings), 1, 1), still)  # type: ignore[call-arg]
+            level = Level(*of_level, still.x, still)  # type: ignore[call-arg]
             return [Residuals(miss_rad, weight, angle_var, still, (weight.new_ones(1),), level)], None
 
         return Comparison([self.channel(len(readings), assumptions)], at)
+
+    def in_sight(self, rx_xy: np.ndarray, tx_xy: np.ndarray) -> np.ndarray:
+        return self.plan.in_sight(rx_xy, tx_xy)
 
     def ring_step(self, snr_db: float | None) -> float | None:
         return 0.04

@@ -17,14 +17,14 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.clues import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE, Learned
-from mccle_ros.models.kinds.bearing import FREEDOM, OUTLIER_RATE
-from mccle_ros.models.residuals import Assumptions, Channel, Residuals
-from mccle_ros.models.sight import Arrays, Sight, column
-from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
 from mccle_ros.models.errors import POWER, STUDENT, ErrorTable, NoiseHypothesis
+from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
+from mccle_ros.models.kinds.bearing import FREEDOM, OUTLIER_RATE
 from mccle_ros.models.kinds.generic import ANTENNA_SHIFT_M, LEAST_RANGE_SPAN_M, Generic
 from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
+from mccle_ros.models.residuals import Assumptions, Channel, Residuals
 from mccle_ros.models.scorer import checked, receiver_names
+from mccle_ros.models.sight import Arrays, Sight, column
 from mccle_ros.notices import notify
 
 MAX_MAPS = 1000
@@ -124,7 +124,9 @@ class Surveyed(Generic):
         span = 2 * values.max(initial=LEAST_RANGE_SPAN_M / 2) if clue == RANGE else SPANS[clue] / values.shape[1]
         weight, factors = weights(errors, span, device), column([part.variance for part in errors.shape], device)
         tables = [torch.as_tensor(one.table, device=device) for one in maps]
-        offset, slope, usual_m = column(np.transpose([(m.offset, m.slope, m.station.usual_range_m) for m in maps]), device)
+        offset, slope, usual_m = column(
+            np.transpose([(m.offset, m.slope, m.station.usual_range_m) for m in maps]), device
+        )
         # A survey without heights has them in its maps. With them, its own stands in for one that is not given.
         given, surveyed = assumptions.tx_height, self.survey.tx_height
         posed = [replace(one, z=radio_map.station.z) for one, radio_map in zip(own, maps, strict=True)]
@@ -145,7 +147,11 @@ class Surveyed(Generic):
                     return offset + local - 5 * slope * torch.log10((range_m / usual_m) ** 2 + NEAR_SHARE**2)
                 if clue == RANGE:
                     return offset + local + range_m + slope * (range_m / usual_m - 1)
-                return offset + local + (arrays.azimuth(dx, dy, self.is_line) if clue == ANGLE else arrays.elevation(dx, dy))
+                return (
+                    offset
+                    + local
+                    + (arrays.azimuth(dx, dy, self.is_line) if clue == ANGLE else arrays.elevation(dx, dy))
+                )
 
             expected, gradient, variance = sight.linearised(predict, clue == ANGLE)
             residual = (heard - expected[:, None]).repeat_interleave(len(STUDENT), 1)

@@ -11,7 +11,7 @@ from mccle_ros.models.scenario_scorer import STEADY_LEVEL_DB, ScenarioScorer
 
 NEWS_M, NEWS_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
 PARKED_REPEATS = 16
-ABOVE_NOISE_DB, SILENCE_CAP = 2.5, 0.4
+SILENCE_CAP = 0.4
 
 
 class AmongWalls(ScenarioScorer):
@@ -36,5 +36,4 @@ class AmongWalls(ScenarioScorer):
 
         So noise rules out what should have been heard, but must not rank the well-hidden spots among themselves.
         """
-        noise_db = self.scenario.noise_peak_db + ABOVE_NOISE_DB
-        return [SILENCE_CAP if assumptions.infers_errors and self.level_of(own) <= noise_db else 1.0 for own in readings]
+        return [SILENCE_CAP if assumptions.infers_errors and self.is_noise(own) else 1.0 for own in readings]

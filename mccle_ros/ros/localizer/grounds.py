@@ -45,7 +45,7 @@ class Grounds:
 
     def restore(self, localizer: Localizer) -> None:
         """A grid or prior that came from the map stands until the map comes again. A self-placed grid stays."""
-        settings, prior = self._settings, localizer.setup.prior
+        settings, prior = self._settings, localizer.prior
         if self.place_themselves:
             if not settings.map.topic and not prior.is_uniform:
                 localizer.regrid(localizer.grid)

@@ -100,7 +100,7 @@ class Tracks:
             reading, posterior = track.latest.measurement if track.latest else None, localizer.posterior()
             track.case = track.case[0], posterior
             if track.silent_s:
-                posterior = localizer.posterior(localizer.tracker.fusion.now + track.silent_s)
+                posterior = localizer.posterior(localizer.latest_stamp + track.silent_s)
             else:
                 track.misplacement = misplacement(posterior, reading, track.placement is not None)
             stamped = header(reading.stamp if reading else now_s(self._node), self.settings.frame_id)

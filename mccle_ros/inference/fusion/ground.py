@@ -1,19 +1,18 @@
-"""Where the transmitter may be before any reading."""
+"""The prior, as the bank's filters look it up."""
 
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mccle_ros.grid import Grid
 
 
-class Prior:
+class Ground:
     """A weight for each cell, of which the largest is 1."""
 
-    def __init__(self, grid: Grid, weights: ArrayLike | None) -> None:
+    def __init__(self, grid: Grid, weights: np.ndarray | None) -> None:
         self.grid = grid
-        self.cell_weights = None if weights is None else _checked(weights, grid)  # None if they are all the same
+        self.cell_weights = weights  # None if they are all the same
 
     @property
     def is_uniform(self) -> bool:
@@ -22,6 +21,9 @@ class Prior:
     @property
     def weights(self) -> np.ndarray:
         return np.ones(self.grid.shape, np.float32) if self.cell_weights is None else self.cell_weights
+
+    def same_as(self, other: "Ground") -> bool:
+        return self.grid == other.grid and self.cell_weights is other.cell_weights
 
     def at(self, x_cells: np.ndarray, y_cells: np.ndarray) -> np.ndarray:
         """The weight at points that are given in cells from the grid's corner. Zero off the grid."""
@@ -57,7 +59,7 @@ class Prior:
         """How far filters reach beyond the ground that is allowed."""
         return self.grid.diagonal_m / 100
 
-    def opens(self, old: "Prior", xy: np.ndarray) -> np.ndarray:
+    def opens(self, old: "Ground", xy: np.ndarray) -> np.ndarray:
         """Whether the ground about each point was ruled out, and no longer is. A wall that moves a little is not."""
         half_m = np.full(len(xy), old.reach_m)
         return old.mean_near(xy, half_m) < 1e-3 * self.mean_near(xy, half_m)
@@ -66,20 +68,3 @@ class Prior:
     def _summed_area(self) -> np.ndarray:
         """[rows + 1, columns + 1]: the sum of the weights below and to the left of each corner."""
         return np.pad(self.weights.cumsum(0, dtype=float).cumsum(1), ((1, 0), (1, 0)))
-
-
-def _checked(weights: ArrayLike, grid: Grid) -> np.ndarray:
-    try:
-        values = np.asarray(weights, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError("prior must be an array of numbers") from None
-    if values.shape != grid.shape:
-        raise ValueError(f"prior must have the grid's shape {grid.shape} (rows, columns), not {values.shape}")
-    if not np.isfinite(values).all():
-        raise ValueError("prior must be finite")
-    if values.min() < 0:
-        raise ValueError("prior must not be negative")
-    if values.max() == 0:
-        raise ValueError("prior is zero everywhere: at least one cell must be possible")
-    # The lower bound keeps a tiny weight from rounding to "impossible".
-    return np.where(values > 0, np.maximum(values / values.max(), 1e-30), 0).astype(np.float32, order="C")

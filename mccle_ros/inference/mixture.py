@@ -1,0 +1,92 @@
+"""Where the transmitter may be, as a sum of Gaussians in the plane; and such knowledge as a factor of the prior."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mccle_ros.grid import Grid
+from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.quadtree import WINDOW, Score, Tree, candidates_of, plant, refined
+from mccle_ros.models.residuals import Candidates
+
+PAIRS_PER_CHUNK, LOST_MASS = 1 << 17, 1e-5
+ROOTS, TOLERANCE = 256, 0.003
+FACTOR_CELLS, FACTOR_ELSEWHERE = 200, 1e-5  # across a factor's own grid; and the probability beyond that
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """It leaves out the prior."""
+
+    weight: np.ndarray  # [n], summing to 1
+    xy: np.ndarray  # [n, 2], metres in the grid's frame; may lie outside the grid
+    covariance: np.ndarray  # [n, 2, 2], m²
+
+    @staticmethod
+    def of(tree: Tree, prior: Prior) -> "Mixture":
+        """A Gaussian for each square that the prior allows."""
+        is_leaf, (xy, std_m) = tree.log_prior > -math.inf, candidates_of(prior, tree.squares)
+        weight = (tree.log_likelihood + 2 * std_m.log())[is_leaf].softmax(0).cpu().numpy()
+        return Mixture(weight, xy[is_leaf].cpu().numpy(), std_m[is_leaf].cpu().numpy()[:, None, None] ** 2 * np.eye(2))
+
+    def heavy(self) -> "Mixture":
+        order = self.weight.argsort()
+        kept = order[self.weight[order].cumsum() > LOST_MASS]
+        return Mixture(self.weight[kept], self.xy[kept], self.covariance[kept])
+
+    def score(self, device: torch.device) -> Score:
+        """The log density, up to a constant."""
+        own = self.heavy()
+        parts = np.log(own.weight), *own.xy.T, *own.covariance.reshape(-1, 4).T[[0, 1, 3]]
+        log_weight, x, y, xx, xy, yy = torch.as_tensor(np.array(parts), device=device)
+
+        def score(position: Tensor, std_m: Tensor) -> Tensor:
+            dx, dy, blur = position[:, :1] - x, position[:, 1:] - y, std_m[:, None].double() ** 2
+            determinant = (xx * yy - xy * xy).clamp(min=0) + blur * (xx + yy + blur)
+            misfit = (dx * ((yy + blur) * dx - 2 * xy * dy) + (xx + blur) * dy * dy).abs_() / determinant
+            return (log_weight - (misfit + determinant.log()) / 2).logsumexp(1)
+
+        step = max(PAIRS_PER_CHUNK // len(x), 1)
+        return lambda candidates: torch.cat(list(map(score, *(part.split(step) for part in candidates))))
+
+    def tree(self, prior: Prior) -> Tree:
+        score = self.score(prior.device)
+        return refined(plant(prior, score, ROOTS), prior, score, TOLERANCE)
+
+
+class Factor:
+    """Evidence that no kept place holds: weights on a grid of their own, and one for all ground beyond it."""
+
+    def __init__(self, weights: Prior, elsewhere: float) -> None:
+        self.weights, self.elsewhere = weights, elsewhere
+
+    @staticmethod
+    def of(mixture: Mixture, prior: Prior, counted: Score, log_evidence: float) -> "Factor":
+        """What is left of `mixture` when the likelihood of the kept places is taken out, so that nothing counts twice.
+
+        `log_evidence` is that of the likelihood's sum over the prior's cells.
+        """
+        own, (left, right, bottom, top) = mixture.heavy(), prior.grid.extent
+        reach_m = 4 * np.sqrt(own.covariance.diagonal(0, 1, 2)) + 1e-3
+        low = np.clip((own.xy - reach_m).min(0), (left, bottom), np.array([right, top]) - prior.grid.resolution)
+        high = np.maximum(np.minimum((own.xy + reach_m).max(0), (right, top)), low + 1e-3)
+        grid = Grid(*low, *high, max((high - low).max() / FACTOR_CELLS, 1e-4))
+        xy = torch.as_tensor(grid.centres().reshape(-1, 2), device=prior.device)
+        cells = Candidates(xy, xy.new_full((len(xy),), WINDOW * grid.resolution, dtype=torch.float32))
+        log_density = mixture.score(prior.device)(cells).log_softmax(0) + 2 * math.log(
+            prior.grid.resolution / grid.resolution
+        )
+        chunks = map(Candidates, *(part.split(2048) for part in cells))
+        log_weight = log_density - (torch.cat(list(map(counted, chunks))) - log_evidence).clamp(min=math.log(1e-12))
+        weights = (log_weight - log_weight.max()).exp().view(grid.shape).cpu().numpy()
+        return Factor(Prior(grid, weights, prior.device), FACTOR_ELSEWHERE * math.exp(-float(log_weight.max())))
+
+    def __call__(self, candidates: Candidates) -> Tensor:
+        """The log of its mean over each candidate's square."""
+        own, half = self.weights, candidates.std_m[:, None] / (2 * WINDOW * self.weights.grid.resolution)
+        middle = (candidates.xy - own.origin) / own.grid.resolution
+        low, high = (torch.minimum(corner.clamp(min=0), own.size) for corner in (middle - half, middle + half))
+        return (own.within(low, high) / (2 * half[:, 0]) ** 2 + self.elsewhere).log()

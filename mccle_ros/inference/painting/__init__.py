@@ -1,1 +1,0 @@
-"""From a sum of Gaussians and a prior to the map and its summaries."""

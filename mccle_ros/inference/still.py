@@ -1,0 +1,114 @@
+"""A transmitter that stands still. Its kept places are the whole state, and each posterior is worked out from them."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from mccle_ros.grid import MAX_COORDINATE_M, Grid
+from mccle_ros.inference.chain import Chain, Scoring
+from mccle_ros.inference.cleaning import Cleaner
+from mccle_ros.inference.findings import Findings, findings_of
+from mccle_ros.inference.grid_filter import GridFilter, Search
+from mccle_ros.inference.mixture import Factor, Mixture
+from mccle_ros.inference.moves import Move, find_move
+from mccle_ros.inference.places import Kept, Places
+from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.quadtree import Tree, candidates_of, probes
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Budget
+
+SAMPLES = 16  # of the posterior, on which the errors are looked at
+MOST_MOVES = 3
+OUTSIDE_MASS = 0.995
+
+
+class Still:
+    def __init__(self, scoring: Scoring, prior: Prior, budget: Budget) -> None:
+        self.cleaner, self.places = Cleaner(), Places(budget)
+        self.factor: Factor | None = None
+        self.change(scoring, prior)
+
+    def change(self, scoring: Scoring, prior: Prior) -> None:
+        self._filter = GridFilter(scoring, prior, self.factor)
+        self._move: Move | None = None
+        self._looked_at = -1
+
+    def add(self, reading: Measurement) -> None:
+        self.places.add(self.cleaner.clean(reading))
+
+    def agree_with(self, mixture: Mixture) -> None:
+        """Makes this the posterior, apart from the prior. What the kept places lack of it becomes the `factor`."""
+        scoring, prior, kept = self._filter.scoring, self._filter.prior, self.places.kept()
+        even, (rows, columns) = Prior(prior.grid, None, prior.device), prior.grid.shape
+        if kept.places:
+            search = Search(scoring, kept.places, even)
+            log_evidence = float(search.tree.log_mass.logsumexp(0))
+            self.factor = Factor.of(
+                mixture, prior, lambda own: search.chain.run(own, {}).log_likelihood(), log_evidence
+            )
+        else:
+            self.factor = Factor.of(mixture, prior, lambda own: 0 * own.std_m, math.log(rows * columns))
+        self.change(scoring, prior)
+
+    def snapshot(self) -> "StillSnapshot":
+        scoring, prior, kept, count = self._filter.scoring, self._filter.prior, self.places.kept(), self.cleaner.count
+        # Looking for a move costs more than a posterior, so it is done ever more seldom, down to every 64th reading.
+        shift = min(max(count.bit_length() - 2, 3), 6)
+        if is_due := count >> shift << shift != self._looked_at:
+            self._looked_at, self._move = count >> shift << shift, _last_move(scoring, prior, kept)
+            if (factor := None if self._move else self.factor) is not self._filter.factor:
+                self._filter = GridFilter(scoring, prior, factor)
+        since = kept.between(self._move.first, math.inf) if self._move else kept
+        snapshot = StillSnapshot(scoring, prior, self._filter.tree(since), since, self.cleaner.pose_jumps)
+        if is_due or self._move:
+            snapshot.move = self._move
+        return snapshot
+
+
+class StillSnapshot:
+    def __init__(self, scoring: Scoring, prior: Prior, tree: Tree, kept: Kept, pose_jumps: int) -> None:
+        self.model, self.assumptions, self.prior, self.tree = scoring.model, scoring.assumptions, prior, tree
+        self.pose_jumps, self.is_moving, self._scoring, self._kept = pose_jumps, False, scoring, kept
+
+    @cached_property
+    def readings(self) -> list[Measurement]:
+        return [visit.reading for visit in self._kept.visits()]
+
+    @cached_property
+    def move(self) -> Move | None:
+        return _last_move(self._scoring, self.prior, self._kept)
+
+    @cached_property
+    def findings(self) -> Findings:
+        power_std_db = self.assumptions.power_std_db
+        if not self._kept.places:
+            return Findings((0.0, power_std_db))
+        samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
+        return findings_of(Chain(self._scoring, self._kept.places), samples, power_std_db)
+
+    def outside_xy(self) -> np.ndarray | None:
+        """The readings are scored on all ground, three times as wide: their best position, if the prior rules it out."""
+        grid, prior = self.prior.grid, self.prior
+        corners = np.clip(
+            [*(grid.origin - grid.size_m), *(grid.origin + 2 * grid.size_m)], -MAX_COORDINATE_M, MAX_COORDINATE_M
+        )
+        wide = Prior(replace(Grid(*corners, 1e6), resolution=min(3 * grid.resolution, 1e6)), None, prior.device)
+        tree = Search(self._scoring, self._kept.places, wide, is_rough=True).tree
+        (xy, std_m), mass = candidates_of(wide, tree.squares), tree.log_mass.softmax(0)
+        middle, half = (xy - prior.origin) / grid.resolution, (2 * std_m / grid.resolution)[:, None]
+        is_allowed = (
+            prior.within(*(torch.minimum(own.clamp(min=0), prior.size) for own in (middle - half, middle + half))) > 0
+        )
+        return xy[mass.argmax()].cpu().numpy() if (mass * is_allowed).sum() < 1 - OUTSIDE_MASS else None
+
+
+def _last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
+    last = None
+    for _ in range(MOST_MOVES):
+        if (move := find_move(scoring, prior, kept)) is None:
+            break
+        last, kept = move, kept.between(move.first, math.inf)
+    return last
