@@ -21,29 +21,32 @@ MAX_RECEIVERS = 1024
 
 
 @dataclass
-class _Track:
+class Track:
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=WINDOWS[0]))
     positions: deque[complex] = field(default_factory=lambda: deque(maxlen=WINDOWS[0]))
     bends_m: deque[complex] = field(default_factory=lambda: deque(maxlen=WINDOWS[0] - 2))
     held: complex | None = None
     held_jitter_m: float = 0.0
 
+    def add(self, stamp: float, position: complex) -> None:
+        if len(self.positions) >= 2:
+            self.bends_m.append(position - 2 * self.positions[-1] + self.positions[-2])
+        self.stamps.append(stamp)
+        self.positions.append(position)
+
 
 class Steadier:
     def __init__(self) -> None:
-        self._tracks: dict[object, _Track] = {}
+        self.tracks: dict[object, Track] = {}
 
     def steadied(self, receiver: object, stamp: float, x: float, y: float, std_m: float) -> tuple[float, ...] | None:
         """x, y and their error; or None, if the position stands as it was reported."""
-        if (track := self._tracks.get(receiver)) is None:
-            if len(self._tracks) >= MAX_RECEIVERS:
-                del self._tracks[next(iter(self._tracks))]
-            track = self._tracks[receiver] = _Track()
+        if (track := self.tracks.get(receiver)) is None:
+            if len(self.tracks) >= MAX_RECEIVERS:
+                del self.tracks[next(iter(self.tracks))]
+            track = self.tracks[receiver] = Track()
         positions, here = track.positions, complex(x, y)
-        if len(positions) >= 2:
-            track.bends_m.append(here - 2 * positions[-1] + positions[-2])
-        track.stamps.append(stamp)
-        positions.append(here)
+        track.add(stamp, here)
         if len(positions) < WINDOWS[-1] or not (jitter_m := _jitter_m(track, std_m)):
             return None
         jitter_m *= 1 + 2 / len(track.bends_m)  # a few bends may be small by luck
@@ -54,7 +57,7 @@ class Steadier:
         return None if track.held is None else (track.held.real, track.held.imag, max(std_m, track.held_jitter_m))
 
 
-def _jitter_m(track: _Track, declared_m: float) -> float:
+def _jitter_m(track: Track, declared_m: float) -> float:
     """Zero if there is none."""
     bends_m = track.bends_m
     if not bends_m[-1] or (jitter_m := statistics.median(map(abs, bends_m)) / MEDIAN_BEND) < LEAST_JITTER_M:

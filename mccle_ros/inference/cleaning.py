@@ -41,7 +41,7 @@ class Cleaned(NamedTuple):
 
 
 @dataclass
-class _Receiver:
+class Receiver:
     latest: tuple[Measurement, ...] = ()
     odometer: Odometer = Odometer()  # noqa: RUF009
     steady_readings: float = 0  # infinite once it has jittered
@@ -50,17 +50,20 @@ class _Receiver:
 class Cleaner:
     def __init__(self) -> None:
         self.count = self.pose_jumps = 0
-        self._steadier, self._receivers = Steadier(), dict[str, _Receiver]()
+        self.steadier, self.receivers = Steadier(), dict[str, Receiver]()
 
-    def resume(self, visit: Visit) -> None:
-        """Goes on from a reading that an earlier run has cleaned."""
-        self._receivers[visit.reading.receiver] = _Receiver((visit.reading,), visit.odometer, float("inf"))
+    def resume(self, reading: Measurement) -> Cleaned:
+        """Takes a reading that an earlier release has cleaned. The gaps between those that it kept are no jumps."""
+        own = self.receivers.pop(reading.receiver, None) or Receiver((reading,))
+        odometer = own.odometer.after(complex(reading.x - own.latest[-1].x, reading.y - own.latest[-1].y))
+        self.receivers[reading.receiver], self.count = Receiver((reading,), odometer, float("inf")), self.count + 1
+        return Cleaned(Visit(reading, self.count - 1, odometer), None, False)
 
     def clean(self, reading: Measurement) -> Cleaned:
-        own = self._receivers[reading.receiver] = self._receivers.pop(reading.receiver, None) or _Receiver()
-        if len(self._receivers) > MAX_RECEIVERS:
-            del self._receivers[next(iter(self._receivers))]
-        steadied = self._steadier.steadied(reading.receiver, reading.stamp, reading.x, reading.y, reading.position_std)
+        own = self.receivers[reading.receiver] = self.receivers.pop(reading.receiver, None) or Receiver()
+        if len(self.receivers) > MAX_RECEIVERS:
+            del self.receivers[next(iter(self.receivers))]
+        steadied = self.steadier.steadied(reading.receiver, reading.stamp, reading.x, reading.y, reading.position_std)
         begins_to_jitter = bool(steadied) and own.steady_readings <= 2 * JUMP_WINDOW
         own.steady_readings += float("inf") if steadied else 1
         if steadied:

@@ -62,6 +62,10 @@ class Localizer:
         """The time that the posterior describes."""
         return self.estimator.now if isinstance(self.estimator, Moving) else self._stamp
 
+    @latest_stamp.setter
+    def latest_stamp(self, stamp: float) -> None:
+        self._stamp = stamp
+
     @property
     def options(self) -> FusionOptions:
         return self._options
@@ -82,7 +86,7 @@ class Localizer:
         if isinstance(self.estimator, Moving) and snapshot:
             self.estimator.start_from(Mixture.of(snapshot.tree, self.prior).heavy(), *snapshot.findings.power, stamp)
         elif isinstance(self.estimator, Still) and isinstance(old, Moving) and (mixture := old.mixture()):
-            self.estimator.agree_with(mixture)
+            self.estimator.agree_with(mixture, old.power_db)
 
     def reset(self) -> None:
         """Forget all readings."""
@@ -90,6 +94,7 @@ class Localizer:
         self.estimator = self._new_estimator()
         self.alone: Measurement | None = None  # the reading that is shown without fusion
         self._posterior: Posterior | None = None
+        self._last: Posterior | None = None
 
     def regrid(self, grid: Grid, prior: ArrayLike | None = None) -> None:
         """Go on with another grid or prior. The kept places are scored again on it."""
@@ -135,7 +140,7 @@ class Localizer:
                 estimator = Still(declared, self.prior, self.model.budget)
                 estimator.add(self.alone)
             snapshot = estimator.snapshot() if isinstance(estimator, Still) else estimator.snapshot(self.prior)
-            self._posterior = Posterior(snapshot, self.readings)
+            self._posterior = self._last = Posterior(snapshot, self.readings, self._last)
         return self._posterior
 
     def warm_up(self) -> None:
@@ -159,6 +164,7 @@ class Localizer:
         if options.tx_speed and isinstance(self.model, Scorer):
             return Moving(setup_of(self.model, self.prior, options, self.backend))
         budget = budget._replace(
+            afresh=self._scoring.afresh,
             places=options.max_places or budget.places,
             place_radius_m=max(options.place_radius, budget.place_radius_m),
             place_angle_rad=max(options.place_angle, budget.place_angle_rad),

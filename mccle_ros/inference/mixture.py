@@ -60,8 +60,19 @@ class Mixture:
 class Factor:
     """Evidence that no kept place holds: weights on a grid of their own, and one for all ground beyond it."""
 
-    def __init__(self, weights: Prior, elsewhere: float) -> None:
-        self.weights, self.elsewhere = weights, elsewhere
+    def __init__(self, weights: Prior, elsewhere: float, power: tuple[float, ...] = ()) -> None:
+        """`power` is the mean and the deviation in dB that were known, and then those that the kept places gave."""
+        if elsewhere <= 0 or len(power) not in (0, 4) or 0 in power[1::2]:
+            raise ValueError("a factor is damaged")
+        self.weights, self.elsewhere, self.power = weights, elsewhere, power
+
+    def power_given(self, mean_db: float, std_db: float) -> tuple[float, float]:
+        """From what the kept places say of it now. Gaussians divide and multiply as the maps do."""
+        if not self.power:
+            return mean_db, std_db
+        known_db, known_std_db, counted_db, counted_std_db = self.power
+        weights = np.array([known_std_db**-2, -(counted_std_db**-2), min(std_db + 1e-12, counted_std_db) ** -2])
+        return float(weights @ (known_db, counted_db, mean_db) / weights.sum()), float(weights.sum() ** -0.5)
 
     @staticmethod
     def of(mixture: Mixture, prior: Prior, counted: Score, log_evidence: float) -> "Factor":

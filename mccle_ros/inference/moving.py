@@ -42,6 +42,10 @@ class Moving:
     def now(self) -> float:
         return self.tracker.fusion.now
 
+    @property
+    def power_db(self) -> tuple[float, float]:
+        return findings.power_db(self.tracker.fusion)
+
     def add(self, reading: Measurement) -> None:
         if steadied := self._steadier.steadied(
             reading.receiver, reading.stamp, reading.x, reading.y, reading.position_std

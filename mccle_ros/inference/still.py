@@ -39,19 +39,22 @@ class Still:
     def add(self, reading: Measurement) -> None:
         self.places.add(self.cleaner.clean(reading))
 
-    def agree_with(self, mixture: Mixture) -> None:
+    def use(self, factor: Factor) -> None:
+        self.factor = factor
+        self.change(self._filter.scoring, self._filter.prior)
+
+    def agree_with(self, mixture: Mixture, power: tuple[float, float]) -> None:
         """Makes this the posterior, apart from the prior. What the kept places lack of it becomes the `factor`."""
-        scoring, prior, kept = self._filter.scoring, self._filter.prior, self.places.kept()
-        even, (rows, columns) = Prior(prior.grid, None, prior.device), prior.grid.shape
-        if kept.places:
-            search = Search(scoring, kept.places, even)
+        scoring, prior, places = self._filter.scoring, self._filter.prior, self.places.kept().places
+        if places:
+            search = Search(scoring, places, Prior(prior.grid, None, prior.device))
             log_evidence = float(search.tree.log_mass.logsumexp(0))
-            self.factor = Factor.of(
-                mixture, prior, lambda own: search.chain.run(own, {}).log_likelihood(), log_evidence
-            )
+            factor = Factor.of(mixture, prior, lambda own: search.chain.run(own, {}).log_likelihood(), log_evidence)
         else:
-            self.factor = Factor.of(mixture, prior, lambda own: 0 * own.std_m, math.log(rows * columns))
-        self.change(scoring, prior)
+            factor = Factor.of(mixture, prior, lambda own: 0 * own.std_m, math.log(math.prod(prior.grid.shape)))
+        self.use(factor)
+        if power[1] and (counted := self.snapshot().findings.power)[1]:
+            factor.power = *power, *counted
 
     def snapshot(self) -> "StillSnapshot":
         scoring, prior, kept, count = self._filter.scoring, self._filter.prior, self.places.kept(), self.cleaner.count
@@ -63,12 +66,15 @@ class Still:
                 self._filter = GridFilter(scoring, prior, factor)
         since = kept.between(self._move.first, math.inf) if self._move else kept
         snapshot = StillSnapshot(scoring, prior, self._filter.tree(since), since, self.cleaner.pose_jumps)
+        snapshot.factor = None if self._move else self.factor
         if is_due or self._move:
             snapshot.move = self._move
         return snapshot
 
 
 class StillSnapshot:
+    factor: Factor | None = None
+
     def __init__(self, scoring: Scoring, prior: Prior, tree: Tree, kept: Kept, pose_jumps: int) -> None:
         self.model, self.assumptions, self.prior, self.tree = scoring.model, scoring.assumptions, prior, tree
         self.pose_jumps, self.is_moving, self._scoring, self._kept = pose_jumps, False, scoring, kept
@@ -83,11 +89,11 @@ class StillSnapshot:
 
     @cached_property
     def findings(self) -> Findings:
-        power_std_db = self.assumptions.power_std_db
-        if not self._kept.places:
-            return Findings((0.0, power_std_db))
-        samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
-        return findings_of(Chain(self._scoring, self._kept.places), samples, power_std_db)
+        found = Findings((0.0, power_std_db := self.assumptions.power_std_db))
+        if self._kept.places:
+            samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
+            found = findings_of(Chain(self._scoring, self._kept.places), samples, power_std_db)
+        return replace(found, power=self.factor.power_given(*found.power)) if self.factor else found
 
     def outside_xy(self) -> np.ndarray | None:
         """The readings are scored on all ground, three times as wide: their best position, if the prior rules it out."""

@@ -19,8 +19,8 @@ def test_two_receivers_on_other_hosts_feed_one_map_despite_loss_and_a_cut(model,
         for _ in range(600):
             if state.exists():
                 localizer = load_state(state, lambda: Localizer(model, Grid()), "map")[""]
-                places = localizer.tracker.fusion.places.all()
-                heard = Counter(place.first.receiver for place in places if place.first.stamp > since)
+                places = localizer.estimator.places.kept().places
+                heard = Counter(place.pose.receiver for place in places if place.pose.stamp > since)
                 if all(heard[name] >= 8 for name in receivers):
                     return localizer, heard
             time.sleep(0.2)

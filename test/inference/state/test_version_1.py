@@ -6,6 +6,7 @@ small, the two with a folded past were folded at a coarser tolerance than usual.
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -91,5 +92,5 @@ def test_damage_is_refused(name):
 def test_a_migrated_map_goes_on_hearing_the_places_that_it_knew():
     localizer = restored("bearing-folded")
     before, last = localizer.posterior(), read("bearing-folded", *contents("bearing-folded"))[1].readings[-1]
-    localizer.update(last)
+    localizer.update(replace(last, aoa=last.aoa + 0.05))
     assert localizer.posterior().receivers and not np.array_equal(localizer.posterior().probability, before.probability)
