@@ -10,7 +10,7 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.jumps import JUMP_WINDOW, find_jump
 from mccle_ros.inference.filters import motion, upkeep
 from mccle_ros.inference.filters.bank import UNDECIDED, XY, Bank, X, Y, guess_row, normalised
-from mccle_ros.inference.filters.clue_guesses import WILD_LEVELS, clue_guesses
+from mccle_ros.inference.filters.clue_guesses import WILD_LEVELS
 from mccle_ros.inference.filters.resting import MAX_RESTING, switch
 from mccle_ros.inference.filters.seeds import seed
 from mccle_ros.inference.filters.terms import Setting
@@ -75,38 +75,27 @@ class Fusion:
         self._notice_jump(reading)
         trail, place = self.trails.get(reading.receiver), self.places.find(reading)
         self.places.keep(place := place._replace(readings=place.readings + 1))
-        is_spare = news.is_spare(self.setup, place)
-        if is_spare and not news.is_due(place, reading):
-            return None
         if not (weight := self._news(reading, trail, place)):
             return None
-        is_repeat = trail is not None and not trail.has_left and same_place(trail.place, reading, self.setup.options)
+        is_repeat = trail is not None and same_place(trail.place, reading, self.setup.options)
         onward, step = follow(trail, reading, is_repeat)
-        # The state no longer holds the errors of a place that was left. So a return is judged, and not counted again.
-        is_return = not is_repeat and trail is not None and news.shares_errors(self.setup, reading)
-        is_return = is_return and (place.has_told or self._is_old_ground(reading))
         bank, log_support, entry = self._updated(onward, step, weight)
-        self.history, counts = self.history.adding(entry), not is_spare and not is_return
-        has_told = place.has_told or (counts and entry.is_ray and not entry.is_misfit)
-        self.places.keep(place._replace(has_told=has_told, judged_at=reading.stamp))
-        if counts:
-            if entry.is_ray or self._ages_in_silence():
-                self.age += AGEING[clues_of(self.setup, reading)[0]]
-            self._tidy(bank, log_support)
-            _remember(self.trails, reading.receiver, onward)
-        elif trail is not None and is_return:
-            self.trails[reading.receiver] = trail._replace(has_left=True)
+        self.history = self.history.adding(entry)
+        if entry.is_ray or self._ages_in_silence():
+            self.age += AGEING[clues_of(self.setup, reading)[0]]
+        self._tidy(bank, log_support)
+        _remember(self.trails, reading.receiver, onward)
         return entry
 
     def wait_until(self, stamp: float) -> None:
         """The transmitter moves on. If it may have gone anywhere, nothing is known of it any more."""
         speed, elapsed_s = self.setup.options.tx_speed, stamp - self.now
-        if self.bank is not None and speed and elapsed_s > 0:
+        if self.bank is not None and elapsed_s > 0:
             if speed * elapsed_s > LOST_SHARE * self.setup.prior.grid.diagonal_m:
                 self.bank, self.trails, self.age = None, {}, 0.0
             else:
                 self.bank = motion.move(self.bank, speed, elapsed_s)
-        self.now = max(self.now, stamp) if speed else stamp
+        self.now = max(self.now, stamp)
 
     def _ages_in_silence(self) -> bool:
         """Among walls it rules out much. But on a whole building's hidden floor, a small bank would leave holes."""
@@ -127,15 +116,6 @@ class Fusion:
         if not self.setup.model.among_walls or trail is None or self.bank is None:
             return 1.0
         return news.among_walls(self.setup, reading, trail.latest, place, self._range_m(reading))
-
-    def _is_old_ground(self, reading: Measurement) -> bool:
-        if (clue := clues_of(self.setup, reading)[0]) == ANGLE or self.bank is None:
-            return False
-        sizes = clue_guesses(clue, self.setup.guesses.inferred)[1]
-        lasting_m = self.mass() @ (sizes.wander_m * sizes.wander / (sizes.wander + sizes.noise))[self.bank.guess[clue]]
-        radius_m = min(news.OLD_GROUND_SHARE * lasting_m, news.OLD_GROUND_RANGE_SHARE * self._range_m(reading))
-        earlier = [entry.reading for entry in self.history.entries() if entry.reading.receiver == reading.receiver]
-        return news.is_old_ground(self.setup, reading, earlier, radius_m)
 
     def _range_m(self, reading: Measurement) -> float:
         """The transmitter's, as a root mean square."""
@@ -177,7 +157,7 @@ class Fusion:
         if part.clue == ANGLE:
             return setting
         options, trail = self.setup.options, self.trails.get(reading.receiver)
-        if options.tx_speed and trail is not None:  # what lies between the two changes, whichever of them moves
+        if trail is not None:  # what lies between the two changes, whichever of them moves
             way_m = setting.way_m + options.tx_speed * abs(reading.stamp - trail.latest.stamp) / 2
             setting = setting._replace(
                 is_new_place=True, way_m=way_m, pose_m=setting.pose_m if setting.way_m else math.inf
@@ -201,7 +181,7 @@ class Fusion:
             noise_m2 = min(noise_m2, math.hypot(reading.x - poses[-2].x, reading.y - poses[-2].y) ** 2 / 4)
         # If a reading is late, the distance that the transmitter may have moved since adds to its position error.
         late_m = options.tx_speed * (self.now - reading.stamp)
-        earlier = [entry.reading for entry in self.history.some(BEND_READINGS, bool(options.tx_speed))]
+        earlier = [entry.reading for entry in self.history.some(BEND_READINGS)]
         return Setting(
             ANGLE,
             NO_TERRAIN,
@@ -256,7 +236,7 @@ class Fusion:
         """The first rays leave most open, of the position and of the guesses."""
         model = self.setup.model
         # Few modes last where the rays are sharp and direct, or where motion keeps blurring them into one.
-        needs_fewer = model.spreads_rad is None or (self.setup.options.tx_speed and len(model.clues) == 1)
+        needs_fewer = model.spreads_rad is None or len(model.clues) == 1
         most, fewest = FEWER_FILTERS if needs_fewer and not model.among_walls else FILTERS
         return fewest + round((most - fewest) / (1 + (self.age / SHRINK_READINGS) ** 2))
 

@@ -46,8 +46,7 @@ class History:
         kept: Iterable[Entry] = {entry.number: entry for entry in self.sample + self.recent}.values()
         return sorted((entry for entry in kept if entry.number >= since), key=lambda entry: entry.number)
 
-    def some(self, count: int, recent: bool) -> Sequence[Entry]:
-        """At most `count`, spread over all readings or over the recent ones."""
-        entries = self.recent if recent else self.sample
-        step = max(-(-len(entries) // count), 1)
-        return entries[step // 2 :: step]
+    def some(self, count: int) -> Sequence[Entry]:
+        """At most `count`, spread over the recent ones."""
+        step = max(-(-len(self.recent) // count), 1)
+        return self.recent[step // 2 :: step]

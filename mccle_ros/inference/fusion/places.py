@@ -1,4 +1,4 @@
-"""A place is one receiver at one pose. Its readings share their errors, also when the receiver comes back to it."""
+"""A place is one receiver at one pose. Its readings share their errors."""
 
 import math
 from typing import NamedTuple
@@ -15,8 +15,6 @@ _AROUND = sorted(((i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)), key=lambda st
 class Place(NamedTuple):
     first: Measurement
     readings: int = 0
-    has_told: bool = False  # a reading from here was a ray that fitted
-    judged_at: float = 0.0  # the stamp of the last that was looked at
 
 
 def same_place(first: Measurement, reading: Measurement, options: FusionOptions) -> bool:

@@ -13,7 +13,7 @@ from mccle_ros.inference.fusion.history import RECENT, Entry
 from mccle_ros.inference.fusion.setup import Setup
 
 TOLERATED_SHARE, ALARM = 0.3, 2.0  # of misfits among the rays; and how many more than that start a trial
-ODDS = {False: 9.0, True: 5.0}  # nats by which the fresh filters must win, by whether the transmitter may move
+ODDS = 5.0  # nats by which the fresh filters must win
 LEAST_NEW_MASS = 1e-3
 
 
@@ -42,7 +42,7 @@ def challenge(fusion: Fusion, doubt: Doubt) -> Fusion | None:
     entries = fusion.history.recent[-doubt.readings :]
     fresh = _replayed(fusion.setup, entries)
     gain = sum(entry.log_likelihood for entry in fresh.history.recent) - sum(entry.log_likelihood for entry in entries)
-    return fresh if gain > ODDS[bool(fusion.setup.options.tx_speed)] else None
+    return fresh if gain > ODDS else None
 
 
 def with_setup(fusion: Fusion, setup: Setup) -> Fusion:

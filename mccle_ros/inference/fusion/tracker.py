@@ -1,6 +1,5 @@
 """Fusion under supervision: wrong stamps are taken back, and filters that have lost the transmitter are replaced."""
 
-import copy
 import math
 from dataclasses import replace
 
@@ -15,15 +14,9 @@ from mccle_ros.timing.stamps import is_leap, leap_was_false
 class Tracker:
     def __init__(self, setup: Setup) -> None:
         self.fusion, self.doubt = Fusion(setup), replays.Doubt()
-        self.restarted = False  # the history begins where the readings left an earlier estimate
         self._stale_readings = 0
         # If the last reading's stamp leapt ahead: that reading, and all before it, in case the stamp was wrong.
         self._before_leap: tuple[Measurement, Fusion] | None = None
-
-    def copy(self) -> "Tracker":
-        other = copy.copy(self)
-        other.fusion = self.fusion.copy()
-        return other
 
     def change(self, setup: Setup) -> None:
         history = self.fusion.history
@@ -32,8 +25,7 @@ class Tracker:
             self.doubt = replays.Doubt()
 
     def add(self, reading: Measurement) -> None:
-        if speed := self.fusion.setup.options.tx_speed:
-            self._check_clock(reading, speed)
+        self._check_clock(reading, self.fusion.setup.options.tx_speed)
         self._fuse(reading)
 
     def _fuse(self, reading: Measurement) -> None:
@@ -43,7 +35,7 @@ class Tracker:
         if self.doubt.is_due:
             fresh, self.doubt = replays.challenge(self.fusion, self.doubt), self.doubt.put_off()
             if fresh is not None:
-                self.fusion, self.doubt, self.restarted = fresh, replays.Doubt(), True
+                self.fusion, self.doubt = fresh, replays.Doubt()
 
     def _check_clock(self, reading: Measurement, speed: float) -> None:
         if self._before_leap is not None:

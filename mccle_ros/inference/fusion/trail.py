@@ -31,7 +31,6 @@ class Trail(NamedTuple):
     odometer: Odometer
     reach_m: float  # the farthest that the receiver has been from the anchor
     lowest_z: float
-    has_left: bool = False  # it has since been heard elsewhere, in readings that did not count
 
 
 def follow(trail: Trail | None, reading: Measurement, same_place: bool) -> tuple[Trail, Step]:

@@ -22,7 +22,6 @@ T_CHANCES, T_FACTORS = np.array([0.53, 0.39, 0.08]), np.array([0.68, 1.9, 9.0])
 T_SHAPE = tuple((chance, 0.0, factor) for chance, factor in zip(T_CHANCES, T_FACTORS, strict=True))
 LEVEL_SHAPE = (0.84, 0.1, 0.8), (0.13, -0.8, 2.5), (0.03, -3.0, 9.0)  # a fade is deep, and a peak is not
 RANGE_SHAPE = (0.67, 0.0, 1.0), (0.2, 0.8, 4.0), (0.08, 5.0, 16.0), (0.05, 16.0, 150.0)  # a wall only ever adds
-SCATTER_SHARE = 0.3  # of the repeats' variance, that is left in their mean: an unsteady place is an unreliable one
 
 # Of bearings and log ranges [points, n]: the background; or, for the filters [n] that are marked, the whole likelihood.
 Reader = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -61,7 +60,7 @@ class Likelihood:
     log_range_std: float = 0.0
 
 
-def of_formula(model: Scorer, receiver: str, snr_db: float, peaks: np.ndarray, scatter_rad: float) -> Likelihood:
+def of_formula(model: Scorer, receiver: str, snr_db: float, peaks: np.ndarray) -> Likelihood:
     """The rays have no width of their own: the filters hold all of the error."""
     log_mass, (log_range, log_range_std) = math.log(math.tau / len(peaks)), model.log_range(snr_db, receiver)
     if log_range_std:
@@ -70,16 +69,15 @@ def of_formula(model: Scorer, receiver: str, snr_db: float, peaks: np.ndarray, s
     else:
         log_mass += math.log(math.tau * ANY_RANGE_VAR) / 2
         levels = [(1.0, ANY_RANGE_VAR)]
-    own_var = SCATTER_SHARE * scatter_rad**2
     rows = np.array(
         [
-            (log_mass + math.log(chance * share), peak, log_range, own_var, 0.0, variance, factor - 1)
+            (log_mass + math.log(chance * share), peak, log_range, 0.0, 0.0, variance, factor - 1)
             for peak in peaks
             for chance, factor in zip(T_CHANCES, T_FACTORS, strict=True)
             for share, variance in levels
         ]
     )
-    rays = np.array([(log_mass, peak, log_range, own_var, 0.0, levels[0][1]) for peak in peaks])
+    rays = np.array([(log_mass, peak, log_range, 0.0, 0.0, levels[0][1]) for peak in peaks])
     return Likelihood(
         Gaussians.of(rows),
         Gaussians.of(rays),

@@ -29,7 +29,7 @@ def likelihood_of(model: Scorer, reading: Measurement, radius_m: float, weight: 
     snr_db = model.level_of(reading)
     peaks, widths = (row[0] for row in model.lobes(np.array([reading.aoa]), np.array([snr_db]), reading.receiver))
     if model.spreads_rad is not None:
-        return of_formula(model, reading.receiver, snr_db, peaks, getattr(reading, "scatter_rad", 0.0))
+        return of_formula(model, reading.receiver, snr_db, peaks)
     # Where the background is not read from the table, only its mean is needed.
     is_unread = model.knows_walls or (not model.among_walls and widths.max() < SHARP_RAD)
     fan = Fan(peaks, widths / math.sqrt(weight), ALL_ROUND[:: 5 if is_unread else 1])

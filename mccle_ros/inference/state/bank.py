@@ -23,7 +23,6 @@ def describe(tracker: Tracker) -> tuple[Header, Arrays]:
     fusion, history, bank = tracker.fusion, tracker.fusion.history, tracker.fusion.bank
     header: Header = {
         "doubt": tracker.doubt,
-        "restarted": tracker.restarted,
         "guesses": _guesses_key(fusion),
         "counts": [fusion.age, fusion.now, fusion.pose_jumps, fusion.last_jump, history.stride, history.count],
         "trails": [[*map(row_of, trail[:3]), *trail[3:]] for trail in fusion.trails.values()],
@@ -42,7 +41,7 @@ def describe(tracker: Tracker) -> tuple[Header, Arrays]:
 
 def restore(tracker: Tracker, saved: Header, arrays: Arrays) -> None:
     fusion = tracker.fusion
-    tracker.doubt, tracker.restarted = Doubt(*saved["doubt"]), saved["restarted"]
+    tracker.doubt = Doubt(*saved["doubt"])
     fusion.age, fusion.now = map(float, saved["counts"][:2])
     fusion.pose_jumps, fusion.last_jump, stride, count = map(counted, saved["counts"][2:])
     fusion.poses = {poses[0].receiver: poses for poses in (tuple(map(reading_of, own)) for own in saved["poses"])}
