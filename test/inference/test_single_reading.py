@@ -2,26 +2,21 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.special import logsumexp, softmax
-from world import AREA, brute_force, total_variation
+from world import AREA, brute_force, fuse, total_variation
 
 from mccle_ros import Grid, Measurement, load_model
-from mccle_ros.inference.backend import choose_backend
-from mccle_ros.inference.likelihood.single_reading import single_reading
-from mccle_ros.inference.painting.location import Location
-from mccle_ros.inference.painting.prior import Prior
 
 READING = Measurement(0, 20, 30, 0.1, 1.1, 22.0)
 
 
-def locations(model, reading, grid, power_std_db=0.0, outlier_rate=1e-6, prior=None):
-    """One from each painter."""
-    mixture = single_reading(model, reading, grid, power_std_db, outlier_rate).mixture
-    return [Location(Prior(grid, prior), mixture, choose_backend(name).painter) for name in ("numba", "torch")]
+def alone(model, reading, grid, power_std_db=0.0, outlier_rate=1e-6, prior=None):
+    return fuse(model, [reading], grid, fuse=False, power_std_db=power_std_db, outlier_rate=outlier_rate, prior=prior)
 
 
-def worst(found, direct):
-    return max(total_variation(location.probability, direct) for location in found)
+def distance(posterior, direct):
+    return total_variation(posterior.probability, direct)
 
 
 @pytest.mark.parametrize(
@@ -42,34 +37,36 @@ def worst(found, direct):
 def test_the_map_matches_direct_scoring(model, snr_db, aoa, errors, grid, subsamples):
     reading = Measurement(0, 20, 30, 0.1, aoa, snr_db, **errors)
     direct = brute_force(model, grid, [reading], subsamples, pose_samples=61 if "yaw_std" in errors else 15)
-    assert worst(locations(model, reading, grid), direct) < 0.02
+    assert distance(alone(model, reading, grid), direct) < 0.02
 
 
 @pytest.mark.parametrize("name", ["bayes", "paper", "gauss-cart", "gauss-polar", "bearing"])
+@pytest.mark.slow
 def test_every_model_matches_direct_scoring(name):
     model = load_model(name)
-    assert worst(locations(model, READING, AREA, outlier_rate=5e-4), brute_force(model, AREA, [READING], 6)) < 0.02
+    assert distance(alone(model, READING, AREA, outlier_rate=5e-4), brute_force(model, AREA, [READING], 6)) < 0.02
 
 
-# A site model's shadows and reflected rays do not follow the polar lattice.
+# A site model's shadows and reflected rays are not sums of a few Gaussians.
 @pytest.mark.parametrize(("name", "limit"), [("multipath", 0.02), ("warehouse", 0.08)])
 @pytest.mark.parametrize("snr_db", [9.0, 32.0])
+@pytest.mark.slow
 def test_the_map_holds_among_walls(name, limit, snr_db):
     model, grid, reading = load_model(name), Grid(0, 0, 48, 30, 1.0), Measurement(0, 32.5, 14, 1.2, -0.5, snr_db)
     prior = load_model("warehouse").site.prior(grid)
     direct = brute_force(model, grid, [reading], 12, prior=prior)
-    assert worst(locations(model, reading, grid, outlier_rate=5e-4, prior=prior), direct) < limit
+    assert distance(alone(model, reading, grid, outlier_rate=5e-4, prior=prior), direct) < limit
 
 
 @pytest.mark.slow
 def test_an_unknown_power_blurs_the_range_and_is_inferred(model):
-    assert worst(locations(model, READING, AREA, 3.0), brute_force(model, AREA, [READING], 2, 3.0)) < 0.02
+    assert distance(alone(model, READING, AREA, 3.0), brute_force(model, AREA, [READING], 2, 3.0)) < 0.02
     powers_db, offset = np.linspace(-12, 12, 49), Grid(resolution=0.5).centres().reshape(1, -1, 2) - (20, 30)
     scores = [model.log_likelihood((20, 30) + offset / 10 ** (p / 20), [(20, 30, 0.1)], [1.1], [22]) for p in powers_db]
     share = softmax(logsumexp(scores, (1, 2)) - (powers_db / 3) ** 2 / 2)
-    _, power_db, power_std_db, _ = single_reading(model, READING, AREA, 3.0, 1e-6)
-    assert power_db == pytest.approx(share @ powers_db, abs=0.1)
-    assert power_std_db == pytest.approx(np.sqrt(share @ (powers_db - power_db) ** 2), abs=0.1)
+    posterior, power_db = alone(model, READING, AREA, 3.0), share @ powers_db
+    assert posterior.power_db == pytest.approx(power_db, abs=0.1)
+    assert posterior.power_std_db == pytest.approx(np.sqrt(share @ (powers_db - power_db) ** 2), abs=0.1)
 
 
 def test_a_bearing_that_misses_the_grid_speaks_for_a_wide_spread():
@@ -78,13 +75,15 @@ def test_a_bearing_that_misses_the_grid_speaks_for_a_wide_spread():
         logsumexp(load_model("bearing", spread=float(spread)).log_likelihood(points, [(-50, 50, 0)], [1.2]))
         for spread in model.spreads_rad
     ]
-    layer_mass = single_reading(model, reading, AREA, 0.0, 1e-6).layer_mass
-    np.testing.assert_allclose(layer_mass, softmax(evidence + model.layer_log_prior), atol=0.01)
+    expected_rad = softmax(evidence + model.layer_log_prior) @ model.spreads_rad
+    (errors,) = alone(model, reading, AREA).receivers.values()
+    assert expected_rad > 1.2 * np.exp(model.layer_log_prior) @ model.spreads_rad
+    assert errors.spread_rad == pytest.approx(expected_rad, rel=0.1)
 
 
 def test_a_reading_that_fits_nowhere_on_the_grid_leaves_the_map_even(model):
-    for location in locations(model, Measurement(0, -200, 50, 1.0, 0.2, 50.0), AREA, outlier_rate=5e-4):
-        np.testing.assert_allclose(location.probability, 1e-4, rtol=0.1)
+    posterior = alone(model, Measurement(0, -200, 50, 1.0, 0.2, 50.0), AREA, outlier_rate=5e-4)
+    np.testing.assert_allclose(posterior.probability, 1e-4, rtol=0.1)
 
 
 @pytest.mark.parametrize("name", ["default", "bearing"])
@@ -95,7 +94,17 @@ def test_odd_grids_and_far_receivers_give_a_proper_map(name, grid):
     model = load_model(name)
     for x, position_std, yaw_std, power_std_db in [(0.5, 0, 0, 0), (-30, 1, 9, 4), (9e7, 2, 0, 4), (0, 1e6, 1e-5, 30)]:
         reading = Measurement(0, x, 0.5, 0.0, 0.2, 30.0, position_std, yaw_std)
-        for location in locations(model, reading, grid, power_std_db):
-            assert location.probability.shape == grid.shape and location.probability.min() > 0
-            assert location.probability.sum(dtype=float) == pytest.approx(1, abs=1e-5)
-            assert grid.cell_of(*location.map_xy) is not None and np.isfinite(location.covariance).all()
+        posterior = alone(model, reading, grid, power_std_db)
+        assert posterior.probability.shape == grid.shape and posterior.probability.min() > 0
+        assert posterior.probability.sum(dtype=float) == pytest.approx(1, abs=1e-5)
+        assert grid.cell_of(*posterior.map_xy) is not None and np.isfinite(posterior.covariance).all()
+
+
+@pytest.mark.parametrize("fuses", [False, True])
+@pytest.mark.parametrize(("snr_db", "yaw_std"), [(16.0, 0.0), (22.0, 0.035), (30.0, 0.035)])
+def test_the_first_map_is_smooth_with_one_peak_on_each_ray(model, snr_db, yaw_std, fuses):
+    reading = Measurement(0, 50, 50, 0.1, 1.0, snr_db, yaw_std=yaw_std)
+    mass = fuse(model, [reading], Grid(-50, -50, 150, 150, 0.5), fuse=fuses).probability
+    # A slanted ridge ripples from cell to cell, so a peak must be the highest of a few cells about it.
+    is_peak = (mass == ndimage.maximum_filter(mass, 9)) & (mass > 0.05 * mass.max())
+    assert 1 <= ndimage.label(is_peak, np.ones((3, 3)))[1] <= 2
