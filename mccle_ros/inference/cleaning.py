@@ -60,7 +60,7 @@ class Cleaner:
         return Cleaned(Visit(reading, self.count - 1, odometer), None, False)
 
     def clean(self, reading: Measurement) -> Cleaned:
-        own = self.receivers[reading.receiver] = self.receivers.pop(reading.receiver, None) or Receiver()
+        own = self.receivers[reading.receiver] = self.receivers.pop(reading.receiver, Receiver())
         if len(self.receivers) > MAX_RECEIVERS:
             del self.receivers[next(iter(self.receivers))]
         steadied = self.steadier.steadied(reading.receiver, reading.stamp, reading.x, reading.y, reading.position_std)

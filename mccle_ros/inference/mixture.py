@@ -15,6 +15,8 @@ from mccle_ros.models.residuals import Candidates
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 17, 1e-5
 ROOTS, TOLERANCE = 256, 0.003
 FACTOR_CELLS, FACTOR_ELSEWHERE = 200, 1e-5  # across a factor's own grid; and the probability beyond that
+UNGRIDDED_MASS = 3e-4  # faint Gaussians far out would make that grid coarse
+EXACT_MASS = 0.998  # of a mixture, that its factor gives back as it was
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,9 @@ class Mixture:
         weight = (tree.log_likelihood + 2 * std_m.log())[is_leaf].softmax(0).cpu().numpy()
         return Mixture(weight, xy[is_leaf].cpu().numpy(), std_m[is_leaf].cpu().numpy()[:, None, None] ** 2 * np.eye(2))
 
-    def heavy(self) -> "Mixture":
+    def heavy(self, lost_mass: float = LOST_MASS) -> "Mixture":
         order = self.weight.argsort()
-        kept = order[self.weight[order].cumsum() > LOST_MASS]
+        kept = order[self.weight[order].cumsum() > lost_mass]
         return Mixture(self.weight[kept], self.xy[kept], self.covariance[kept])
 
     def score(self, device: torch.device) -> Score:
@@ -80,11 +82,11 @@ class Factor:
 
         `log_evidence` is that of the likelihood's sum over the prior's cells.
         """
-        own, (left, right, bottom, top) = mixture.heavy(), prior.grid.extent
+        own, (left, right, bottom, top) = mixture.heavy(UNGRIDDED_MASS), prior.grid.extent
         reach_m = 4 * np.sqrt(own.covariance.diagonal(0, 1, 2)) + 1e-3
         low = np.clip((own.xy - reach_m).min(0), (left, bottom), np.array([right, top]) - prior.grid.resolution)
         high = np.maximum(np.minimum((own.xy + reach_m).max(0), (right, top)), low + 1e-3)
-        grid = Grid(*low, *high, max((high - low).max() / FACTOR_CELLS, 1e-4))
+        grid = Grid(low[0], low[1], high[0], high[1], max((high - low).max() / FACTOR_CELLS, 1e-4))
         xy = torch.as_tensor(grid.centres().reshape(-1, 2), device=prior.device)
         cells = Candidates(xy, xy.new_full((len(xy),), WINDOW * grid.resolution, dtype=torch.float32))
         log_density = mixture.score(prior.device)(cells).log_softmax(0) + 2 * math.log(
@@ -92,6 +94,9 @@ class Factor:
         )
         chunks = map(Candidates, *(part.split(2048) for part in cells))
         log_weight = log_density - (torch.cat(list(map(counted, chunks))) - log_evidence).clamp(min=math.log(1e-12))
+        # Far out, it is a ratio of two tails. That must not make a peak when other places are kept.
+        order = log_weight.argsort()
+        log_weight = log_weight.clamp(max=log_weight[order][log_density.softmax(0)[order].cumsum(0) > EXACT_MASS][0])
         weights = (log_weight - log_weight.max()).exp().view(grid.shape).cpu().numpy()
         return Factor(Prior(grid, weights, prior.device), FACTOR_ELSEWHERE * math.exp(-float(log_weight.max())))
 

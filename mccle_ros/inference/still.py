@@ -37,9 +37,11 @@ class Still:
         self._looked_at = -1
 
     def add(self, reading: Measurement) -> None:
-        self.places.add(self.cleaner.clean(reading))
+        self.places.add(cleaned := self.cleaner.clean(reading))
+        if self.factor and cleaned.jump and cleaned.jump.chance > 0.5:
+            self.use(None)  # it is of the frame before the jump
 
-    def use(self, factor: Factor) -> None:
+    def use(self, factor: Factor | None) -> None:
         self.factor = factor
         self.change(self._filter.scoring, self._filter.prior)
 

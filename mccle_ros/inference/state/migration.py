@@ -48,7 +48,8 @@ def from_version_2(localizer: Localizer, model: Scorer, saved: Header, arrays: A
     old = Moving(setup_of(model, localizer.prior, localizer.options, localizer.backend))
     bank.restore(old.tracker, saved, arrays)
     fusion = old.tracker.fusion
-    if fusion.bank is not None and not fusion.bank.has_velocity:  # or its readings are of other positions
+    # The readings must be of this position; and they cannot be divided out on a map that has yet to come.
+    if fusion.bank is not None and not fusion.bank.has_velocity and not model.follows_map:
         _keep(estimator, (entry.reading for entry in fusion.history.entries(fusion.last_jump)))
     if mixture := old.mixture():
         estimator.agree_with(mixture, old.power_db)
