@@ -33,6 +33,7 @@ def test_it_locates_as_it_did():
     assert posterior.credible_region(0.9)[posterior.grid.cell_of(*EXPECTED["tx_xy"])]
 
 
+@pytest.mark.slow
 def test_its_saved_map_is_restored():
     posterior = load_state(FOLDER / "calibrated.state", localizer)[""].posterior()
     assert posterior.readings == len(READINGS) and math.dist(posterior.map_xy, EXPECTED["map_xy"]) < 0.2

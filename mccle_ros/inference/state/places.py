@@ -30,6 +30,7 @@ def describe(still: Still) -> Arrays:
     cleaner, factor = still.cleaner, still.factor
     content = {
         "places": [[list(map(_visit_row, place.repeats)) for place in part] for part in still.places.kept()],
+        "previous": still.places.previous and row_of(still.places.previous),
         "counts": [cleaner.count, cleaner.pose_jumps],
         "receivers": [
             [name, list(map(row_of, own.latest)), _flat(own.odometer), own.steady_readings]
@@ -57,6 +58,7 @@ def restore(still: Still, arrays: Arrays, prior: Prior) -> None:
     if recent and not settled:
         raise ValueError("none of its places is settled")
     still.places.resume(Kept(settled, recent))
+    still.places.previous = content["previous"] and reading_of(content["previous"])
     cleaner.count, cleaner.pose_jumps = map(counted, content["counts"])
     for name, latest, odometer, steady_readings in content["receivers"]:
         cleaner.receivers[name] = Receiver(tuple(map(reading_of, latest)), _odometer(odometer), float(steady_readings))

@@ -39,6 +39,7 @@ def restored(name):
     return load_state(FOLDER / f"{name}.state", lambda: Localizer(model, Grid(), **options))[""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_the_position_and_the_region_are_as_they_were(name):
     posterior, expected = restored(name).posterior(), EXPECTED[name]
@@ -49,12 +50,14 @@ def test_the_position_and_the_region_are_as_they_were(name):
         assert miss_m @ np.linalg.solve(expected["covariance"], miss_m) < deviations**2
 
 
+@pytest.mark.slow
 def test_the_power_is_as_it_was():
     posterior, expected = restored("power-folded").posterior(), EXPECTED["power-folded"]
     found = posterior.power_db, posterior.power_std_db
     assert found == pytest.approx((expected["power_db"], expected["power_std_db"]), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_migrated_map_takes_more_readings_and_is_saved_anew(tmp_path):
     localizer = restored("bearing-folded")
     before, (x, y) = localizer.posterior(), EXPECTED["bearing-folded"]["map_xy"]
@@ -89,6 +92,7 @@ def test_damage_is_refused(name):
             read(name, *case)
 
 
+@pytest.mark.slow
 def test_a_migrated_map_goes_on_hearing_the_places_that_it_knew():
     localizer = restored("bearing-folded")
     before, last = localizer.posterior(), read("bearing-folded", *contents("bearing-folded"))[1].readings[-1]

@@ -1,0 +1,92 @@
+"""A version 2 state gives the posterior that the release which wrote it had.
+
+That release made the files from simulated readings, and `expected.json` from its own posteriors. In `fixed`, four
+receivers' places are all still open; in `open`, one place is, after a drive.
+"""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from world import hear, ring, total_variation
+
+from mccle_ros import Grid, Localizer, load_model
+from mccle_ros.inference.state import load_state, save_state
+
+FOLDER = Path(__file__).parent / "version_2"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+def restored(name, path=None, **options):
+    model, options = load_model(EXPECTED[name]["model"]), EXPECTED[name]["options"] | options
+    return load_state(path or FOLDER / f"{name}.state", lambda: Localizer(model, Grid(), **options))[""]
+
+
+def assert_as_it_was(posterior, name):
+    expected = EXPECTED[name]
+    assert posterior.readings == expected["readings"]
+    # Open places are in no filter, and are scored as new readings would be.
+    assert posterior.credible_area() == pytest.approx(expected["area_90_m2"], rel=0.4 if name == "fixed" else 0.15)
+    for key, deviations in (("mean_xy", 0.2), ("map_xy", 0.5)):
+        miss_m = getattr(posterior, key) - expected[key]
+        assert miss_m @ np.linalg.solve(expected["covariance"], miss_m) < deviations**2
+    found = posterior.power_db, posterior.power_std_db
+    assert found == pytest.approx((expected["power_db"], expected["power_std_db"]), abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXPECTED)
+def test_the_position_the_region_and_the_power_are_as_they_were_also_when_saved_anew(tmp_path, name):
+    localizer = restored(name)
+    assert_as_it_was(localizer.posterior(), name)
+    assert localizer.posterior().consistency.ok
+    save_state(tmp_path / "state", {"": localizer})
+    again = restored(name, tmp_path / "state").posterior()
+    assert_as_it_was(again, name)
+    assert total_variation(again.probability, localizer.posterior().probability) < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "options"), [("moving", {"tx_speed": 0}), ("open", {"tx_speed": 1e-3}), ("open", {"errors": "declared"})]
+)
+def test_it_opens_under_other_options(name, options):
+    assert_as_it_was(restored(name, **options).posterior(), name)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["long-drive", "open", "generic"])
+def test_the_same_readings_do_not_count_twice(name):
+    localizer = restored(name)
+    before = localizer.posterior()
+    assert len(before.kept_readings) > 20
+    localizer.update_many(before.kept_readings)
+    assert localizer.posterior().credible_area() > 0.8 * before.credible_area()
+
+
+def test_fixed_receivers_go_on_being_heard():
+    localizer = restored("fixed")
+    before = localizer.posterior()
+    assert len(before.kept_readings) == before.readings and len(before.receivers) == 4
+    turned = [replace(own, aoa=own.aoa + 0.1) for own in before.kept_readings if own.receiver == "r0"]
+    localizer.update_many(turned * 3)
+    assert math.dist(localizer.posterior().mean_xy, before.mean_xy) > 0.1
+
+
+@pytest.mark.slow
+def test_a_drive_goes_on_from_where_it_was_saved():
+    localizer, tx_xy = restored("long-drive"), EXPECTED["long-drive"]["tx_xy"]
+    localizer.update_many(hear(tx_xy, ring((50, 50), 40, 300), power_db=3, start=600, yaw_std=0.02))
+    posterior = localizer.posterior()
+    assert math.dist(posterior.map_xy, tx_xy) < 0.5 and posterior.consistency.ok
+    assert posterior.credible_area() < EXPECTED["long-drive"]["area_90_m2"]
+
+
+@pytest.mark.slow
+def test_the_old_map_gives_way_if_the_transmitter_is_elsewhere():
+    localizer = restored("moving", tx_speed=0)
+    localizer.update_many(hear((30, 60), ring((50, 50), 30, 12), start=100))
+    assert math.dist(localizer.posterior().map_xy, (30, 60)) < 1
