@@ -21,7 +21,7 @@ from mccle_ros.inference.noise import Step, Terms, Way
 from mccle_ros.inference.places import Drive, Place, chained
 from mccle_ros.inference.recursion import Filters
 from mccle_ros.models.errors import ErrorTable
-from mccle_ros.models.model import Model
+from mccle_ros.models.model import Budget, Model
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
 from mccle_ros.notices import require
 
@@ -35,6 +35,8 @@ class Scoring:
 
     def __init__(self, model: Model, assumptions: Assumptions, backend: str) -> None:
         self.model, self.assumptions, self.backend = model, assumptions, backend
+        # Without errors that grow in time, the order of the places should not matter.
+        self.afresh = model.budget.afresh if assumptions.infers_errors else Budget().afresh
         self.advance: Callable[..., Filters] = recursion.advance
         if backend == "numba" and model.device.type == "cpu":
             self.advance = require("mccle_ros.inference.fused", "fast").advance
@@ -89,7 +91,7 @@ class Chain:
         self._comparison = model.compare([step.reading for step in steps], scoring.outlines(steps), scoring.assumptions)
         repeats = Counter(id(step.pose) for step in steps)
         way = Way.along(steps, before.steps[-1] if before else None)
-        tempering = model.tempering(*way, np.array([repeats[id(step.pose)] for step in steps]))
+        tempering = model.tempering(*way[:2], np.array([repeats[id(step.pose)] for step in steps]))
         self._tempering = torch.as_tensor(np.float32(tempering)[:, None], device=model.device)
         self._earlier: dict[Key, Segment] = before._earlier | before.segments if before else {}
         for index, channel in enumerate(self.channels):
@@ -141,7 +143,7 @@ class Chain:
     def _ordered(self, places: Sequence[Place]) -> list[Place]:
         """Receiver by receiver, those with few places first. A long chain ends where the next place will follow."""
         by_receiver = {name: list(own) for name, own in groupby(places, lambda place: place.pose.receiver)}
-        last = places[-1].pose.receiver if len(places) > self.scoring.model.budget.afresh else None
+        last = places[-1].pose.receiver if len(places) > self.scoring.afresh else None
         for name, own in by_receiver.items():
             if len(own) >= OWN_PLACES:
                 self.drives[name] = Drive.of([place.pose for place in own])

@@ -94,7 +94,7 @@ def findings_of(chain: Chain, samples: Candidates, power_std_db: float) -> Findi
 def _belief(terms: Terms, row: int, filters: Filters, chances: torch.Tensor) -> _Belief:
     parts = (
         chances[:, None],
-        filters.outliers[:, None],
+        filters.outliers[:, :1],
         filters.mean,
         filters.covariance.diagonal(0, 1, 2).transpose(1, 2),
     )

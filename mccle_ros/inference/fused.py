@@ -9,48 +9,40 @@ from numba import njit
 from torch import Tensor
 
 from mccle_ros.inference import recursion
-from mccle_ros.inference.lanes import WIDTH, exp, is_below, lanes, least, load, log, most, size_of, sqrt, store
+from mccle_ros.inference.lanes import WIDTH, all_below, cached, exp, is_below, lanes, least, load, log, most, size_of, sqrt, store
 from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.models.residuals import Residuals
 
 
 def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True) -> Filters:
     (readings, _, size, count), level = slopes.shape, residuals.level
-    gaussians, wide = residuals.weight.shape[1], -(-count // WIDTH) * WIDTH
-    mixture = np.zeros((readings, 5 if level else 3, gaussians, wide), np.float32)
+    mixture = np.empty((readings, 5 if level else 3, residuals.weight.shape[1], count), np.float32)
     for row, part in enumerate([*residuals[:3], *(level[:2] if level else ())]):
-        mixture[:, row, :, :count] = part.numpy()
-    background = np.zeros((readings, 5 if level else 0, wide), np.float32)
+        mixture[:, row] = part.numpy()
+    background = np.zeros((readings, 5 if level else 0, count), np.float32)
     for row, own in enumerate([level.shear, level.floor, *(level.censored or ())] if level else ()):
-        background[:, row, :count] = 0 if own is None else own.numpy()
+        background[:, row] = 0 if own is None else own.numpy()
 
-    shapes = (wide,), (wide * keep,), (size, wide * keep), (size, size, wide * keep)
+    shapes = (count,), (2, count * keep), (size, count * keep), (size, size, count * keep)
     after = tuple(np.zeros((len(filters.mean), *shape), np.float32) for shape in shapes)
-    before = tuple(map(_padded, filters))
+    # An entry of no size, which no earlier reading has touched, stays as it is. The others move to the front.
+    before = tuple(own.numpy() for own in filters)
+    is_live = noise.size.any(0) | before[2].any(2)
+    terms = np.argsort(~is_live, kind="stable"), is_live.sum(1), *noise[:5]
     # numba's cache watches only this file, so the constants of another come as arguments.
     constants = noise.outlier_var, recursion.LEAST_OUTLIER, 1 + recursion.ROUNDING
-    # An entry of no size, which no earlier reading has touched, stays as it is. The others move to the front.
-    is_live = noise.size.any(0) | before[2].any(2)
-    terms = (
-        np.argsort(~is_live, kind="stable"),
-        is_live.sum(1),
-        *noise[:4],
-        np.array([*noise[4:7]], np.float32),
-        *constants,
-    )
-    _advance(before, after, _padded(slopes), mixture, background, bool(level and level.censored), count, *terms)
-    return Filters(*(torch.from_numpy(own[..., :count]) for own in after))
+    parts = before, after, slopes.numpy(), mixture, background
+    if count < WIDTH:  # the lanes are filled up with copies
+        wide = [tuple(map(_filled, part)) if isinstance(part, tuple) else _filled(part) for part in parts]
+        parts, after = tuple(wide), wide[1]
+    elif before[0].shape[1] == 1:
+        parts = tuple(map(_filled, before)), *parts[1:]
+    _advance(*parts, bool(level and level.censored), *terms, *constants)
+    return Filters(*(torch.from_numpy(np.ascontiguousarray(own[..., :count])) for own in after))
 
 
-def _padded(tensor: Tensor) -> np.ndarray:
-    """With whole lanes along the last axis, in which one candidate stands for all."""
-    array = tensor.numpy()
-    if array.shape[-1] == 1:
-        return array.repeat(WIDTH, -1)
-    wide = -(-array.shape[-1] // WIDTH) * WIDTH
-    padded = np.empty((*array.shape[:-1], wide), np.float32)
-    padded[..., : array.shape[-1]], padded[..., array.shape[-1] :] = array, 0
-    return padded
+def _filled(array: np.ndarray) -> np.ndarray:
+    return array.take(range(WIDTH), -1, mode="clip") if array.shape[-1] else array
 
 
 @njit(forceinline=True, _nrt=False)
@@ -88,7 +80,10 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
     level_var = size_of(gain_var + shear * (across + covariance))
     by_angle = by_level = by_angles = by_both = by_levels = lanes(0)
     for m in range(mixture.shape[2]):
-        miss, inverse = load(mixture, (n, 0, m, k)) - angle, 1 / (angle_var + load(mixture, (n, 2, m, k)))
+        miss, miss_var = load(mixture, (n, 0, m, k)) - angle, angle_var + load(mixture, (n, 2, m, k))
+        if all_below(70 * miss_var, miss * miss):  # a ray that is far from all these candidates
+            continue
+        inverse = 1 / miss_var
         regression = covariance * inverse
         level_miss = load(mixture, (n, 3, m, k)) - expected - regression * miss
         level_inverse = 1 / (size_of(level_var - regression * covariance) + load(mixture, (n, 4, m, k)))
@@ -111,20 +106,22 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
     return Z, by_angle, by_level, by_angles, by_both, by_levels
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _advance(
-    before: Any, after: Any, slopes: Any, mixture: Any, background: Any, is_censored: bool, count: int,
+    before: Any, after: Any, slopes: Any, mixture: Any, background: Any, is_censored: bool,
     order: Any, lives: Any,    size: Any, correlation: Any, white_mean: Any, white_var: Any, by_reading: Any,
     outlier_var: float, least_outlier: float, rounding: float,
 ) -> None:  # fmt: skip
-    readings, parts, states, _ = slopes.shape
+    readings, parts, states, count = slopes.shape
     z, P = np.zeros((states, WIDTH), np.float32), np.zeros((states, states, WIDTH), np.float32)
     H, PH = np.zeros((2, states, WIDTH), np.float32), np.zeros((2, states, WIDTH), np.float32)
-    for k in range(0, count, WIDTH):
+    for first_lane in range(0, count, WIDTH):
+        k = min(first_lane, count - WIDTH)  # the last lanes overlap those before
         old = k if before[0].shape[1] > WIDTH else 0
         for hypothesis in range(len(order)):
             live = order[hypothesis, : lives[hypothesis]]
-            log_weight, outliers = load(before[0], (hypothesis, old)), load(before[1], (hypothesis, old))
+            log_weight = load(before[0], (hypothesis, old))
+            outliers, was_outlier = load(before[1], (hypothesis, 0, old)), load(before[1], (hypothesis, 1, old))
             for i in range(len(live)):
                 store(z, (i, 0), load(before[2], (hypothesis, live[i], old)))
                 for j in range(i + 1):
@@ -159,16 +156,18 @@ def _advance(
                             )
                 S = size_of(S) * rounding
 
-                rate, tempering = outliers * by_reading[1, n] + by_reading[0, n], by_reading[2, n]
+                rate, tempering = outliers * by_reading[n, 1] + by_reading[n, 0], by_reading[n, 4]
+                goes_on = was_outlier * by_reading[n, 2]
+                inlier, rate, in_run = (1 - rate) * (1 - goes_on), rate * (1 - goes_on), goes_on * by_reading[n, 3]
                 if parts == 1:
                     Z, first, second = _alone(mixture, n, k, mean, S, white_mean, white_var, hypothesis)
                     innovation = load(mixture, (n, 0, 0, k)) - white_mean[n, hypothesis, 0] - mean
                     wide = _gaussian(math.sqrt(outlier_var), innovation, S + outlier_var)
-                    outlier = rate * (wide[0] + least_outlier)
-                    Z = (1 - rate) * Z + outlier
+                    outlier = rate * (wide[0] + least_outlier) + in_run
+                    Z = inlier * Z + outlier
                     inverse = 1 / Z
-                    first = (first + rate * (wide[1] - first)) * inverse
-                    second = ((second + rate * (wide[2] - second)) * inverse - first * first) * tempering
+                    first = (inlier * first + rate * wide[1]) * inverse
+                    second = ((inlier * second + rate * wide[2]) * inverse - first * first) * tempering
                     for i in range(len(live)):
                         own = load(PH, (0, i, 0))
                         store(z, (i, 0), load(z, (i, 0)) + own * (first * tempering))
@@ -182,9 +181,10 @@ def _advance(
                         size_of(gain_var) * rounding + white_var[n, hypothesis, 1],
                     )
                     sums = _with_level(mixture, background, is_censored, n, k, (mean, gain), both)
-                    Z, outlier = (1 - rate) * sums[0] + rate, rate
+                    outlier = rate + in_run
+                    Z = inlier * sums[0] + outlier
                     inverse = 1 / Z
-                    share = (1 - rate) * inverse
+                    share = inlier * inverse
                     first, by_level = sums[1] * share, sums[2] * share
                     second, by_both = sums[3] * share - first * first, sums[4] * share - first * by_level
                     by_levels = sums[5] * share - by_level * by_level
@@ -198,11 +198,13 @@ def _advance(
                                 (i, j, 0),
                                 load(P, (i, j, 0)) + own * load(PH, (0, j, 0)) + other * load(PH, (1, j, 0)),
                             )
-                log_weight, outliers = log_weight + tempering * log(Z), outliers + outlier * inverse
+                log_weight, was_outlier = log_weight + tempering * log(Z), outlier * inverse
+                outliers += was_outlier
 
             store(after[0], (hypothesis, k), log_weight)
             if after[1].size:
-                store(after[1], (hypothesis, k), outliers)
+                store(after[1], (hypothesis, 0, k), outliers)
+                store(after[1], (hypothesis, 1, k), was_outlier)
                 for i in range(states):
                     store(after[3], (hypothesis, i, i, k), 1)
                 for i in range(len(live)):

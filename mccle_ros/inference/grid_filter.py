@@ -5,21 +5,23 @@ candidates are placed for the settled places, and each recent place is then one 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mccle_ros.inference.chain import Chain, Key, Run, Scoring
+from mccle_ros.inference.chain import Chain, Run, Scoring
 from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
 from mccle_ros.models.residuals import Candidates
 
-LEAST_HYPOTHESIS = 3e-4  # of the posterior: one with less is not tried on further candidates
-ROUGH_TOLERANCE = 0.03
+LEAST_HYPOTHESIS = 1e-3  # of the likeliest's probability: one with less is not tried on further candidates
+FINEST_TOLERANCE, USUAL_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.03
+FOLLOWED_NATS = 18.0  # behind the heaviest square: the others wait until the places have settled again
 RECENT_SLACK = 2.5  # how much heavier a square may grow through recent places, before it is split
 
 
@@ -35,11 +37,12 @@ class Search:
         is_rough: bool = False,
     ) -> None:
         self.chain, self.factor, budget = Chain(scoring, places), factor, scoring.model.budget
-        self.tolerance = min(max(len(self.chain.steps), 2), budget.afresh) / budget.pairs
+        self.tolerance = min(max(len(self.chain.steps) / budget.pairs, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * is_rough)
         self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
-        self._shares: dict[Key, Tensor] = {}  # [alive, squares]: each hypothesis's probability, given the square
-        roots = plant(prior, self._score, budget.roots)
+        self._shares: list[Tensor] = []  # [all segments' hypotheses, squares]: the probability of each, given a square
+        self._first_rows = np.cumsum([0, *map(len, self.alive.values())])
+        roots = plant(prior, self._score, budget.roots // (1 + 3 * is_rough))
         self.tree = refined(roots, prior, self._score, self.tolerance, self._prune)
 
     def with_factor(self, run: Run, candidates: Candidates) -> Tensor:
@@ -47,25 +50,19 @@ class Search:
 
     def _score(self, candidates: Candidates) -> Tensor:
         run = self.chain.run(candidates, self.alive)
-        for key, filters in run.filters.items():
-            if len(self.alive[key]) > 1:
-                shares = filters.log_weight.softmax(0)
-                self._shares[key] = torch.cat([self._shares[key], shares], 1) if key in self._shares else shares
+        if run.filters:
+            shares = candidates.std_m.new_zeros(self._first_rows[-1], len(candidates.std_m))
+            rows = np.concatenate([first + own for first, own in zip(self._first_rows, self.alive.values(), strict=False)])
+            shares[torch.as_tensor(rows, device=shares.device)] = torch.cat([own.log_weight.softmax(0) for own in run.filters.values()])
+            self._shares.append(shares)
         return self.with_factor(run, candidates)
 
     def _prune(self, mass: Tensor) -> None:
-        if not self._shares:
-            return
-        mass = mass.float()
-        chances = torch.cat([(shares * mass).sum(1) for shares in self._shares.values()]).cpu().numpy()
-        for key, shares in list(self._shares.items()):
-            kept, chances = np.flatnonzero(chances[: len(shares)] > LEAST_HYPOTHESIS), chances[len(shares) :]
-            self.alive[key], self._shares[key] = (
-                self.alive[key][kept],
-                shares[torch.as_tensor(kept, device=mass.device)],
-            )
-            if len(kept) == 1:
-                del self._shares[key]
+        """A hypothesis comes back if the squares that it explains turn out to matter after all."""
+        if self._shares:
+            chances = (torch.cat(self._shares, 1) * mass.float()).sum(1).cpu().numpy()
+            for key, own in zip(self.alive, np.split(chances, self._first_rows[1:-1]), strict=True):
+                self.alive[key] = np.flatnonzero(own >= LEAST_HYPOTHESIS * own.max())
 
 
 class _Advanced(NamedTuple):
@@ -91,25 +88,35 @@ class GridFilter:
         if self._search is None or settled != self._settled:
             self._search = Search(self.scoring, kept.settled, self.prior, self.factor)
             self._settled, self._advanced = settled, []
-        return self._with_recent(self._search, kept.recent) if kept.recent else self._search.tree
+        if not kept.recent:
+            return self._search.tree
+        if not self._advanced or self._advanced[-1].places != tuple(map(self.scoring.steps, kept.recent)):
+            self._tree = self._with_recent(self._search, kept.recent)
+        return self._tree
 
     def _without_readings(self) -> Tree:
         score = self.factor or (lambda candidates: torch.zeros_like(candidates.std_m))
         return refined(plant(self.prior, score, self.scoring.model.budget.roots), self.prior, score, 1e-3)
 
     def _with_recent(self, search: Search, recent: Sequence[Place]) -> Tree:
-        steps, candidates = tuple(map(self.scoring.steps, recent)), candidates_of(self.prior, search.tree.squares)
+        steps, tree = tuple(map(self.scoring.steps, recent)), search.tree
         if not self._advanced:
-            self._advanced = [_Advanced((), search.chain, search.chain.run(candidates, search.alive, keep=True))]
-        done = next(own for own in reversed(self._advanced) if own.places == steps[: len(own.places)])
+            self._followed = (tree.log_mass > tree.log_mass.max() - FOLLOWED_NATS).nonzero()[:, 0]
+            self._candidates = candidates_of(self.prior, tree.squares[self._followed])
+            self._advanced = [_Advanced((), search.chain, search.chain.run(self._candidates, search.alive, keep=True))]
+        start, done = self._advanced[0], next(own for own in self._advanced[::-1] if own.places == steps[: len(own.places)])
         if done.places != steps:
             chain = Chain(self.scoring, recent[len(done.places) :], done.chain)
-            done = _Advanced(steps, chain, chain.run(candidates, search.alive, done.run, keep=True))
-            self._advanced[1:] = [done]
+            done = _Advanced(steps, chain, chain.run(self._candidates, search.alive, done.run, keep=True))
+            self._advanced = [start, done]
+        whole = cache(lambda: Chain(self.scoring, recent, search.chain))
 
         def score(new: Candidates) -> Tensor:
-            run = search.chain.run(new, search.alive, keep=True)
-            return search.with_factor(Chain(self.scoring, recent, search.chain).run(new, search.alive, run), new)
+            return search.with_factor(whole().run(new, search.alive, search.chain.run(new, search.alive, keep=True)), new)
 
-        tree = search.tree._replace(log_likelihood=search.with_factor(done.run, candidates).double())
+        # The squares that are not followed keep their share of the probability.
+        after, before = search.with_factor(done.run, self._candidates).double(), tree.log_likelihood[self._followed]
+        log_prior = tree.log_prior[self._followed]
+        gain = (after + log_prior).logsumexp(0) - (before + log_prior).logsumexp(0)
+        tree = tree._replace(log_likelihood=(tree.log_likelihood + gain).index_copy_(0, self._followed, after))
         return refined(tree, self.prior, score, RECENT_SLACK * search.tolerance)

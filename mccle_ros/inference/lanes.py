@@ -2,6 +2,8 @@
 
 import math
 import operator
+import zlib
+from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
@@ -11,6 +13,12 @@ from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 32
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+
+
+def cached(function: Any) -> Any:
+    """Compiled once, and kept on disk. numba watches only the function's own file, so this one's digest joins its name."""
+    function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):08x}"
+    return njit(cache=True, nogil=True)(function)
 
 
 class _Lanes(types.Type):
@@ -81,6 +89,15 @@ def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     index = [context.cast(builder, part, own, types.intp) for part, own in parts]
     pointer = cgutils.get_item_pointer(context, builder, kind, context.make_array(kind)(context, builder, array), index)
     return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+@intrinsic
+def all_below(_: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(WIDTH))
+        return builder.icmp_signed("==", bits, ir.IntType(WIDTH)(-1))
+
+    return types.boolean(left, right), generate
 
 
 @intrinsic

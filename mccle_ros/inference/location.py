@@ -43,11 +43,15 @@ class Location:
     def __init__(self, prior: Prior, tree: Tree) -> None:
         self.grid, self._prior, self._tree = prior.grid, prior, tree
 
+    @property
+    def probability(self) -> np.ndarray:
+        """The mass in each cell, float32 [rows, columns]; row 0 is at y_min, column 0 at x_min."""
+        return self._map
+
     @cached_property
     @torch.inference_mode()
     @one_thread()
-    def probability(self) -> np.ndarray:
-        """The mass in each cell, float32 [rows, columns]; row 0 is at y_min, column 0 at x_min."""
+    def _map(self) -> np.ndarray:
         return rasterise(self._tree, self._prior).cpu().numpy()
 
     @cached_property

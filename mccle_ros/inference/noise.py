@@ -17,9 +17,10 @@ from mccle_ros.inference.places import Drive
 from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.errors import ErrorTable
-from mccle_ros.models.residuals import Candidates, Gradient, Residuals
+from mccle_ros.models.residuals import ROOT_TAU, Candidates, Gradient, Residuals
 
 PRIOR_READINGS = 16.0  # what a table's outlier rate is worth
+ECHO_LASTS, ECHO_RAD = 0.9, 0.14  # the chance that one goes on at the same place; and how far its bearings differ
 POSITION_NOISE_SHARE = 0.2  # of a declared position error's variance, if the rest of it lasts
 
 # The state's entries that every table has. `cell` and `bend` are the first and second order of where the transmitter
@@ -50,6 +51,7 @@ class Way(NamedTuple):
 
     length_m: np.ndarray  # 0 within a place, and infinite from another receiver
     turn_rad: np.ndarray
+    swing_rad: np.ndarray  # of the measured bearing, if there is one
 
     @staticmethod
     def along(steps: Sequence[Step], before: Step | None) -> "Way":
@@ -59,7 +61,8 @@ class Way(NamedTuple):
         length_m[[this.receiver != last.receiver for last, this in pairwise(poses)]] = math.inf
         if before is None:
             length_m[0] = math.inf
-        return Way(length_m, np.abs(turned(turn)))
+        bearings = [step.reading.yaw + (step.reading.aoa or 0.0) for step in (before or steps[0], *steps)]
+        return Way(length_m, np.abs(turned(turn)), turned(np.diff(bearings)))
 
 
 class Terms:
@@ -111,7 +114,10 @@ class Terms:
         # The rate is the mean of a beta distribution, given the outliers so far.
         gain = errors.learns_outliers / (PRIOR_READINGS + np.arange(heard, self.heard))
         prior = errors.outlier_rate * (PRIOR_READINGS * gain if errors.learns_outliers else gain + 1)
-        rest = (own.astype(np.float32) for own in (*white, prior, gain, tempering))
+        # An echo lasts for some way, and its bearings agree with each other.
+        lasting = ECHO_LASTS * _decay(way_m, errors.echo_share * drive_m)[:, 0] * (errors.echo_share > 0)
+        in_echo = 0.3 + 0.7 * ROOT_TAU / ECHO_RAD * np.exp(-0.5 * (way.swing_rad / ECHO_RAD) ** 2)
+        rest = (own.astype(np.float32) for own in (*white, np.column_stack([prior, gain, lasting, in_echo, tempering])))
         self.noise = Noise._make([size, correlation, *rest, errors.outlier_std**2])
 
         new_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])

@@ -39,7 +39,7 @@ class FusionOptions(Settings):
     place_angle: float = setting(0.02, "Repeats must also be this near in heading.", "rad", low=0, high=1)
     max_places: int = setting(
         0,
-        "How many places are kept for each receiver; 0 is 128, or 64 with a network.",
+        "How many places are kept for each receiver; 0 is 64 to 256, by the model.",
         low=0,
         high=2048,
     )

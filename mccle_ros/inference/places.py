@@ -19,8 +19,8 @@ from mccle_ros.measurement import LIMITS, Measurement
 from mccle_ros.models.model import Budget
 
 MAX_REPEATS = 32  # of one place: half are the latest, and half an even sample of those before
-SHARING_RECEIVERS = 4  # with more, they share the places that so many may keep
-REPEATS_A_PLACE = 8  # on average, once all those places are taken
+ALL_PLACES, ALL_REPEATS, LEAST_EACH = 512, 4096, 8  # many receivers share these, and many places those
+CROWDED_PLACES, CROWDED_M, CROWDED_RAD = 24, 0.75, 0.1  # from so many places on, a new one must be further from the last
 RADIAN_SHARE = 0.05  # of the drive's size: how far a turn of one radian counts
 LEAST_DRIVE_M = 5.0
 JUMP_DOUBT = 0.5  # of a jump: what the poses before it are still unsure by
@@ -75,6 +75,7 @@ class Places:
         self.by_receiver: dict[str, list[Place]] = {}  # the longest unheard first
         self.recent = 0  # how many places, at the very end, are not yet settled
         self._count = 0
+        self.previous: Measurement | None = None  # the last reading that was no repeat
 
     def kept(self) -> Kept:
         places = tuple(place for own in self.by_receiver.values() for place in own)
@@ -99,30 +100,41 @@ class Places:
             own[:-1] = [Place(tuple(_carried(visit, jump) for visit in place.repeats)) for place in own[:-1]]
 
         index = self._find(own, reading)
-        if index is None:
+        if index is None and self._is_crowded(own, reading):
+            pass
+        elif index is None:
             own.append(Place((visit,)))
             self.recent += 1
         else:
-            room = REPEATS_A_PLACE * SHARING_RECEIVERS * budget.places // (self._count + len(own))
-            own[index] = own[index].adding(visit, max(min(MAX_REPEATS, room), REPEATS_A_PLACE))
-        most = min(budget.places, max(SHARING_RECEIVERS * budget.places // len(self.by_receiver), 4))
+            room = ALL_REPEATS // (self._count + len(own))
+            own[index] = own[index].adding(visit, max(min(MAX_REPEATS, room), LEAST_EACH))
+        most = min(budget.places, max(max(ALL_PLACES, budget.places) // len(self.by_receiver), LEAST_EACH))
         if is_full := len(own) > most:
             own[:] = _thinned(own, most - most // 4, most // 4)
         self._count += len(own)
-        is_long = self.recent > min(budget.places // 4, self._count // 3)
+        is_long = self.recent > min(budget.places // 4, self._count // 2)
         if is_full or is_long or has_changed or jump or begins_to_jitter or self._count <= budget.afresh + 1:
             self.recent = 0
 
+    def _is_crowded(self, own: Sequence[Place], reading: Measurement) -> bool:
+        """Whether the receiver drives on so close behind its last place that thinning would soon drop one of the two."""
+        previous, self.previous = self.previous, reading
+        if len(own) < max(CROWDED_PLACES, self.budget.afresh) or previous is None or self._is_repeat(previous, reading):
+            return False
+        first, last = own[0].pose, own[-1].pose
+        gap_m = min(math.hypot(last.x - first.x, last.y - first.y) / CROWDED_PLACES, CROWDED_M)
+        return math.hypot(reading.x - last.x, reading.y - last.y) < gap_m and abs(wrap(reading.yaw - last.yaw)) < CROWDED_RAD
+
     def _find(self, own: Sequence[Place], reading: Measurement) -> int | None:
-        radius_m, angle_rad = self.budget.place_radius_m, self.budget.place_angle_rad + 1e-9
-        for index in reversed(range(len(own))):
-            pose = own[index].repeats[0].reading
-            if -radius_m <= pose.x - reading.x <= radius_m and -radius_m <= pose.y - reading.y <= radius_m:
-                turns = pose.yaw - reading.yaw, pose.pitch - reading.pitch, pose.roll - reading.roll
-                is_near = math.hypot(pose.x - reading.x, pose.y - reading.y, pose.z - reading.z) <= radius_m
-                if is_near and all(abs(wrap(turn)) <= angle_rad for turn in turns):
-                    return index
-        return None
+        low_x, high_x = reading.x - self.budget.place_radius_m, reading.x + self.budget.place_radius_m
+        near = [index for index, place in enumerate(own) if low_x <= place.repeats[0].reading.x <= high_x]
+        return next((index for index in reversed(near) if self._is_repeat(own[index].pose, reading)), None)
+
+    def _is_repeat(self, pose: Measurement, reading: Measurement) -> bool:
+        if math.hypot(pose.x - reading.x, pose.y - reading.y, pose.z - reading.z) > self.budget.place_radius_m:
+            return False
+        turns = pose.yaw - reading.yaw, pose.pitch - reading.pitch, pose.roll - reading.roll
+        return all(abs(wrap(turn)) <= self.budget.place_angle_rad + 1e-9 for turn in turns)
 
 
 class Drive(NamedTuple):

@@ -14,9 +14,11 @@ from mccle_ros.measurement import Measurement
 class Posterior(Location):
     """The map and its summaries are those of `Location`. This adds what else the readings have shown."""
 
-    def __init__(self, snapshot: Snapshot, readings: int) -> None:
+    def __init__(self, snapshot: Snapshot, readings: int, last: "Posterior | None" = None) -> None:
         super().__init__(snapshot.prior, snapshot.tree)
         self.readings, self.pose_jumps, self._snapshot = readings, snapshot.pose_jumps, snapshot
+        if last is not None and last._tree is self._tree and "_map" in vars(last):  # no kept place has changed
+            self._map = last._map
 
     @cached_property
     @torch.inference_mode()

@@ -19,42 +19,40 @@ WHOLE_PIXELS = 10_000
 
 def rasterise(tree: Tree, prior: Prior) -> Tensor:
     """float32 [rows, columns]."""
-    (rows, columns), (x, y, side) = prior.grid.shape, tree.squares.T
+    (rows, columns), (x, y, side) = prior.grid.shape, tree.squares.T.contiguous()
     # Squares that the prior rules out may be far likelier than any other.
-    highest = tree.log_likelihood.masked_fill(tree.log_prior.isneginf(), -math.inf).max()
-    likelihood = (tree.log_likelihood - highest).clamp_(-60, 0).exp_()
-    likelihood, level = likelihood.float(), max(tree.root_side, 1.0)
+    is_leaf, is_inside = tree.log_prior > -math.inf, (x < columns) & (y < rows)
+    highest = torch.where(is_leaf, tree.log_likelihood, -math.inf).max()
+    likelihood, sides = (tree.log_likelihood - highest).clamp_(-60, 0).exp_().float(), side * is_inside
 
     # `image` covers the cells from `left` and `bottom` on, with pixels of side `level`.
+    level, whole, left, bottom = max(tree.root_side, 1.0), None, 0, 0
     image = likelihood.new_zeros(math.ceil(rows / level), math.ceil(columns / level))
-    canvas, left, bottom = None, 0, 0
     while True:
-        pixel = ((y - bottom) / level).floor() * image.shape[1] + ((x - left) / level).floor()
-        is_inside = (x < columns) & (y < rows)
-        image = _put(image, pixel, is_inside & (side == level), likelihood)
-        if level == 1:
+        pixel = x.add(y, alpha=image.shape[1]).sub_(left + bottom * image.shape[1]).div_(level)
+        image = _put(image, pixel, sides == level, likelihood)
+        if level == 1 or not image.numel():
             break
-        if canvas is None and image.numel() > WHOLE_PIXELS:
-            canvas, is_finer = _enlarged(image, int(level)), side < level
-            spans = torch.stack([x, y, -x, -y]).masked_fill_(~is_finer, math.inf).amin(1).tolist()
-            if math.isinf(spans[0]):
-                image = image[:0, :0]
-                break
-            first_x, first_y, last_x, last_y = (int(abs(own) // level) for own in spans)
+        if whole is None and image.numel() > WHOLE_PIXELS:
+            spans = torch.stack([x, y, -x, -y]).masked_fill_((side >= level) | ~is_inside, math.inf).amin(1).tolist()
+            first_x, first_y, last_x, last_y = (0, 0, -1, -1) if math.isinf(spans[0]) else (int(abs(own) // level) for own in spans)
+            whole, left, bottom = (image, int(level)), int(first_x * level), int(first_y * level)
             image = image[first_y : last_y + 1, first_x : last_x + 1]
-            left, bottom = int(first_x * level), int(first_y * level)
-        image, level = _doubled(image), level / 2
-    if level == 1:  # squares within a cell add up
-        is_part = is_inside & (side < 1) & (tree.log_prior > -math.inf)
+        image, level = _doubled(image) if image.numel() else image, level / 2
+    if image.numel():  # squares within a cell add up
+        pixel, is_part = (x - left).floor_().add_((y - bottom).floor_(), alpha=image.shape[1]), is_leaf & (side < 1)
         image = _put(_put(image, pixel, is_part, 0 * likelihood), pixel, is_part, likelihood * side**2, add=True)
-    if canvas is not None:
-        canvas[bottom : bottom + image.shape[0], left : left + image.shape[1]] = image
-    mass = (image if canvas is None else canvas)[:rows, :columns]
-    floor = mass.new_full((), FLOOR_MASS / (rows * columns))
-    if prior.on_device is None:
-        return torch.addcmul(floor, mass, (1 - FLOOR_MASS) / mass.sum())
-    scale = (1 - FLOOR_MASS) / (mass * prior.on_device).sum()
-    return torch.addcmul(floor, mass, scale).mul_(prior.on_device)
+
+    mass = image = image[: rows - bottom, : columns - left]
+    if whole is not None:
+        coarse, factor = whole
+        row, column = (torch.arange(cells, device=image.device) // factor for cells in (rows, columns))
+        mass = coarse.index_select(1, column).index_select(0, row)
+        mass[bottom : bottom + image.shape[0], left : left + image.shape[1]] = image
+    floor, weights = mass.new_full((), FLOOR_MASS / (rows * columns)), prior.on_device
+    total = mass.sum() if weights is None else mass.mul_(weights).sum()
+    mass = mass.mul_((1 - FLOOR_MASS) / total).contiguous()
+    return mass.add_(floor) if weights is None else mass.addcmul_(weights, floor)
 
 
 def _put(image: Tensor, pixel: Tensor, chosen: Tensor, values: Tensor, add: bool = False) -> Tensor:

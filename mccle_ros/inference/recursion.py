@@ -34,19 +34,19 @@ class Noise(NamedTuple):
     correlation: np.ndarray  # [n, h, d]: a
     white_mean: np.ndarray  # [n, h, m]
     white_var: np.ndarray  # [n, h, m]; or with a level [n, h, p]
-    outlier_prior: np.ndarray  # [n]: the outlier rate is ε = outlier_prior + outlier_gain · outliers so far
-    outlier_gain: np.ndarray  # [n]
-    tempering: np.ndarray  # [n]: the power of the likelihood
+    # [n, 5]. The outlier rate is the first plus the second times the outliers so far. An outlier goes on with the chance
+    # of the third, and then has the likelihood of the fourth. The last is the tempering: the power of the likelihood.
+    by_reading: np.ndarray
     outlier_var: float  # an outlier is a wide Gaussian about the prediction, of height 1
 
     def of(self, readings: slice, hypotheses: np.ndarray) -> "Noise":
         tables = (own[readings].take(hypotheses, 1) for own in self[:4])
-        return Noise._make([*tables, *(own[readings] for own in self[4:7]), self.outlier_var])
+        return Noise._make([*tables, self.by_reading[readings], self.outlier_var])
 
 
 class Filters(NamedTuple):
     log_weight: Tensor  # [h, k]
-    outliers: Tensor  # [h, k]: how many readings were outliers, in expectation
+    outliers: Tensor  # [h, 2, k]: how many readings were outliers, in expectation; and the chance that the last was
     mean: Tensor  # [h, d, k]
     covariance: Tensor  # [h, d, d, k]
 
@@ -54,7 +54,7 @@ class Filters(NamedTuple):
     def start(log_prior: np.ndarray, mean: np.ndarray, device: torch.device) -> "Filters":
         """Before any reading, and alike for all candidates."""
         count, size = mean.shape
-        parts = log_prior, np.zeros(count), mean, np.eye(size)[None].repeat(count, 0)
+        parts = log_prior, np.zeros((count, 2)), mean, np.eye(size)[None].repeat(count, 0)
         return Filters(*(torch.as_tensor(np.float32(part)[..., None], device=device) for part in parts))
 
 
@@ -63,11 +63,11 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
 
     Without `keep`, only their weights are of use.
     """
-    log_weight, outliers, z, P = filters
+    log_weight, (outliers, was_outlier), z, P = filters[0], filters[1].unbind(1), *filters[2:]
     size, a, white_mean, white_var = (torch.as_tensor(own[..., None], device=z.device) for own in noise[:4])
     transition, renewal = a[:, :, :, None] * a[:, :, None], torch.diag_embed(1 - a[..., 0] ** 2)[..., None]
     mixture = [own.expand(len(size), -1, -1) for own in residuals[:3]]
-    for n, tempering in enumerate(noise.tempering.tolist()):
+    for n, (prior, gain, lasting, in_run, tempering) in enumerate(noise.by_reading.tolist()):
         z, P = a[n] * z, torch.addcmul(renewal[n], transition[n], P)
         H = size[n] * slopes[n, :, None]
         PH = (P * H[:, :, None]).sum(3)
@@ -83,15 +83,20 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
             inlier = _with_level(weight, residual, variance, residuals.level, n, mean, S, white_var[n])
             outlier = torch.eye(len(inlier), 1, device=z.device)[..., None]
 
-        rate = outliers * float(noise.outlier_gain[n]) + float(noise.outlier_prior[n])
-        explained = torch.lerp(inlier, outlier, rate)
+        rate = outliers * gain + prior
+        explained, as_outlier = torch.lerp(inlier, outlier, rate), rate * outlier[0]
+        if lasting:
+            goes_on = was_outlier * lasting
+            explained, as_outlier = explained * (1 - goes_on), as_outlier + goes_on * (in_run - as_outlier)
+            explained[0] += goes_on * in_run
         Z, (first, second) = explained[0], (explained[1:] / explained[0]).split([len(H), len(H) ** 2])
         second = second.unflatten(0, (len(H), -1)).addcmul(first, first[:, None], value=-1)
-        log_weight, outliers = log_weight.add(Z.log(), alpha=tempering), outliers.addcdiv(rate * outlier[0], Z)
+        log_weight, was_outlier = log_weight.add(Z.log(), alpha=tempering), as_outlier / Z
+        outliers = outliers + was_outlier
         z = z.add((PH * first[:, :, None]).sum(0), alpha=tempering)
         for left, right in zip(PH, (PH * second[:, :, :, None]).sum(1), strict=True):
             P = P.addcmul(left[:, None], right[:, :, None], value=tempering)
-    return Filters(log_weight, outliers, z, P)
+    return Filters(log_weight, torch.stack([outliers, was_outlier], 1), z, P)
 
 
 def _gaussian(weight: Tensor | float, innovation: Tensor, variance: Tensor) -> Tensor:

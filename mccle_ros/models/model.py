@@ -16,7 +16,7 @@ class Budget(NamedTuple):
     """How much work a model is worth for one posterior."""
 
     roots: int = 400  # the most candidates in the first, even layer
-    pairs: int = 12_000  # about a quarter of the candidates times the readings
+    pairs: int = 4000  # about a quarter of the candidates times the readings
     places: int = 128  # kept for one receiver
     afresh: int = 48  # up to so many places, all are scored again for each posterior
     place_radius_m: float = 0.0  # nearer than this, and...
@@ -38,7 +38,7 @@ class Model(nn.Module):
     """
 
     # Nothing tells where its score has narrow peaks, so the first layer is fine.
-    budget = Budget(roots=65_536, pairs=60_000)
+    budget = Budget(roots=65_536, pairs=20_000)
     among_walls = False  # it expects reflections, which nearby places hear alike
     follows_map = False  # its walls are those of whichever map it is given
     _anchor: Tensor

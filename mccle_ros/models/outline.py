@@ -29,15 +29,14 @@ from mccle_ros.radio.decibels import NEPERS_PER_DB
 BEARINGS, LEVELS, SPAN_DB = 256, 72, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
 BIN_RAD, STEP_DB = math.tau / BEARINGS, (SPAN_DB[1] - SPAN_DB[0]) / (LEVELS - 1)
 RAYS, RAYS_A_BEARING = 4, 2  # the most that are fitted, and that count at once; others stay in the background
-# Bins to each side of a ray's peak: that hold no higher one; and that are fitted. A background that errors are to act on
-# is a rough one, so then all of a wide ray must be fitted.
-APART, WINDOW = 3, {False: 6, True: 20}
+APART = 3  # bins to each side of a ray's peak that hold no higher one
 READINGS_PER_BATCH, LOWEST = 8, 40.0  # the last in nats below the best score
 
 
 class Form(NamedTuple):
     gain_db: Callable[[Any], Any]  # of the antenna, at a bearing
     ray_gaussians: int  # across a ray
+    half_window: int  # bins to each side of it that are fitted
     moves_level: bool  # the level may be off
 
 
@@ -99,7 +98,7 @@ def residuals_of(outline: Outline, angle: Predicted, level: Predicted) -> Residu
 
 def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> Outline:
     axes, own, count = (
-        _axes(form.gain_db, half := WINDOW[form.moves_level], model.device),
+        _axes(form.gain_db, half := form.half_window, model.device),
         model.readings_of(readings),
         len(readings),
     )

@@ -39,39 +39,34 @@ ANGLE_SHAPES = (
 ODOMETRY = NoiseHypothesis(
     0.04, 0.005, 0.005, drift_rad_m=math.radians(0.1), wheel_scale=0.01, declared=(0.3, 0.7, 0.0)
 )
-# Those of the level: the prior; and the fading, the receiver's gain and the shadowing, in dB.
-LEVELS_DB = (0.75, 0.1, 0.0, 0.15), (0.17, 2.5, 0.0, 1.0), (0.08, 0.5, 3.0, 0.0)
-STEADY_LEVEL_DB = ((1.0, 0.0, 0.0, 0.15),)  # the network's own error, which repeats cannot average out
+# Those of the level. Every angle's hypothesis has the first. The others are rare, and come with the last shape only.
+STEADY_LEVEL: dict[str, Any] = {"shadow_db": 0.15}  # the network's own error, which repeats cannot average out
+UNSTEADY_LEVELS: Any = (0.23, {"fading_db": 2.5, "shadow_db": 1.0}), (0.1, {"fading_db": 0.5, "gain_db": 3.0})
+WIDE_WINDOW = 20  # bins: a background that errors act on is a rough one, so all of a wide ray must be fitted
 ABOVE_NOISE_DB = 2.5
 OUTLIER_RATE = 0.002
 
-LevelErrors = tuple[tuple[float, float, float, float], ...]
-
 
 @cache
-def error_table(assumptions: Assumptions, levels: LevelErrors) -> ErrorTable:
+def error_table(assumptions: Assumptions, level_is_steady: bool) -> ErrorTable:
     infers, power = assumptions.infers_errors, ((0.0, assumptions.power_std_db),)
-    angles = [NoiseHypothesis(1.0, declared=(0.0, 0.0, 1.0))]
+    hypotheses = [NoiseHypothesis(1.0, declared=(0.0, 0.0, 1.0), **STEADY_LEVEL)]
     if infers:
+        shapes = [own._replace(**STEADY_LEVEL) for own in ANGLE_SHAPES]
+        shapes += [ANGLE_SHAPES[-1]._replace(prior=prior, **own) for prior, own in UNSTEADY_LEVELS if not level_is_steady]
         sizes = [(math.radians(size), prior) for size, prior in ANGLE_SIZES_DEG.items()]
-        angles = [
-            ODOMETRY,
-            *(shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in ANGLE_SHAPES),
-        ]
-    hypotheses = tuple(
-        own._replace(prior=own.prior * prior, fading_db=fading, gain_db=gain, shadow_db=shadow, constants=power)
-        for own in angles
-        for prior, fading, gain, shadow in (levels if infers else STEADY_LEVEL_DB)
-    )
+        hypotheses = [shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in shapes]
+        hypotheses.append(ODOMETRY._replace(**STEADY_LEVEL))
+    hypotheses = [own._replace(constants=power) for own in hypotheses]
     rate = max(assumptions.outlier_rate, OUTLIER_RATE * infers)
-    table = ErrorTable(hypotheses, GAUSSIAN, (POWER,), rate, learns_outliers=infers, has_level=True)
+    table = ErrorTable(tuple(hypotheses), GAUSSIAN, (POWER,), rate, learns_outliers=infers, has_level=True)
     # The receivers share an unknown power, and then go through one filter.
     return replace(table, is_shared=bool(assumptions.power_std_db), position_m=POSITION_M * infers)
 
 
 class ScenarioScorer(Scorer):
-    level_errors: LevelErrors = LEVELS_DB
-    budget = Budget(places=64)
+    budget = Budget(places=64, afresh=4)
+    half_window = 6  # bins to each side of a ray that are fitted, while the background stays a table
     ray_gaussians = 1  # across a ray
 
     def __init__(self, scenario: Scenario) -> None:
@@ -87,8 +82,8 @@ class ScenarioScorer(Scorer):
         return cls(scenario)
 
     def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
-        moves_level = bool(assumptions.power_std_db or (assumptions.infers_errors and len(self.level_errors) > 1))
-        form = Form(self.scenario.element.gain_db, self.ray_gaussians, moves_level)
+        moves_level = bool(assumptions.power_std_db or (assumptions.infers_errors and not self.among_walls))
+        form = Form(self.scenario.element.gain_db, self.ray_gaussians, WIDE_WINDOW if moves_level else self.half_window, moves_level)
         return outlines_of(self, readings, form, self.caps(readings, assumptions))
 
     def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
@@ -104,7 +99,11 @@ class ScenarioScorer(Scorer):
         return Comparison([self.channel(len(readings), assumptions)], at)
 
     def channel(self, count: int, assumptions: Assumptions) -> Channel:
-        return Channel(ANGLE, np.arange(count), error_table(assumptions, self.level_errors))
+        return Channel(ANGLE, np.arange(count), error_table(assumptions, level_is_steady=self.among_walls))
+
+    def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
+        """All, since they average out the radio's noise; but a value that is only sent again counts once."""
+        return list({(own.aoa, own.snr_db): own for own in reversed(repeats)}.values())[::-1]
 
     def is_noise(self, reading: Measurement) -> bool:
         return self.level_of(reading) <= self.scenario.noise_peak_db + ABOVE_NOISE_DB

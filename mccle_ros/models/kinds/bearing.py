@@ -18,8 +18,9 @@ from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.clues import ANGLE
-from mccle_ros.models.errors import POSITION_M, STUDENT, ErrorTable, NoiseHypothesis
+from mccle_ros.models.errors import GAUSSIAN, POSITION_M, STUDENT, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import Formula, compare_by, rows_with, weights
+from mccle_ros.models.model import Budget
 from mccle_ros.models.repeats import merged
 from mccle_ros.models.residuals import Assumptions, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Readings, Scorer
@@ -29,23 +30,28 @@ FREEDOM = 4.0
 SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
 # A broad prior: direction finders range from a degree in the open to tens of degrees indoors.
 TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(16.0), 0.7
-ANY_SPREAD = 0.2  # the chance that a receiver is nothing like the typical one: a few good readings can then show it
+ANY_SPREAD = 0.12  # the chance that a receiver is nothing like the typical one: a few good readings can then show it
 LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must not talk the noise lower
 
-# How the spread is made up. Set by hand, on simulated drives and with the recordings of docs/results.md in view.
+# How the spread is made up, and from which to which number of degrees. These were set by hand, on simulated drives and with
+# the recordings of docs/results.md in view.
+HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"  # of twice the angle, and of the heading
+NO_HARMONICS, SOME_HARMONICS = ((0.0, 0.0),) * 4, ((0.0, math.radians(3)),) * 4
 SHAPES = (
-    NoiseHypothesis(0.24, white=0.98, bias=0.14, correlated=0.14, length_m=15),
-    NoiseHypothesis(0.22, white=0.41, bias=0.9, correlated=0.1, length_m=15),  # a compass's or a mount's offset
-    NoiseHypothesis(0.07, white=0.14, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2),
-    NoiseHypothesis(0.24, white=0.36, bias=0.2, correlated=0.91, length_share=0.15, turn_rad=2),  # echoes
-    NoiseHypothesis(0.15, white=0.3, bias=0.32, correlated=0.9, length_share=0.6, turn_rad=2),
-    NoiseHypothesis(0.08, white=0.98, bias=0.2, drift_rad_m=math.radians(0.1), wheel_scale=0.02),  # odometry
+    (NoiseHypothesis(0.08, white=0.98, bias=0.14, correlated=0.14, length_m=15), 0, 64),
+    (NoiseHypothesis(0.06, white=0.41, bias=0.9, correlated=0.1, length_m=15), 8, 32),  # a compass's offset
+    (NoiseHypothesis(0.35, white=0.4, bias=0.4, correlated=0.8, length_share=0.04), 8, 8),  # short echoes
+    (NoiseHypothesis(0.12, white=0.36, bias=0.2, correlated=0.91, length_share=0.15, turn_rad=2), 4, 16),  # longer ones
+    (NoiseHypothesis(0.1, white=0.16, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2), 16, 16),
+    (NoiseHypothesis(0.7, white=0.22, bias=0.7, correlated=0.7, length_share=0.3, trend=2.0), 4, 8),  # and smooth ones
+    (NoiseHypothesis(0.6, white=0.25, bias=0.9, correlated=0.3, length_share=0.3, trend=2.0), 8, 8),
+    (NoiseHypothesis(0.3, white=0.95, bias=0.3, drift_rad_m=math.radians(0.1), wheel_scale=0.025), 0, 8),  # odometry
+    (NoiseHypothesis(0.05, white=0.98, bias=0.2, constants=SOME_HARMONICS), 2, 4),  # a chassis that bends the field
 )
 # Its own noise hides how long a declared heading error lasts, and takes up what does not. So it is taken to last.
 DECLARED_SHARES = 0.05, 0.25, 0.7
-HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"
-NONE = ((0.0, 0.0),) * 4
-OUTLIER_RATE = 0.06  # a real receiver's tails are heavier still than Student's
+OUTLIER_RATE = 0.06
+ECHO_SHARE = 0.03  # of the drive's size: how far a run of outliers lasts
 SCATTER_SHARE = 0.3  # of the repeats' variance, that is left in their mean: an unsteady place is an unreliable one
 
 
@@ -54,22 +60,26 @@ def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: 
     """For pairs of a spread and its prior."""
     if not infers:
         hypotheses = tuple(
-            NoiseHypothesis(prior, size, declared=(0.0, 0.0, 1.0), constants=NONE) for size, prior in spreads
+            NoiseHypothesis(prior, size, declared=(0.0, 0.0, 1.0), constants=NO_HARMONICS) for size, prior in spreads
         )
         return ErrorTable(
             hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, learns_outliers=False, is_shared=False
         )
     spreads, least = spreads[::2], min(LEAST_WHITE_RAD, spreads[0][0])
-    total = sum(prior for _, prior in spreads)
+    is_open, total = spreads[-1][0] == SPREADS_RAD[-1], sum(prior for _, prior in spreads)
     priors = {size: (1 - ANY_SPREAD) * prior / total + ANY_SPREAD / len(spreads) for size, prior in spreads}
-    scaled = (shape.scaled(size, prior) for size, prior in priors.items() for shape in SHAPES)
+    scaled = []
+    for size, prior in priors.items():
+        # A spread that is given, or that is a factor on a calibrated one, comes in every shape.
+        shapes = [own for own, least, most in SHAPES if least <= round(math.degrees(size)) <= most or not is_open]
+        scaled += [shape.scaled(size, prior / sum(own.prior for own in shapes)) for shape in shapes]
     hypotheses = tuple(
-        own._replace(white=max(own.white, least), declared=DECLARED_SHARES, constants=own.constants or NONE)
+        own._replace(white=max(own.white, least), declared=DECLARED_SHARES, constants=own.constants or NO_HARMONICS)
         for own in scaled
     )
     rate = max(rate, OUTLIER_RATE)
     return ErrorTable(
-        hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, is_shared=False, position_m=POSITION_M
+        hypotheses, GAUSSIAN * images, HARMONICS, outlier_rate=rate, echo_share=ECHO_SHARE, is_shared=False, position_m=POSITION_M
     )
 
 
@@ -88,6 +98,7 @@ class Bearing(Scorer):
     kind = "bearing"
     needs_snr = uses_level = False
     reach_m = 1.0
+    budget = Budget(afresh=4)
     spreads_rad: np.ndarray
     _spreads: Tensor
     _normalisers: Tensor
@@ -136,7 +147,7 @@ class Bearing(Scorer):
             harmonics = (2 * angle).sin(), (2 * angle).cos(), sight.arrays.yaw.sin(), sight.arrays.yaw.cos()
             residual = turned(measured - angle[:, None])
             if images.shape[1] > 1:
-                residual = residual.repeat_interleave(len(STUDENT), 1)
+                residual = residual.repeat_interleave(len(errors.shape) // images.shape[1], 1)
             return Residuals(residual, weight, (variance + own_var)[:, None], gradient, harmonics)
 
         return Formula(

@@ -22,6 +22,7 @@ from mccle_ros.models.clues import ANGLE, ELEVATION, LEVEL, RANGE
 from mccle_ros.models.errors import POSITION_M, STUDENT, Component, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, measured, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, Bearing
+from mccle_ros.models.model import Budget
 from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Channel, Residuals
 from mccle_ros.models.sight import Sight, column
 
@@ -83,7 +84,7 @@ def range_errors(assumptions: Assumptions) -> ErrorTable:
 def elevation_errors(of_angles: ErrorTable) -> ErrorTable:
     """Like the angle's, but for those of the heading."""
     own = (one._replace(declared=(0.0, 0.0, 0.0), constants=()) for one in of_angles.hypotheses if not one.drift_rad_m)
-    return replace(of_angles, hypotheses=tuple(own), shape=STUDENT, constants=())
+    return replace(of_angles, hypotheses=tuple(own), shape=STUDENT, constants=(), echo_share=0.0)
 
 
 def _as_assumed(table: ErrorTable, assumptions: Assumptions) -> ErrorTable:
@@ -95,6 +96,7 @@ def _as_assumed(table: ErrorTable, assumptions: Assumptions) -> ErrorTable:
 
 class Generic(Bearing):
     kind = "generic"
+    budget = Budget(places=256)
     clues = ANGLE, RANGE, ELEVATION, LEVEL
 
     def __init__(self, options: BearingOptions | None = None, antenna: AntennaOptions | None = None) -> None:

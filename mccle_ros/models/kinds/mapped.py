@@ -100,8 +100,8 @@ class Explanations(NamedTuple):
 class Mapped(AmongWalls):
     kind = "mapped"
     knows_walls = follows_map = True
-    most_news = 0.45  # it draws more from each reading, and so errs more if the map or the material misleads it
-    budget = AmongWalls.budget._replace(pairs=2400, afresh=8)
+    most_news = 0.38  # it draws more from each reading, and so errs more if the map or the material misleads it
+    budget = AmongWalls.budget._replace(pairs=1000)
     _starts: Tensor
 
     def __init__(self, scenario: Scenario) -> None:

@@ -45,7 +45,7 @@ def features(scenario: Scenario, range_m: Tensor, bearing: Tensor, readings: Rea
 
 class Multipath(AmongWalls):
     kind = "multipath"
-    most_news = 0.75  # what it cannot know of the walls is the same for every reading
+    most_news = 0.55  # what it cannot know of the walls is the same for every reading
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

@@ -7,7 +7,7 @@ import numpy as np
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 from mccle_ros.models.residuals import Assumptions
-from mccle_ros.models.scenario_scorer import STEADY_LEVEL_DB, ScenarioScorer
+from mccle_ros.models.scenario_scorer import ScenarioScorer
 
 NEWS_M, NEWS_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
 PARKED_REPEATS = 16
@@ -17,9 +17,8 @@ SILENCE_CAP = 0.4
 class AmongWalls(ScenarioScorer):
     among_walls = True
     most_news: float  # the tempering of a reading that has nothing in common with the one before
-    level_errors = STEADY_LEVEL_DB  # the network has learned how levels fade among walls
     ray_gaussians = 2  # a ray of several paths has heavy tails
-    budget = Budget(roots=1600, places=64, afresh=16, place_radius_m=0.7, place_angle_rad=0.3)
+    budget = Budget(roots=1600, places=64, afresh=4, place_radius_m=0.7, place_angle_rad=0.3)
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         """The first; or, where the receiver has stayed, the one with the median level."""
