@@ -92,7 +92,7 @@ class Chain:
         repeats = Counter(id(step.pose) for step in steps)
         way = Way.along(steps, before.steps[-1] if before else None)
         tempering = model.tempering(*way[:2], np.array([repeats[id(step.pose)] for step in steps]))
-        self._tempering = torch.as_tensor(np.float32(tempering)[:, None], device=model.device)
+        self._tempering = torch.as_tensor(tempering.astype(np.float32)[:, None], device=model.device)
         self._earlier: dict[Key, Segment] = before._earlier | before.segments if before else {}
         for index, channel in enumerate(self.channels):
             unit, start = np.broadcast_to(channel.unit, len(channel.rows)), 0
@@ -112,7 +112,7 @@ class Chain:
     def run(
         self, candidates: Candidates, alive: Mapping[Key, np.ndarray], before: Run | None = None, keep: bool = False
     ) -> Run:
-        """With the hypotheses that are `alive`, by index. Only a run that is to `keep` its filters can be gone on from."""
+        """With the hypotheses that are `alive`, by index. One can go on from a run that is to `keep` its filters."""
         filters, direct = dict(before.filters if before else {}), before.direct if before else 0.0
         residuals, scores = self._comparison.at(candidates)
         for key, (channel, rows, terms) in self.segments.items():

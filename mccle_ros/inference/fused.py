@@ -9,7 +9,21 @@ from numba import njit
 from torch import Tensor
 
 from mccle_ros.inference import recursion
-from mccle_ros.inference.lanes import WIDTH, all_below, cached, exp, is_below, lanes, least, load, log, most, size_of, sqrt, store
+from mccle_ros.inference.lanes import (
+    WIDTH,
+    all_below,
+    cached,
+    exp,
+    is_below,
+    lanes,
+    least,
+    load,
+    log,
+    most,
+    size_of,
+    sqrt,
+    store,
+)
 from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.models.residuals import Residuals
 
@@ -31,9 +45,9 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
     terms = np.argsort(~is_live, kind="stable"), is_live.sum(1), *noise[:5]
     # numba's cache watches only this file, so the constants of another come as arguments.
     constants = noise.outlier_var, recursion.LEAST_OUTLIER, 1 + recursion.ROUNDING
-    parts = before, after, slopes.numpy(), mixture, background
+    parts: tuple[Any, ...] = before, after, slopes.numpy(), mixture, background
     if count < WIDTH:  # the lanes are filled up with copies
-        wide = [tuple(map(_filled, part)) if isinstance(part, tuple) else _filled(part) for part in parts]
+        wide: list[Any] = [tuple(map(_filled, part)) if isinstance(part, tuple) else _filled(part) for part in parts]
         parts, after = tuple(wide), wide[1]
     elif before[0].shape[1] == 1:
         parts = tuple(map(_filled, before)), *parts[1:]

@@ -52,8 +52,12 @@ class Search:
         run = self.chain.run(candidates, self.alive)
         if run.filters:
             shares = candidates.std_m.new_zeros(self._first_rows[-1], len(candidates.std_m))
-            rows = np.concatenate([first + own for first, own in zip(self._first_rows, self.alive.values(), strict=False)])
-            shares[torch.as_tensor(rows, device=shares.device)] = torch.cat([own.log_weight.softmax(0) for own in run.filters.values()])
+            rows = np.concatenate(
+                [first + own for first, own in zip(self._first_rows, self.alive.values(), strict=False)]
+            )
+            shares[torch.as_tensor(rows, device=shares.device)] = torch.cat(
+                [own.log_weight.softmax(0) for own in run.filters.values()]
+            )
             self._shares.append(shares)
         return self.with_factor(run, candidates)
 
@@ -104,7 +108,10 @@ class GridFilter:
             self._followed = (tree.log_mass > tree.log_mass.max() - FOLLOWED_NATS).nonzero()[:, 0]
             self._candidates = candidates_of(self.prior, tree.squares[self._followed])
             self._advanced = [_Advanced((), search.chain, search.chain.run(self._candidates, search.alive, keep=True))]
-        start, done = self._advanced[0], next(own for own in self._advanced[::-1] if own.places == steps[: len(own.places)])
+        start, done = (
+            self._advanced[0],
+            next(own for own in self._advanced[::-1] if own.places == steps[: len(own.places)]),
+        )
         if done.places != steps:
             chain = Chain(self.scoring, recent[len(done.places) :], done.chain)
             done = _Advanced(steps, chain, chain.run(self._candidates, search.alive, done.run, keep=True))
@@ -112,7 +119,9 @@ class GridFilter:
         whole = cache(lambda: Chain(self.scoring, recent, search.chain))
 
         def score(new: Candidates) -> Tensor:
-            return search.with_factor(whole().run(new, search.alive, search.chain.run(new, search.alive, keep=True)), new)
+            return search.with_factor(
+                whole().run(new, search.alive, search.chain.run(new, search.alive, keep=True)), new
+            )
 
         # The squares that are not followed keep their share of the probability.
         after, before = search.with_factor(done.run, self._candidates).double(), tree.log_likelihood[self._followed]

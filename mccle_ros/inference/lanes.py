@@ -16,7 +16,7 @@ _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntT
 
 
 def cached(function: Any) -> Any:
-    """Compiled once, and kept on disk. numba watches only the function's own file, so this one's digest joins its name."""
+    """Kept on disk. numba watches only the function's own file, so this one's digest joins its name."""
     function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):08x}"
     return njit(cache=True, nogil=True)(function)
 

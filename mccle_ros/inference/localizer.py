@@ -24,6 +24,8 @@ from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 
+ROUNDING = 1.001  # so that steps of just the radius fall on one side of it, far from the origin too
+
 
 class Localizer:
     """Where one transmitter is. Bad input raises ValueError and changes nothing.
@@ -31,6 +33,9 @@ class Localizer:
     `prior` holds a weight for each cell, with zero for impossible. With `fuse=False` the map shows the latest
     reading alone, as in the paper. Further keywords are those of `FusionOptions`.
     """
+
+    estimator: Still | Moving
+    _posterior: Posterior | None
 
     def __init__(
         self,
@@ -93,7 +98,7 @@ class Localizer:
         self.readings, self._stamp = 0, -math.inf  # how many the map holds, and the last one's
         self.estimator = self._new_estimator()
         self.alone: Measurement | None = None  # the reading that is shown without fusion
-        self._posterior: Posterior | None = None
+        self._posterior = None
         self._last: Posterior | None = None
 
     def regrid(self, grid: Grid, prior: ArrayLike | None = None) -> None:
@@ -166,7 +171,7 @@ class Localizer:
         budget = budget._replace(
             afresh=self._scoring.afresh,
             places=options.max_places or budget.places,
-            place_radius_m=max(options.place_radius, budget.place_radius_m),
+            place_radius_m=max(options.place_radius, budget.place_radius_m) * ROUNDING,
             place_angle_rad=max(options.place_angle, budget.place_angle_rad),
         )
         return Still(self._scoring, self.prior, budget)
@@ -183,7 +188,7 @@ class Localizer:
     def _check(self, measurement: Measurement) -> None:
         if not isinstance(measurement, Measurement):
             raise ValueError(f"a reading must be a Measurement, not {type(measurement).__name__}")
-        self.model.check(measurement, lambda: even_candidates(self.prior, 1024).xy)
+        self.model.check(measurement, lambda: even_candidates(self.prior, self.model.budget.roots).xy)
         if not self._has_notified and (notice := self.model.unused(measurement, self._scoring.assumptions)):
             self._has_notified = True
             notify(notice)

@@ -139,7 +139,7 @@ class Location:
         centre = np.column_stack(np.divmod(fine.cell, columns)[::-1]) + 0.5
         mean = (np.array([by_column @ x, by_row @ y]) + fine.mass @ (fine.middle - centre)) / by_row.sum()
         dx, dy, in_cell, in_leaf = x - mean[0], y - mean[1], centre - mean, fine.middle - mean
-        across = dy @ (mass @ dx.astype(np.float32))
+        across = dy @ (mass @ dx.astype(np.float32)).astype(float)
         covariance = np.array([[by_column @ dx**2, across], [across, by_row @ dy**2]])
         covariance += (in_leaf.T * fine.mass) @ in_leaf - (in_cell.T * fine.mass) @ in_cell
         return mean, covariance + np.diag(by_row.sum() + fine.mass @ (fine.size**2 - 1)) / 12
@@ -172,7 +172,7 @@ class Location:
         top = inside[density[inside].argmax()]
         is_near = np.abs(middle - middle[top]).max(1) <= SUMMIT_SIDES * size[top].max() + 1e-9
         xy = np.average(middle, 0, is_near * np.maximum(density - SUMMIT_SHARE * density[top], 0) * size.prod(1))
-        # In a wall, or between two arms of a ridge, the middle is no summit. A peak on a corner is shared by four cells.
+        # In a wall, or between two arms of a ridge, the middle is no summit. Four cells share a peak on a corner.
         return xy if self.probability[int(xy[1]), int(xy[0])] >= mass.max() / 5 else fullest, float(density[top])
 
     @cached_property

@@ -13,7 +13,7 @@ from mccle_ros.inference.quadtree import WINDOW, Score, Tree, candidates_of, pla
 from mccle_ros.models.residuals import Candidates
 
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 17, 1e-5
-ROOTS, TOLERANCE = 256, 0.003
+ROOTS, TOLERANCE, ASTRAY_MASS = 256, 0.003, 1e-6
 FACTOR_CELLS, FACTOR_ELSEWHERE = 200, 1e-5  # across a factor's own grid; and the probability beyond that
 UNGRIDDED_MASS = 3e-4  # faint Gaussians far out would make that grid coarse
 EXACT_MASS = 0.998  # of a mixture, that its factor gives back as it was
@@ -55,7 +55,15 @@ class Mixture:
         return lambda candidates: torch.cat(list(map(score, *(part.split(step) for part in candidates))))
 
     def tree(self, prior: Prior) -> Tree:
-        score = self.score(prior.device)
+        # If the prior rules out all of it, the nearest allowed ground must not look like a sharp answer.
+        middle, grid = self.weight @ self.xy, prior.grid
+        gap_m = float(np.hypot(*(middle - np.clip(middle, grid.origin, grid.origin + grid.size_m))))
+        wide = max(gap_m / 3, math.hypot(*grid.size_m) / 100) ** 2 * np.eye(2)
+        near, far = (own.score(prior.device) for own in (self, Mixture(np.ones(1), middle[None], wide[None])))
+
+        def score(candidates: Candidates) -> Tensor:
+            return near(candidates).logaddexp(far(candidates) + math.log(ASTRAY_MASS))
+
         return refined(plant(prior, score, ROOTS), prior, score, TOLERANCE)
 
 

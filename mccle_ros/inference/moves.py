@@ -47,7 +47,7 @@ def _apart(scoring: Scoring, prior: Prior, kept: Kept, until: int, since: int) -
     """The best candidates of the readings `until` one number and `since` another, unless one position suits both."""
     parts = kept.between(-math.inf, until), kept.between(since, math.inf)
     searches = [Search(scoring, part.places, prior, is_rough=True) for part in parts]
-    # p(both) / p(early) p(late) is the mean of one's likelihood over the other's posterior, against its mean over the prior.
+    # p(both) / p(early) p(late) is one's mean likelihood over the other's posterior, against that over the prior.
     overlaps = []
     for own, other in (searches, searches[::-1]):
         log_mean = own.tree.log_mass.logsumexp(0) - own.tree.log_prior.logsumexp(0)

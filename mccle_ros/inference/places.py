@@ -20,7 +20,9 @@ from mccle_ros.models.model import Budget
 
 MAX_REPEATS = 32  # of one place: half are the latest, and half an even sample of those before
 ALL_PLACES, ALL_REPEATS, LEAST_EACH = 512, 4096, 8  # many receivers share these, and many places those
-CROWDED_PLACES, CROWDED_M, CROWDED_RAD = 24, 0.75, 0.1  # from so many places on, a new one must be further from the last
+CROWDED_PLACES, CROWDED_M, CROWDED_RAD = 24, 0.73, 0.103  # from so many places on, a new one must be further on
+CROWDED_SHARE = 0.041  # of the way so far. None of these is round, so that even steps meet no tie
+JITTER_REACH = 4.0  # in deviations of the position
 RADIAN_SHARE = 0.05  # of the drive's size: how far a turn of one radian counts
 LEAST_DRIVE_M = 5.0
 JUMP_DOUBT = 0.5  # of a jump: what the poses before it are still unsure by
@@ -95,7 +97,8 @@ class Places:
             self._count -= len(self.by_receiver.pop(next(iter(self.by_receiver))))
         self._count -= len(own)
         if begins_to_jitter:
-            own.clear()
+            reach_m = JITTER_REACH * reading.position_std
+            own[:] = [old for old in own if math.dist((old.pose.x, old.pose.y), (reading.x, reading.y)) > reach_m]
         if jump:
             own[:-1] = [Place(tuple(_carried(visit, jump) for visit in place.repeats)) for place in own[:-1]]
 
@@ -117,13 +120,16 @@ class Places:
             self.recent = 0
 
     def _is_crowded(self, own: Sequence[Place], reading: Measurement) -> bool:
-        """Whether the receiver drives on so close behind its last place that thinning would soon drop one of the two."""
+        """Whether this is so close behind the last place that thinning would soon drop one of the two."""
         previous, self.previous = self.previous, reading
         if len(own) < max(CROWDED_PLACES, self.budget.afresh) or previous is None or self._is_repeat(previous, reading):
             return False
         first, last = own[0].pose, own[-1].pose
-        gap_m = min(math.hypot(last.x - first.x, last.y - first.y) / CROWDED_PLACES, CROWDED_M)
-        return math.hypot(reading.x - last.x, reading.y - last.y) < gap_m and abs(wrap(reading.yaw - last.yaw)) < CROWDED_RAD
+        gap_m = min(math.hypot(last.x - first.x, last.y - first.y) * CROWDED_SHARE, CROWDED_M)
+        return (
+            math.hypot(reading.x - last.x, reading.y - last.y) < gap_m
+            and abs(wrap(reading.yaw - last.yaw)) < CROWDED_RAD
+        )
 
     def _find(self, own: Sequence[Place], reading: Measurement) -> int | None:
         low_x, high_x = reading.x - self.budget.place_radius_m, reading.x + self.budget.place_radius_m
@@ -185,7 +191,7 @@ def _gaps(places: Sequence[Place]) -> np.ndarray:
 
 
 def _carried(visit: Visit, jump: Jump) -> Visit:
-    """Into the frame after a jump, as far as that is likely to have happened, and with what stays unsure as its error."""
+    """Into the frame after a jump, as far as that is likely, and with what stays unsure as its error."""
     reading, arm = visit.reading, complex(visit.reading.x, visit.reading.y) - complex(*jump.pivot_xy)
     way = arm * (cmath.exp(1j * jump.turn_rad) - 1) + complex(*jump.shift_xy)
     pose = {

@@ -1,4 +1,4 @@
-"""Places candidates where the probability is: an even layer of squares, of which the heavy ones are split again and again.
+"""Places candidates where the probability is: an even layer of squares, whose heavy ones are split again and again.
 
 A square's side is a power of two cells, and may be less than one. Lengths count in cells from the grid's corner.
 """

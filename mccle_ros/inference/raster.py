@@ -35,7 +35,9 @@ def rasterise(tree: Tree, prior: Prior) -> Tensor:
             break
         if whole is None and image.numel() > WHOLE_PIXELS:
             spans = torch.stack([x, y, -x, -y]).masked_fill_((side >= level) | ~is_inside, math.inf).amin(1).tolist()
-            first_x, first_y, last_x, last_y = (0, 0, -1, -1) if math.isinf(spans[0]) else (int(abs(own) // level) for own in spans)
+            first_x, first_y, last_x, last_y = (
+                (0, 0, -1, -1) if math.isinf(spans[0]) else (int(abs(own) // level) for own in spans)
+            )
             whole, left, bottom = (image, int(level)), int(first_x * level), int(first_y * level)
             image = image[first_y : last_y + 1, first_x : last_x + 1]
         image, level = _doubled(image) if image.numel() else image, level / 2

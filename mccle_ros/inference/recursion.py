@@ -7,7 +7,7 @@ The state z holds the errors, each in units of its own prior deviation. For one 
     likelihood    Z = (1 - ε) ∫ L(e) N(e; μ, S) de + ε · outlier
     update        z ← z + P Hᵀ ∂log Z,  P ← P + P Hᵀ (∂²log Z) H P
 
-L is the mixture of `Residuals`, and ∂ is along μ. So the filter takes on the mean and the covariance of all explanations
+L is the mixture of `Residuals`, and ∂ is along μ. So the filter takes on the mean and covariance of all explanations
 of the reading together, which is assumed density filtering. e is one number, or two for an angle with its level.
 fused.py is a faster copy for the CPU.
 
@@ -34,7 +34,7 @@ class Noise(NamedTuple):
     correlation: np.ndarray  # [n, h, d]: a
     white_mean: np.ndarray  # [n, h, m]
     white_var: np.ndarray  # [n, h, m]; or with a level [n, h, p]
-    # [n, 5]. The outlier rate is the first plus the second times the outliers so far. An outlier goes on with the chance
+    # [n, 5]. The outlier rate: the first plus the second times the outliers so far. An outlier goes on with the chance
     # of the third, and then has the likelihood of the fourth. The last is the tempering: the power of the likelihood.
     by_reading: np.ndarray
     outlier_var: float  # an outlier is a wide Gaussian about the prediction, of height 1
@@ -55,7 +55,7 @@ class Filters(NamedTuple):
         """Before any reading, and alike for all candidates."""
         count, size = mean.shape
         parts = log_prior, np.zeros((count, 2)), mean, np.eye(size)[None].repeat(count, 0)
-        return Filters(*(torch.as_tensor(np.float32(part)[..., None], device=device) for part in parts))
+        return Filters(*(torch.as_tensor(np.asarray(part, np.float32)[..., None], device=device) for part in parts))
 
 
 def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True) -> Filters:

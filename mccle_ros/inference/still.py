@@ -20,7 +20,7 @@ from mccle_ros.inference.quadtree import Tree, candidates_of, probes
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 
-SAMPLES = 16  # of the posterior, on which the errors are looked at
+SAMPLES = 64  # of the posterior, on which the errors are looked at
 MOST_MOVES = 3
 OUTSIDE_MASS = 0.995
 
@@ -98,12 +98,12 @@ class StillSnapshot:
         return replace(found, power=self.factor.power_given(*found.power)) if self.factor else found
 
     def outside_xy(self) -> np.ndarray | None:
-        """The readings are scored on all ground, three times as wide: their best position, if the prior rules it out."""
+        """The best position on all ground, three times as wide, if the prior rules that out."""
         grid, prior = self.prior.grid, self.prior
-        corners = np.clip(
+        left, bottom, right, top = np.clip(
             [*(grid.origin - grid.size_m), *(grid.origin + 2 * grid.size_m)], -MAX_COORDINATE_M, MAX_COORDINATE_M
         )
-        wide = Prior(replace(Grid(*corners, 1e6), resolution=min(3 * grid.resolution, 1e6)), None, prior.device)
+        wide = Prior(Grid(left, bottom, right, top, min(3 * grid.resolution, 1e6)), None, prior.device)
         tree = Search(self._scoring, self._kept.places, wide, is_rough=True).tree
         (xy, std_m), mass = candidates_of(wide, tree.squares), tree.log_mass.softmax(0)
         middle, half = (xy - prior.origin) / grid.resolution, (2 * std_m / grid.resolution)[:, None]

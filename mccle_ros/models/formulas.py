@@ -43,4 +43,4 @@ def measured(readings: Sequence[Measurement], rows: np.ndarray, clue: int, devic
 
 def weights(errors: ErrorTable, span: float, device: torch.device) -> Tensor:
     """Of the table's Gaussians, against an outlier that falls anywhere within `span`."""
-    return column([[span / ROOT_TAU * part.weight for part in errors.shape]], device)
+    return column([span / ROOT_TAU * part.weight for part in errors.shape], device)[None]

@@ -79,7 +79,7 @@ class Model(nn.Module):
         return repeats
 
     def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
-        """The power of each reading's likelihood, by how far it is from the one before, and how many share its place."""
+        """The power of each reading's likelihood, by its way from the one before and how many share its place."""
         return 1 / repeats
 
     def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:

@@ -4,8 +4,8 @@ The network scores a table of bearings b and of levels u = gain(b) - 20 log₁�
 
     L(b, u) = Σ rays  A(b) Q(u)  +  background(b, u)
 
-A and Q are small sums of Gaussians. Where the level has no error, the background stays a table. Otherwise it is, at each
-bearing, a Gaussian in u plus a step: a reading of mere noise only says that the level was under a threshold.
+A and Q are small sums of Gaussians. Where the level has no error, the background stays a table. Otherwise it is, at
+each bearing, a Gaussian in u plus a step: a reading of mere noise only says that the level was under a threshold.
 The rays are found in the table itself, so a network may have lobes that its array's formula lacks.
 """
 
@@ -26,8 +26,8 @@ from mccle_ros.models.scorer import Scorer, stack
 from mccle_ros.models.sight import Predicted, column
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 
-BEARINGS, LEVELS, SPAN_DB = 256, 72, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
-BIN_RAD, STEP_DB = math.tau / BEARINGS, (SPAN_DB[1] - SPAN_DB[0]) / (LEVELS - 1)
+BEARINGS, SPAN_DB = 256, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
+BIN_RAD = math.tau / BEARINGS
 RAYS, RAYS_A_BEARING = 4, 2  # the most that are fitted, and that count at once; others stay in the background
 APART = 3  # bins to each side of a ray's peak that hold no higher one
 READINGS_PER_BATCH, LOWEST = 8, 40.0  # the last in nats below the best score
@@ -38,6 +38,9 @@ class Form(NamedTuple):
     ray_gaussians: int  # across a ray
     half_window: int  # bins to each side of it that are fitted
     moves_level: bool  # the level may be off
+    levels: int  # in the table
+    level_gaussians: int  # along a ray
+    rounds: int  # of fitting those
 
 
 class Outline(NamedTuple):
@@ -98,7 +101,7 @@ def residuals_of(outline: Outline, angle: Predicted, level: Predicted) -> Residu
 
 def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> Outline:
     axes, own, count = (
-        _axes(form.gain_db, half := form.half_window, model.device),
+        _axes(form.gain_db, half := form.half_window, form.levels, model.device),
         model.readings_of(readings),
         len(readings),
     )
@@ -137,12 +140,12 @@ def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: S
     under = table[rows[..., None], bins[..., :: 2 * half]].amin(2, keepdim=True).add_(~is_ray[..., None, None] * LOWEST)
     under = under.expand(-1, -1, bins.shape[2], -1)
     background = table.scatter_reduce_(
-        1, bins.view(count, -1, 1).expand(-1, -1, LEVELS), under.flatten(1, 2), "amin"
+        1, bins.view(count, -1, 1).expand(-1, -1, form.levels), under.flatten(1, 2), "amin"
     ).exp_()
 
     in_rays = (excess.sum(2) * _area_shares(along - gain_db(peak_rad))).sum((1, 2)) / math.tau
     mean = (in_rays + (background * axes.shares).sum((1, 2))).clamp_(min=1e-13)[:, None, None]
-    rays, background = _rays(excess / mean[..., None], peak_rad, peak_db, axes, form.ray_gaussians), background / mean
+    rays, background = _rays(excess / mean[..., None], peak_rad, peak_db, axes, form), background / mean
     # At each bearing the rays that are likeliest count, if the heading may be off by a few bins.
     weight, middle_rad, variance = rays[:, :, :3, :1].unbind(2)
     variance = variance + column([one.yaw_std**2 + (2 * BIN_RAD) ** 2 for one in readings], peak.device)[..., None]
@@ -176,23 +179,24 @@ def _peaks(ridge: Tensor) -> tuple[Tensor, Tensor]:
     return peak, height > 0
 
 
-def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, across: int) -> Tensor:
+def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, form: Form) -> Tensor:
     """[n, rays, 5, Gaussians] as in `Outline`, from the masses [n, rays, across, along]."""
     by_bearing, by_level = excess.sum(3).add_(1e-25), excess.sum(2).add_(1e-25)
     mass = by_level.sum(2, keepdim=True)
     by_bearing, by_level = by_bearing / by_bearing.sum(2, keepdim=True), by_level / mass
-    # The Gaussians start from a core and a tail in the bearing, and from thirds of the mass in the level.
+    # The Gaussians start from a core and a tail in the bearing, and from equal parts of the mass in the level.
     mean_rad, angle_var = _moments(axes.across_rad, by_bearing)
     of_angle = torch.ones_like(mass), peak_rad + mean_rad, angle_var
-    if across > 1:
+    if form.ray_gaussians > 1:
         core = (1 + (axes.across_rad - mean_rad) ** 2 / angle_var) ** -2
-        weight, mean_rad, angle_var = _gaussians(axes.across_rad, by_bearing, torch.stack([core, 1.01 - core], 2), 1e-9)
+        weight, mean_rad, angle_var = _gaussians(
+            axes.across_rad, by_bearing, torch.stack([core, 1.01 - core], 2), 1e-9, form.rounds
+        )
         of_angle = weight, peak_rad + mean_rad, angle_var
-    third = 3 * by_level.cumsum(2) - 1.5 * by_level
-    thirds = (1.3 - (third[:, :, None] - torch.arange(0.5, 3, device=mass.device)[:, None]).abs_() * 1.6).clamp_(
-        0.01, 1
-    )
-    weight, mean_db, level_var = (own[:, :, None] for own in _gaussians(axes.along_db, by_level, thirds, 0.005))
+    part = form.level_gaussians * (by_level.cumsum(2) - by_level / 2)
+    apart = (part[:, :, None] - torch.arange(0.5, form.level_gaussians, device=mass.device)[:, None]).abs_()
+    fitted = _gaussians(axes.along_db, by_level, (1.3 - 1.6 * apart).clamp_(0.01, 1), 0.005, form.rounds)
+    weight, mean_db, level_var = (own[:, :, None] for own in fitted)
     share, mean_rad, angle_var = (own[..., None] for own in of_angle)
     parts = mass[..., None] / math.tau * share * weight, mean_rad, angle_var, peak_db[..., None] + mean_db, level_var
     return torch.stack(torch.broadcast_tensors(*parts), 2).flatten(3)
@@ -222,15 +226,16 @@ def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
 
     The step is the part that only falls as the level rises, and the bump is a Gaussian for what that leaves.
     """
+    step_db = (SPAN_DB[1] - SPAN_DB[0]) / (len(axes.level_db) - 1)
     height, above_db, falling = background[..., :1], axes.level_db - SPAN_DB[0], background.cummin(2).values
-    threshold_db = (falling.sum(2, keepdim=True) / height - 0.5) * STEP_DB
-    step_var = (falling * above_db).sum(2, keepdim=True) / height * (2 * STEP_DB) - threshold_db**2
+    threshold_db = (falling.sum(2, keepdim=True) / height - 0.5) * step_db
+    step_var = (falling * above_db).sum(2, keepdim=True) / height * (2 * step_db) - threshold_db**2
     rest = (background - falling).add_(1e-20)
     mass = rest.sum(2, keepdim=True)
     mean_db, variance = _moments(axes.level_db, rest / mass)
-    weight, variance = mass * (STEP_DB * math.sqrt(ANY_ANGLE_VAR) / ROOT_TAU), variance.clamp_(min=STEP_DB**2 / 4)
+    weight, variance = mass * (step_db * math.sqrt(ANY_ANGLE_VAR) / ROOT_TAU), variance.clamp_(min=step_db**2 / 4)
     bump = weight, axes.bearing[:, None], mass.new_full((1,), ANY_ANGLE_VAR), mean_db, variance
-    step = height, threshold_db + SPAN_DB[0], step_var.clamp_(min=STEP_DB**2 / 8), axes.shear, axes.gain_db
+    step = height, threshold_db + SPAN_DB[0], step_var.clamp_(min=step_db**2 / 8), axes.shear, axes.gain_db
     return torch.cat(torch.broadcast_tensors(*bump), 2), torch.cat(torch.broadcast_tensors(*step), 2)
 
 
@@ -249,12 +254,12 @@ def _area_shares(level_db: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=8)
-def _axes(gain_db: Callable[[Any], Any], half_window: int, device: torch.device) -> _Axes:
-    bearing, level_db = np.arange(BEARINGS) * BIN_RAD - math.pi, np.linspace(*SPAN_DB, LEVELS)
+def _axes(gain_db: Callable[[Any], Any], half_window: int, levels: int, device: torch.device) -> _Axes:
+    bearing, level_db = np.arange(BEARINGS) * BIN_RAD - math.pi, np.linspace(*SPAN_DB, levels)
     gain = (gain_db(bearing) - gain_db(np.zeros(1)))[:, None]
-    shares = _area_shares(torch.from_numpy(level_db - gain)).numpy() * STEP_DB / BEARINGS
+    shares = _area_shares(torch.from_numpy(level_db - gain)).numpy() * (level_db[1] - level_db[0]) / BEARINGS
     across = half_window * BIN_RAD * np.sinh(np.linspace(-7, 7, 33)) / math.sinh(7)
-    along, zoom = 1.8 * np.sinh(np.linspace(-4, 4, 48)), np.linspace(-BIN_RAD, BIN_RAD, 65)
+    along, zoom = 1.8 * np.sinh(np.linspace(-4, 4, 2 * levels // 3)), np.linspace(-BIN_RAD, BIN_RAD, 65)
     areas = np.outer(np.gradient(across), np.gradient(along))
     parts = bearing, level_db, gain, np.gradient(gain, BIN_RAD, axis=0), shares, zoom, across, along, areas
     return _Axes(*(torch.as_tensor(np.float32(part), device=device) for part in parts))

@@ -1,6 +1,6 @@
 """What a model hands to the error recursion: by how much each reading misses what each candidate predicts.
 
-In shapes, n counts readings, m the Gaussians of a likelihood and k candidates. Any of them may be 1, and then broadcasts.
+In shapes, n counts readings, m the Gaussians of a likelihood and k candidates. Each may be 1, and then broadcasts.
 """
 
 import math

@@ -42,6 +42,8 @@ ODOMETRY = NoiseHypothesis(
 # Those of the level. Every angle's hypothesis has the first. The others are rare, and come with the last shape only.
 STEADY_LEVEL: dict[str, Any] = {"shadow_db": 0.15}  # the network's own error, which repeats cannot average out
 UNSTEADY_LEVELS: Any = (0.23, {"fading_db": 2.5, "shadow_db": 1.0}), (0.1, {"fading_db": 0.5, "gain_db": 3.0})
+# The outline's levels and Gaussians. Where errors are inferred, they blur what the finer one would add.
+QUICK, FINE = (72, 3, 3), (216, 6, 12)
 WIDE_WINDOW = 20  # bins: a background that errors act on is a rough one, so all of a wide ray must be fitted
 ABOVE_NOISE_DB = 2.5
 OUTLIER_RATE = 0.002
@@ -53,7 +55,9 @@ def error_table(assumptions: Assumptions, level_is_steady: bool) -> ErrorTable:
     hypotheses = [NoiseHypothesis(1.0, declared=(0.0, 0.0, 1.0), **STEADY_LEVEL)]
     if infers:
         shapes = [own._replace(**STEADY_LEVEL) for own in ANGLE_SHAPES]
-        shapes += [ANGLE_SHAPES[-1]._replace(prior=prior, **own) for prior, own in UNSTEADY_LEVELS if not level_is_steady]
+        shapes += [
+            ANGLE_SHAPES[-1]._replace(prior=prior, **own) for prior, own in UNSTEADY_LEVELS if not level_is_steady
+        ]
         sizes = [(math.radians(size), prior) for size, prior in ANGLE_SIZES_DEG.items()]
         hypotheses = [shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in shapes]
         hypotheses.append(ODOMETRY._replace(**STEADY_LEVEL))
@@ -65,7 +69,7 @@ def error_table(assumptions: Assumptions, level_is_steady: bool) -> ErrorTable:
 
 
 class ScenarioScorer(Scorer):
-    budget = Budget(places=64, afresh=4)
+    budget = Budget(places=64, afresh=8)
     half_window = 6  # bins to each side of a ray that are fitted, while the background stays a table
     ray_gaussians = 1  # across a ray
 
@@ -83,7 +87,13 @@ class ScenarioScorer(Scorer):
 
     def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
         moves_level = bool(assumptions.power_std_db or (assumptions.infers_errors and not self.among_walls))
-        form = Form(self.scenario.element.gain_db, self.ray_gaussians, WIDE_WINDOW if moves_level else self.half_window, moves_level)
+        form = Form(
+            self.scenario.element.gain_db,
+            self.ray_gaussians if assumptions.infers_errors else 2,
+            WIDE_WINDOW if moves_level else self.half_window,
+            moves_level,
+            *(QUICK if assumptions.infers_errors else FINE),
+        )
         return outlines_of(self, readings, form, self.caps(readings, assumptions))
 
     def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
@@ -113,7 +123,7 @@ class ScenarioScorer(Scorer):
         return [1.0] * len(readings)
 
     def _level(self, sight: Sight, angle: Tensor) -> Predicted:
-        """In dB above that from the model's reach. Off the array's plane, the antenna also hears less than its angle says."""
+        """In dB above that from the model's reach. Off its plane, an array hears less than its angle says."""
         log_range, gradient, variance = sight.log_range()
         scale, element = -1 / NEPERS_PER_DB, self.scenario.element
         level_db = (log_range - math.log(self.reach_m)) * scale

@@ -141,12 +141,12 @@ class Scorer(Model):
         rows = np.flatnonzero([own.aoa is not None and not self.is_noise(own) for own in readings])
         if not len(rows):
             return None
-        readings = [readings[row] for row in rows]
+        readings = [readings[row] for row in rows.tolist()]
         lobes = (self.lobes(np.array([own.angle]), np.array([self.level_of(own)]), own.receiver) for own in readings)
         images, widths = map(np.concatenate, zip(*lobes, strict=True))
         dx, dy = (tx_xy - [(own.x, own.y) for own in readings]).T
         heard = Arrays(readings, None if self.knows_walls else tx_height, self.device).azimuth(
-            *column([dx, dy], self.device), self.is_line
+            column(dx, self.device), column(dy, self.device), self.is_line
         )
         levelling = wrap(np.arctan2(dy, dx) - [own.yaw for own in readings] - heard[:, 0].cpu().numpy())
         surveyed = [(high := self.learned(ANGLE, own, tx_height)) and high(tx_xy[None])[0][0] for own in readings]

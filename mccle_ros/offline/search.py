@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from mccle_ros.geometry.jitter import Steadier
 from mccle_ros.grid import MAX_COORDINATE_M, Area, Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
@@ -33,8 +32,6 @@ def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
     log, model = log[np.argsort(log.rows["time"], kind="stable")], model.in_frame(log.projection)
     log.rows["position_std"] = np.hypot(log.rows["position_std"], options.position_std)
     log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
-    _steady(log)
-    log = log[_order(log, options)]
     occupancy = model.plan.occupancy if isinstance(model, Mapped) else None
     if occupancy and not options.area and options.margin is None:
         left, right, bottom, top = occupancy.covering_grid(occupancy.resolution).extent
@@ -120,31 +117,3 @@ def _points_outside(posterior: Posterior, model: Scorer, log: Log) -> bool:
 
 def _on_rim(grid: Grid, xy: np.ndarray) -> bool:
     return bool((np.abs((xy - grid.origin) / grid.size_m - 0.5) > 0.5 - RIM_SHARE).any())
-
-
-def _steady(log: Log) -> None:
-    """In place, and before the rows are put in another order, where the localizer could no longer see jitter."""
-    steadier, rows = Steadier(), log.rows
-    for index, row in enumerate(
-        zip(*(rows[name].tolist() for name in ("rx", "time", "x", "y", "position_std")), strict=True)
-    ):
-        if steadied := steadier.steadied(*row):
-            rows["x"][index], rows["y"][index], rows["position_std"][index] = steadied
-
-
-def _order(log: Log, options: SearchOptions) -> np.ndarray:
-    """By time. For a still transmitter, visits to one place are then brought together, so it is scored once."""
-    order = np.argsort(log.rows["time"], kind="stable")
-    if options.tx_speed:
-        return order
-    rows = log.rows[order]
-    place = rows["rx"].astype(np.int64)
-    for name, size in (
-        ("x", options.place_radius),
-        ("y", options.place_radius),
-        ("z", options.place_radius),
-        *((name, max(options.place_angle, 1e-6)) for name in ("yaw", "pitch", "roll")),
-    ):
-        steps = np.unique(np.rint(rows[name] / size), return_inverse=True)[1]
-        _, first, place = np.unique(place * len(rows) + steps, return_index=True, return_inverse=True)
-    return order[np.argsort(first[place], kind="stable")]

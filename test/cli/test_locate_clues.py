@@ -10,7 +10,7 @@ from recorded import write_table
 from mccle_ros import load_model
 from mccle_ros.cli.main import main
 from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.search import _order, default_margin, with_true_height
+from mccle_ros.offline.search import default_margin, with_true_height
 from mccle_ros.offline.suiting import doubts
 from mccle_ros.recordings.log import Log, blank_rows
 
@@ -52,7 +52,7 @@ def test_what_a_model_cannot_use_is_refused_or_counted(tmp_path, capsys):
     assert json.loads(out)["readings"] == 2 and "1 of 3 readings are left out" in err
 
 
-def test_the_area_suits_the_clue_and_places_allow_for_height_and_tilt():
+def test_the_area_suits_the_clue():
     rows, model = blank_rows(40), load_model("generic")
     rows["rx"] = np.arange(40) % 4
     rows["x"], rows["level"], rows["tx_z"] = 10 * rows["rx"], -60, 1.5
@@ -63,7 +63,3 @@ def test_the_area_suits_the_clue_and_places_allow_for_height_and_tilt():
     rows["range"] = 4000 + 7000 * rows["rx"]
     assert "--unit range=mm" in doubts(model, log, SearchOptions(tx_height=0.0))[0]
     assert [with_true_height(SearchOptions(tx_height=h), log).tx_height for h in (None, 0.0)] == [1.5, 0.0]
-    for name in ("z", "pitch", "roll"):
-        rows = blank_rows(4)
-        rows[name] = 0, 1, 0, 1
-        assert _order(Log(rows, [""], [""]), SearchOptions()).tolist() == [0, 2, 1, 3]

@@ -18,7 +18,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.models.residuals import Assumptions
 
-MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.3
+MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.4
 MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  # the last in deviations
 MAX_GAIN_DB = 7.0
 MAX_DROP_OUTS, MAX_LEVEL_SPREAD_DB = 0.12, 14.0
@@ -51,7 +51,7 @@ class Snapshot(Protocol):
 
 @dataclass(frozen=True)
 class Consistency:
-    """Of the `places` readings that were judged, the misfits were likelier outliers than readings of the transmitter."""
+    """Of the `places` readings that were judged, the misfits were likelier outliers than not."""
 
     places: int
     misfits: int
@@ -106,6 +106,9 @@ def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.nda
     ]
     if (bearings := snapshot.model.rays(readings, tx_xy, snapshot.assumptions.tx_height)) is None:
         return ""
+    # A network knows lobes that plain rays lack. If it explains the readings, rays that miss are no fault.
+    if bearings.width_rad.any() and not snapshot.is_moving and _is_explained(snapshot.findings):
+        return ""
     some = np.sort(np.random.default_rng(0).permutation(len(bearings.rows))[:MAX_RAYS])
     readings = [readings[row] for row in bearings.rows[some]]
     rays = Rays(
@@ -115,6 +118,11 @@ def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.nda
         np.hypot(bearings.width_rad[some], [reading.yaw_std for reading in readings]),
     )
     return find_cause(rays, snapshot.prior.grid, snapshot.is_moving, snapshot.model.among_walls) or ""
+
+
+def _is_explained(found: Findings) -> bool:
+    errors = found.receivers.values()
+    return not found.misfits and all(abs(own.offset_rad or 0.0) < MAX_DRIFTED_RAD for own in errors)
 
 
 def _outside(snapshot: Snapshot) -> str:

@@ -31,10 +31,11 @@ SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
 # A broad prior: direction finders range from a degree in the open to tens of degrees indoors.
 TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(16.0), 0.7
 ANY_SPREAD = 0.12  # the chance that a receiver is nothing like the typical one: a few good readings can then show it
+GAUSSIAN_WIDENING = 0.7  # a Gaussian must be wider than Student's t, for which that prior is, to hold the same errors
 LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must not talk the noise lower
 
-# How the spread is made up, and from which to which number of degrees. These were set by hand, on simulated drives and with
-# the recordings of docs/results.md in view.
+# How the spread is made up, and from which to which number of degrees. These were set by hand, on simulated drives
+# and with the recordings of docs/results.md in view.
 HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"  # of twice the angle, and of the heading
 NO_HARMONICS, SOME_HARMONICS = ((0.0, 0.0),) * 4, ((0.0, math.radians(3)),) * 4
 SHAPES = (
@@ -68,6 +69,7 @@ def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: 
     spreads, least = spreads[::2], min(LEAST_WHITE_RAD, spreads[0][0])
     is_open, total = spreads[-1][0] == SPREADS_RAD[-1], sum(prior for _, prior in spreads)
     priors = {size: (1 - ANY_SPREAD) * prior / total + ANY_SPREAD / len(spreads) for size, prior in spreads}
+    priors = {size: prior * size**GAUSSIAN_WIDENING for size, prior in priors.items()}
     scaled = []
     for size, prior in priors.items():
         # A spread that is given, or that is a factor on a calibrated one, comes in every shape.
@@ -79,7 +81,13 @@ def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: 
     )
     rate = max(rate, OUTLIER_RATE)
     return ErrorTable(
-        hypotheses, GAUSSIAN * images, HARMONICS, outlier_rate=rate, echo_share=ECHO_SHARE, is_shared=False, position_m=POSITION_M
+        hypotheses,
+        GAUSSIAN * images,
+        HARMONICS,
+        outlier_rate=rate,
+        echo_share=ECHO_SHARE,
+        is_shared=False,
+        position_m=POSITION_M,
     )
 
 
@@ -98,7 +106,7 @@ class Bearing(Scorer):
     kind = "bearing"
     needs_snr = uses_level = False
     reach_m = 1.0
-    budget = Budget(afresh=4)
+    budget = Budget(afresh=8)
     spreads_rad: np.ndarray
     _spreads: Tensor
     _normalisers: Tensor

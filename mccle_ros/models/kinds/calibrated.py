@@ -91,7 +91,7 @@ class Calibrated(Bearing):
         rows = rows_with(readings, LEVEL)[: None if self.uses_level and slope_db >= LEAST_DB_PER_NEPER else 0]
         errors = level_errors(self._fitted.level_spread_db / math.sqrt(self.sharpness), assumptions)
         at_1m_db = [self._fitted.level_at_1m_db[self._receiver(readings[row].receiver)] for row in rows]
-        measured_db = column([readings[row].snr_db for row in rows] - np.array(at_1m_db), self.device)  # type: ignore[operator]
+        measured_db = column([readings[row].snr_db for row in rows] - np.array(at_1m_db), self.device)
         weight = weights(errors, LEVEL_SPAN_DB, self.device)
 
         def residuals(sight: Sight) -> Residuals:
@@ -112,7 +112,8 @@ class Calibrated(Bearing):
         versions = [(id(own), own._version) for own in self.parameters()]
         if self._on_host is None or self._on_host[0] != versions:
             parts = self.offset, self.log_spread.exp(), self.level_at_1m_db, self.path_loss_exponent
-            self._on_host = versions, _Fitted(*(own.tolist() for own in (*parts, self.log_level_spread.exp())))
+            values: list[Any] = [own.tolist() for own in (*parts, self.log_level_spread.exp())]
+            self._on_host = versions, _Fitted(*values)
         return self._on_host[1]
 
     def angle_scores(self, bearing: Tensor, readings: Readings) -> Tensor:

@@ -27,7 +27,7 @@ from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Channel, Residuals
 from mccle_ros.models.sight import Sight, column
 
 # The tables were set by hand, on simulated drives and with the recordings of docs/results.md in view.
-# A level's: in dB, with the usual path-loss exponent, which is low in a room. The last two are for a signal that drops out.
+# A level's: in dB, with the usual path-loss exponent, which is low in a room. The last two are for drop-outs.
 LEVELS = (
     (NoiseHypothesis(0.15, white=2.0, bias=1.1, correlated=2.0, length_m=10), 1.8),
     (NoiseHypothesis(0.3, white=4.5, bias=1.8, correlated=1.5, length_m=3), 1.6),
@@ -127,7 +127,7 @@ class Generic(Bearing):
         weight, heights = weights(errors, LEVEL_SPAN_DB, self.device), np.array([readings[row].z for row in rows])
         # Unless it is told, the transmitter is below by at least as much as the array has climbed.
         rise_m = heights - (heights.min() if assumptions.tx_height is None else assumptions.tx_height)
-        above_m2, yaw_std = column([rise_m**2, [readings[row].yaw_std for row in rows]], self.device)
+        above_m2, yaw_std = column(np.array([rise_m**2, [readings[row].yaw_std for row in rows]]), self.device)
         steepness = 12 / self.beamwidth_rad**2
 
         def residuals(sight: Sight) -> Residuals:

@@ -36,7 +36,7 @@ SPANS = {ANGLE: math.tau, LEVEL: LEVEL_SPAN_DB, ELEVATION: math.pi}  # over whic
 
 @cache
 def map_errors(clue: int, images: int, assumptions: Assumptions) -> ErrorTable:
-    """A radio map has the size of its own errors. So there is one hypothesis, with the power and the declared errors."""
+    """A radio map has the size of its own errors. So its one hypothesis has the power and the declared errors."""
     power = ((0.0, math.hypot(assumptions.power_std_db, POWER_STD_DB)),) * (clue == LEVEL)
     hypothesis = NoiseHypothesis(1.0, declared=(0.0, 0.0, float(clue == ANGLE)), constants=power)
     infers, names = assumptions.infers_errors, (POWER,) * len(power)

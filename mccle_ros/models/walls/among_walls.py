@@ -1,4 +1,4 @@
-"""What the models for walls have in common. A reflection is no Gaussian error, and neighbouring places hear the same one."""
+"""What the models for walls have in common. A reflection is no Gaussian error, and nearby places hear the same one."""
 
 from collections.abc import Sequence
 
