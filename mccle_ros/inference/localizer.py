@@ -20,7 +20,7 @@ from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import even_candidates
 from mccle_ros.inference.still import Still
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.model import Model
+from mccle_ros.models.model import Budget, Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 
@@ -102,12 +102,12 @@ class Localizer:
         self._last: Posterior | None = None
 
     def regrid(self, grid: Grid, prior: ArrayLike | None = None) -> None:
-        """Go on with another grid or prior. The kept places are scored again on it."""
+        """Go on with another grid or prior. A still transmitter's kept places are scored again on it."""
         self.prior = Prior(grid, prior, self.model.device)
         self._changed()
 
     def use_model(self, model: Model) -> None:
-        """Go on with `model.with_map(...)`, as the map grows. The kept places are scored again on the new map."""
+        """Go on with `model.with_map(...)`, as the map grows. Kept places are scored again, as with `regrid`."""
         if not isinstance(model, Model) or model.name != self.model.name or not model.follows_map:
             raise ValueError("use_model takes this localizer's model 'mapped' with another map, from with_map")
         self.model = model
@@ -165,22 +165,25 @@ class Localizer:
         return Scoring(self.model, self.model.assuming(options.assumptions), self.backend.name)
 
     def _new_estimator(self) -> Still | Moving:
+        if self.options.tx_speed and isinstance(self.model, Scorer):
+            return Moving(setup_of(self.model, self.prior, self.options, self.backend))
+        return Still(self._scoring, self.prior, self._budget())
+
+    def _budget(self) -> Budget:
         options, budget = self.options, self.model.budget
-        if options.tx_speed and isinstance(self.model, Scorer):
-            return Moving(setup_of(self.model, self.prior, options, self.backend))
-        budget = budget._replace(
+        return budget._replace(
             afresh=self._scoring.afresh,
             places=options.max_places or budget.places,
             place_radius_m=max(options.place_radius, budget.place_radius_m) * ROUNDING,
             place_angle_rad=max(options.place_angle, budget.place_angle_rad),
         )
-        return Still(self._scoring, self.prior, budget)
 
     def _changed(self) -> None:
         self._posterior = None
         if self.alone is not None:
             self.estimator = self._new_estimator()
         elif isinstance(self.estimator, Still):
+            self.estimator.places.budget = self._budget()
             self.estimator.change(self._scoring, self.prior)
         elif isinstance(self.model, Scorer):
             self.estimator.tracker.change(setup_of(self.model, self.prior, self.options, self.backend))

@@ -41,6 +41,7 @@ class Form(NamedTuple):
     levels: int  # in the table
     level_gaussians: int  # along a ray
     rounds: int  # of fitting those
+    relief: float  # how many times higher than the ground beside it a ray is
 
 
 class Outline(NamedTuple):
@@ -120,7 +121,7 @@ def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: S
         scores(bearing[:, None], axes.level_db[None, None])[:, 0],
         torch.arange(count, device=model.device)[:, None],
     )
-    peak, is_ray = _peaks(table.amax(2))
+    peak, is_ray = _peaks(table.amax(2), form.relief)
     peak_db, zoom = (
         axes.level_db[table[rows, peak].argmax(2)][..., None],
         bearing.gather(1, peak)[..., None] + axes.zoom_rad,
@@ -168,14 +169,14 @@ def _with_hints(model: Scorer, readings: Sequence[Measurement]) -> np.ndarray:
     return bearing
 
 
-def _peaks(ridge: Tensor) -> tuple[Tensor, Tensor]:
+def _peaks(ridge: Tensor, relief: float) -> tuple[Tensor, Tensor]:
     """[n, rays]: the bins that stand out most from their window, and whether they do at all."""
     ridge = (ridge - ridge.amax(1, keepdim=True)).clamp_(min=-LOWEST).exp_()
     around = pad(ridge[:, None], (2 * APART, 2 * APART), "circular")
     sides = torch.minimum(around[:, 0, :BEARINGS], around[:, 0, -BEARINGS:])
     is_top = ridge >= max_pool1d(around[..., APART:-APART], 2 * APART + 1, 1)[:, 0]
     is_top &= ridge > around[:, 0, 2 * APART - 1 : -2 * APART - 1]  # of a flat top, the first
-    height, peak = ((ridge - 1.01 * sides) * is_top).topk(RAYS)
+    height, peak = ((ridge - relief * sides) * is_top).topk(RAYS)
     return peak, height > 0
 
 

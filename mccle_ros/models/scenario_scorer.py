@@ -27,7 +27,7 @@ from mccle_ros.radio.scenario import Scenario
 # A pulse between two samples costs up to 3.9 dB. These are that loss's mean and deviation.
 STRADDLE_DB, STRADDLE_STD_DB = 1.2, 1.2
 
-# A network has learned its radio's noise. These are errors on top of that, set by hand on simulated drives.
+# A network has learned its radio's noise. These are errors on top of that, chosen on simulated drives.
 # Those of the angle are mostly the heading's: each size, in degrees and with its prior, comes in each of the shapes.
 ANGLE_SIZES_DEG = {0.05: 0.45, 0.8: 0.38, 4.0: 0.17}
 ANGLE_SHAPES = (
@@ -93,6 +93,7 @@ class ScenarioScorer(Scorer):
             WIDE_WINDOW if moves_level else self.half_window,
             moves_level,
             *(QUICK if assumptions.infers_errors else FINE),
+            relief=1.01 if moves_level or assumptions.infers_errors else 5.0,  # a table holds a wide ray best
         )
         return outlines_of(self, readings, form, self.caps(readings, assumptions))
 

@@ -144,12 +144,11 @@ def test_memory_and_work_stay_bounded_however_many_readings_come():
         angles = math.atan2(TX[1] - y, TX[0] - x) + rng.normal(0, 0.05, 100)
         localizer.update_many(Measurement(index, x, y, 0.0, aoa) for aoa in angles.tolist())
         if index % 250 == 249:
-            fusion = localizer.tracker.fusion
-            sizes.append((psutil.Process().memory_info().rss, len(fusion.bank), len(fusion.places.all())))
+            sizes.append((psutil.Process().memory_info().rss, len(localizer.estimator.places.kept().places)))
     posterior = localizer.posterior()
     assert posterior.readings == 100_000 and error(posterior) < 0.2 and np.isfinite(posterior.probability).all()
-    memory, filters, places = np.array(sizes).T
-    assert memory[-1] - memory[0] < 20e6 and filters.max() < 1000 and places.max() <= 64
+    memory, places = np.array(sizes).T
+    assert memory[-1] - memory[0] < 20e6 and places.max() <= 64
 
 
 def test_before_any_reading_the_map_is_the_prior(model):
@@ -234,15 +233,8 @@ def test_a_grown_grid_keeps_the_evidence_of_its_old_cells(model):
     assert total_variation(localizer.posterior().probability[27:77, 63:113], before) < 0.01
 
 
-def test_few_bearings_get_nearly_the_same_posterior_from_fewer_filters():
-    stations = [(10.0, 20.0), (90.0, 15.0), (55.0, 95.0)]
-    readings = [
-        Measurement(60.0 * i, x, y, 0.0, math.atan2(TX[1] - y, TX[0] - x) + 0.03, receiver=str(i))
-        for i, (x, y) in enumerate(stations)
-    ]
-    usual, brief = (Localizer(load_model("bearing"), Grid(resolution=1.0)) for _ in range(2))
-    brief.expect_few_readings()
-    for localizer in (usual, brief):
-        localizer.update_many(readings)
-    assert len(brief.gathering.whole().fusion.bank) < 0.6 * len(usual.gathering.whole().fusion.bank)
-    assert np.abs(usual.posterior().probability - brief.posterior().probability).sum() / 2 < 0.1
+def test_max_places_takes_effect_on_a_running_localizer():
+    localizer = Localizer(load_model("bearing"), AREA)
+    localizer.options = replace(localizer.options, max_places=8)
+    localizer.update_many(hear(TX, AROUND))
+    assert localizer.posterior().consistency.places <= 8

@@ -34,7 +34,7 @@ ANY_SPREAD = 0.12  # the chance that a receiver is nothing like the typical one:
 GAUSSIAN_WIDENING = 0.7  # a Gaussian must be wider than Student's t, for which that prior is, to hold the same errors
 LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must not talk the noise lower
 
-# How the spread is made up, and from which to which number of degrees. These were set by hand, on simulated drives
+# How the spread is made up, and from which to which number of degrees. These were chosen, on simulated drives
 # and with the recordings of docs/results.md in view.
 HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"  # of twice the angle, and of the heading
 NO_HARMONICS, SOME_HARMONICS = ((0.0, 0.0),) * 4, ((0.0, math.radians(3)),) * 4
