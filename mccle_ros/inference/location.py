@@ -21,6 +21,7 @@ SUMMIT_SIDES, SUMMIT_SHARE = (
     0.7,
 )  # a summit is the middle of what is this near to the highest square, and this high
 BITS_WITHIN_BAND = 18  # of a float32, which leaves 32 bands to an octave
+LEAST_FINE_MASS = 1e-6  # a large square catches as much from a far peak, which would swell the covariance
 MAX_SAMPLES = 10_000_000
 
 
@@ -126,7 +127,8 @@ class Location:
     @cached_property
     def _fine(self) -> _Squares:
         """The leaves that are smaller than a cell, which show what the map cannot. They have the map's own masses."""
-        fine = _Squares._make(own[self._leaves.size[:, 0] < 1] for own in self._leaves)
+        is_fine = (self._leaves.size[:, 0] < 1) & (self._leaves.mass > LEAST_FINE_MASS)
+        fine = _Squares._make(own[is_fine] for own in self._leaves)
         which = np.unique(fine.cell, return_inverse=True)[1]
         return fine._replace(mass=fine.mass / np.bincount(which, fine.mass)[which] * self.probability.take(fine.cell))
 
@@ -139,7 +141,7 @@ class Location:
         centre = np.column_stack(np.divmod(fine.cell, columns)[::-1]) + 0.5
         mean = (np.array([by_column @ x, by_row @ y]) + fine.mass @ (fine.middle - centre)) / by_row.sum()
         dx, dy, in_cell, in_leaf = x - mean[0], y - mean[1], centre - mean, fine.middle - mean
-        across = dy @ (mass @ dx.astype(np.float32)).astype(float)
+        across = dy @ np.einsum("ij,j->i", mass, dx)  # in float64, without a copy
         covariance = np.array([[by_column @ dx**2, across], [across, by_row @ dy**2]])
         covariance += (in_leaf.T * fine.mass) @ in_leaf - (in_cell.T * fine.mass) @ in_cell
         return mean, covariance + np.diag(by_row.sum() + fine.mass @ (fine.size**2 - 1)) / 12

@@ -55,16 +55,17 @@ class Mixture:
         return lambda candidates: torch.cat(list(map(score, *(part.split(step) for part in candidates))))
 
     def tree(self, prior: Prior) -> Tree:
+        near = self.score(prior.device)
+        tree = refined(plant(prior, near, ROOTS), prior, near, TOLERANCE)
         # If the prior rules out all of it, the nearest allowed ground must not look like a sharp answer.
         middle, grid = self.weight @ self.xy, prior.grid
         gap_m = float(np.hypot(*(middle - np.clip(middle, grid.origin, grid.origin + grid.size_m))))
         wide = max(gap_m / 3, math.hypot(*grid.size_m) / 100) ** 2 * np.eye(2)
-        near, far = (own.score(prior.device) for own in (self, Mixture(np.ones(1), middle[None], wide[None])))
-
-        def score(candidates: Candidates) -> Tensor:
-            return near(candidates).logaddexp(far(candidates) + math.log(ASTRAY_MASS))
-
-        return refined(plant(prior, score, ROOTS), prior, score, TOLERANCE)
+        far = Mixture(np.ones(1), middle[None], (wide + np.tensordot(self.weight, self.covariance, 1))[None])
+        astray = plant(prior, score := far.score(prior.device), ROOTS)
+        if tree.log_mass.logsumexp(0) > astray.log_mass.logsumexp(0) + math.log(ASTRAY_MASS):
+            return tree
+        return refined(astray, prior, score, TOLERANCE)
 
 
 class Factor:
