@@ -6,6 +6,7 @@ The network scores a table of bearings b and of levels u = gain(b) - 20 logâ‚â‚
 
 A and Q are small sums of Gaussians. Where the level has no error, the background stays a table. Otherwise it is, at
 each bearing, a Gaussian in u plus a step: a reading of mere noise only says that the level was under a threshold.
+In a form that `bends`, each Gaussian of Q has its own A, so a ray may widen or slant along its length.
 The rays are found in the table itself, so a network may have lobes that its array's formula lacks.
 """
 
@@ -42,6 +43,7 @@ class Form(NamedTuple):
     level_gaussians: int  # along a ray
     rounds: int  # of fitting those
     relief: float  # how many times higher than the ground beside it a ray is
+    bends: bool  # each Gaussian along a ray has its own ones across it
 
 
 class Outline(NamedTuple):
@@ -149,6 +151,11 @@ def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: S
     rays, background = _rays(excess / mean[..., None], peak_rad, peak_db, axes, form), background / mean
     # At each bearing the rays that are likeliest count, if the heading may be off by a few bins.
     weight, middle_rad, variance = rays[:, :, :3, :1].unbind(2)
+    if form.bends:
+        weights, middles_rad, variances = rays[:, :, :3].unbind(2)
+        weight = weights.sum(2, keepdim=True).add_(1e-30)
+        middle_rad, variance = _moments(middles_rad, weights / weight)
+        variance += (weights / weight * variances).sum(2, keepdim=True)
     variance = variance + column([one.yaw_std**2 + (2 * BIN_RAD) ** 2 for one in readings], peak.device)[..., None]
     chance = weight.log() - turned(middle_rad - axes.bearing) ** 2 / (2 * variance) - variance.log() / 2
     gaussians = rays[rows[..., None], chance.transpose(1, 2).topk(RAYS_A_BEARING).indices].transpose(2, 3).flatten(3)
@@ -182,23 +189,27 @@ def _peaks(ridge: Tensor, relief: float) -> tuple[Tensor, Tensor]:
 
 def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, form: Form) -> Tensor:
     """[n, rays, 5, Gaussians] as in `Outline`, from the masses [n, rays, across, along]."""
-    by_bearing, by_level = excess.sum(3).add_(1e-25), excess.sum(2).add_(1e-25)
+    by_level = excess.sum(2).add_(1e-25)
     mass = by_level.sum(2, keepdim=True)
-    by_bearing, by_level = by_bearing / by_bearing.sum(2, keepdim=True), by_level / mass
-    # The Gaussians start from a core and a tail in the bearing, and from equal parts of the mass in the level.
-    mean_rad, angle_var = _moments(axes.across_rad, by_bearing)
-    of_angle = torch.ones_like(mass), peak_rad + mean_rad, angle_var
-    if form.ray_gaussians > 1:
-        core = (1 + (axes.across_rad - mean_rad) ** 2 / angle_var) ** -2
-        weight, mean_rad, angle_var = _gaussians(
-            axes.across_rad, by_bearing, torch.stack([core, 1.01 - core], 2), 1e-9, form.rounds
-        )
-        of_angle = weight, peak_rad + mean_rad, angle_var
+    by_level = by_level / mass
+    # The Gaussians start from equal parts of the mass in the level, and from a core and a tail in the bearing.
     part = form.level_gaussians * (by_level.cumsum(2) - by_level / 2)
     apart = (part[:, :, None] - torch.arange(0.5, form.level_gaussians, device=mass.device)[:, None]).abs_()
     fitted = _gaussians(axes.along_db, by_level, (1.3 - 1.6 * apart).clamp_(0.01, 1), 0.005, form.rounds)
+    if form.bends:
+        blame = _blame(axes.along_db, *(own[..., None] for own in fitted))
+        by_bearing = (blame / blame.sum(2, keepdim=True)) @ excess.transpose(2, 3)
+    else:
+        by_bearing = excess.sum(3)[:, :, None]
+    by_bearing /= by_bearing.add_(1e-25).sum(3, keepdim=True)
+    mean_rad, angle_var = _moments(axes.across_rad, by_bearing)
+    share = torch.ones_like(mean_rad)
+    if form.ray_gaussians > 1:
+        core = (1 + (axes.across_rad - mean_rad) ** 2 / angle_var) ** -2
+        blame = torch.stack([core, 1.01 - core], 3)
+        share, mean_rad, angle_var = _gaussians(axes.across_rad, by_bearing, blame, 1e-9, form.rounds)
     weight, mean_db, level_var = (own[:, :, None] for own in fitted)
-    share, mean_rad, angle_var = (own[..., None] for own in of_angle)
+    share, mean_rad, angle_var = (own.mT for own in (share, peak_rad[..., None] + mean_rad, angle_var))
     parts = mass[..., None] / math.tau * share * weight, mean_rad, angle_var, peak_db[..., None] + mean_db, level_var
     return torch.stack(torch.broadcast_tensors(*parts), 2).flatten(3)
 
@@ -211,15 +222,17 @@ def _moments(values: Tensor, mass: Tensor) -> tuple[Tensor, Tensor]:
 def _gaussians(values: Tensor, mass: Tensor, blame: Tensor, least_var: float, rounds: int = 3) -> tuple[Tensor, ...]:
     """Their weights, means and variances, by expectation-maximisation from each one's `blame` for each value."""
     for left in reversed(range(rounds)):
-        own = blame * (mass[:, :, None] / blame.sum(2, keepdim=True))
-        weight = own.sum(3, keepdim=True).add_(1e-20)
+        own = blame * (mass[..., None, :] / blame.sum(-2, keepdim=True))
+        weight = own.sum(-1, keepdim=True).add_(1e-20)
         mean, variance = _moments(values, own / weight)
         variance += least_var
         if left:
-            blame = ((values - mean) ** 2 / variance).clamp_(max=LOWEST).mul_(-0.5).exp_() * (
-                weight * variance.rsqrt()
-            ) + 1e-30
+            blame = _blame(values, weight, mean, variance)
     return weight[..., 0], mean[..., 0], variance[..., 0]
+
+
+def _blame(values: Tensor, weight: Tensor, mean: Tensor, variance: Tensor) -> Tensor:
+    return ((values - mean) ** 2 / variance).clamp_(max=LOWEST).mul_(-0.5).exp_() * (weight * variance.rsqrt()) + 1e-30
 
 
 def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:

@@ -43,7 +43,7 @@ ODOMETRY = NoiseHypothesis(
 STEADY_LEVEL: dict[str, Any] = {"shadow_db": 0.15}  # the network's own error, which repeats cannot average out
 UNSTEADY_LEVELS: Any = (0.23, {"fading_db": 2.5, "shadow_db": 1.0}), (0.1, {"fading_db": 0.5, "gain_db": 3.0})
 # The outline's levels and Gaussians. Where errors are inferred, they blur what the finer one would add.
-QUICK, FINE = (72, 3, 3), (216, 6, 12)
+QUICK, FINE = (72, 3, 3), (216, 10, 30)
 WIDE_WINDOW = 20  # bins: a background that errors act on is a rough one, so all of a wide ray must be fitted
 ABOVE_NOISE_DB = 2.5
 OUTLIER_RATE = 0.002
@@ -94,6 +94,7 @@ class ScenarioScorer(Scorer):
             moves_level,
             *(QUICK if assumptions.infers_errors else FINE),
             relief=1.01 if moves_level or assumptions.infers_errors else 5.0,  # a table holds a wide ray best
+            bends=not assumptions.infers_errors,
         )
         return outlines_of(self, readings, form, self.caps(readings, assumptions))
 
