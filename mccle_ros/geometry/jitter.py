@@ -17,6 +17,7 @@ LEAST_JITTER_M = 0.015
 MOST_UNDECLARED_M, LONGEST_UNDECLARED_S = 0.6, 1.5
 MEDIAN_BEND = math.sqrt(6 * 2 * math.log(2))  # of a second difference's length, in deviations of white jitter
 LINE_SCATTER, JUMP, HELD = 1.4, 5.0, 1.5  # deviations: about the line; of a jump; within which a position is held
+DRIVEN = 25.0  # deviations over the shortest window: beside so much parallax, jitter adds none
 MAX_RECEIVERS = 1024
 
 
@@ -64,6 +65,8 @@ def _jitter_m(track: Track, declared_m: float) -> float:
         return 0.0
     if sum((bend * after.conjugate()).real for bend, after in pairwise(bends_m)) > 0:
         return 0.0  # jitter bends to and fro, while a curve keeps bending one way
+    if abs(track.positions[-1] - track.positions[-WINDOWS[-1]]) > DRIVEN * jitter_m:
+        return 0.0
     period_s = (track.stamps[-1] - track.stamps[0]) / (len(track.stamps) - 1)
     is_quick = jitter_m < MOST_UNDECLARED_M and 0 < period_s <= LONGEST_UNDECLARED_S
     return jitter_m if is_quick or jitter_m < 2 * declared_m else 0.0

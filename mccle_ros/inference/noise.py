@@ -117,13 +117,14 @@ class Terms:
         # An echo lasts for some way, and its bearings agree with each other.
         lasting = ECHO_LASTS * _decay(way_m, errors.echo_share * drive_m)[:, 0] * (errors.echo_share > 0)
         in_echo = 0.3 + 0.7 * ROOT_TAU / ECHO_RAD * np.exp(-0.5 * (way.swing_rad / ECHO_RAD) ** 2)
+        in_echo = in_echo**errors.echoes_agree
         rest = (own.astype(np.float32) for own in (*white, np.column_stack([prior, gain, lasting, in_echo, tempering])))
         self.noise = Noise._make([size, correlation, *rest, errors.outlier_std**2])
 
         new_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
         wiggle = (
             position_var[:, 0],
-            position_std[:, 0] ** 4,
+            position_std[:, 0] ** 4 * (way.length_m > 0),  # a repeat has the same error
             pose[1][:, 0],
             (position_var + pose[0] ** 2 * (1 - pose[1] ** 2))[:, 0],
             new_var,

@@ -67,7 +67,8 @@ class ErrorTable:
     outlier_rate: float = 0.0  # before any reading
     outlier_std: float = 1e6  # about what is predicted
     learns_outliers: bool = True  # or else the rate stays as it is
-    echo_share: float = 0.0  # of the drive's size: how far a run of outlying angles lasts
+    echo_share: float = 0.0  # of the drive's size: how far a run of outliers lasts
+    echoes_agree: bool = True  # in such a run the bearings are alike
     has_level: bool = False  # each angle comes with a level, on which the constants then act
     is_shared: bool = True  # one hypothesis holds for all receivers
     position_m: float = 0.0  # the correlation length of a declared position error

@@ -31,7 +31,7 @@ SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
 # A broad prior: direction finders range from a degree in the open to tens of degrees indoors.
 TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(16.0), 0.7
 ANY_SPREAD = 0.12  # the chance that a receiver is nothing like the typical one: a few good readings can then show it
-GAUSSIAN_WIDENING = 0.7  # a Gaussian must be wider than Student's t, for which that prior is, to hold the same errors
+GAUSSIAN_WIDENING = 0.3  # a Gaussian must be wider than Student's t, for which that prior is, to hold the same errors
 LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must not talk the noise lower
 
 # How the spread is made up, and from which to which number of degrees. These were chosen, on simulated drives
