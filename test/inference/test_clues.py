@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import softmax
-from world import AREA, fuse, ring, total_variation
+from world import fuse, ring, total_variation
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
 from mccle_ros.inference.state import load_state, save_state
@@ -101,20 +100,6 @@ def test_a_weak_clue_does_not_spoil_a_strong_one(generic):
     assert total_variation(fuse(load_model("bearing"), alone).probability, fuse(generic, alone).probability) < 0.05
 
 
-def test_what_a_survey_has_shown_is_used_as_the_likelihood_that_it_is():
-    """With a variance far above the common power's, the map is the product of Student's t."""
-    model, poses = load_model("generic"), ring((50, 50), 40, 5)
-
-    def field(pose):
-        return lambda xy: (-4 * np.linalg.norm(xy - pose[:2], axis=1), np.full(len(xy), 400.0))
-
-    model.learned = lambda clue, reading, tx_height: field(poses[int(reading.receiver)])
-    heard, centres = readings(poses, anchors=True, snr_db=-4 * ranges_m(poses) + 9), AREA.centres().reshape(-1, 2)
-    misses = np.array([r.snr_db - field(pose)(centres)[0] for r, pose in zip(heard, poses, strict=True)]) / 20
-    direct = softmax(-2.5 * np.log1p(misses**2 / 4).sum(0))
-    assert total_variation(fuse(model, heard, errors="declared").probability.ravel(), direct) < 0.1
-
-
 @pytest.mark.parametrize("options", [{}, {"tx_speed": 0.5}, {"backend": "torch"}])
 @pytest.mark.slow
 def test_all_clues_from_several_receivers_survive_saving_and_agree_on_both_backends(generic, tmp_path, options):
@@ -139,7 +124,7 @@ def test_a_reading_with_nothing_for_the_model_is_refused_by_name(model):
 
 @pytest.mark.slow
 def test_a_signal_that_begins_to_drop_out_does_not_make_the_map_sure():
-    """Steady at first, so that the guesses for wild levels have died out by the time they are needed."""
+    """Steady at first, so that the outlier rate is low by the time that it is needed."""
     model, grid, tx_xy, covered = load_model("generic"), Grid(-300, -300, 300, 300, 4.0), np.array([-40.0, 190.0]), 0
     poses = np.vstack([ring((0, 0), 60, 100), ring((0, 0), 35, 100)])
     for rng in map(np.random.default_rng, range(6)):

@@ -107,7 +107,7 @@ HONEST = {
     "few": lambda rng: hear(rng, arc(rng, 9), error_deg=rng.normal(0, 8, 9)),
 }
 # With the words that must appear, and no others of KEY_WORDS.
-KEY_WORDS = "sign", "mount", "mirror", "two transmitters", "moved"
+KEY_WORDS = "sign", "mount", "mirror", "more than one", "moved"
 WRONG = {
     "sign": (lambda rng: misread(hear(rng, loop(rng)), np.negative), ["sign"]),
     "sign, outliers": (lambda rng: with_outliers(rng, misread(hear(rng, loop(rng)), np.negative)), ["sign"]),
@@ -117,8 +117,8 @@ WRONG = {
     "both": (lambda rng: misread(hear(rng, loop(rng), error_deg=90), np.negative), ["sign", "mount"]),
     "mirror": (lambda rng: misread(hear(rng, loop(rng)), lambda aoa: np.arcsin(np.sin(aoa))), ["mirror"]),
     "front-back": (lambda rng: misread(hear(rng, loop(rng)), lambda aoa: np.arctan(np.tan(aoa))), ["mirror"]),
-    "two": (lambda rng: hear(rng, loop(rng), either(rng, 60)), ["two transmitters"]),
-    "two at anchors": (lambda rng: at_anchors(rng, either(rng, 64), 2.0), ["two transmitters"]),
+    "two": (lambda rng: hear(rng, loop(rng), either(rng, 60)), ["more than one"]),
+    "two at anchors": (lambda rng: at_anchors(rng, either(rng, 64), 2.0), ["more than one"]),
     "carried": (lambda rng: hear(rng, loop(rng), carried(rng)), ["moved"]),
 }
 

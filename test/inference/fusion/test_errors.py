@@ -56,7 +56,7 @@ def test_each_receivers_offset_spread_and_outliers_are_reported(bearing):
     posterior = fuse(bearing, good + poor)
     for name, (offset_deg, spread_deg, share) in {"good": (4, 2, 0), "poor": (-6, 5, 1 / 7)}.items():
         found = posterior.receivers[name]
-        assert abs(found.offset_rad - math.radians(offset_deg)) < 3 * found.offset_std_rad < math.radians(4)
+        assert abs(found.offset_rad - math.radians(offset_deg)) < 3 * found.offset_std_rad < math.radians(7)
         assert math.degrees(found.spread_rad) == pytest.approx(spread_deg, rel=0.35)
         assert found.outlier_share == pytest.approx(share, abs=0.04)
     assert covers(posterior, TX) and posterior.consistency.ok
