@@ -16,6 +16,7 @@ FEWEST_ACROSS, MOST_ACROSS = 50, 2048  # with a resolution that was given
 RIM_SHARE = 0.05  # of the side, all round
 GROW_RIM_MASS = 0.05
 WARN_RIM_MASS = 0.35  # one ray leaves about 0.2 there
+PARALLEL_RIM_MASS = 0.15  # so do rays that never meet, since errors that last may have made them parallel
 WARN_EDGE_MASS = 0.05  # in the outermost cells of a fixed grid
 SIDE_PER_BASELINE = 32.0  # angles say nothing of a range beyond some multiple of the receivers' spread
 LEVEL_SIDE_PER_BASELINE = 4.0  # levels seldom rule out a strong transmitter far away, however large the grid
@@ -133,7 +134,8 @@ def misplacement(posterior: Posterior, latest: Measurement | None, places_itself
                 f"Check the poses{'' if places_itself else ' and the bounds under grid'}"
             )
     if places_itself:
-        if rim_mass(posterior) > WARN_RIM_MASS:
+        mass = rim_mass(posterior)
+        if mass > WARN_RIM_MASS or (mass > PARALLEL_RIM_MASS and _has_baseline(posterior)):
             return (
                 f"much of the probability is at the grid's edge ({span}), so the transmitter may be outside. "
                 f"{'Move across the bearing' if latest is None or latest.aoa is not None else 'Move that way'}, "
@@ -143,6 +145,12 @@ def misplacement(posterior: Posterior, latest: Measurement | None, places_itself
         share = f"{posterior.edge_mass:.0%} of the probability"
         return f"{share} is on the grid's edge ({span}), so the transmitter may be outside"
     return ""
+
+
+def _has_baseline(posterior: Posterior) -> bool:
+    """Whether angles were measured far enough apart to let the smallest grid grow."""
+    xy = [(reading.x, reading.y) for reading in posterior.kept_readings if reading.aoa is not None]
+    return bool(xy) and SIDE_PER_BASELINE * math.hypot(*np.ptp(xy, axis=0)) >= 2 * LEAST_SIDE_M
 
 
 def _steady(recent: deque[tuple[float, float]]) -> tuple[float, float]:

@@ -63,8 +63,9 @@ def test_one_wild_pose_does_not_move_it_and_a_wild_first_pose_does_not_hold_it()
 
 
 @pytest.mark.slow
-def test_rays_that_never_meet_stop_it_at_a_limit_and_are_warned_of():
-    posterior, grids = follow(bearings((1e7, 0), [(0.0, y, 0.0) for y in np.linspace(0, 10, 20)]))
+@pytest.mark.parametrize("seed", range(4))
+def test_rays_that_never_meet_stop_it_at_a_limit_and_are_warned_of(seed):
+    posterior, grids = follow(bearings((1e7, 0), [(0.0, y, 0.0) for y in np.linspace(0, 10, 20)], seed))
     assert 100 < grids[-1].size_m.max() <= 320
     assert "edge" in misplacement(posterior, None, True)
 
