@@ -30,7 +30,7 @@ def test_bearing_infers_the_spread():
     model = load_model("bearing")
     for degrees in (2, 20):
         posterior = fuse(model, towards((50, 50), ring((50, 50), 40, 40)[:, :2], math.radians(degrees)))
-        assert np.degrees(posterior.layer_mass @ model.spreads_rad) == pytest.approx(degrees, rel=0.4)
+        assert math.degrees(posterior.receivers[""].spread_rad) == pytest.approx(degrees, rel=0.4)
 
 
 @pytest.mark.parametrize("max_places", [0, 16])

@@ -37,15 +37,19 @@ def test_the_gain_of_a_leg_is_how_much_its_readings_shrink_the_map(model, power_
     along = np.arange(1.0, 9.0)[:, None] * 3
     legs = np.array([(22, 56, yaw) + along * (math.cos(yaw), math.sin(yaw), 0) for yaw in (0.0, 0.7, -0.9, 1.3, 3.0)])
 
-    def after(poses, seed):
-        readings = [replace(reading, yaw_std=0.035) for reading in hear(tx, poses, seed=seed)]
-        return fuse(model, readings, power_std_db=power_std_db, errors="declared")
+    def after(readings):
+        return fuse(model, [replace(r, yaw_std=0.035) for r in readings], power_std_db=power_std_db, errors="declared")
 
-    before = [after(earlier, seed) for seed in range(4)]
-    gains = np.mean([leg_gain(model, posterior, legs, yaw_std=0.035) for posterior in before], 0)
-    shrunk = [
-        np.mean([before[seed].entropy - after([*earlier, *leg], seed).entropy for seed in range(4)]) for leg in legs
-    ]
+    gains, shrunk = [], []
+    for seed in range(16):
+        before = after(heard := hear(tx, earlier, seed=seed))
+        # A gain is a mean over the posterior. So a leg hears a sample of it, at the power that fits the earlier levels.
+        (sample,), middle = before.sample(1, seed), np.mean(earlier, 0)[:2]
+        power_db = 20 * math.log10(math.dist(sample, middle) / math.dist(tx, middle)) if power_std_db else 0.0
+        more = [hear(sample, leg, seed=100 + seed, power_db=power_db, start=len(earlier)) for leg in legs]
+        gains.append(leg_gain(model, before, legs, yaw_std=0.035))
+        shrunk.append([before.entropy - after(heard + own).entropy for own in more])
+    gains, shrunk = np.mean(gains, 0), np.mean(shrunk, 0)
     np.testing.assert_allclose(gains, shrunk, atol=0.4)
     assert np.ptp(shrunk) > 1
 

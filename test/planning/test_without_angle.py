@@ -53,7 +53,8 @@ def test_the_gain_of_a_leg_is_how_much_its_readings_shrink_the_exact_map(signal,
     along = np.arange(1, 9)[:, None]
     legs = np.array([(24, 20, yaw) + along * (step * math.cos(yaw), step * math.sin(yaw), 0) for step, yaw in courses])
     posterior = fuse(model, hear(signal, earlier, (30, 30), rng))
-    posterior.propagation = {"path_loss_exponent": 2.65, "level_spread_db": math.hypot(6, 2), "range_spread_m": 0.5}
+    sizes = {"path_loss_exponent": 2.65, "level_spread_db": math.hypot(6, 2), "range_spread_m": 0.5}
+    monkeypatch.setattr(type(posterior), "propagation", sizes)
 
     gains, shrunk = [], []
     for _ in range(runs):

@@ -24,7 +24,9 @@ def threads_seen():
 
 @pytest.mark.parametrize("name", ["multipath", "warehouse"])
 def test_a_reading_is_scored_on_one_thread(threads_seen, name):
-    Localizer(load_model(name), Grid(0, 0, 20, 20, 1)).update(Measurement(0, 5, 5, 0, 0.3, 25))
+    localizer = Localizer(load_model(name), Grid(0, 0, 20, 20, 1))
+    localizer.update(Measurement(0, 5, 5, 0, 0.3, 25))
+    localizer.posterior()
     assert threads_seen == {1}
 
 
