@@ -101,6 +101,7 @@ class Mapped(AmongWalls):
     kind = "mapped"
     knows_walls = follows_map = True
     most_news = 0.38  # it draws more from each reading, and so errs more if the map or the material misleads it
+    silence_cap = 0.4
     budget = AmongWalls.budget._replace(pairs=1000)
     _starts: Tensor
 

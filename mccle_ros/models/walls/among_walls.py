@@ -1,24 +1,37 @@
 """What the models for walls have in common. A reflection is no Gaussian error, and nearby places hear the same one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.errors import ErrorTable
 from mccle_ros.models.model import Budget
-from mccle_ros.models.residuals import Assumptions
+from mccle_ros.models.residuals import Assumptions, Channel
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 
 NEWS_M, NEWS_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
 PARKED_REPEATS = 16
-SILENCE_CAP = 0.4
+
+
+@cache
+def _with_new_position_errors(errors: ErrorTable) -> ErrorTable:
+    """The correction for an error that lasts takes each reading for a direct ray. Noise would favour what is near."""
+    return replace(errors, position_m=0.0)
 
 
 class AmongWalls(ScenarioScorer):
     among_walls = True
     most_news: float  # the tempering of a reading that has nothing in common with the one before
+    silence_cap: float  # of the highest likelihood of mere noise: a spot with more counts as well hidden
     ray_gaussians = 2  # a ray of several paths has heavy tails
     budget = Budget(roots=1600, places=64, afresh=4, place_radius_m=0.7, place_angle_rad=0.3)
+
+    def channel(self, count: int, assumptions: Assumptions) -> Channel:
+        channel = super().channel(count, assumptions)
+        return channel._replace(errors=_with_new_position_errors(channel.errors))
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         """The first; or, where the receiver has stayed, the one with the median level."""
@@ -35,4 +48,4 @@ class AmongWalls(ScenarioScorer):
 
         So noise rules out what should have been heard, but must not rank the well-hidden spots among themselves.
         """
-        return [SILENCE_CAP if assumptions.infers_errors and self.is_noise(own) else 1.0 for own in readings]
+        return [self.silence_cap if assumptions.infers_errors and self.is_noise(own) else 1.0 for own in readings]

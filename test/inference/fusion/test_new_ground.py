@@ -115,7 +115,8 @@ def test_several_receivers_go_on_with_the_new_filters_after_a_restart(mapped, tx
 
 
 def test_the_scorer_has_no_more_work_after_a_long_drive_than_after_a_short_one(mapped, monkeypatch):
-    localizer, rng, scored, explain = Localizer(mapped, *up_to(13.0)), np.random.default_rng(0), [], Mapped.explain
+    localizer = Localizer(mapped, *up_to(13.0))
+    rng, scored, explain = np.random.default_rng(0), [], Mapped.explain
 
     def counted(model, range_m, *others):
         scored.append(range_m.numel())
@@ -123,12 +124,13 @@ def test_the_scorer_has_no_more_work_after_a_long_drive_than_after_a_short_one(m
 
     monkeypatch.setattr(Mapped, "explain", counted)
     work = []
-    for count in (30, 70):
+    for count in (64, 448):  # the first fill the places that are kept
         localizer.regrid(*up_to(13.0))
         for _ in range(count):
             place = rng.uniform((1, 1, -math.pi), (9, 11, math.pi))
             localizer.update(Measurement(localizer.readings, *place, 0.3, 8.5))
         scored.clear()
         localizer.regrid(GRID, PRIOR)
+        localizer.posterior()
         work.append(sum(scored))
     assert 0 < work[1] < 1.1 * work[0]

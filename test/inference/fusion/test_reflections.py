@@ -58,7 +58,10 @@ def test_a_map_may_come_late_and_saved_state_does_not_depend_on_it(mapped, tmp_p
     localizer.update_many(DIRECT[:2])
     before = localizer.posterior().probability
     localizer.use_model(mapped)
-    assert total_variation(localizer.posterior().probability, before) < 1e-6
+    fresh = Localizer(mapped, GRID, PRIOR)
+    fresh.update_many(DIRECT[:2])
+    after = localizer.posterior().probability
+    assert total_variation(after, fresh.posterior().probability) < 1e-6 and total_variation(after, before) > 0.05
     localizer.update_many(DIRECT[2:])
     save_state(tmp_path / "state", {"": localizer}, "map")
     restored = load_state(tmp_path / "state", lambda: Localizer(load_model("mapped"), GRID), "map")[""]
