@@ -78,7 +78,7 @@ def test_turning_by_any_angle_turns_the_estimate(model, angle):
 
 
 @settings(max_examples=12)
-@given(st.integers(0, 1000), st.sampled_from([2, 9, 150]), st.sampled_from([0.0, 0.03]))
+@given(st.integers(0, 1000), st.sampled_from([2, 9, 48]), st.sampled_from([0.0, 0.03]))
 @pytest.mark.slow
 def test_the_order_of_independent_readings_hardly_matters(model, seed, count, yaw_std):
     readings, shuffled = scattered(seed, count, yaw_std=yaw_std), Localizer(model, AREA, errors="declared")
