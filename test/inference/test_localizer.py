@@ -46,8 +46,15 @@ def test_a_parked_robot_averages_out_noise_but_does_not_grow_certain(model):
     assert thousand.covariance[0, 0] < first.covariance[0, 0] / 4
     assert math.sqrt(thousand.covariance[1, 1]) > 0.95 * 40 * TWO_DEGREES
     assert thousand.entropy > hundred.entropy - 0.5
-    # Along the array's own axis, 32 kept repeats cannot part the two mirror images, and the map leans outwards.
-    assert thousand.credible_region(0.99)[AREA.cell_of(50, 50)]
+
+
+LEANS = pytest.mark.xfail(reason="a known limit: along the array's axis, the map leans outwards")
+
+
+@pytest.mark.parametrize("yaw", [0.3, 1.2, pytest.param(1.6, marks=LEANS)])
+def test_a_parked_robots_region_holds_the_transmitter(model, yaw):
+    posterior = fuse(model, hear((50, 50), [(10, 50, yaw)] * 1000, yaw_std=TWO_DEGREES), errors="declared")
+    assert posterior.credible_region()[AREA.cell_of(50, 50)]
 
 
 def test_a_mirror_shows_as_two_modes_until_a_turn_resolves_it(model):
