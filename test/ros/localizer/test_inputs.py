@@ -1,6 +1,7 @@
 """Readings and poses as real robots send them."""
 
 import math
+import threading
 import time
 from dataclasses import replace
 
@@ -251,12 +252,17 @@ def test_each_id_has_its_own_map_up_to_a_limit_and_idle_ones_expire(rig):
 
 
 def test_under_overload_drops_are_counted_and_the_last_reading_reaches_the_map(rig):
-    rig.start(reading__queue=4, publish__rate=5.0)
+    node, is_held, goes_on = rig.start(reading__queue=4, publish__rate=5.0), threading.Event(), threading.Event()
     maps = rig.inbox("tx/posterior", OccupancyGrid)
     flood = hear(TX, ring((50, 50), 30, 600), rate_hz=100)
-    rig.send(flood[:1])
+    # A reading costs so little that the worker may keep up with any flood, unless it is held.
+    node._worker.command("hold", lambda: (is_held.set(), goes_on.wait(60)))
+    rig.wait(is_held.is_set)
+    rig.send(flood[:20])
+    rig.status(dropped_overload=16)
+    goes_on.set()
     started = time.monotonic()
-    rig.send(flood[1:])
+    rig.send(flood[20:])
     rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.header.stamp == header(flood[-1].stamp, "").stamp)
     assert len(maps) <= 5 * (time.monotonic() - started) + 3
     status = rig.status(queued=0)
