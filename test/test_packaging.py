@@ -20,7 +20,12 @@ PACKAGE = ROOT / "mccle_ros"
 ROSDEP = {element.text for element in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
 ROSDEP_NAMES = {"pillow": "python3-pil", "pyyaml": "python3-yaml", "tf2_ros": "tf2_ros_py"}
 # Only code that has first asked for the extra loads these.
-EXTRAS = {"inference/kernels/": {"numba"}, "radio/": {"sionna", "mitsuba", "drjit"}}
+EXTRAS = {
+    "inference/kernels/": {"numba"},
+    "inference/fused.py": {"numba"},
+    "inference/lanes.py": {"numba", "llvmlite"},  # which numba brings
+    "radio/": {"sionna", "mitsuba", "drjit"},
+}
 
 
 def declared():

@@ -30,6 +30,7 @@ from mccle_ros.radio.decibels import NEPERS_PER_DB
 BEARINGS, SPAN_DB = 256, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
 BIN_RAD = math.tau / BEARINGS
 RAYS, RAYS_A_BEARING = 4, 2  # the most that are fitted, and that count at once; others stay in the background
+LEAST_RELIEF = 1.01
 APART = 3  # bins to each side of a ray's peak that hold no higher one
 READINGS_PER_BATCH, LOWEST = 8, 40.0  # the last in nats below the best score
 
@@ -123,7 +124,9 @@ def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: S
         scores(bearing[:, None], axes.level_db[None, None])[:, 0],
         torch.arange(count, device=model.device)[:, None],
     )
-    peak, is_ray = _peaks(table.amax(2), form.relief)
+    # A pose error that readings share can act only on rays, so then even a low one counts.
+    relief = [LEAST_RELIEF if one.yaw_std or one.position_std else form.relief for one in readings]
+    peak, is_ray = _peaks(table.amax(2), column(relief, model.device))
     peak_db, zoom = (
         axes.level_db[table[rows, peak].argmax(2)][..., None],
         bearing.gather(1, peak)[..., None] + axes.zoom_rad,
@@ -176,7 +179,7 @@ def _with_hints(model: Scorer, readings: Sequence[Measurement]) -> np.ndarray:
     return bearing
 
 
-def _peaks(ridge: Tensor, relief: float) -> tuple[Tensor, Tensor]:
+def _peaks(ridge: Tensor, relief: Tensor) -> tuple[Tensor, Tensor]:
     """[n, rays]: the bins that stand out most from their window, and whether they do at all."""
     ridge = (ridge - ridge.amax(1, keepdim=True)).clamp_(min=-LOWEST).exp_()
     around = pad(ridge[:, None], (2 * APART, 2 * APART), "circular")

@@ -16,7 +16,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE
 from mccle_ros.models.errors import GAUSSIAN, POSITION_M, POWER, ErrorTable, NoiseHypothesis
 from mccle_ros.models.model import Budget
-from mccle_ros.models.outline import Form, Outline, outlines_of, residuals_of
+from mccle_ros.models.outline import LEAST_RELIEF, Form, Outline, outlines_of, residuals_of
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Scorer
 from mccle_ros.models.sight import Arrays, Predicted, Sight
@@ -93,7 +93,7 @@ class ScenarioScorer(Scorer):
             WIDE_WINDOW if moves_level else self.half_window,
             moves_level,
             *(QUICK if assumptions.infers_errors else FINE),
-            relief=1.01 if moves_level or assumptions.infers_errors else 5.0,  # a table holds a wide ray best
+            relief=LEAST_RELIEF if moves_level or assumptions.infers_errors else 5.0,  # a table holds a wide ray best
             bends=not assumptions.infers_errors,
         )
         return outlines_of(self, readings, form, self.caps(readings, assumptions))

@@ -48,10 +48,7 @@ def test_a_parked_robot_averages_out_noise_but_does_not_grow_certain(model):
     assert thousand.entropy > hundred.entropy - 0.5
 
 
-LEANS = pytest.mark.xfail(reason="a known limit: along the array's axis, the map leans outwards")
-
-
-@pytest.mark.parametrize("yaw", [0.3, 1.2, pytest.param(1.6, marks=LEANS)])
+@pytest.mark.parametrize("yaw", [0.3, 1.2, 1.6])
 def test_a_parked_robots_region_holds_the_transmitter(model, yaw):
     posterior = fuse(model, hear((50, 50), [(10, 50, yaw)] * 1000, yaw_std=TWO_DEGREES), errors="declared")
     assert posterior.credible_region()[AREA.cell_of(50, 50)]
