@@ -29,9 +29,7 @@ MOST_DRAWN = 600  # filters, for one map
 
 
 def setup_of(model: Scorer, prior: Prior, options: FusionOptions, backend: Backend) -> Setup:
-    return Setup(
-        model, Ground(prior.grid, prior.cell_weights), options, Guesses.of(model, options.errors == "infer"), backend
-    )
+    return Setup(model, Ground(prior), options, Guesses.of(model, options.errors == "infer"), backend)
 
 
 class Moving:

@@ -14,7 +14,6 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 
-MAX_MERGED = 64  # the latest
 AGREEMENT_RAD = 0.1
 
 

@@ -63,9 +63,7 @@ def study_persistent(
 ) -> Curves:
     """One of `PERSISTENT_DRIVES`. Unless `alone`, bearings also go to an estimator that knows the true error model."""
     kind = PERSISTENT_DRIVES[name]
-    estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
-    if kind.model == "bearing" and not alone:
-        estimators["told the errors"] = informed
+    estimators = _ours_beside("told the errors", informed, alone or kind.model != "bearing", errors)
     simulate = partial(simulate_persistent, kind, channel=channel)
     return _curves(name, simulate, model, GRID, estimators, None, runs, seed)
 
@@ -75,9 +73,7 @@ def study_no_angle(
 ) -> Curves:
     """One of `NO_ANGLE_DRIVES`, with a `generic` model that has its antenna. Unless `alone`, beside the exact one."""
     kind = NO_ANGLE_DRIVES[name]
-    estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
-    if not alone:
-        estimators["told the errors"] = informed_no_angle
+    estimators = _ours_beside("told the errors", informed_no_angle, alone, errors)
     return _curves(name, partial(simulate_no_angle, kind), model, kind.grid, estimators, None, runs, seed)
 
 
@@ -86,9 +82,7 @@ def study_any_length(
 ) -> Curves:
     """One of `ANY_LENGTH_DRIVES`, with the model `bearing`. Unless `alone`, beside a plain method."""
     kind = ANY_LENGTH_DRIVES[name]
-    estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
-    if not alone:
-        estimators["Cauchy loss"] = cauchy_loss
+    estimators = _ours_beside("Cauchy loss", cauchy_loss, alone, errors)
     return _curves(name, kind.simulate, model, kind.grid, estimators, None, runs, seed)
 
 
@@ -106,6 +100,11 @@ def study_indoors(
     if name == WHILE_MAPPING:
         estimator, counts = partial(while_mapping, site=channel.site, errors=errors), counts[-1:]
     return _curves(name, simulate, model, grid, {"mccle": estimator}, counts, runs, seed)
+
+
+def _ours_beside(name: str, other: Estimator, alone: bool, errors: str) -> dict[str, Estimator]:
+    estimators: dict[str, Estimator] = {"mccle": partial(ours, errors=errors)}
+    return estimators if alone else estimators | {name: other}
 
 
 def _grid_of(scenario: Scenario) -> Grid:

@@ -4,23 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from mccle_ros.grid import Grid
+from mccle_ros.inference.prior import Prior
 
 
 class Ground:
     """A weight for each cell, of which the largest is 1."""
 
-    def __init__(self, grid: Grid, weights: np.ndarray | None) -> None:
-        self.grid = grid
-        self.cell_weights = weights  # None if they are all the same
-
-    @property
-    def is_uniform(self) -> bool:
-        return self.cell_weights is None
-
-    @property
-    def weights(self) -> np.ndarray:
-        return np.ones(self.grid.shape, np.float32) if self.cell_weights is None else self.cell_weights
+    def __init__(self, prior: Prior) -> None:
+        self._prior = prior
+        self.grid, self.cell_weights, self.is_uniform = prior.grid, prior.cell_weights, prior.is_uniform
 
     def same_as(self, other: "Ground") -> bool:
         return self.grid == other.grid and self.cell_weights is other.cell_weights
@@ -67,4 +59,4 @@ class Ground:
     @cached_property
     def _summed_area(self) -> np.ndarray:
         """[rows + 1, columns + 1]: the sum of the weights below and to the left of each corner."""
-        return np.pad(self.weights.cumsum(0, dtype=float).cumsum(1), ((1, 0), (1, 0)))
+        return np.pad(self._prior.weights.cumsum(0, dtype=float).cumsum(1), ((1, 0), (1, 0)))
