@@ -1,14 +1,13 @@
 """States of earlier releases. Their posteriors hold more than their kept readings, and the rest becomes a factor."""
 
+import math
 from collections.abc import Iterable
 
-from mccle_ros.inference.fusion.history import Entry
 from mccle_ros.inference.localizer import Localizer
-from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.moving import Moving, setup_of
 from mccle_ros.inference.state import bank
 from mccle_ros.inference.state.rows import Arrays, Header, reading_of
-from mccle_ros.inference.state.version_1.reading import read_version_1
+from mccle_ros.inference.state.version_1 import read_version_1
 from mccle_ros.inference.still import Still
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.repeats import merged
@@ -16,24 +15,23 @@ from mccle_ros.models.scorer import Scorer
 
 
 def from_version_1(localizer: Localizer, model: Scorer, saved: Header, arrays: Arrays) -> None:
-    """It holds a map and no errors. The map carries over, and the errors are learned from then on."""
+    """It holds a map of the past, which carries over, and recent places, which are scored again."""
     if not localizer.readings:
         return
-    estimator, options = localizer.estimator, localizer.options
-    old = read_version_1(
-        model, localizer.grid, saved, arrays, options.power_std_db, options.tx_speed, options.outlier_rate
-    )
-    mixture, localizer.latest_stamp = Mixture(old.weight, old.xy, old.covariance), float(saved["clock"][0])
+    estimator, (now, folded_at) = localizer.estimator, map(float, saved["clock"])
+    past, readings = read_version_1(model, saved, arrays, localizer.options.power_std_db)
+    if not math.isfinite(now):
+        raise ValueError("its clock is damaged")
     if isinstance(estimator, Still):
-        mean_db = float(old.weight @ old.power_db)
-        std_db = float(old.weight @ (old.power_std_db**2 + (old.power_db - mean_db) ** 2)) ** 0.5
-        _keep(estimator, old.readings)
-        estimator.agree_with(mixture, (mean_db, std_db))
-        return
-    estimator.start_from(mixture, old.power_db, old.power_std_db, saved["clock"][0])
-    fusion = estimator.tracker.fusion
-    for reading in old.readings:
-        fusion.history = fusion.history.adding(Entry(fusion.history.count, reading, 0.0, False, False))
+        if past:
+            estimator.agree_with(past.mixture, (past.power_db, past.power_std_db))
+        _keep(estimator, readings)
+    else:
+        if past:
+            estimator.start_from(*past, folded_at if math.isfinite(folded_at) else now)
+        for reading in readings:
+            estimator.add(reading)
+    localizer.latest_stamp = now
 
 
 def from_version_2(localizer: Localizer, model: Scorer, saved: Header, arrays: Arrays) -> None:

@@ -1,1 +1,0 @@
-"""Reads the state files of release 0.1, which hold a quadtree and tables."""
