@@ -1,10 +1,11 @@
 """A small planner that closes the loop. It knows nothing but the published messages, as any other planner would."""
 
+import math
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, Vector3
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Image
 
@@ -23,6 +24,7 @@ from mccle_ros.ros.seeker.settings import SeekerSettings
 PERIOD_S = 0.1
 POSE_TIMEOUT_S = 3.0
 LOOK_AHEAD_M = 4.0
+CATCH_UP_S = 1.0  # a follower aims to be at its distance this much later
 OCCUPIED = 65  # of 100, as Nav2's map files have it
 
 
@@ -46,9 +48,12 @@ class SeekerNode(Node):
         self._commands = self.create_publisher(command_type(self._settings.enable_stamped_cmd_vel), TOPIC, 10)
         warn_of_other_type(self, self._settings.enable_stamped_cmd_vel, self.get_subscriptions_info_by_topic)
         self.create_subscription(PoseStamped, "rx/pose", lambda message: self._on_pose("robot", message), HEAR_ALL)
-        self.create_subscription(PoseStamped, "tx/next_view", lambda message: self._on_pose("view", message), LATCHED)
-        self.create_subscription(OccupancyGrid, "tx/posterior", self._on_grid, LATCHED)
-        self.create_subscription(Image, "tx/probability", self._on_probability, LATCHED)
+        if self._settings.follow_distance:
+            self.create_subscription(Odometry, "tx/odometry", self._on_odometry, LATCHED)
+        else:
+            self.create_subscription(PoseStamped, "tx/next_view", lambda view: self._on_pose("view", view), LATCHED)
+            self.create_subscription(OccupancyGrid, "tx/posterior", self._on_grid, LATCHED)
+            self.create_subscription(Image, "tx/probability", self._on_probability, LATCHED)
         if self._settings.map_topic:
             self.create_subscription(OccupancyGrid, self._settings.map_topic, self._on_map, LATCHED)
         self.create_timer(PERIOD_S, self._tick)
@@ -65,6 +70,13 @@ class SeekerNode(Node):
             self._ticks_without_pose *= name != "robot"
             self._way_xy = None
 
+    def _on_odometry(self, message: Odometry) -> None:
+        """It makes for where the transmitter will be, or it would lag. The twist's axes are those of the poses."""
+        ahead, velocity = PoseStamped(pose=message.pose.pose), message.twist.twist.linear
+        ahead.pose.position.x += CATCH_UP_S * velocity.x
+        ahead.pose.position.y += CATCH_UP_S * velocity.y
+        self._on_pose("view", ahead)
+
     def _on_map(self, message: OccupancyGrid) -> None:
         try:
             self._floor, self._way_xy = Floor(read_map(message, ORIGIN, OCCUPIED), self._settings.clearance), None
@@ -80,6 +92,12 @@ class SeekerNode(Node):
             view = self._floor.corner(here, self._way_xy[passed:], LOOK_AHEAD_M)
         return view[0], view[1]
 
+    def _speed(self) -> float:
+        if not self._settings.follow_distance:
+            return self._settings.speed
+        gap_m = math.dist(self._poses["robot"][:2], self._poses["view"][:2]) - self._settings.follow_distance
+        return min(max(gap_m / CATCH_UP_S, 0.0), self._settings.speed)
+
     def _on_grid(self, message: OccupancyGrid) -> None:
         self._resolution = message.info.resolution
 
@@ -94,7 +112,7 @@ class SeekerNode(Node):
         self._ticks_without_pose += 1
         forward = turn_rate = 0.0
         if len(self._poses) == 2 and not self._found and self._ticks_without_pose * PERIOD_S < POSE_TIMEOUT_S:
-            forward, turn_rate = steer(self._poses["robot"], self._target(), self._settings.speed)
+            forward, turn_rate = steer(self._poses["robot"], self._target(), self._speed())
             # Poses may come seldom, so it reckons its own between them.
             self._poses["robot"] = drive(self._poses["robot"], forward, 0.0, turn_rate, PERIOD_S)
         self._command(forward, turn_rate)

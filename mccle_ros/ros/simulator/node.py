@@ -1,7 +1,8 @@
-"""A simulated receiver that drives about and hears one transmitter."""
+"""A simulated receiver that drives about and hears one transmitter, which may move too."""
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -34,10 +35,14 @@ SOLVED_AHEAD = 32  # readings along the waypoints, traced while the batch before
 COMMAND_TIMEOUT_S = 1.0
 MAX_SPEED = 1000.0
 CLEARANCE_M = 0.3
+HEAD_START_M = 8.0  # of a moving transmitter on the scenario's own route, which is also the robot's
 
 
-def _through(waypoints_xy: np.ndarray, site: Site) -> Route:
-    """A leg that would cross a wall goes round it."""
+def _through(waypoints: tuple[float, ...], site: Site) -> Route:
+    """A leg that would cross a wall goes round it. Without waypoints, the scenario's own route."""
+    if not waypoints:
+        return default_route(site)
+    waypoints_xy = np.reshape(waypoints, (-1, 2))
     if site.occupancy is None:
         return Route(waypoints_xy)
     floor, points = Floor(site.occupancy, CLEARANCE_M), []
@@ -57,10 +62,11 @@ class SimulatorNode(Node):
         self._scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + settings.power_offset_db)
         self._channel = open_channel(scenario, settings.channel)
         site = self._channel.site
-        self._tx_xy = np.array(settings.tx) if settings.tx else default_transmitter(site)
-        self._route = (
-            _through(np.reshape(settings.waypoints, (-1, 2)), site) if settings.waypoints else default_route(site)
-        )
+        self._route, self._step = _through(settings.waypoints, site), 0
+        if settings.tx_speed:
+            self._tx_route = _through(settings.tx, site)
+        else:
+            self._tx_route = Route(np.array([settings.tx or default_transmitter(site)]))
         self._rng = np.random.default_rng(settings.seed)
         self.faults = Faults(lambda text: self.get_logger().warning(text))
 
@@ -76,9 +82,7 @@ class SimulatorNode(Node):
         self._poses = self.create_publisher(PoseStamped, "rx/pose", 10)
         self._readings = self.create_publisher(PointCloud2, "rx/measurement", 10)
         self._truth = self.create_publisher(PoseStamped, "tx/truth", LATCHED)
-        self._truth.publish(
-            pose_stamped(Pose(self._tx_xy[0], self._tx_xy[1], 0.0), header(now_s(self), settings.frame_id))
-        )
+        self._truth.publish(pose_stamped(self._tx_at(0), header(now_s(self), settings.frame_id)))
         if site.occupancy is not None:
             self._map = self.create_publisher(OccupancyGrid, "scene/map", LATCHED)
             self._map.publish(map_message(site.occupancy, header(now_s(self), settings.frame_id)))
@@ -110,24 +114,32 @@ class SimulatorNode(Node):
     def _tick(self) -> None:
         self._move()
         if not self._on_route:
-            self._ahead = deque(self._solver.submit(self._hear, [self._pose]).result())
+            self._ahead = deque(self._solver.submit(self._hear, [self._pose], [self._step]).result())
         elif not self._ahead:
             self._ahead, self._solving = deque(self._solving.result()), self._solve_ahead()
         self._pose, aoa, snr_db = self._ahead.popleft()
         believed = self._pose._replace(yaw=self._pose.yaw + self._rng.normal(0, self._settings.yaw_std))
-        self._poses.publish(pose_stamped(believed, header(self._moved_until, self._settings.frame_id)))
+        in_frame = header(self._moved_until, self._settings.frame_id)
+        if self._settings.tx_speed:
+            self._truth.publish(pose_stamped(self._tx_at(self._step), in_frame))
+        self._step += 1
+        self._poses.publish(pose_stamped(believed, in_frame))
         stamped = header(self._moved_until, self._settings.receiver)
         self._readings.publish(reading_cloud(stamped, None if self._settings.level_only else aoa, snr_db))
+
+    def _tx_at(self, step: int) -> Pose:
+        settings = self._settings
+        return self._tx_route.pose_at(step * settings.tx_speed / settings.rate + (0.0 if settings.tx else HEAD_START_M))
 
     def _solve_ahead(self) -> Future[list[tuple[Pose, float, float]]]:
         settings = self._settings
         steps = range(self._steps_solved, self._steps_solved + max(SOLVED_AHEAD, round(settings.rate)))
         self._steps_solved = steps.stop
         return self._solver.submit(
-            self._hear, [self._route.pose_at(step * settings.speed / settings.rate) for step in steps]
+            self._hear, [self._route.pose_at(step * settings.speed / settings.rate) for step in steps], steps
         )
 
-    def _hear(self, poses: list[Pose]) -> list[tuple[Pose, float, float]]:
+    def _hear(self, poses: list[Pose], steps: Iterable[int]) -> list[tuple[Pose, float, float]]:
         rows = np.array(poses)
-        paths = self._channel.paths(np.tile(self._tx_xy, (len(rows), 1)), rows[:, :2])
+        paths = self._channel.paths(np.array([self._tx_at(step)[:2] for step in steps]), rows[:, :2])
         return list(zip(poses, *receive(self._scenario, paths, rows[:, 2], self._solver_rng), strict=True))

@@ -21,7 +21,10 @@ class SimulatorSettings(Settings):
     receiver: str = setting("rx", "The `frame_id` of the readings.")
     seed: int = setting(0, "Starts the noise's random numbers.", low=0, high=2**53)
     rate: float = setting(2.0, "Readings a second.", "Hz", low=0.01, high=1000)
-    tx: tuple[float, ...] = setting((), "The transmitter's x and y; empty for the scenario's own.", "m", **_WORLD)
+    tx: tuple[float, ...] = setting(
+        (), "The transmitter's x and y or, with `tx_speed`, its waypoints; empty for the scenario's own.", "m", **_WORLD
+    )
+    tx_speed: float = setting(0.0, "The transmitter's speed along its waypoints.", "m/s", low=0, high=1000)
     power_offset_db: float = setting(0.0, "The transmitter's power above the scenario's.", "dB", low=-100, high=100)
     level_only: bool = setting(False, "The receiver hears all round, and publishes `snr` without `azimuth`.")
     follow: str = setting(
@@ -36,9 +39,8 @@ class SimulatorSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(self.tx) not in (0, 2):
-            raise ValueError(f"tx must be [x, y], not {list(self.tx)}")
-        if len(self.waypoints) % 2 or len(self.waypoints) > 2 * MAX_WAYPOINTS:
-            raise ValueError(
-                f"waypoints must be up to {MAX_WAYPOINTS:,} pairs of x and y, not {len(self.waypoints)} numbers"
-            )
+        if not self.tx_speed and len(self.tx) not in (0, 2):
+            raise ValueError(f"tx must be [x, y], not {list(self.tx)}; waypoints for it need tx_speed")
+        for name, numbers in (("tx", self.tx), ("waypoints", self.waypoints)):
+            if len(numbers) % 2 or len(numbers) > 2 * MAX_WAYPOINTS:
+                raise ValueError(f"{name} must be up to {MAX_WAYPOINTS:,} pairs of x and y, not {len(numbers)} numbers")
