@@ -8,6 +8,7 @@ A segment is the readings of one kind that share a hypothesis: those of one rece
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from importlib.util import find_spec
 from itertools import groupby
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -30,16 +31,29 @@ OWN_PLACES = 4  # with fewer, a receiver's errors cannot be told apart from the 
 Key = tuple[ErrorTable, str | None]  # of a segment: with its receiver, unless it has several
 
 
+class Backend(NamedTuple):
+    """What runs the error recursion on a CPU."""
+
+    name: str
+    advance: Callable[..., Filters]
+
+
+def choose_backend(choice: str) -> Backend:
+    """`choice` is auto, numba or torch."""
+    if choice == "numba" or (choice == "auto" and find_spec("numba")):
+        require("numba", "fast")
+        return Backend("numba", require("mccle_ros.inference.fused", "fast").advance)
+    return Backend("torch", recursion.advance)
+
+
 class Scoring:
     """A model with the user's assumptions. It remembers what it has worked out of a place, while that is kept."""
 
-    def __init__(self, model: Model, assumptions: Assumptions, backend: str) -> None:
-        self.model, self.assumptions, self.backend = model, assumptions, backend
+    def __init__(self, model: Model, assumptions: Assumptions, backend: Backend) -> None:
+        self.model, self.assumptions = model, assumptions
         # Without errors that grow in time, the order of the places should not matter.
         self.afresh = model.budget.afresh if assumptions.infers_errors else Budget().afresh
-        self.advance: Callable[..., Filters] = recursion.advance
-        if backend == "numba" and model.device.type == "cpu":
-            self.advance = require("mccle_ros.inference.fused", "fast").advance
+        self.advance: Callable[..., Filters] = backend.advance if model.device.type == "cpu" else recursion.advance
         self._steps: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by place, and by visit
         self._outlines: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
 
@@ -60,6 +74,11 @@ class Scoring:
             outlines = self.model.outlines([step.reading for step in new], self.assumptions)
             self._outlines.update(zip(new, outlines, strict=True))
         return [self._outlines[step] for step in steps]
+
+    def tempering(self, steps: Sequence[Step], way: Way) -> np.ndarray:
+        counts = Counter(id(step.pose) for step in steps)
+        repeats = np.array([counts[id(step.pose)] for step in steps])
+        return self.model.tempering(way.length_m + way.travel_m, way.turn_rad, repeats)
 
 
 class Segment(NamedTuple):
@@ -89,9 +108,7 @@ class Chain:
             places = self._ordered(places)
         self.steps = steps = [step for place in places for step in scoring.steps(place)]
         self._comparison = model.compare([step.reading for step in steps], scoring.outlines(steps), scoring.assumptions)
-        repeats = Counter(id(step.pose) for step in steps)
-        way = Way.along(steps, before.steps[-1] if before else None)
-        tempering = model.tempering(*way[:2], np.array([repeats[id(step.pose)] for step in steps]))
+        tempering = scoring.tempering(steps, Way.along(steps, before.steps[-1:] if before else ()))
         self._tempering = torch.as_tensor(tempering.astype(np.float32)[:, None], device=model.device)
         self._earlier: dict[Key, Segment] = before._earlier | before.segments if before else {}
         for index, channel in enumerate(self.channels):
@@ -99,7 +116,7 @@ class Chain:
             for key, group in groupby((steps[row] for row in channel.rows), partial(self._key, channel.errors)):
                 own, earlier = list(group), self._earlier.get(key)
                 rows = slice(start, start := start + len(own))
-                last, heard = (earlier.terms.steps[-1], earlier.terms.heard) if earlier else (None, 0)
+                last, heard = (earlier.terms.steps[-1:], earlier.terms.heard) if earlier else ((), 0)
                 drives = [self.drives.get(step.pose.receiver) or Drive.of([step.pose]) for step in own]
                 weights = tempering[channel.rows[rows]]
                 terms = Terms(key[0], own, Way.along(own, last), unit[rows], drives, weights, heard, model.device)
@@ -117,7 +134,7 @@ class Chain:
         residuals, scores = self._comparison.at(candidates)
         for key, (channel, rows, terms) in self.segments.items():
             hypotheses = alive.get(key, np.arange(len(key[0].hypotheses)))
-            own, bonus = terms.with_position_noise(_cut(residuals[channel], rows))
+            own, bonus = terms.with_position_noise(rows_of(residuals[channel], rows))
             start, noise = filters.get(key) or terms.start(hypotheses), terms.noise.of(slice(None), hypotheses)
             filters[key] = self.scoring.advance(start, own, terms.slopes(own, candidates), noise, keep)
             direct = direct + bonus
@@ -128,13 +145,13 @@ class Chain:
         residuals = self._comparison.at(candidates)[0]
         for key, (channel, rows, terms) in self.segments.items():
             own, hypotheses = (
-                terms.with_position_noise(_cut(residuals[channel], rows))[0],
+                terms.with_position_noise(rows_of(residuals[channel], rows))[0],
                 np.arange(len(key[0].hypotheses)),
             )
             filters, slopes, start = terms.start(hypotheses), terms.slopes(own, candidates), 0
             for _, group in groupby(terms.steps, lambda step: step.pose.receiver):
                 part = slice(start, start := start + len(list(group)))
-                filters = self.scoring.advance(filters, _cut(own, part), slopes[part], terms.noise.of(part, hypotheses))
+                filters = self.scoring.advance(filters, rows_of(own, part), slopes[part], terms.noise.of(part, hypotheses))
                 yield key, part, filters
 
     def _key(self, errors: ErrorTable, step: Step) -> Key:
@@ -151,7 +168,7 @@ class Chain:
         return [place for name in names for place in chained(by_receiver[name], name == last)]
 
 
-def _cut(residuals: Residuals, rows: slice) -> Residuals:
+def rows_of(residuals: Residuals, rows: slice) -> Residuals:
     def cut(part: Any) -> Any:
         if isinstance(part, Tensor):
             return part if len(part) == 1 else part[rows]

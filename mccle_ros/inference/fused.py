@@ -225,3 +225,4 @@ def _advance(
                     store(after[2], (hypothesis, live[i], k), load(z, (i, 0)))
                     for j in range(i + 1):
                         store(after[3], (hypothesis, live[i], live[j], k), load(P, (i, j, 0)))
+                        store(after[3], (hypothesis, live[j], live[i], k), load(P, (i, j, 0)))

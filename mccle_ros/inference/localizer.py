@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from mccle_ros.compute.threads import one_thread
 from mccle_ros.grid import Grid
-from mccle_ros.inference.backend import choose_backend
-from mccle_ros.inference.chain import Scoring
+from mccle_ros.inference.chain import Scoring, choose_backend
 from mccle_ros.inference.mixture import Mixture
-from mccle_ros.inference.moving import Moving, setup_of
 from mccle_ros.inference.options import FusionOptions
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import even_candidates
 from mccle_ros.inference.still import Still
+from mccle_ros.inference.tracking.moving import Moving
+from mccle_ros.inference.tracking.smoothing import TrackPoint, smoothed
+from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Tracker
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget, Model
 from mccle_ros.models.scorer import Scorer
@@ -85,13 +86,16 @@ class Localizer:
         if self.alone is not None or bool(options.tx_speed) == bool(self._options.tx_speed):
             self._options, self._scoring = options, scoring
             return self._changed()
-        snapshot = old.snapshot() if isinstance(old, Still) and self.readings else None
+        snapshot = old.snapshot() if self.readings else None
         self._options, self._scoring, self._stamp, self._posterior = options, scoring, stamp, None
         self.estimator = self._new_estimator()
-        if isinstance(self.estimator, Moving) and snapshot:
-            self.estimator.start_from(Mixture.of(snapshot.tree, self.prior).heavy(), *snapshot.findings.power, stamp)
-        elif isinstance(self.estimator, Still) and isinstance(old, Moving) and (mixture := old.mixture()):
-            self.estimator.agree_with(mixture, old.power_db)
+        if snapshot is None:
+            return
+        mixture = Mixture.of(snapshot.tree, self.prior).heavy()
+        if isinstance(self.estimator, Moving):
+            self.estimator.start_from(mixture, snapshot.findings.power, stamp)
+        else:
+            self.estimator.agree_with(mixture, snapshot.findings.power)
 
     def reset(self) -> None:
         """Forget all readings."""
@@ -121,11 +125,22 @@ class Localizer:
 
     def update_many(self, measurements: Iterable[Measurement]) -> None:
         """Add readings in the order of their stamps: all of them, or none if one is bad."""
-        batch = list(measurements)
-        for measurement in batch:
-            self._check(measurement)
-        for measurement in sorted(batch, key=lambda reading: reading.stamp):
+        for measurement in self._in_order(measurements):
             self._add(measurement)
+
+    def follow(self, measurements: Iterable[Measurement]) -> list[TrackPoint]:
+        """As `update_many`, and gives the smoothed track over the time of these readings. It needs `tx_speed`."""
+        if not isinstance(moving := self.estimator, Moving) or not self.fuse:
+            raise ValueError("a track needs a tx_speed above 0, and fuse=True")
+        batch, points, taken_at = self._in_order(measurements), {}, moving.belief.steps
+        for measurement in batch:
+            self._add(measurement)
+            # The tracker keeps only so many steps. Each is smoothed with at least half as many that came after it.
+            if moving.belief.steps - taken_at >= KEPT_STEPS // 2:
+                taken_at = moving.belief.steps
+                points |= {own.stamp: own for own in smoothed(moving.belief.history, self.options.tx_speed)}
+        points |= {own.stamp: own for own in self.posterior().track}
+        return [own for own in points.values() if batch and own.stamp >= batch[0].stamp]
 
     @torch.inference_mode()
     @one_thread()
@@ -138,14 +153,13 @@ class Localizer:
             raise ValueError(f"stamp must be a finite number, not {stamp!r}")
         estimator = self.estimator
         if stamp is not None and isinstance(estimator, Moving) and stamp > estimator.now > -math.inf:
-            return Posterior(estimator.snapshot(self.prior, stamp), self.readings)
+            return Posterior(estimator.snapshot(stamp), self.readings)
         if self._posterior is None:
             if self.alone is not None:
                 declared = self._scoring_for(replace(self.options, errors="declared"))
                 estimator = Still(declared, self.prior, self.model.budget)
                 estimator.add(self.alone)
-            snapshot = estimator.snapshot() if isinstance(estimator, Still) else estimator.snapshot(self.prior)
-            self._posterior = self._last = Posterior(snapshot, self.readings, self._last)
+            self._posterior = self._last = Posterior(estimator.snapshot(), self.readings, self._last)
         return self._posterior
 
     def warm_up(self) -> None:
@@ -160,14 +174,13 @@ class Localizer:
             _ = trial.posterior().consistency, trial.posterior().map_xy
 
     def _scoring_for(self, options: FusionOptions) -> Scoring:
-        if options.tx_speed and not isinstance(self.model, Scorer):
-            raise ValueError(f"tx_speed must be 0 with the model '{self.model.name}': only shipped kinds follow motion")
-        return Scoring(self.model, self.model.assuming(options.assumptions), self.backend.name)
+        return Scoring(self.model, self.model.assuming(options.assumptions), self.backend)
 
     def _new_estimator(self) -> Still | Moving:
-        if self.options.tx_speed and isinstance(self.model, Scorer):
-            return Moving(setup_of(self.model, self.prior, self.options, self.backend))
-        return Still(self._scoring, self.prior, self._budget())
+        return Moving(self._tracker()) if self.options.tx_speed else Still(self._scoring, self.prior, self._budget())
+
+    def _tracker(self) -> Tracker:
+        return Tracker(self._scoring, self.prior, self._budget(), self.options.tx_speed)
 
     def _budget(self) -> Budget:
         options, budget = self.options, self.model.budget
@@ -185,8 +198,14 @@ class Localizer:
         elif isinstance(self.estimator, Still):
             self.estimator.places.budget = self._budget()
             self.estimator.change(self._scoring, self.prior)
-        elif isinstance(self.model, Scorer):
-            self.estimator.tracker.change(setup_of(self.model, self.prior, self.options, self.backend))
+        else:
+            self.estimator.change(self._tracker())
+
+    def _in_order(self, measurements: Iterable[Measurement]) -> list[Measurement]:
+        batch = list(measurements)
+        for measurement in batch:
+            self._check(measurement)
+        return sorted(batch, key=lambda reading: reading.stamp)
 
     def _check(self, measurement: Measurement) -> None:
         if not isinstance(measurement, Measurement):

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from mccle_ros.grid import Grid
-from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import WINDOW, Score, Tree, candidates_of, plant, refined
+from mccle_ros.inference.prior import WINDOW, Prior
+from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
 from mccle_ros.models.residuals import Candidates
 
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 17, 1e-5
@@ -111,7 +111,4 @@ class Factor:
 
     def __call__(self, candidates: Candidates) -> Tensor:
         """The log of its mean over each candidate's square."""
-        own, half = self.weights, candidates.std_m[:, None] / (2 * WINDOW * self.weights.grid.resolution)
-        middle = (candidates.xy - own.origin) / own.grid.resolution
-        low, high = (torch.minimum(corner.clamp(min=0), own.size) for corner in (middle - half, middle + half))
-        return (own.within(low, high) / (2 * half[:, 0]) ** 2 + self.elsewhere).log()
+        return (self.weights.mean_near(candidates) + self.elsewhere).log()

@@ -1,10 +1,9 @@
 """From a model's table of errors, and the way from one reading to the next, to the terms of the error recursion."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.errors import ErrorTable
 from mccle_ros.models.residuals import ROOT_TAU, Candidates, Gradient, Residuals
 
+TREND = 0.5; BIAS = 0.7
 PRIOR_READINGS = 16.0  # what a table's outlier rate is worth
 ECHO_LASTS, ECHO_RAD = 0.9, 0.14  # the chance that one goes on at the same place; and how far its bearings differ
 POSITION_NOISE_SHARE = 0.2  # of a declared position error's variance, if the rest of it lasts
@@ -52,17 +52,21 @@ class Way(NamedTuple):
     length_m: np.ndarray  # 0 within a place, and infinite from another receiver
     turn_rad: np.ndarray
     swing_rad: np.ndarray  # of the measured bearing, if there is one
+    travel_m: np.ndarray  # of the transmitter, at its speed
 
     @staticmethod
-    def along(steps: Sequence[Step], before: Step | None) -> "Way":
-        poses = [(before or steps[0]).pose, *(step.pose for step in steps)]
-        dx, dy, dz, turn = np.diff([(pose.x, pose.y, pose.z, pose.yaw) for pose in poses], axis=0).T
-        length_m = (np.sqrt(dx * dx + dy * dy + dz * dz) + 1e-9) * [this is not last for last, this in pairwise(poses)]
-        length_m[[this.receiver != last.receiver for last, this in pairwise(poses)]] = math.inf
-        if before is None:
-            length_m[0] = math.inf
-        bearings = [step.reading.yaw + (step.reading.aoa or 0.0) for step in (before or steps[0], *steps)]
-        return Way(length_m, np.abs(turned(turn)), turned(np.diff(bearings)))
+    def along(steps: Sequence[Step], before: Iterable[Step], speed_m_s: float = 0.0) -> "Way":
+        """`before` has the last step of some receivers. The others' ways are infinite at first."""
+        latest, rows = {step.pose.receiver: step for step in before}, []
+        for step in steps:
+            last = latest.get(step.pose.receiver)
+            here, there, now, then = step.pose, (last or step).pose, step.reading, (last or step).reading
+            length_m = (math.hypot(here.x - there.x, here.y - there.y, here.z - there.z) + 1e-9) * (here is not there)
+            swing_rad = now.yaw + (now.aoa or 0.0) - then.yaw - (then.aoa or 0.0)
+            rows.append((length_m if last else math.inf, here.yaw - there.yaw, swing_rad, abs(now.stamp - then.stamp)))
+            latest[step.pose.receiver] = step
+        lengths_m, turns_rad, swings_rad, elapsed_s = np.array(rows).T
+        return Way(lengths_m, np.abs(turned(turns_rad)), turned(swings_rad), speed_m_s * elapsed_s)
 
 
 class Terms:
@@ -93,11 +97,13 @@ class Terms:
         position_var = np.minimum(POSITION_NOISE_SHARE * position_std**2, way_m**2 / 4) * (errors.position_m > 0)
         pose = np.sqrt(position_std**2 - position_var), _decay(way_m, errors.position_m)
         field_m, is_same = table["length_m"] + table["length_share"] * drive_m, np.isfinite(way_m)
-        field = np.sqrt(field_var), _decay(way_m, field_m) * _decay((turn_rad / table["turn_rad"]) ** 2, 1.0)
+        across_m = way_m + way.travel_m[:, None] * (field_m > 0)  # an error with no length is the place's own
+        field = np.sqrt(field_var), _decay(across_m, field_m) * _decay((turn_rad / table["turn_rad"]) ** 2, 1.0)
 
         # Each entry's size, and its correlation with the step before.
         trend, constants = (table["trend"] * unit[:, None] / drive_m, is_same), table["constants"][..., 1].T
-        terms = {"bias": (np.sqrt(bias_var), is_same), "field": field, "pose_x": pose, "pose_y": pose}
+        bias = np.sqrt(bias_var + (TREND * way.travel_m.any() * table["trend"] * unit[:, None]) ** 2), is_same * _decay(way.travel_m[:, None], BIAS * drive_m)
+        terms = {"bias": bias, "field": field, "pose_x": pose, "pose_y": pose}
         terms |= {"trend_x": trend, "trend_y": trend}
         terms |= {"drift": (table["drift_rad_m"], is_same), "wheels": (table["wheel_scale"], is_same)}
         terms |= {"gain": (table["gain_db"], is_same), "shadow": (table["shadow_db"], pose[1])}

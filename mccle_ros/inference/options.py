@@ -57,10 +57,6 @@ class FusionOptions(Settings):
         return Assumptions(self.errors == "infer", self.power_std_db, self.outlier_rate, self.tx_height)
 
     @property
-    def kept_places(self) -> int:
-        return self.max_places or 256
-
-    @property
     def fusion(self) -> "FusionOptions":
         """These options alone, out of settings that have more."""
         return FusionOptions(**{name: getattr(self, name) for name, _ in FusionOptions.specs()})

@@ -122,7 +122,7 @@ class Places:
     def _is_crowded(self, own: Sequence[Place], reading: Measurement) -> bool:
         """Whether this is so close behind the last place that thinning would soon drop one of the two."""
         previous, self.previous = self.previous, reading
-        if len(own) < max(CROWDED_PLACES, self.budget.afresh) or previous is None or self._is_repeat(previous, reading):
+        if len(own) < max(CROWDED_PLACES, self.budget.afresh) or previous is None or self.budget.is_repeat(previous, reading):
             return False
         first, last = own[0].pose, own[-1].pose
         gap_m = min(math.hypot(last.x - first.x, last.y - first.y) * CROWDED_SHARE, CROWDED_M)
@@ -134,13 +134,7 @@ class Places:
     def _find(self, own: Sequence[Place], reading: Measurement) -> int | None:
         low_x, high_x = reading.x - self.budget.place_radius_m, reading.x + self.budget.place_radius_m
         near = [index for index, place in enumerate(own) if low_x <= place.repeats[0].reading.x <= high_x]
-        return next((index for index in reversed(near) if self._is_repeat(own[index].pose, reading)), None)
-
-    def _is_repeat(self, pose: Measurement, reading: Measurement) -> bool:
-        if math.hypot(pose.x - reading.x, pose.y - reading.y, pose.z - reading.z) > self.budget.place_radius_m:
-            return False
-        turns = pose.yaw - reading.yaw, pose.pitch - reading.pitch, pose.roll - reading.roll
-        return all(abs(wrap(turn)) <= self.budget.place_angle_rad + 1e-9 for turn in turns)
+        return next((index for index in reversed(near) if self.budget.is_repeat(own[index].pose, reading)), None)
 
 
 class Drive(NamedTuple):

@@ -2,12 +2,15 @@
 
 from functools import cached_property
 
+import numpy as np
 import torch
 
 from mccle_ros.compute.threads import one_thread
 from mccle_ros.inference.diagnosis.consistency import Consistency, Snapshot, judge
 from mccle_ros.inference.findings import Findings, ReceiverErrors
 from mccle_ros.inference.location import Location
+from mccle_ros.inference.tracking.moving import MovingSnapshot
+from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.measurement import Measurement
 
 
@@ -25,6 +28,20 @@ class Posterior(Location):
     @one_thread()
     def consistency(self) -> Consistency:
         return judge(self._snapshot, self)
+
+    @property
+    def velocity(self) -> np.ndarray | None:
+        """(vx, vy) in m/s. None without `tx_speed`, or while nothing is known."""
+        return self._velocity and self._velocity[0]
+
+    @property
+    def velocity_covariance(self) -> np.ndarray | None:
+        return self._velocity and self._velocity[1]
+
+    @property
+    def track(self) -> list[TrackPoint]:
+        """The latest steps, smoothed, and the oldest first. Empty without `tx_speed`."""
+        return list(self._snapshot.track) if isinstance(self._snapshot, MovingSnapshot) else []
 
     @property
     def receivers(self) -> dict[str, ReceiverErrors]:
@@ -49,6 +66,11 @@ class Posterior(Location):
     @property
     def power_std_db(self) -> float:
         return self._findings.power[1] if self._snapshot.assumptions.power_std_db else 0.0
+
+    @cached_property
+    @torch.inference_mode()
+    def _velocity(self) -> tuple[np.ndarray, np.ndarray] | None:
+        return self._snapshot.velocity if isinstance(self._snapshot, MovingSnapshot) else None
 
     @cached_property
     @torch.inference_mode()

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from mccle_ros.grid import Grid
+from mccle_ros.models.residuals import Candidates
 
+WINDOW = 0.4  # the deviation of the Gaussian that stands for a square, over its side: narrower ones leave gaps
 LEAST_WEIGHT = 1e-20  # keeps a tiny weight from rounding to "impossible"
 
 
@@ -45,6 +47,13 @@ class Prior:
         total = sums[top, right] - sums[top, left] - sums[bottom, right] + sums[bottom, left]
         # The sums round a tiny weight away, so one cell is also read directly.
         return area * torch.maximum(total, self.on_device[bottom, left]) / (last - first).prod(1)
+
+    def mean_near(self, candidates: Candidates) -> Tensor:
+        """The mean weight over a square about each, with zero beyond the grid."""
+        half = candidates.std_m[:, None] / (2 * WINDOW * self.grid.resolution)
+        middle = (candidates.xy - self.origin) / self.grid.resolution
+        low, high = (torch.minimum(corner.clamp(min=0), self.size) for corner in (middle - half, middle + half))
+        return self.within(low, high) / (2 * half[:, 0]) ** 2
 
     @cached_property
     def _summed_area(self) -> Tensor:

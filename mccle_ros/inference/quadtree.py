@@ -11,10 +11,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.prior import WINDOW, Prior
 from mccle_ros.models.residuals import Candidates
 
-WINDOW = 0.4  # the deviation of the Gaussian that stands for a square, over its side: narrower ones leave gaps
 UNRESOLVED_MASS = 0.2  # may stay in squares that are too heavy, since a round costs as much for few as for many
 MAX_ROUNDS, LEAST_SIDE = 14, 2.0**-16
 PROBES = 16

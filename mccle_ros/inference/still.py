@@ -10,7 +10,7 @@ import torch
 from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.chain import Chain, Scoring
 from mccle_ros.inference.cleaning import Cleaner
-from mccle_ros.inference.findings import Findings, findings_of
+from mccle_ros.inference.findings import Findings, findings_of, learned_along
 from mccle_ros.inference.grid_filter import GridFilter, Search
 from mccle_ros.inference.mixture import Factor, Mixture
 from mccle_ros.inference.moves import Move, find_move
@@ -94,7 +94,8 @@ class StillSnapshot:
         found = Findings((0.0, power_std_db := self.assumptions.power_std_db))
         if self._kept.places:
             samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
-            found = findings_of(Chain(self._scoring, self._kept.places), samples, power_std_db)
+            learned = learned_along(Chain(self._scoring, self._kept.places), samples)
+            found = findings_of(learned, (place.pose.receiver for place in self._kept.places), power_std_db)
         return replace(found, power=self.factor.power_given(*found.power)) if self.factor else found
 
     def outside_xy(self) -> np.ndarray | None:

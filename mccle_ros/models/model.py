@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mccle_ros.geometry.angles import wrap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
 
@@ -21,6 +22,14 @@ class Budget(NamedTuple):
     afresh: int = 48  # up to so many places, all are scored again for each posterior
     place_radius_m: float = 0.0  # nearer than this, and...
     place_angle_rad: float = 0.0  # ...turned by less than this, a reading is a repeat whatever the options say
+    particles: int = 192  # that follow a transmitter that moves
+    kernel_share: float = 0.0  # of the posterior's width: the most for a particle's, if gradients cannot narrow it
+
+    def is_repeat(self, pose: Measurement, reading: Measurement) -> bool:
+        if math.hypot(pose.x - reading.x, pose.y - reading.y, pose.z - reading.z) > self.place_radius_m:
+            return False
+        turns = pose.yaw - reading.yaw, pose.pitch - reading.pitch, pose.roll - reading.roll
+        return all(abs(wrap(turn)) <= self.place_angle_rad + 1e-9 for turn in turns)
 
 
 class Bearings(NamedTuple):
@@ -38,7 +47,7 @@ class Model(nn.Module):
     """
 
     # Nothing tells where its score has narrow peaks, so the first layer is fine.
-    budget = Budget(roots=65_536, pairs=20_000)
+    budget = Budget(roots=65_536, pairs=20_000, particles=4096, kernel_share=0.3)
     among_walls = False  # it expects reflections, which nearby places hear alike
     follows_map = False  # its walls are those of whichever map it is given
     _anchor: Tensor

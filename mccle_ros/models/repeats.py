@@ -28,14 +28,14 @@ def merged(model: Scorer, repeats: Sequence[Measurement]) -> Measurement:
     last = repeats[-1]
     angles = [reading.aoa for reading in repeats if reading.aoa is not None]
     aoa, scatter_rad = _central(model, np.array(angles), last.receiver) if angles else (None, 0.0)
-    pose = {name: _mean(repeats, name) for name in ("x", "y", "z", "position_std", "yaw_std")}
+    pose = {name: _mean(repeats, name) for name in ("stamp", "x", "y", "z", "position_std", "yaw_std")}
     for name in ("yaw", "pitch", "roll"):
         turns = [wrap(getattr(reading, name) - getattr(last, name)) for reading in repeats]
         pose[name] = wrap(getattr(last, name) + sum(turns) / len(turns)) if any(turns) else getattr(last, name)
     heard = {name: _median(repeats, name) for name in ("range_m", "elevation")}
     levels_db = [reading.snr_db for reading in repeats if reading.snr_db is not None]
     heard["snr_db"] = model.merged_level_db(levels_db) if levels_db else None
-    return Merged(last.stamp, **pose, aoa=aoa, **heard, receiver=last.receiver, scatter_rad=scatter_rad)
+    return Merged(**pose, aoa=aoa, **heard, receiver=last.receiver, scatter_rad=scatter_rad)
 
 
 def _central(model: Scorer, aoa: np.ndarray, receiver: str) -> tuple[float, float]:

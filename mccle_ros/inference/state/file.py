@@ -9,16 +9,16 @@ import torch
 from mccle_ros.compute.threads import one_thread
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
-from mccle_ros.inference.moving import Moving
 from mccle_ros.inference.quadtree import even_candidates
-from mccle_ros.inference.state import bank, places
+from mccle_ros.inference.state import places, tracker
 from mccle_ros.inference.state.migration import from_version_1, from_version_2
 from mccle_ros.inference.state.rows import Arrays, Header, counted, packed, reading_of, row_of, unpacked
+from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import fingerprint
 from mccle_ros.storage.containers import ArrayFormat
 
-FORMAT = ArrayFormat("state", version=3, limit_bytes=8 << 30)
+FORMAT = ArrayFormat("state", version=4, limit_bytes=8 << 30)
 MIGRATIONS = {1: from_version_1, 2: from_version_2}
 
 
@@ -59,10 +59,8 @@ def _identity(localizer: Localizer) -> Header:
 
 def _describe(localizer: Localizer) -> tuple[Header, Arrays]:
     estimator, prior = localizer.estimator, localizer.prior
-    header, arrays = (
-        bank.describe(estimator.tracker) if isinstance(estimator, Moving) else ({}, places.describe(estimator))
-    )
-    header |= {
+    arrays = tracker.describe(estimator) if isinstance(estimator, Moving) else places.describe(estimator)
+    header = {
         **_identity(localizer),
         "grid": localizer.grid.flat(),
         "readings": localizer.readings,
@@ -80,8 +78,12 @@ def _restore(localizer: Localizer, version: int, saved: Header, arrays: Arrays) 
         if saved[key] != value:
             raise ValueError(f"it was saved with {key} {saved[key]}, not {value}")
     model, options, grid, prior = localizer.model, localizer.options, Grid.from_flat(saved["grid"]), arrays.get("prior")
+    if prior is not None and version not in MIGRATIONS:
+        prior = unpacked(prior, grid.shape)
+    if version == 3 and "counts" in saved:  # of a moving transmitter, and still as in version 2
+        version, saved = 2, saved | {"open": []}
     localizer.reset()
-    localizer.regrid(grid, prior if prior is None or version in MIGRATIONS else unpacked(prior, grid.shape))
+    localizer.regrid(grid, prior)
     if version in MIGRATIONS:
         if not isinstance(model, Scorer):
             raise ValueError(f"a state of version {version} is of a shipped kind of model")
@@ -92,7 +94,7 @@ def _restore(localizer: Localizer, version: int, saved: Header, arrays: Arrays) 
     localizer.readings, localizer.latest_stamp = counted(saved["readings"]), float(saved["stamp"])
     localizer.alone = saved["alone"] and reading_of(saved["alone"])
     if isinstance(localizer.estimator, Moving):
-        bank.restore(localizer.estimator.tracker, saved, arrays)
+        tracker.restore(localizer.estimator, arrays)
     else:
         places.restore(localizer.estimator, arrays, localizer.prior)
         xy = even_candidates(localizer.prior, 16).xy

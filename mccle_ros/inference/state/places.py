@@ -1,36 +1,47 @@
 """The state of a transmitter that stands still: its places, what cleaning remembers, and a factor if it has one."""
 
-import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mccle_ros.geometry.jitter import Track
 from mccle_ros.grid import Grid
-from mccle_ros.inference.cleaning import Odometer, Receiver, Visit
+from mccle_ros.inference.cleaning import Cleaner, Odometer, Receiver, Visit
 from mccle_ros.inference.mixture import Factor
-from mccle_ros.inference.places import Kept, Place
+from mccle_ros.inference.places import Kept, Place, Places
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.state.rows import (
     Arrays,
+    Header,
     counted,
-    deflated,
     finite,
-    inflated,
+    from_json,
     packed,
     reading_of,
     row_of,
+    to_json,
     unpacked,
 )
 from mccle_ros.inference.still import Still
 
-MOST_BYTES = 1 << 30  # of JSON: room for the largest `extra` in every kept reading
-
 
 def describe(still: Still) -> Arrays:
-    cleaner, factor = still.cleaner, still.factor
-    content = {
-        "places": [[list(map(_visit_row, place.repeats)) for place in part] for part in still.places.kept()],
-        "previous": still.places.previous and row_of(still.places.previous),
+    factor, content = still.factor, content_of(still.cleaner, still.places)
+    content["factor"] = factor and [factor.weights.grid.flat(), factor.elsewhere, *factor.power]
+    return {"places": to_json(content)} | ({"factor": packed(factor.weights.weights)} if factor else {})
+
+
+def restore(still: Still, arrays: Arrays, prior: Prior) -> None:
+    resume(still.cleaner, still.places, content := from_json(arrays["places"]))
+    if content["factor"]:
+        grid, (elsewhere, *power) = Grid.from_flat(content["factor"][0]), map(finite, content["factor"][1:])
+        weights = Prior(grid, unpacked(arrays["factor"], grid.shape), prior.device)
+        still.use(Factor(weights, elsewhere, tuple(power)))
+
+
+def content_of(cleaner: Cleaner, places: Places) -> Header:
+    return {
+        "places": [[list(map(_visit_row, place.repeats)) for place in part] for part in places.kept()],
+        "previous": places.previous and row_of(places.previous),
         "counts": [cleaner.count, cleaner.pose_jumps],
         "receivers": [
             [name, list(map(row_of, own.latest)), _flat(own.odometer), own.steady_readings]
@@ -46,19 +57,15 @@ def describe(still: Still) -> Arrays:
             ]
             for name, own in cleaner.steadier.tracks.items()
         ],
-        "factor": factor and [factor.weights.grid.flat(), factor.elsewhere, *factor.power],
     }
-    arrays = {"places": deflated(json.dumps(content, separators=(",", ":")).encode())}
-    return arrays | ({"factor": packed(factor.weights.weights)} if factor else {})
 
 
-def restore(still: Still, arrays: Arrays, prior: Prior) -> None:
-    content, cleaner = json.loads(inflated(arrays["places"], MOST_BYTES)), still.cleaner
+def resume(cleaner: Cleaner, places: Places, content: Header) -> None:
     settled, recent = (tuple(Place(tuple(map(_visit, rows))) for rows in part) for part in content["places"])
     if recent and not settled:
         raise ValueError("none of its places is settled")
-    still.places.resume(Kept(settled, recent))
-    still.places.previous = content["previous"] and reading_of(content["previous"])
+    places.resume(Kept(settled, recent))
+    places.previous = content["previous"] and reading_of(content["previous"])
     cleaner.count, cleaner.pose_jumps = map(counted, content["counts"])
     for name, latest, odometer, steady_readings in content["receivers"]:
         cleaner.receivers[name] = Receiver(tuple(map(reading_of, latest)), _odometer(odometer), float(steady_readings))
@@ -68,10 +75,6 @@ def restore(still: Still, arrays: Arrays, prior: Prior) -> None:
         )
         for stamp, position in zip(stamps, _complex(positions), strict=True):
             track.add(finite(stamp), position)
-    if content["factor"]:
-        grid, (elsewhere, *power) = Grid.from_flat(content["factor"][0]), map(finite, content["factor"][1:])
-        weights = Prior(grid, unpacked(arrays["factor"], grid.shape), prior.device)
-        still.use(Factor(weights, elsewhere, tuple(power)))
 
 
 def _visit_row(visit: Visit) -> list[Any]:

@@ -1,5 +1,6 @@
 """Readings as JSON, and bytes as small arrays."""
 
+import json
 import math
 import zlib
 from dataclasses import fields
@@ -9,6 +10,8 @@ import numpy as np
 
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.repeats import Merged
+
+MOST_BYTES = 1 << 30  # of JSON: room for the largest `extra` in every kept reading
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -37,6 +40,21 @@ def counted(number: int) -> int:
     if not isinstance(number, int) or not 0 <= number < 2**63:
         raise ValueError(f"it holds {number!r} in place of a count")
     return number
+
+
+def checked(numbers: Any, *shape: int) -> np.ndarray:
+    array = np.array(numbers, float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ValueError("one of its arrays is damaged")
+    return array
+
+
+def to_json(content: Header) -> np.ndarray:
+    return deflated(json.dumps(content, separators=(",", ":")).encode())
+
+
+def from_json(array: np.ndarray) -> Header:
+    return json.loads(inflated(array, MOST_BYTES))
 
 
 def deflated(data: bytes) -> np.ndarray:

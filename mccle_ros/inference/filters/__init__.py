@@ -1,1 +1,0 @@
-"""The bank of Kalman filters: its state, and each step that changes it."""

@@ -1,1 +1,0 @@
-"""From a scorer and one reading to what the filters, or a map, can take."""

@@ -1,0 +1,1 @@
+"""Follows a transmitter that moves. docs/concepts/tracking.md explains the design."""

@@ -1,0 +1,149 @@
+"""A transmitter that moves. Its readings are gathered into steps, and the tracker takes one step after another."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from mccle_ros.compute.threads import one_thread
+from mccle_ros.inference.cleaning import Cleaner
+from mccle_ros.inference.findings import Findings, Learned, findings_of
+from mccle_ros.inference.mixture import Mixture
+from mccle_ros.inference.places import LEAST_EACH, MAX_REPEATS, Places
+from mccle_ros.inference.quadtree import plant
+from mccle_ros.inference.still import OUTSIDE_MASS
+from mccle_ros.inference.tracking.particles import VELOCITY, XY, Particles
+from mccle_ros.inference.tracking.smoothing import TrackPoint, smoothed
+from mccle_ros.inference.tracking.tracker import Belief, Tracker
+from mccle_ros.inference.tracking.update import STEP_S, Update
+from mccle_ros.measurement import LIMITS, Measurement
+from mccle_ros.models.errors import POWER
+from mccle_ros.timing.restarts import judge_stale
+from mccle_ros.timing.stamps import is_leap, leap_was_false
+
+
+class Moving:
+    def __init__(self, tracker: Tracker) -> None:
+        self.cleaner, self.belief = Cleaner(), Belief()  # the belief is of the steps that are over
+        self.now, self.stale_readings = -math.inf, 0
+        self.change(tracker)
+        self._begin_step()
+
+    def change(self, tracker: Tracker) -> None:
+        self.tracker = tracker
+        self._current: Belief | None = None
+
+    def start_from(
+        self,
+        mixture: Mixture,
+        power_db: tuple[float, float],
+        stamp: float,
+        motion: tuple[np.ndarray, np.ndarray] | None = None,
+        readings: Sequence[Measurement] = (),
+    ) -> None:
+        """From what another estimator knew after these readings. The receivers' errors are learned anew."""
+        tracker, rng = self.tracker, np.random.default_rng(0)
+        own = Particles.of(mixture, tracker.speed_m_s, tracker.prior.device, motion)
+        own = own.with_power(*power_db, tracker.scoring.assumptions.power_std_db).with_any_hypotheses(rng)
+        own = replace(own, log_weight=own.log_weight - tracker.log_mass(own).logsumexp(0))
+        self.belief, self.now, self._current = Belief(own, stamp, readings=tuple(readings)), stamp, None
+
+    @torch.inference_mode()
+    @one_thread()
+    def add(self, reading: Measurement) -> None:
+        self._check_clock(reading.stamp)
+        if reading.stamp // STEP_S > self.now // STEP_S or self.step_readings >= MAX_REPEATS**2:
+            self._end_step()
+        self._file(reading)
+
+    def current(self) -> Belief:
+        """With the step that is not over yet."""
+        if self._current is None:
+            places = self.step.kept().places
+            self._current = self.tracker.stepped(self.belief, places, self.now) if places else self.belief
+        return self._current
+
+    def snapshot(self, stamp: float = -math.inf) -> "MovingSnapshot":
+        belief = self.tracker.waited(self.current(), stamp) if stamp > self.now else self.current()
+        return MovingSnapshot(self.tracker, belief, self.cleaner.pose_jumps)
+
+    def _file(self, reading: Measurement) -> None:
+        # The transmitter has moved on since a late reading, which looks just like an error of the receiver's position.
+        if (late_s := self.now - reading.stamp - STEP_S) > 0:
+            doubt_m = math.hypot(reading.position_std, self.tracker.speed_m_s * late_s)
+            reading = replace(reading, position_std=min(doubt_m, LIMITS["position_std"][1]))
+        cleaned = self.cleaner.clean(reading)
+        self.step.add(cleaned._replace(jump=None))
+        if cleaned.jump and self.belief.particles:
+            self.belief = replace(self.belief, particles=self.belief.particles.after(cleaned.jump))
+        self.now, self.step_readings, self._current = max(self.now, reading.stamp), self.step_readings + 1, None
+
+    def _check_clock(self, stamp: float) -> None:
+        before = self.belief.stamp
+        if self.step_readings == 1 and is_leap(self.now, before) and leap_was_false(before, self.now, stamp):
+            # One stamp was from the future. Its reading counts as one that is as late, on the clock of the others.
+            (visit,), self.now = self.step.kept().visits(), before
+            self._begin_step()
+            self._file(replace(visit.reading, stamp=max(2 * self.now - visit.reading.stamp, LIMITS["stamp"][0])))
+        self.stale_readings, has_restarted = judge_stale(self.stale_readings, stamp, self.now)
+        if has_restarted:
+            self._end_step()
+            self.belief, self.now = replace(self.belief, stamp=stamp, history=()), stamp
+
+    def _end_step(self) -> None:
+        self.belief = self.current()
+        self._begin_step()
+
+    def _begin_step(self) -> None:
+        self.step, self.step_readings = Places(self.tracker.budget._replace(places=LEAST_EACH)), 0
+
+
+class MovingSnapshot:
+    def __init__(self, tracker: Tracker, belief: Belief, pose_jumps: int) -> None:
+        self.scoring, self.prior, self.model = tracker.scoring, tracker.prior, tracker.scoring.model
+        self.assumptions, self.readings = tracker.scoring.assumptions, list(belief.readings)
+        self.pose_jumps, self.is_moving, self.move = pose_jumps, True, None
+        self._tracker, self._belief, self._particles = tracker, belief, belief.particles
+        self.mixture: Mixture | None = self._particles.mixture() if self._particles else None
+        self.tree = self.mixture.tree(self.prior) if self.mixture else plant(self.prior, lambda own: 0 * own.std_m, 1)
+
+    @cached_property
+    def velocity(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Its mean and covariance."""
+        if self._particles is None:
+            return None
+        mean, covariance = self._particles.moments(self._chance)
+        return mean[VELOCITY].cpu().numpy(), covariance[VELOCITY, VELOCITY].cpu().numpy()
+
+    @cached_property
+    def track(self) -> list[TrackPoint]:
+        return smoothed(self._belief.history, self._tracker.speed_m_s)
+
+    @cached_property
+    def findings(self) -> Findings:
+        found = findings_of(self._learned(), self._belief.latest, power_std_db := self.assumptions.power_std_db)
+        if self._particles and (entry := self._particles.errors.get(POWER)):
+            z, variance = self._particles.mean[entry], self._particles.covariance[entry, entry]
+            mean = self._chance @ z
+            std = (self._chance @ (variance + (z - mean) ** 2)).sqrt()
+            found.power = power_std_db * float(mean), power_std_db * float(std)
+        return found
+
+    def outside_xy(self) -> np.ndarray | None:
+        if (own := self._particles) is None:
+            return None
+        weight, is_outside = own.log_weight.softmax(0), self.prior.mean_near(own.candidates) == 0
+        return own.mean[XY, weight.argmax()].cpu().numpy() if (weight * is_outside).sum() > OUTSIDE_MASS else None
+
+    @cached_property
+    def _chance(self) -> torch.Tensor:
+        assert self._particles is not None
+        return self._tracker.log_mass(self._particles).softmax(0)
+
+    def _learned(self) -> Iterator[Learned]:
+        if self._particles and (steps := list(self._belief.latest.values())):
+            for kind in Update(self.scoring, steps, (), self._belief.stamp, 0.0, 0j).kinds:
+                yield from kind.learned(self._particles, self._chance, self.readings)

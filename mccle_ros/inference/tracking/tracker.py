@@ -1,0 +1,132 @@
+"""The tracker's loop. For each step: resample, predict, narrow, correct, and look further if that went badly."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mccle_ros.inference.chain import Scoring
+from mccle_ros.inference.cleaning import MAX_RECEIVERS
+from mccle_ros.inference.grid_filter import Search
+from mccle_ros.inference.mixture import Mixture
+from mccle_ros.inference.noise import Step
+from mccle_ros.inference.places import Place
+from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.tracking.motion import chance_within, predicted
+from mccle_ros.inference.tracking.particles import MOST_ENTRIES, XY, Particles
+from mccle_ros.inference.tracking.smoothing import Moments
+from mccle_ros.inference.tracking.update import OWN_ERRORS, STEP_S, Update
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Budget
+
+LINEAR_SHARE = 0.2  # of the range: over so much, a prediction is nearly linear in the position
+BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once, or on ground that is ruled out
+KEPT_STEPS = 256
+POWER=.5; OUT=-3
+
+
+@dataclass(frozen=True)
+class Belief:
+    """After some steps. Without particles, nothing is known."""
+
+    particles: Particles | None = None
+    stamp: float = -math.inf
+    steps: int = 0  # which seeds the draws, so that the same readings give the same belief
+    latest: Mapping[str, Step] = field(default_factory=dict)  # of each receiver, the longest unheard first
+    history: tuple[Moments, ...] = ()
+    readings: tuple[Measurement, ...] = ()  # the latest that were scored
+
+
+@dataclass(frozen=True)
+class Tracker:
+    scoring: Scoring
+    prior: Prior
+    budget: Budget
+    speed_m_s: float
+
+    def waited(self, belief: Belief, stamp: float) -> Belief:
+        """At a later time, with no further reading. After long enough, the transmitter may be anywhere."""
+        particles, elapsed_s = belief.particles, max(stamp - belief.stamp, 0.0)
+        if particles is None or self.speed_m_s * elapsed_s > 10 * self.prior.grid.diagonal_m:
+            return replace(belief, particles=None, stamp=max(stamp, belief.stamp), latest={})
+        rng = np.random.default_rng([belief.steps, 0])
+        particles = predicted(self._resampled(particles, self.log_mass(particles), rng), elapsed_s, self.speed_m_s, rng)
+        return replace(belief, particles=particles, stamp=belief.stamp + elapsed_s)
+
+    def stepped(self, belief: Belief, places: Sequence[Place], stamp: float) -> Belief:
+        """After the readings of one step, which come receiver by receiver and end at the stamp."""
+        elapsed_s, belief = max(stamp - belief.stamp, STEP_S), self.waited(belief, stamp)
+        steps = [self._continuing(step, belief) for place in places for step in self.scoring.steps(place)]
+        rng = np.random.default_rng([belief.steps, 1])
+        before = self._narrowed(belief.particles or self._found(places, 1.0, rng), steps, rng)
+        support = self.prior.mean_near(before.candidates)
+        if belief.particles:
+            before = replace(before, log_weight=before.log_weight + OUT * elapsed_s * (support == 0))
+        log_mass = self.log_mass(before)
+        updates = self._updates(steps, belief, complex(*(before.mean[XY] @ log_mass.softmax(0)).tolist()))
+
+        particles, log_likelihood = _corrected(before, updates)
+        # Readings that are no likelier than outliers may come from a transmitter that has been lost.
+        if belief.particles and (log_mass + log_likelihood).logsumexp(0) < 0.1:
+            found = self._found(places, chance_within(elapsed_s, BETWEEN_LOSSES_S), rng).laid_out_as(before)
+            particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates)[0])
+
+        log_mass, latest = self.log_mass(particles), {step.pose.receiver: step for step in steps}
+        latest = {name: step for name, step in belief.latest.items() if name not in latest} | latest
+        return Belief(
+            replace(particles, log_weight=particles.log_weight - log_mass.logsumexp(0)),
+            belief.stamp,
+            belief.steps + 1,
+            dict(list(latest.items())[-MAX_RECEIVERS:]),
+            (*belief.history, Moments(belief.stamp, *particles.moments(log_mass.softmax(0))))[-KEPT_STEPS:],
+            (*belief.readings, *sorted((step.reading for step in steps), key=lambda own: own.stamp))[-KEPT_STEPS:],
+        )
+
+    def log_mass(self, particles: Particles) -> Tensor:
+        return particles.log_weight + particles.log_support(self.prior)
+
+    def _continuing(self, step: Step, belief: Belief) -> Step:
+        """A receiver that has not moved is still at its place."""
+        latest = belief.latest.get(step.pose.receiver)
+        return replace(step, pose=latest.pose) if latest and self.budget.is_repeat(latest.pose, step.pose) else step
+
+    def _updates(self, steps: Sequence[Step], belief: Belief, tx_xy: complex) -> list[Update]:
+        """Each of so few receivers that a particle can hold all their errors, beside the motion and the constants."""
+        by_receiver = [list(own) for _, own in groupby(steps, lambda step: step.pose.receiver)]
+        most = MOST_ENTRIES // len(OWN_ERRORS) - 2
+        groups = (sum(by_receiver[first : first + most], []) for first in range(0, len(by_receiver), most))
+        return [Update(self.scoring, own, belief.latest.values(), belief.stamp, self.speed_m_s, tx_xy) for own in groups]
+
+    def _found(self, places: Sequence[Place], chance: float, rng: np.random.Generator) -> Particles:
+        """The prior, with this probability in all. Its particles crowd where the readings alone put the transmitter."""
+        tree = Search(self.scoring, places, self.prior, is_rough=True).tree
+        ground = Mixture.of(tree._replace(log_likelihood=torch.zeros_like(tree.log_likelihood)), self.prior)
+        particles = Particles.of(ground, self.speed_m_s, self.prior.device)
+        log_weight = particles.log_weight - self.log_mass(particles).logsumexp(0) + math.log(chance)
+        log_mass = tree.log_mass[tree.log_prior > -math.inf]
+        return self._resampled(replace(particles, log_weight=log_weight), log_mass, rng).with_any_hypotheses(rng)
+
+    def _resampled(self, particles: Particles, log_mass: Tensor, rng: np.random.Generator) -> Particles:
+        """By the root of the probability, which keeps unlikely explanations until further readings have judged them."""
+        return particles.resampled(log_mass * POWER, self.budget.particles, rng)
+
+    def _narrowed(self, particles: Particles, steps: Sequence[Step], rng: np.random.Generator) -> Particles:
+        rx_xy = particles.mean.new_tensor([(step.reading.x, step.reading.y) for step in steps])[..., None]
+        range_m2 = (particles.mean[XY] - rx_xy).square_().sum(1).amin(0).float() + particles.candidates.std_m**2
+        most_m2 = LINEAR_SHARE**2 * range_m2
+        if share := self.budget.kernel_share:
+            (xx, xy), (_, yy) = particles.moments(self.log_mass(particles).softmax(0))[1][XY, XY].float()
+            most_m2 = torch.minimum(most_m2, share**2 * (xx * yy - xy * xy).abs().sqrt())
+        return particles.narrowed(most_m2, rng)
+
+
+def _corrected(particles: Particles, updates: Sequence[Update]) -> tuple[Particles, Tensor]:
+    total = torch.zeros_like(particles.log_weight)
+    for update in updates:
+        particles, log_likelihood = update(particles)
+        total += log_likelihood
+    return particles, total
