@@ -7,6 +7,7 @@ examples:
   mccle locate season.csv --fix-gap 2h --crs EPSG:32633 --out found
   mccle locate serial.log --anchors anchors.csv
   mccle locate uwb.csv --tx-height 1.2
+  mccle locate walk.csv --tx-speed 1.4 --track --out found
   mccle locate yagi.csv --beamwidth 1.0 --front-to-back-db 15
   mccle locate my_bag --model my-model.safetensors --area 0 0 40 25
 
@@ -31,7 +32,7 @@ from mccle_ros.offline.fixes import Fix, fixes_of
 from mccle_ros.offline.options import FixOptions, SearchOptions
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.reports import writers
-from mccle_ros.reports.located_tables import all_tables
+from mccle_ros.reports.located_tables import Result, all_tables, track_tables
 
 if TYPE_CHECKING:
     from mccle_ros.models.scorer import Scorer
@@ -39,9 +40,10 @@ if TYPE_CHECKING:
     from mccle_ros.reports.writer import Writer
 
 USAGE = "LOG [options]"
+MOVING = ("tx_speed", "track")
 SEARCH_GROUPS = {
     "the search area": ("area", "margin", "resolution"),
-    "the transmitter": ("tx_height", "tx_speed", "power_std_db"),
+    "the transmitter": ("tx_height", "power_std_db"),
     "the poses' errors": ("position_std", "yaw_std"),
 }
 
@@ -55,18 +57,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write report.html, fixes.csv, pictures, each posterior in Nav2's map format and, for latitudes or with "
         "--crs, GeoJSON",
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object for each fix, a line each")
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print one JSON object for each fix, or for each moment of a track, a line each",
+    )
     parser.add_argument(
         "--model",
         help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
     parser.add_argument("--scenario", metavar="MAP", help="for the model mapped: a Nav2 map's YAML file, or a scenario")
-    flags.add_settings(parser, FixOptions)
+    flags.add_settings(parser, FixOptions, ("fix_gap", "crs"))
+    moving = parser.add_argument_group("a transmitter that moves")
+    flags.add_settings(moving, SearchOptions, MOVING)
+    flags.add_settings(moving, FixOptions, ("window",))
     flags.add_receiver(parser, "the receiver")
     for title, names in SEARCH_GROUPS.items():
         flags.add_settings(parser.add_argument_group(title), SearchOptions, names)
     flags.add_log_options(parser)
-    tuning, grouped = parser.add_argument_group("tuning"), sum(SEARCH_GROUPS.values(), ())
+    tuning, grouped = parser.add_argument_group("tuning"), sum(SEARCH_GROUPS.values(), MOVING)
     flags.add_settings(tuning, SearchOptions, [name for name, _ in SearchOptions.specs() if name not in grouped])
     flags.add_device(tuning)
 
@@ -79,14 +88,15 @@ class _Task:
     earth: "Earth | None"
     writers: "list[Writer]"
 
-    def do(self, index: int) -> tuple[dict[str, Any], list[Any], list[str]]:
-        """One fix's result, its piece for each writer, and what the model and the localizer had to say."""
+    def do(self, index: int) -> tuple[Result, list[Result], list[Any], list[str]]:
+        """One fix's result, its track, its piece for each writer, and what the model and the localizer had to say."""
         from mccle_ros.offline.solving import solve
         from mccle_ros.reports.sketch import Sketch
 
         with collecting(show=False) as notices:
             sketch = Sketch(solve(self.model, self.fixes[index], self.options, self.earth))
-            return sketch.located.summary, [writer.piece(sketch) for writer in self.writers], notices
+            pieces = [writer.piece(sketch) for writer in self.writers]
+            return sketch.located.summary, sketch.located.moments, pieces, notices
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -98,10 +108,10 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.offline.workers import in_order, worker_count
     from mccle_ros.reports.writer import Outcome
 
-    count, results, pieces = len(task.fixes), [], []
+    count, results, tracks, pieces = len(task.fixes), [], [], []
     done = in_order(task.do, count, worker_count(count, task.options.threads, task.model.device))
     with closing(done), tqdm(total=count, unit="fix", leave=False, disable=None if count > 1 else True) as bar:
-        for fix, (summary, own_pieces, more) in zip(task.fixes, done, strict=True):
+        for fix, (summary, moments, own_pieces, more) in zip(task.fixes, done, strict=True):
             news = [text for text in more if text not in notices]
             notices += news
             result = {**summary, "model": task.model.kind, "warnings": [*summary["warnings"], *notices]}
@@ -109,14 +119,19 @@ def run(arguments: argparse.Namespace) -> None:
                 for text in (*news, *(f"{fix.name or 'the transmitter'}: {own}" for own in summary["warnings"])):
                     notify(text)
                 if arguments.json:
-                    print(json.dumps(result), flush=True)
+                    sys.stdout.writelines(
+                        f"{json.dumps(own)}\n" for own in (moments if task.options.track else [result])
+                    )
+                    sys.stdout.flush()
             results.append(result)
+            tracks.append(moments)
             pieces.append(own_pieces)
             bar.update()
     for index, writer in enumerate(task.writers):
         writer.finish([own[index] for own in pieces], Outcome(arguments.log.resolve().name, task.earth, notices))
     if not arguments.json:
-        print(*all_tables(results, task.fixes[0].log), sep="\n\n")
+        log = task.fixes[0].log
+        print(*track_tables(tracks, log), *all_tables(results, log), sep="\n\n")
 
 
 def _prepare(arguments: argparse.Namespace) -> _Task:
@@ -146,7 +161,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
         notify(f"the model '{model.kind}' has no walls to use: give its map with --scenario")
     whole = usable_part(model, whole)
     id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
-    fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1))
+    fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1), fixing.window)
     # Forked workers cannot use CUDA, so `auto` looks for a GPU only if there will be none.
     if arguments.device == "auto" and worker_count(len(fixes), options.threads, model.device) == 1:
         model.to(resolve_device("auto"))
@@ -154,15 +169,18 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, options)]
     for text in idle_options(model, whole, options, given) + doubted:
         notify(text)
-    return _Task(model, fixes, options, earth, _writers(arguments.out, [arguments.log, Path(reading.anchors)]))
+    wanted = _writers(arguments.out, [arguments.log, Path(reading.anchors)], options.track)
+    return _Task(model, fixes, options, earth, wanted)
 
 
-def _writers(folder: Path | None, inputs: list[Path]) -> "list[Writer]":
+def _writers(folder: Path | None, inputs: list[Path], with_track: bool) -> "list[Writer]":
     if folder is None:
         return []
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out must be a folder, and {folder} is a file")
-    wanted = [module.Report(folder) for module in modules_in(writers).values()]
+    wanted = [
+        module.Report(folder) for module in modules_in(writers).values() if with_track or not module.Report.needs_track
+    ]
     for path in (folder / writer.file_name for writer in wanted if writer.file_name):
         if path.exists() and any(own.expanduser().exists() and path.samefile(own.expanduser()) for own in inputs):
             raise ValueError(f"--out would overwrite {path}, which is being read: give another folder")

@@ -14,13 +14,14 @@ MAX_FIXES = MAX_IDS
 DATES_S = 1e8, 2e11  # a time between these counts from 1970; an earlier one, from when some clock was started
 ID_JOINT = "/"
 LEAST_STEP_BACK_S = 60.0  # of a clock, to suggest another day
+TIME_ROUNDING_S = 1e-6  # so that a reading at a window's very start falls into it
 
 
 @dataclass(frozen=True)
 class Fix:
     tx_id: str
     log: Log
-    number: int | None = None  # from 1, where silences divide a transmitter's readings
+    number: int | None = None  # from 1, where silences or windows divide a transmitter's readings
     id_columns: int = 1  # how many were joined to make the id
 
     @property
@@ -43,29 +44,33 @@ class Fix:
         return tuple(time_text(time_s, self.log.has_clocks) for time_s in self.span_s or ())
 
 
-def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1) -> list[Fix]:
+def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1, window_s: float | None = None) -> list[Fix]:
     """In the transmitters' order of first appearance, and then by time."""
-    if gap_s is None:
+    if gap_s is None and window_s is None:
         return [Fix(tx_id, log, None, id_columns) for tx_id, log in whole.transmitters()]
+    flag = "--window" if window_s else "--fix-gap"
     timed = np.isfinite(whole.rows["time"])
     if not timed.any():
         raise ValueError(
-            "--fix-gap needs times, and the log has none that can be used: give --column time=TITLE, and --date-order "
-            "for dates that can be read two ways; or, in place of --fix-gap, name "
+            f"{flag} needs times, and the log has none that can be used: give --column time=TITLE, and --date-order "
+            f"for dates that can be read two ways; or, in place of {flag}, name "
             "both the transmitter's column and the fix's, as in --column tx_id=Animal --column tx_id=FixNo"
         )
     if not timed.all():
         notify(f"{(~timed).sum():,} of {len(whole):,} readings are left out: without a time they belong to no fix")
     if _may_span_days(whole[timed]):
         notify(
-            "the times of day start over, and have no date, so --fix-gap cannot tell days apart: if the log has "
+            f"the times of day start over, and have no date, so {flag} cannot tell days apart: if the log has "
             "several days, give --column date=TITLE"
         )
     fixes: list[Fix] = []
     for tx_id, log in whole[timed].transmitters():
-        labels = burst_labels(log, gap_s)
+        labels = burst_labels(log, gap_s or math.inf)
+        if window_s:
+            labels = _window_labels(log.rows["time"], labels, window_s)
         if len(fixes) + labels.max() >= MAX_FIXES:
-            raise ValueError(f"--fix-gap {duration_text(gap_s)} makes more than {MAX_FIXES:,} fixes: give a longer one")
+            length = duration_text(window_s or gap_s or 0.0)
+            raise ValueError(f"{flag} {length} makes more than {MAX_FIXES:,} fixes: give a longer one")
         fixes += [Fix(tx_id, part, number, id_columns) for number, part in enumerate(log.groups(labels), 1)]
     return fixes
 
@@ -74,6 +79,14 @@ def burst_labels(log: Log, gap_s: float) -> np.ndarray:
     """For each row, how many silences longer than `gap_s` came before it. All rows must have a time."""
     times = np.unique(log.rows["time"])
     return np.searchsorted(times[1:][np.diff(times) > gap_s], log.rows["time"], side="right")
+
+
+def _window_labels(times_s: np.ndarray, bursts: np.ndarray, window_s: float) -> np.ndarray:
+    """For each row, how many windows with readings came before its own. A burst's first starts with the burst."""
+    starts_s = np.full(bursts.max() + 1, math.inf)
+    np.minimum.at(starts_s, bursts, times_s)
+    windows = (times_s - starts_s[bursts] + TIME_ROUNDING_S) // window_s
+    return np.unique(np.column_stack([bursts, windows]), axis=0, return_inverse=True)[1].ravel()
 
 
 def _may_span_days(log: Log) -> bool:

@@ -1,6 +1,7 @@
 """One fix of a log, with its posterior and what is doubtful about it: what every report is made from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
+from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.offline.earth import Earth
 from mccle_ros.offline.fixes import Fix
 from mccle_ros.offline.rays import Rays
-from mccle_ros.offline.search import truth_of
+from mccle_ros.offline.search import true_track, truth_of
 
 OUTLIER_ERRORS, OUTLIER_BOUNDS_RAD = 3.0, (math.radians(15), math.radians(60))
 
@@ -27,6 +29,16 @@ class Located:
     directions_rad: tuple[float, ...] = ()  # without a position: from `station_xy`, counter-clockwise from +x
     consistent: bool = True
     warnings: tuple[str, ...] = ()
+    track: Sequence[TrackPoint] = ()  # smoothed, if it was asked for
+
+    @cached_property
+    def track_xy(self) -> np.ndarray:
+        return np.reshape([point.xy for point in self.track], (-1, 2))
+
+    @cached_property
+    def true_track_xy(self) -> np.ndarray:
+        """At the moments of `track`; NaN where the log does not say."""
+        return true_track(self.fix.log, np.array([point.stamp for point in self.track]))
 
     @property
     def station_xy(self) -> np.ndarray:
@@ -53,8 +65,7 @@ class Located:
         fix, posterior = self.fix, self.posterior
         (x, y), (left, right, bottom, top) = posterior.map_xy.tolist(), posterior.grid.extent
         summary: dict[str, Any] = {
-            "tx_id": fix.tx_id,
-            **({"fix": fix.number} if fix.number else {}),
+            **self._names,
             "located": self.has_position,
             "x": x,
             "y": y,
@@ -86,6 +97,24 @@ class Located:
                 "truth_in_90": bool(cell and posterior.credible_region(0.9)[cell]),
             }
         return summary
+
+    @cached_property
+    def moments(self) -> list[dict[str, Any]]:
+        """The objects that `mccle locate --track --json` prints."""
+        moments = []
+        errors_m = np.linalg.norm(self.track_xy - self.true_track_xy, axis=1).tolist()
+        for point, error_m in zip(self.track, errors_m, strict=True):
+            (x, y), (vx, vy) = point.xy.tolist(), point.velocity.tolist()
+            moment = {"time": point.stamp, "x": x, "y": y, "vx": vx, "vy": vy, "covariance": point.covariance.tolist()}
+            moments.append(self._names | moment | ({} if math.isnan(error_m) else {"error_m": error_m}))
+        if self.earth and moments:
+            for moment, (lon, lat) in zip(moments, self.earth.to_lon_lat(self.track_xy).tolist(), strict=True):
+                moment |= {"lon": lon, "lat": lat}
+        return moments
+
+    @property
+    def _names(self) -> dict[str, Any]:
+        return {"tx_id": self.fix.tx_id} | ({"fix": self.fix.number} if self.fix.number else {})
 
     def _lon_lat(self, xy: np.ndarray) -> dict[str, float]:
         return dict(zip(("lon", "lat"), self.earth.to_lon_lat(xy[None])[0].tolist(), strict=True)) if self.earth else {}

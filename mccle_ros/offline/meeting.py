@@ -35,10 +35,12 @@ SWAPPED = (
 MIRRORED = "they meet if each angle runs the other way round: {cure}"
 UNKNOWN = (
     "the likely causes are a wrong column, such as the mount's heading in place of the measured angle (--column); "
-    "swapped axes; some back bearings; or readings of several transmitters or occasions (--column tx_id=, --fix-gap)"
+    "swapped axes; some back bearings; a transmitter that moves (--tx-speed); or readings of several transmitters or "
+    "occasions (--column tx_id=, --fix-gap)"
 )
 UNKNOWN_OF_DEVICE = (
-    "the likely causes are a wrong heading, or readings of several transmitters or occasions (--fix-gap)"
+    "the likely causes are a wrong heading, a transmitter that moves (--tx-speed), "
+    "or readings of several transmitters or occasions (--fix-gap)"
 )
 
 

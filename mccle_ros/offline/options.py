@@ -24,12 +24,21 @@ class SearchOptions(FusionOptions):
     )
     position_std: float = setting(0.0, "Error of the receivers' positions.", "m", low=0, high=1e4)
     yaw_std: float = setting(0.0, "Error of their headings.", "rad", low=0, high=3.15, odd_from=0.5)
+    track: bool = setting(False, "With --tx-speed: give the smoothed track, and not only its end.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.track and not self.tx_speed:
+            raise ValueError("--track needs --tx-speed: give about the transmitter's speed, such as 1.4 for a walker")
 
 
 @dataclass(frozen=True)
 class FixOptions(Settings):
     fix_gap: float | None = setting(
         None, "Start a new fix of a transmitter after this much silence.", "s", kind=float, low=1e-3, high=1e10
+    )
+    window: float | None = setting(
+        None, "Give a fix for each stretch of this length.", "s", kind=float, low=1e-3, high=1e10
     )
     crs: str = setting(
         "",

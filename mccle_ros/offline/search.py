@@ -8,6 +8,7 @@ import numpy as np
 from mccle_ros.grid import MAX_COORDINATE_M, Area, Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
+from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.clues import RANGE
 from mccle_ros.models.kinds.mapped import Mapped
@@ -19,6 +20,7 @@ CELLS_ACROSS = 400
 MARGIN_SHARE, LEAST_MARGIN_M = 1.0, 5.0  # of the receivers' spread
 GROWTH, MAX_GROWTHS = 2.5, 3
 RIM_SHARE, RIM_MASS = 0.05, 0.15
+STRAY_SHARE = 0.02  # of a track may touch the rim: a few wild points are not worth tracking the log again
 FEW_CELLS = 30
 ANCHOR_MARGIN_SHARE, LEAST_ANCHOR_MARGIN_M, FEWEST_ANCHORS = 0.1, 2.0, 3
 VAGUE_SHARE = 0.25  # of the area, in the 90% region
@@ -27,6 +29,11 @@ RANGE_ROOM, RANGE_QUANTILE = 1.25, 0.95  # a wild range must not cost the resolu
 
 def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
     """`log` is of one transmitter."""
+    return search(model, log, options)[0]
+
+
+def search(model: Scorer, log: Log, options: SearchOptions) -> tuple[Posterior, list[TrackPoint]]:
+    """The last posterior and, with `tx_speed`, the smoothed track. Unless it was given, the area grows to hold both."""
     if options.tx_speed and np.isnan(log.rows["time"]).any():
         raise ValueError("--tx-speed needs a time for every reading")
     log, model = log[np.argsort(log.rows["time"], kind="stable")], model.in_frame(log.projection)
@@ -36,20 +43,24 @@ def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
     if occupancy and not options.area and options.margin is None:
         left, right, bottom, top = occupancy.covering_grid(occupancy.resolution).extent
         options = replace(options, area=(left, bottom, right, top))
+    track: list[TrackPoint] = []
     localizer, margin_m = None, default_margin(model, log) if options.margin is None else options.margin
     for _ in range(MAX_GROWTHS + 1):
         grid = search_grid(log, options, margin_m)
         localizer = Localizer(model, grid, _off_walls(occupancy, grid), **asdict(options.fusion))
-        for measurement in log.measurements():
-            localizer.update(measurement)
-        if options.area or options.margin is not None or not _points_outside(localizer.posterior(), model, log):
+        if options.tx_speed:
+            track = localizer.follow(log.measurements())
+        else:
+            for measurement in log.measurements():
+                localizer.update(measurement)
+        if options.area or options.margin is not None or not _points_outside(localizer.posterior(), track, model, log):
             break
         margin_m *= GROWTH
     assert localizer is not None
     if not options.resolution and localizer.posterior().credible_area() < FEW_CELLS * grid.resolution**2:
         grid = Grid(grid.x_min, grid.y_min, grid.x_max, grid.y_max, max(grid.resolution / 4, 1e-4))
         localizer.regrid(grid, _off_walls(occupancy, grid))
-    return localizer.posterior()
+    return localizer.posterior(), track
 
 
 def _off_walls(occupancy: OccupancyMap | None, grid: Grid) -> np.ndarray | None:
@@ -95,6 +106,15 @@ def truth_of(log: Log) -> np.ndarray | None:
     return known.tx_xy[np.argsort(known.rows["time"], kind="stable")[-1]] if len(known) else None
 
 
+def true_track(log: Log, times_s: np.ndarray) -> np.ndarray:
+    """[times, 2], interpolated; NaN before the first true position and after the last."""
+    known = log[np.isfinite(log.tx_xy).all(1)]
+    if not len(known):
+        return np.full((len(times_s), 2), math.nan)
+    known_s, first = np.unique(known.rows["time"], return_index=True)
+    return np.column_stack([np.interp(times_s, known_s, axis, math.nan, math.nan) for axis in known.tx_xy[first].T])
+
+
 def by_level_alone(model: Scorer, log: Log) -> bool:
     """Then a strong transmitter far away can seldom be ruled out, and the search area is part of the answer."""
     return not (log.has("aoa") or log.has("range") or model.front_to_back_db)
@@ -106,13 +126,17 @@ def _are_anchors(log: Log) -> bool:
     return len(spreads_m) >= FEWEST_ANCHORS and max(spreads_m) < LEAST_ANCHOR_MARGIN_M
 
 
-def _points_outside(posterior: Posterior, model: Scorer, log: Log) -> bool:
+def _points_outside(posterior: Posterior, track: list[TrackPoint], model: Scorer, log: Log) -> bool:
     grid = posterior.grid
     if by_level_alone(model, log) and (
         _are_anchors(log) or posterior.credible_area() > VAGUE_SHARE * grid.size_m.prod()
     ):
         return False
-    return _on_rim(grid, posterior.map_xy)
+    return _on_rim(grid, posterior.map_xy) or leaves_grid(track, grid)
+
+
+def leaves_grid(track: list[TrackPoint], grid: Grid) -> bool:
+    return sum(_on_rim(grid, point.xy) for point in track) > STRAY_SHARE * len(track)
 
 
 def _on_rim(grid: Grid, xy: np.ndarray) -> bool:

@@ -18,7 +18,7 @@ from mccle_ros.offline.fixes import Fix
 from mccle_ros.offline.located import Located
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.rays import Rays
-from mccle_ros.offline.search import RIM_MASS, default_margin, locate, rim_mass
+from mccle_ros.offline.search import RIM_MASS, default_margin, leaves_grid, rim_mass, search
 from mccle_ros.offline.suiting import is_surveyed
 from mccle_ros.recordings.log import Log
 
@@ -34,7 +34,7 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
     unfixable, apart, back = why_unfixable(model, log, options), "", ""
     if not unfixable and rays is not None:
         unfixable, apart, back = _judge_rays(model, rays, log, options)
-    posterior = locate(model, log, _widened(model, log, options) if unfixable else options)
+    posterior, track = search(model, log, _widened(model, log, options) if unfixable else options)
     if not unfixable and rays is None and has_mirror_image(log, posterior):
         unfixable = (
             "readings along one line leave a position on either side: add some from off the line, or give --area"
@@ -52,6 +52,8 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
         warnings.append(
             f"{mass:.0%} of the probability lies at the edge of the search area, so it may be outside (--area)"
         )
+    elif not unfixable and leaves_grid(track, posterior.grid):
+        warnings.append("the track reaches the edge of the search area, so it may have gone outside (--area)")
     if not unfixable and not apart and len(modes := posterior.modes) > 1 and modes[1].mass > RIVAL_MASS:
         apart_m = math.dist(modes[0].xy, modes[1].xy)
         warnings.append(
@@ -66,6 +68,8 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
     consistent = posterior.consistency.ok and not apart and not split and not is_spoilt
     said = tuple(filter(None, warnings))
     located = Located(fix, posterior, rays, earth, options.tx_height, not unfixable, (), consistent, said)
+    if options.track and not unfixable:
+        return replace(located, track=track, rays=None)  # each bearing is of another moment
     if not unfixable or apart:
         return located
     if rays is not None and rays.is_level:

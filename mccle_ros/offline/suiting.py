@@ -71,6 +71,6 @@ def doubts(model: Scorer, log: Log, options: SearchOptions) -> list[str]:
     if not options.tx_speed and span_m > RANGE_SPAN_ROOM * max(spread_m, 1.0):
         found.append(
             "the ranges differ by far more than the receivers' positions do: if they are in another unit, give it, "
-            "as in --unit range=mm"
+            "as in --unit range=mm; if the transmitter moves, give --tx-speed"
         )
     return found

@@ -9,6 +9,7 @@ from mccle_ros.reports.tables import printable, text_table
 
 Result = dict[str, Any]  # as `mccle locate --json` prints it
 MOST_DETAILED = 20  # fixes; beyond, the further tables would bury the first
+MOST_MOMENTS = 12  # of each track
 
 
 def all_tables(results: list[Result], log: Log) -> list[str]:
@@ -18,6 +19,22 @@ def all_tables(results: list[Result], log: Log) -> list[str]:
     if len(found) > MOST_DETAILED:
         return [positions, "--json also gives what each fix shows of its receivers."]
     return [positions, *([errors_table(found, log.sense), *propagation_tables(found)] if found else [])]
+
+
+def track_tables(tracks: list[list[Result]], log: Log) -> list[str]:
+    """Evenly spaced moments of each track, from its first to its last."""
+    rows = []
+    for track in tracks:
+        shown = min(len(track), MOST_MOMENTS)
+        for moment in (track[step * (len(track) - 1) // max(shown - 1, 1)] for step in range(shown)):
+            row = _names(moment) | {"time": time_text(moment["time"], log.has_clocks)}
+            row |= _place(moment, log.projection is not None)
+            row |= {f"{key} (m/s)": _metres(moment[key], 1.0) for key in ("vx", "vy")}
+            error_m = moment.get("error_m")
+            rows.append(row | ({} if error_m is None else {"error (m)": _metres(error_m, error_m)}))
+    count = sum(map(len, tracks))
+    more = f"These are {len(rows):,} of {count:,} moments: --json and --out give all. " * (len(rows) < count)
+    return [_table(rows), f"{more}Below is where each track ends, with the time at which it began."] if rows else []
 
 
 def position_rows(results: list[Result], has_clocks: bool) -> list[dict[str, str]]:
@@ -30,12 +47,7 @@ def _position_row(result: Result, shown: set[str], has_clocks: bool = False) -> 
     row = _names(result)
     if "time" in shown:
         row["time"] = time_text(result["start_time"], has_clocks) if "start_time" in result else "not given"
-    std_x, std_y = (result["covariance"][axis][axis] ** 0.5 for axis in (0, 1))
-    place = {} if "origin" in result else {f"{axis} (m)": _metres(result[axis], min(std_x, std_y)) for axis in "xy"}
-    if "lat" in result:
-        place |= {"latitude": f"{result['lat']:.6f}", "longitude": f"{result['lon']:.6f}"}
-    sides = ("east", "north") if "origin" in result else "xy"
-    place |= {f"± {side} (m)": _metres(std, std) for side, std in zip(sides, (std_x, std_y), strict=True)}
+    place = _place(result, "origin" in result)
     place["90% area (m²)"] = _metres(result["area_90_m2"], result["area_90_m2"])
     row |= place if result["located"] else dict.fromkeys(place, "unknown")
     row["readings"] = str(result["readings"])
@@ -44,6 +56,15 @@ def _position_row(result: Result, shown: set[str], has_clocks: bool = False) -> 
         known = "no truth" if error_m is None else _metres(error_m, error_m)
         row["error (m)"] = known if result["located"] else "unknown"
     return row | {"result": verdict(result)}
+
+
+def _place(result: Result, is_in_degrees: bool) -> dict[str, str]:
+    std_x, std_y = (result["covariance"][axis][axis] ** 0.5 for axis in (0, 1))
+    place = {} if is_in_degrees else {f"{axis} (m)": _metres(result[axis], min(std_x, std_y)) for axis in "xy"}
+    if "lat" in result:
+        place |= {"latitude": f"{result['lat']:.6f}", "longitude": f"{result['lon']:.6f}"}
+    sides = ("east", "north") if is_in_degrees else "xy"
+    return place | {f"± {side} (m)": _metres(std, std) for side, std in zip(sides, (std_x, std_y), strict=True)}
 
 
 def place_text(result: Result) -> str:

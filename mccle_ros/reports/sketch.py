@@ -82,7 +82,9 @@ class Sketch:
 
     @cached_property
     def rings(self) -> list[np.ndarray]:
-        """Ranges, as circles at the transmitter's height."""
+        """Ranges, as circles at the transmitter's height. Those of a track are each of another moment, and left out."""
+        if self.located.track:
+            return []
         rows, height = self.located.fix.log.rows, self.located.tx_height
         rows = rows[np.isfinite(rows["range"])]
         rows, turn = rows[_some(len(rows), MAX_RINGS)], np.linspace(0, math.tau, 91)
@@ -92,6 +94,16 @@ class Sketch:
             np.column_stack([x + radius_m * np.cos(turn), y + radius_m * np.sin(turn)])
             for x, y, radius_m in zip(rows["x"], rows["y"], radii_m, strict=True)
         ]
+
+    @cached_property
+    def tracks(self) -> list[np.ndarray]:
+        """The smoothed track, as the one line of a list that is empty without it."""
+        return [self.located.track_xy] if len(self.located.track) > 1 else []
+
+    @cached_property
+    def true_tracks(self) -> list[np.ndarray]:
+        known_xy = self.located.true_track_xy[np.isfinite(self.located.true_track_xy).all(1)]
+        return [known_xy] if len(known_xy) > 1 else []
 
     @property
     def reach_m(self) -> float:

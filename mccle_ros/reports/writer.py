@@ -24,6 +24,7 @@ class Writer:
     """Gets one fix after another, so that nobody need keep their maps."""
 
     file_name = ""  # of what `finish` writes
+    needs_track = False  # it has nothing to write without --track
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

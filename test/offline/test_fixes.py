@@ -44,6 +44,22 @@ def test_silence_starts_a_fix_of_each_transmitter_whatever_the_rows_order():
         fixes_of(made(time=np.arange(MAX_FIXES + 1) * 2), 1.0)
 
 
+def test_windows_count_from_each_bursts_start_and_empty_ones_get_no_number():
+    log = made(time=[0.3, 0.0, 0.05, 0.2, 7.05, 7.14, 7.16])
+    assert [fix.span_s for fix in fixes_of(log, None, window_s=0.1)] == [
+        *[(0, 0.05), (0.2, 0.2), (0.3, 0.3)],
+        *[(7.05, 7.05), (7.14, 7.16)],
+    ]
+    assert [(fix.number, fix.span_s) for fix in fixes_of(log, 5.0, window_s=0.1)[3:]] == [
+        (4, (7.05, 7.14)),
+        (5, (7.16, 7.16)),
+    ]
+    with pytest.raises(ValueError, match="--window needs times"):
+        fixes_of(made(x=[1, 2]), None, window_s=1.0)
+    with pytest.raises(ValueError, match="--window 1s makes more than 10,000 fixes"):
+        fixes_of(made(time=np.arange(MAX_FIXES + 1)), None, window_s=1.0)
+
+
 def test_the_suggested_gap_lies_between_the_pauses_and_the_silences():
     assert natural_gaps_s(np.add.outer([0, 86_400, 300_000], [0, 360, 720]).ravel())[1] == 7200
     assert natural_gaps_s(np.add.outer([0, 1500], np.arange(0, 200, 20)).ravel()) == [600]

@@ -12,7 +12,7 @@ from pyproj import Transformer
 from recorded import write_table
 from selenium.webdriver import ActionChains
 from selenium.webdriver.support.ui import WebDriverWait
-from telemetry import HOME
+from telemetry import HOME, walker_at, write_walk
 
 pytestmark = [pytest.mark.filterwarnings("default::mccle_ros.notices.Notice"), pytest.mark.slow]
 
@@ -85,6 +85,14 @@ def test_the_page_fetches_nothing_follows_clicks_and_keeps_ids_as_text(browser, 
     events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     asked = {each["params"]["request"]["url"] for each in events if each["method"] == "Network.requestWillBeSent"}
     assert {url for url in asked if not url.startswith("data:")} == {(report / "report.html").as_uri()}
+
+
+def test_the_page_draws_a_track_and_the_true_one(browser, mccle, tmp_path):
+    assert mccle("locate", write_walk(tmp_path / "walk.csv"), "--tx-speed", 1, "--track", "--out", tmp_path)[0] == 0
+    load(browser, tmp_path)
+    assert {"track", "true track"} <= set(texts(browser, ".legendtext")) and not browser.get_log("browser")
+    x, y = browser.execute_script("const {x, y} = map.data.find(trace => trace.name === 'track'); return [x, y]")
+    assert math.dist((x[0], y[0]), walker_at(0)) < 1 and math.dist((x[-2], y[-2]), walker_at(12)) < 1
 
 
 @pytest.mark.parametrize("crs", [32630, 4326])

@@ -4,7 +4,7 @@ import json
 import math
 
 import numpy as np
-from recorded import write_table
+from recorded import ANCHORS, write_table
 
 from mccle_ros.recordings.log import Log, blank_rows
 
@@ -21,6 +21,23 @@ def bearings(tx_xy, stations=STATIONS, noise_deg=1.0, seed=0):
 
 def write_bearings(path, rows, *more_titles):
     return write_table(path, ["easting", "northing", "bearing (deg)", *more_titles], rows)
+
+
+def walker_at(time_s, corner=(0, 0)):
+    """At 1 m/s among `ANCHORS`: east for 6 s, and then north."""
+    return np.add(corner, (2 + min(time_s, 6), 1 + max(time_s - 6, 0)))
+
+
+def write_walk(path, way=walker_at, corner=(0, 0), anchors="abcd", spread_rad=0.02):
+    """12 s of angles at 5 Hz from each anchor, with the truth. `corner` shifts everything."""
+    rng, rows = np.random.default_rng(0), []
+    for time_s in np.arange(61) / 5:
+        tx_xy = way(time_s) + corner
+        for name in anchors:
+            rx_xy = np.add(ANCHORS[name][:2], corner)
+            aoa = math.atan2(*(tx_xy - rx_xy)[::-1]) + rng.normal(0, spread_rad)
+            rows.append([time_s, name, *rx_xy, 0, aoa, "=tag", *tx_xy])
+    return write_table(path, ["time", "rx_id", "rx_x", "rx_y", "rx_yaw", "aoa (rad)", "tx_id", "tx_x", "tx_y"], rows)
 
 
 def log_of(rows):

@@ -52,6 +52,10 @@ function traces(chosen) {
     lines("outlier", of("outliers"), { color: "#d00", width: 1.6, dash: "dash" }, detail),
     lines("direction only", of("directions"), { color: "#e67300", width: 3 }, detail),
     ...joined,
+    lines("true track", of("true_tracks"), { color: "#080", width: 1.2, dash: "dash" }, detail),
+    ...COLOURS.map((color) => [color, some.filter((fix) => fix.colour === color).flatMap((fix) => fix.smoothed)])
+      .filter(([, own]) => own.length)
+      .map(([color, own], index) => lines("track", own, { color, width: 2 }, { legendgroup: "smoothed", showlegend: !index })),
     markers("station", stations, { symbol: "triangle-up", color: "#111", size: areStationsFew ? 11 : 6 }, {
       mode: "markers+text",
       textposition: "top center",
@@ -79,7 +83,7 @@ function frame(chosen) {
   const some = chosen ? [chosen] : fixes, isDetailed = some.length <= FEW_FIXES;
   const own = (fix) =>
     fix.position
-      ? [fix.position, ...(isDetailed ? [...fix.stations, ...fix.region90.flat()] : [])]
+      ? [fix.position, ...fix.smoothed.flat(), ...(isDetailed ? [...fix.stations, ...fix.region90.flat()] : [])]
       : [...fix.stations, ...(isDetailed ? [fix.directions, fix.bearings, fix.ranges].flat(2) : [])];
   const points = some.flatMap(own), { width, height } = box();
   const [x, y] = [0, 1].map((k) => points.reduce(([low, high], p) => [Math.min(low, p[k]), Math.max(high, p[k])], [Infinity, -Infinity]));

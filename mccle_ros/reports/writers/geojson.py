@@ -1,4 +1,4 @@
-"""Positions and credible regions as GeoJSON (RFC 7946)."""
+"""Positions, credible regions and tracks as GeoJSON (RFC 7946)."""
 
 import json
 from typing import Any
@@ -27,7 +27,7 @@ class Report(Writer):
 
 
 def features(sketch: Sketch) -> list[dict[str, Any]]:
-    """A point and its regions. A fix without a position has its direction as a line, or no geometry."""
+    """A point, its regions and any track. A fix without a position has its direction as a line, or no geometry."""
     located, earth = sketch.located, sketch.located.earth
     if earth is None:
         return []
@@ -48,6 +48,8 @@ def features(sketch: Sketch) -> list[dict[str, Any]]:
     for level in LEVELS:
         polygons = [[degrees(_corners(ring)) for ring in rings] for rings in sketch.region(level)]
         found.append(feature("MultiPolygon", polygons, level=level, area_m2=located.posterior.credible_area(level)))
+    times = [point.stamp for point in located.track]
+    found += [feature("LineString", degrees(line), times=times) for line in sketch.tracks]
     return found
 
 

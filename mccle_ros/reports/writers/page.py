@@ -46,6 +46,8 @@ class Report(Writer):
             "has_clocks": located.fix.log.has_clocks,
             "name": short(located.fix.name, NAME_LENGTH) or "the transmitter",
             "track": located.fix.track,
+            "smoothed": [points(line) for line in sketch.tracks],
+            "true_tracks": [points(line) for line in sketch.true_tracks],
             "time": located.summary.get("start_time"),
             "position": points(located.posterior.map_xy) if located.has_position else None,
             "truth": None if truth_xy is None else points(truth_xy),

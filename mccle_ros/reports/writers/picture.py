@@ -56,7 +56,7 @@ def _draw_fix(figure: Figure, sketch: Sketch) -> None:
     stations = np.array([station.xy for station in sketch.stations])
     if located.has_position:
         region = np.concatenate([rings[0] for rings in sketch.region(0.9)])
-        views = {"overview": np.concatenate([stations, region]), "close-up": region}
+        views = {"overview": np.concatenate([stations, region, *sketch.tracks]), "close-up": region}
         if np.ptp(region, axis=0).max() > 0.7 * np.ptp(views["overview"], axis=0).max():
             views["close-up"] = np.concatenate([rings[0] for rings in sketch.region(0.5)])
     else:
@@ -80,7 +80,7 @@ def _draw_fix(figure: Figure, sketch: Sketch) -> None:
     when = f", first heard at {span[0]}" if (span := located.fix.span_text) else ""
     figure.text(0.5, 0.96, _plain((short(located.fix.name, 60) or "the transmitter") + when), ha="center", size=14)
     result = f"{place_text(located.summary)}; " * located.has_position + verdict(located.summary)
-    figure.text(0.5, 0.915, result, ha="center", size=11)
+    figure.text(0.5, 0.915, "at the end: " * bool(located.track) + result, ha="center", size=11)
     said = textwrap.fill(printable(". ".join(located.warnings)), 150, max_lines=3)
     figure.text(0.02, 0.1, _plain(said), va="top", size=9, color="firebrick")
 
@@ -102,6 +102,10 @@ def _draw_panel(axes: Axes, sketch: Sketch) -> None:
     lines([ray.ends for ray in sketch.rays if ray.is_outlier], "outlier", colors="red", linestyles="--", **faint)
     lines(sketch.rings, "range", colors="darkgreen", **faint)
     lines(sketch.directions, "direction", colors="darkorange", linewidths=2.5)
+    lines(sketch.true_tracks, "true track", colors="green", linewidths=1.2, linestyles="--")
+    lines(sketch.tracks, "track", colors="darkorange", linewidths=1.8)
+    for line in sketch.tracks:
+        axes.plot(*line[0], "o", color="darkorange", markeredgecolor="black", label="start")
     if located.has_position:
         for level, style in ((0.5, ":"), (0.9, "-")):
             rings = [ring for part in sketch.region(level) for ring in part]

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from mccle_ros.reports.sketch import Sketch
@@ -43,16 +45,16 @@ class Report(Writer):
         }
 
     def finish(self, pieces: list[dict[str, Any]], outcome: Outcome) -> None:
-        # Without the byte-order mark, Excel does not take the file for UTF-8.
-        with (
-            atomic(self.folder / self.file_name) as scratch,
-            scratch.open("w", encoding="utf-8-sig", newline="") as file,
-        ):
-            table = csv.DictWriter(file, list(pieces[0]))
-            table.writeheader()
-            for row in pieces:
-                warnings = " | ".join([*row["warnings"], *outcome.warnings])
-                table.writerow(row | {"tx_id": inert(row["tx_id"]), "warnings": inert(warnings)})
+        rows = (row | {"warnings": inert(" | ".join([*row["warnings"], *outcome.warnings]))} for row in pieces)
+        write_rows(self.folder / self.file_name, list(pieces[0]), rows)
+
+
+def write_rows(path: Path, titles: list[str], rows: Iterable[dict[str, Any]]) -> None:
+    # Without the byte-order mark, Excel does not take the file for UTF-8.
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8-sig", newline="") as file:
+        table = csv.DictWriter(file, titles)
+        table.writeheader()
+        table.writerows(row | {"tx_id": inert(row["tx_id"])} for row in rows)
 
 
 def inert(text: str) -> str:
