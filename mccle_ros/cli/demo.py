@@ -1,9 +1,10 @@
-"""Watch a simulated robot find a transmitter, with real ROS 2 nodes.
+"""Watch a simulated robot find or follow a transmitter, with real ROS 2 nodes.
 
 examples:
   mccle demo --out pictures
   mccle demo --seek
   mccle demo --seek --level-only
+  mccle demo --follow
   mccle demo --scenario warehouse
   mccle demo --scenario my_nav2_map.yaml --seek
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from mccle_ros.reports.pictures.demo import Frame
 
 SITE_MODELS = ("street-canyon", "warehouse")  # named after their scenarios
-READINGS, SCENE_READINGS, SEEK_READINGS = 40, 70, 300
+READINGS, SCENE_READINGS, SEEK_READINGS, FOLLOW_READINGS = 40, 70, 300, 200
 SEEK_AREA_M2 = 4.0
 USAGE = "[options]"
 
@@ -32,14 +33,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, default=Path("mccle-demo"), metavar="DIR", help="gets the pictures (default: %(default)s)"
     )
     flags.add_scenario(parser)
-    parser.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
+    task = parser.add_mutually_exclusive_group()
+    task.add_argument("--seek", action="store_true", help="follow the suggested views until the 90%% region is small")
+    task.add_argument("--follow", action="store_true", help="the transmitter walks, and the robot keeps behind it")
     parser.add_argument("--model", help="a shipped name or a file (default: one that suits the scenario)")
     end = parser.add_argument_group("when to stop")
     end.add_argument(
         "--readings",
         type=flags.whole_number(1, 2000),
         metavar="N",
-        help=f"after this many (default: {READINGS}; {SCENE_READINGS} among walls; {SEEK_READINGS} with --seek)",
+        help=f"after this many (default: {READINGS}; {SCENE_READINGS} among walls; {SEEK_READINGS} with --seek; "
+        f"{FOLLOW_READINGS} with --follow)",
     )
     end.add_argument(
         "--stop-area",
@@ -59,24 +63,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.ros.common.running import require_ros
 
+    if arguments.follow and arguments.level_only:
+        raise ValueError("one robot cannot follow a transmitter by its level alone: leave out --level-only or --follow")
     require_ros()
     from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.reports.pictures.demo import save_animation, save_picture
     from mccle_ros.ros.harness.demo import run_demo
 
     scenario = load_scenario(arguments.scenario)
-    model = arguments.model or ("generic" if arguments.level_only else _model_for(scenario, arguments.seek))
+    is_steered = arguments.seek or arguments.follow
+    model = arguments.model or ("generic" if arguments.level_only else _model_for(scenario, is_steered))
     if arguments.level_only:
         _require_level(model, scenario)
     arguments.out.mkdir(parents=True, exist_ok=True)
     simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
     simulator["level_only"] = arguments.level_only
+    on_route = SCENE_READINGS if scenario.scene.source else READINGS
     readings = arguments.readings or (
-        SEEK_READINGS if arguments.seek else SCENE_READINGS if scenario.scene.source else READINGS
+        SEEK_READINGS if arguments.seek else FOLLOW_READINGS if arguments.follow else on_route
     )
     print("Starting the localizer and the simulator ...", flush=True)
     seek_area_m2 = arguments.stop_area if arguments.seek else None
-    frames, channel = run_demo(scenario, simulator, model, readings, seek_area_m2, _show)
+    frames, channel = run_demo(scenario, simulator, model, readings, seek_area_m2, _show, arguments.follow)
 
     save_picture(frames, arguments.out / "demo.png")
     save_animation(frames, arguments.out / "demo.gif")
@@ -84,12 +92,12 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"The estimate is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
 
 
-def _model_for(scenario: "Scenario", seeks: bool) -> str:
+def _model_for(scenario: "Scenario", is_steered: bool) -> str:
     from mccle_ros.radio.scenario import Scenario, load_scenario
 
     if not scenario.scene.source:
         return "default" if scenario == Scenario() else "bayes"
-    if seeks:  # a site model can take a reflection for the transmitter, and would stop there
+    if is_steered:  # a site model can take a reflection for the transmitter, and would stop there
         return "mapped"
     return next((name for name in SITE_MODELS if scenario == load_scenario(name)), "mapped")
 

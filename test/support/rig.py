@@ -8,6 +8,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Image, PointCloud2, PointField
@@ -141,6 +142,10 @@ class Rig:
 
     def call(self, name, kind, **request):
         return self.on.call(f"mccle_localizer/{name}", kind, kind.Request(**request))
+
+    def set_parameter(self, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call("set_parameters", SetParameters, parameters=parameters).results[0]
 
     def status(self, message="", **values):
         """Waits for new diagnostics whose message holds this text and whose values are these."""

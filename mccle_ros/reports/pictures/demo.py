@@ -20,6 +20,7 @@ from mccle_ros.storage.atomic import atomic
 
 MAX_ANIMATION_FRAMES = 40
 FRAME_MS = 300
+VIEW_MARGIN = 0.12  # about the tracks of a transmitter that moves, as a share of their extent
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Frame:
     grid: Grid
     probability: np.ndarray
     map_xy: tuple[float, float]
-    tx_xy: tuple[float, float]
+    true_xy: np.ndarray  # [n, 2]: where the transmitter has been; one row if it stands still
+    smoothed_xy: np.ndarray  # [n, 2]: its estimated track, if it moves
     track: np.ndarray  # [readings, 3]: the robot's poses so far
     aoa: float | None
     area_m2: float
@@ -38,16 +40,21 @@ class Frame:
     is_noise: bool = False  # the latest reading is no stronger than noise, so its angle means nothing
 
     @property
+    def moves(self) -> bool:
+        return len(self.true_xy) > 1
+
+    @property
     def error_m(self) -> float:
-        return math.dist(self.map_xy, self.tx_xy)
+        return math.dist(self.map_xy, self.true_xy[-1])
 
 
 def save_picture(frames: Sequence[Frame], path: Path) -> None:
     """The first, an early and the last posterior, and how the error fell."""
     figure = new_figure(14, 3.8)
     *panels, curve = figure.subplots(1, 4)
-    for axes, index in zip(panels, (0, len(frames) // 5, -1), strict=True):
-        image = _draw(axes, frames[index])
+    early = len(frames) // (2 if frames[-1].moves else 5)
+    for axes, index in zip(panels, (0, early, -1), strict=True):
+        image = _draw(axes, frames[index], frames[-1])
     keys = {label: handle for axes in panels for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     style = {"facecolor": "0.15", "labelcolor": "white", "framealpha": 1, "fontsize": 9}
     figure.supxlabel(" ", size=20)  # keeps room for the legend
@@ -67,7 +74,7 @@ def save_animation(frames: Sequence[Frame], path: Path) -> None:
     axes, images = figure.subplots(), []
     for index in np.unique(np.linspace(0, len(frames) - 1, MAX_ANIMATION_FRAMES).round().astype(int)):
         axes.clear()
-        _draw(axes, frames[index])
+        _draw(axes, frames[index], frames[-1])
         figure.canvas.draw()
         images.append(Image.fromarray(np.array(figure.canvas.buffer_rgba())[..., :3]))  # type: ignore[attr-defined]
     durations = [FRAME_MS] * (len(images) - 1) + [8 * FRAME_MS]
@@ -75,14 +82,23 @@ def save_animation(frames: Sequence[Frame], path: Path) -> None:
         images[0].save(scratch, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
 
 
-def _draw(axes: Axes, frame: Frame) -> AxesImage:
+def _draw(axes: Axes, frame: Frame, last: Frame) -> AxesImage:
     image = draw_probability(axes, frame.grid, frame.probability)
     axes.add_collection(LineCollection(list(frame.walls), colors="0.6", linewidths=1))
     x, y, yaw = frame.track[-1]
     _draw_reading(axes, frame)
     axes.plot(frame.track[:, 0], frame.track[:, 1], color="white", linewidth=1)
     axes.plot(x, y, marker=(3, 0, math.degrees(yaw) - 90), markersize=10, linestyle="", color="white", label="robot")
-    draw_positions(axes, frame.map_xy, frame.tx_xy)
+    if last.moves:
+        axes.plot(*frame.true_xy.T, color="lime", linewidth=5, alpha=0.35, label="true track")
+        axes.plot(*frame.smoothed_xy.T, color="deepskyblue", linewidth=1.2, label="estimated track")
+        visited_xy = np.concatenate([last.true_xy, last.track[:, :2]])
+        middle, half_m = (
+            (visited_xy.min(0) + visited_xy.max(0)) / 2,
+            (0.5 + VIEW_MARGIN) * np.ptp(visited_xy, axis=0).max(),
+        )
+        axes.set(xlim=(middle[0] - half_m, middle[0] + half_m), ylim=(middle[1] - half_m, middle[1] + half_m))
+    draw_positions(axes, frame.map_xy, frame.true_xy[-1])
     count = len(frame.track)
     noun = "level" if frame.aoa is None else "reading"
     axes.set_title(f"{count} {noun}{'s' * (count > 1)}: {frame.error_m:.2f} m off", fontsize=11)

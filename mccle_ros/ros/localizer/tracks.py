@@ -99,12 +99,24 @@ class Tracks:
             localizer, earlier = track.localizer, track.outputs.snapshot
             reading, posterior = track.latest.measurement if track.latest else None, localizer.posterior()
             track.case = track.case[0], posterior
+            described_s = localizer.latest_stamp + track.silent_s
             if track.silent_s:
-                posterior = localizer.posterior(localizer.latest_stamp + track.silent_s)
+                posterior = localizer.posterior(described_s)
             else:
                 track.misplacement = misplacement(posterior, reading, track.placement is not None)
             stamped = header(reading.stamp if reading else now_s(self._node), self.settings.frame_id)
-            track.outputs.show(Snapshot(posterior, stamped, track.latest, self.settings, self.model, self.floor))
+            track.outputs.show(
+                Snapshot(
+                    posterior,
+                    stamped,
+                    track.latest,
+                    self.settings,
+                    self.model,
+                    self.floor,
+                    topic_prefix(tx_id),
+                    described_s,
+                )
+            )
             self.maps_published += 1
             if track.latest and (earlier is None or earlier.latest is not track.latest):
                 self.latencies_s.append(time.monotonic() - track.latest.arrived_at)

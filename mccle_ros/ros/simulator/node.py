@@ -45,7 +45,8 @@ def _through(waypoints: tuple[float, ...], site: Site) -> Route:
     waypoints_xy = np.reshape(waypoints, (-1, 2))
     if site.occupancy is None:
         return Route(waypoints_xy)
-    floor, points = Floor(site.occupancy, CLEARANCE_M), []
+    floor = Floor(site.occupancy, CLEARANCE_M)
+    points: list[np.ndarray] = []
     for start, end in zip(waypoints_xy, np.roll(waypoints_xy, -1, 0), strict=True):
         points += [start] if floor.in_sight(start, end[None])[0] else [start, *floor.way(start, end)]
     return Route(np.array(points))

@@ -11,7 +11,6 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from nav_msgs.msg import OccupancyGrid
-from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rig import READINGS, TX, floor_plan
 from std_srvs.srv import Trigger
@@ -28,12 +27,6 @@ from mccle_ros.ros.simulator.node import SimulatorNode
 
 def values_of(grid):
     return np.array(grid.data).reshape(grid.info.height, grid.info.width)
-
-
-def set_parameter(rig, name, value):
-    return rig.call(
-        "set_parameters", SetParameters, parameters=[Parameter(name, value=value).to_parameter_msg()]
-    ).results[0]
 
 
 def test_every_output_describes_one_posterior(rig, model, monkeypatch):
@@ -85,12 +78,12 @@ def test_parameters_change_at_run_time_if_they_are_valid(rig, model):
     rig.start()
     rig.send(READINGS[:1])
     lit = np.count_nonzero(values_of(rig.latest("tx/posterior", OccupancyGrid)))
-    assert set_parameter(rig, "publish.scale", "log").successful
+    assert rig.set_parameter("publish.scale", "log").successful
     rig.latest("tx/posterior", OccupancyGrid, lambda grid: np.count_nonzero(grid.data) > lit)
-    assert "yaw_std must be a finite number from 0" in set_parameter(rig, "yaw_std", -1).reason
-    assert not set_parameter(rig, "grid.resolution", 1.0).successful
+    assert "yaw_std must be a finite number from 0" in rig.set_parameter("yaw_std", -1).reason
+    assert not rig.set_parameter("grid.resolution", 1.0).successful
 
-    assert set_parameter(rig, "fuse", False).successful
+    assert rig.set_parameter("fuse", False).successful
     rig.send(READINGS[1:3])
     rig.status(readings_used=3)
     assert total_variation(rig.probability(1), fuse(model, READINGS[2:3], Grid(), fuse=False).probability) < 1e-3

@@ -24,7 +24,12 @@ class PublishSettings(Settings):
 @dataclass(frozen=True)
 class PlanSettings(Settings):
     rate: float = setting(
-        2.0, "How often goals and views are published at most, in wall time.", "Hz", low=0.01, high=1000, live=True
+        2.0,
+        "How often goals, views and tracks are published at most, in wall time.",
+        "Hz",
+        low=0.01,
+        high=1000,
+        live=True,
     )
     clearance: float = setting(
         0.3, "Goals keep this far from walls: the robot's radius.", "m", low=0, high=100, live=True

@@ -21,6 +21,8 @@ class Snapshot:
     settings: LocalizerSettings
     model: Scorer
     floor: Callable[[], Floor | None]
+    tx_frame: str  # names the frame that goes with the transmitter
+    described_s: float  # the time that the posterior describes: in a silence, later than the header's
 
 
 @dataclass(frozen=True)
