@@ -4,6 +4,7 @@ examples:
   mccle evaluate --model default --data test-data --json     one reading at a time
   mccle evaluate --model bearing --data survey.csv           on a log with true positions
   mccle evaluate --data survey.csv --folds 4                 trained on three quarters of it, four ways round
+  mccle evaluate --model generic --data walk.csv --tx-speed 1.4   following a transmitter that moves
   mccle evaluate --drives --runs 400 --plot drives.png       fused, over simulated drives
   mccle evaluate --drives default-drift bearing-echo         only these, whose errors persist
   mccle evaluate --drives level-room range yagi              readings without an angle

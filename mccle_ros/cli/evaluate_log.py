@@ -11,7 +11,7 @@ from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import MAX_ROWS, LogOptions
 from mccle_ros.reports.single_readings import single_readings_table
-from mccle_ros.reports.tables import fused_table
+from mccle_ros.reports.tables import fused_table, text_table
 
 YARDSTICKS = {"baseline": "baseline: Student-t", "cauchy": "least squares, Cauchy loss", "path_loss": "path loss"}
 
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="instead of --model: split the positions K ways, and judge each part by training on the rest",
     )
-    flags.add_settings(group, SearchOptions, ("tx_height",))
+    flags.add_settings(group, SearchOptions, ("tx_height", "tx_speed"))
     flags.add_log_with_truth(parser)
 
 
@@ -46,12 +46,15 @@ def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
     from mccle_ros.recordings.opening import read_log
     from mccle_ros.surveys.evaluation import evaluate_log, site_area
     from mccle_ros.surveys.folds import evaluate_folds
+    from mccle_ros.surveys.tracks import evaluate_tracks
 
     search = flags.overridden(SearchOptions(), arguments)
     if arguments.site_margin and (search.area or search.margin):
         raise ValueError("--site-margin sets the search area, so it cannot go with --area or --margin")
     if arguments.folds and arguments.model != "default":
         raise ValueError("--folds trains its own models: leave out --model")
+    if arguments.folds and search.tx_speed:
+        raise ValueError("--folds is for a transmitter that stands still: leave out --tx-speed")
     log = read_log(arguments.data, flags.overridden(LogOptions(), arguments))
     if arguments.site_margin:
         search = replace(search, area=site_area(log, arguments.site_margin))
@@ -70,9 +73,23 @@ def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
         notify("the log has no angles, which the model 'default' needs, so 'generic' is judged")
         name = "generic"
     model = load_model(name, device=arguments.device, **bearing.flat(), **antenna.flat())
+    if search.tx_speed:
+        result = evaluate_tracks(model, log, search)
+        return result, _tracked(result)
     result = evaluate_log(model, log, search, arguments.seed, arguments.max_readings)
     single = f"{single_readings_table(result, {'one at a time': result})}\n\n" if "loss" in result else ""
     return result, single + _fused(result)
+
+
+def _tracked(result: dict[str, Any]) -> str:
+    ours = result["fused"]
+    keys = "median_error_m", "smoothed_median_error_m", "coverage_90", "mean_log_mass"
+    titles = f"{result['runs']} runs", "median error (m)", "smoothed (m)", "90% region covers", "mean log mass"
+    rows = [
+        [name, *(f"{own[key]:.2f}" if key in own else "" for key in keys)]
+        for name, own in ((result["model"], ours), ("textbook EKF", result["ekf"]))
+    ]
+    return f"{text_table(titles, rows)}\n\nFollowing took {result['core_share']:.1%} of one core."
 
 
 def _fused(result: dict[str, Any]) -> str:

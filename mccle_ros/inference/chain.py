@@ -50,7 +50,7 @@ class Scoring:
     """A model with the user's assumptions. It remembers what it has worked out of a place, while that is kept."""
 
     def __init__(self, model: Model, assumptions: Assumptions, backend: Backend) -> None:
-        self.model, self.assumptions = model, assumptions
+        self.model, self.assumptions, self.backend = model, assumptions, backend
         # Without errors that grow in time, the order of the places should not matter.
         self.afresh = model.budget.afresh if assumptions.infers_errors else Budget().afresh
         self.advance: Callable[..., Filters] = backend.advance if model.device.type == "cpu" else recursion.advance
@@ -151,7 +151,9 @@ class Chain:
             filters, slopes, start = terms.start(hypotheses), terms.slopes(own, candidates), 0
             for _, group in groupby(terms.steps, lambda step: step.pose.receiver):
                 part = slice(start, start := start + len(list(group)))
-                filters = self.scoring.advance(filters, rows_of(own, part), slopes[part], terms.noise.of(part, hypotheses))
+                filters = self.scoring.advance(
+                    filters, rows_of(own, part), slopes[part], terms.noise.of(part, hypotheses)
+                )
                 yield key, part, filters
 
     def _key(self, errors: ErrorTable, step: Step) -> Key:

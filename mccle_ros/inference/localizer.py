@@ -18,7 +18,7 @@ from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import even_candidates
 from mccle_ros.inference.still import Still
 from mccle_ros.inference.tracking.moving import Moving
-from mccle_ros.inference.tracking.smoothing import TrackPoint, smoothed
+from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Tracker
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget, Model
@@ -138,7 +138,7 @@ class Localizer:
             # The tracker keeps only so many steps. Each is smoothed with at least half as many that came after it.
             if moving.belief.steps - taken_at >= KEPT_STEPS // 2:
                 taken_at = moving.belief.steps
-                points |= {own.stamp: own for own in smoothed(moving.belief.history, self.options.tx_speed)}
+                points |= {own.stamp: own for own in moving.tracker.track(moving.belief)}
         points |= {own.stamp: own for own in self.posterior().track}
         return [own for own in points.values() if batch and own.stamp >= batch[0].stamp]
 

@@ -12,8 +12,8 @@ from mccle_ros.inference.prior import WINDOW, Prior
 from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
 from mccle_ros.models.residuals import Candidates
 
-PAIRS_PER_CHUNK, LOST_MASS = 1 << 17, 1e-5
-ROOTS, TOLERANCE, ASTRAY_MASS = 256, 0.003, 1e-6
+PAIRS_PER_CHUNK, LOST_MASS = 1 << 16, 1e-5
+ROOTS, TOLERANCE, ASTRAY_MASS = 100, 0.006, 1e-8
 FACTOR_CELLS, FACTOR_ELSEWHERE = 200, 1e-5  # across a factor's own grid; and the probability beyond that
 UNGRIDDED_MASS = 3e-4  # faint Gaussians far out would make that grid coarse
 EXACT_MASS = 0.998  # of a mixture, that its factor gives back as it was
@@ -39,33 +39,38 @@ class Mixture:
         kept = order[self.weight[order].cumsum() > lost_mass]
         return Mixture(self.weight[kept], self.xy[kept], self.covariance[kept])
 
-    def score(self, device: torch.device) -> Score:
-        """The log density, up to a constant."""
+    def score(self, device: torch.device, power: float = 1.0) -> Score:
+        """The log density, times `power`."""
         own = self.heavy()
-        parts = np.log(own.weight), *own.xy.T, *own.covariance.reshape(-1, 4).T[[0, 1, 3]]
-        log_weight, x, y, xx, xy, yy = torch.as_tensor(np.array(parts), device=device)
+        variances, axes = np.linalg.eigh(own.covariance)
+        middle = torch.as_tensor(own.weight @ own.xy / own.weight.sum(), device=device)
+        parts = np.log(own.weight / math.tau), *(own.xy - middle.cpu().numpy()).T, *axes[..., 0].T, *variances.clip(0).T
+        log_weight, x, y, cos, sin, narrow_m2, wide_m2 = torch.as_tensor(np.float32(parts), device=device)
 
         def score(position: Tensor, std_m: Tensor) -> Tensor:
-            dx, dy, blur = position[:, :1] - x, position[:, 1:] - y, std_m[:, None].double() ** 2
-            determinant = (xx * yy - xy * xy).clamp(min=0) + blur * (xx + yy + blur)
-            misfit = (dx * ((yy + blur) * dx - 2 * xy * dy) + (xx + blur) * dy * dy).abs_() / determinant
-            return (log_weight - (misfit + determinant.log()) / 2).logsumexp(1)
+            position, blur_m2 = (position - middle).float(), std_m[:, None] ** 2
+            dx, dy, across_m2, along_m2 = position[:, :1] - x, position[:, 1:] - y, narrow_m2 + blur_m2, wide_m2 + blur_m2
+            across, along = (dx * cos).addcmul_(dy, sin).square_(), dy.mul_(cos).addcmul_(dx, sin, value=-1).square_()
+            misfit = across.div_(across_m2).addcdiv_(along, along_m2).add_(across_m2.mul_(along_m2).log_())
+            terms = torch.add(log_weight, misfit, alpha=-0.5)
+            top = terms.amax(1, keepdim=True)
+            return terms.sub_(top).clamp_(min=-30).exp_().sum(1).log_().add_(top[:, 0]).mul_(power)
 
         step = max(PAIRS_PER_CHUNK // len(x), 1)
         return lambda candidates: torch.cat(list(map(score, *(part.split(step) for part in candidates))))
 
-    def tree(self, prior: Prior) -> Tree:
-        near = self.score(prior.device)
+    def tree(self, prior: Prior, power: float = 1.0) -> Tree:
+        """Of its density to that power."""
+        near, grid = self.score(prior.device, power), prior.grid
         tree = refined(plant(prior, near, ROOTS), prior, near, TOLERANCE)
-        # If the prior rules out all of it, the nearest allowed ground must not look like a sharp answer.
-        middle, grid = self.weight @ self.xy, prior.grid
+        if (tree.log_likelihood / power + tree.log_prior).logsumexp(0) > math.log(ASTRAY_MASS / grid.resolution**2):
+            return tree
+        # The prior rules out all of it, and the nearest allowed ground must not look like a sharp answer.
+        middle = self.weight @ self.xy
         gap_m = float(np.hypot(*(middle - np.clip(middle, grid.origin, grid.origin + grid.size_m))))
         wide = max(gap_m / 3, math.hypot(*grid.size_m) / 100) ** 2 * np.eye(2)
         far = Mixture(np.ones(1), middle[None], (wide + np.tensordot(self.weight, self.covariance, 1))[None])
-        astray = plant(prior, score := far.score(prior.device), ROOTS)
-        if tree.log_mass.logsumexp(0) > astray.log_mass.logsumexp(0) + math.log(ASTRAY_MASS):
-            return tree
-        return refined(astray, prior, score, TOLERANCE)
+        return refined(plant(prior, score := far.score(prior.device), ROOTS), prior, score, TOLERANCE)
 
 
 class Factor:
@@ -98,7 +103,7 @@ class Factor:
         grid = Grid(low[0], low[1], high[0], high[1], max((high - low).max() / FACTOR_CELLS, 1e-4))
         xy = torch.as_tensor(grid.centres().reshape(-1, 2), device=prior.device)
         cells = Candidates(xy, xy.new_full((len(xy),), WINDOW * grid.resolution, dtype=torch.float32))
-        log_density = mixture.score(prior.device)(cells).log_softmax(0) + 2 * math.log(
+        log_density = mixture.score(prior.device)(cells).double().log_softmax(0) + 2 * math.log(
             prior.grid.resolution / grid.resolution
         )
         chunks = map(Candidates, *(part.split(2048) for part in cells))

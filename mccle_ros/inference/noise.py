@@ -18,9 +18,9 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.errors import ErrorTable
 from mccle_ros.models.residuals import ROOT_TAU, Candidates, Gradient, Residuals
 
-TREND = 0.5; BIAS = 0.7
 PRIOR_READINGS = 16.0  # what a table's outlier rate is worth
 ECHO_LASTS, ECHO_RAD = 0.9, 0.14  # the chance that one goes on at the same place; and how far its bearings differ
+TREND_SHARE, OFFSET_LASTS = 0.5, 0.7  # if the transmitter moves. Of a trend, as an offset; and of the drive's size
 POSITION_NOISE_SHARE = 0.2  # of a declared position error's variance, if the rest of it lasts
 
 # The state's entries that every table has. `cell` and `bend` are the first and second order of where the transmitter
@@ -102,7 +102,10 @@ class Terms:
 
         # Each entry's size, and its correlation with the step before.
         trend, constants = (table["trend"] * unit[:, None] / drive_m, is_same), table["constants"][..., 1].T
-        bias = np.sqrt(bias_var + (TREND * way.travel_m.any() * table["trend"] * unit[:, None]) ** 2), is_same * _decay(way.travel_m[:, None], BIAS * drive_m)
+        # Once the transmitter moves, an offset changes with its direction, and a trend is just a larger offset.
+        travel_m = way.travel_m[:, None]
+        bias_var += (TREND_SHARE * travel_m.any() * table["trend"] * unit[:, None]) ** 2
+        bias = np.sqrt(bias_var), is_same * _decay(travel_m, OFFSET_LASTS * drive_m)
         terms = {"bias": bias, "field": field, "pose_x": pose, "pose_y": pose}
         terms |= {"trend_x": trend, "trend_y": trend}
         terms |= {"drift": (table["drift_rad_m"], is_same), "wheels": (table["wheel_scale"], is_same)}

@@ -50,6 +50,7 @@ class Model(nn.Module):
     budget = Budget(roots=65_536, pairs=20_000, particles=4096, kernel_share=0.3)
     among_walls = False  # it expects reflections, which nearby places hear alike
     follows_map = False  # its walls are those of whichever map it is given
+    track_widening = 1.0  # of the variance of a transmitter that moves, for errors that all receivers share
     _anchor: Tensor
 
     def __init__(self) -> None:

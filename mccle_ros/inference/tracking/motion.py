@@ -15,8 +15,8 @@ import torch
 
 from mccle_ros.inference.tracking.particles import VELOCITY, XY, Particles
 
-STEADY_S, TURN_S = 20.0, 0.5  # τ
-BETWEEN_TURNS_S, BETWEEN_SWITCHES_S = 10.0, 3.0  # the second: from one noise hypothesis to another
+STEADY_S, TURN_S = 60.0, 0.5  # τ
+BETWEEN_TURNS_S, BETWEEN_SWITCHES_S = 5.0, 3.0  # a switch is to another noise hypothesis, for one clue
 TRIED_SHARE = 0.15  # of the particles try out each rare event, with a weight that makes up for it
 
 

@@ -15,10 +15,10 @@ from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import LEAST_EACH, MAX_REPEATS, Places
 from mccle_ros.inference.quadtree import plant
 from mccle_ros.inference.still import OUTSIDE_MASS
-from mccle_ros.inference.tracking.particles import VELOCITY, XY, Particles
-from mccle_ros.inference.tracking.smoothing import TrackPoint, smoothed
+from mccle_ros.inference.tracking.particles import STEP_S, VELOCITY, XY, Particles
+from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.inference.tracking.tracker import Belief, Tracker
-from mccle_ros.inference.tracking.update import STEP_S, Update
+from mccle_ros.inference.tracking.update import Update
 from mccle_ros.measurement import LIMITS, Measurement
 from mccle_ros.models.errors import POWER
 from mccle_ros.timing.restarts import judge_stale
@@ -107,8 +107,12 @@ class MovingSnapshot:
         self.assumptions, self.readings = tracker.scoring.assumptions, list(belief.readings)
         self.pose_jumps, self.is_moving, self.move = pose_jumps, True, None
         self._tracker, self._belief, self._particles = tracker, belief, belief.particles
-        self.mixture: Mixture | None = self._particles.mixture() if self._particles else None
-        self.tree = self.mixture.tree(self.prior) if self.mixture else plant(self.prior, lambda own: 0 * own.std_m, 1)
+        self._widening = tracker.widening if belief.latest else 1.0
+        self.tree = (
+            self._particles.mixture().tree(self.prior, 1 / self._widening)
+            if self._particles
+            else plant(self.prior, lambda own: 0 * own.std_m, 1)
+        )
 
     @cached_property
     def velocity(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -116,11 +120,11 @@ class MovingSnapshot:
         if self._particles is None:
             return None
         mean, covariance = self._particles.moments(self._chance)
-        return mean[VELOCITY].cpu().numpy(), covariance[VELOCITY, VELOCITY].cpu().numpy()
+        return mean[VELOCITY].cpu().numpy(), self._widening * covariance[VELOCITY, VELOCITY].cpu().numpy()
 
     @cached_property
     def track(self) -> list[TrackPoint]:
-        return smoothed(self._belief.history, self._tracker.speed_m_s)
+        return self._tracker.track(self._belief)
 
     @cached_property
     def findings(self) -> Findings:
@@ -145,5 +149,5 @@ class MovingSnapshot:
 
     def _learned(self) -> Iterator[Learned]:
         if self._particles and (steps := list(self._belief.latest.values())):
-            for kind in Update(self.scoring, steps, (), self._belief.stamp, 0.0, 0j).kinds:
-                yield from kind.learned(self._particles, self._chance, self.readings)
+            for channel in Update(self.scoring, steps, (), 0.0, 0j).channels:
+                yield from channel.learned(self._particles, self._chance, self.readings)

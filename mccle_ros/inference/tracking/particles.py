@@ -7,6 +7,7 @@ The others are errors, each in units of its prior deviation, as in the error rec
 import cmath
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -16,14 +17,13 @@ from torch.nn.functional import pad
 from mccle_ros.geometry.jumps import Jump
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import JUMP_DOUBT
-from mccle_ros.inference.prior import Prior
 from mccle_ros.models.clues import CLUES
 from mccle_ros.models.errors import POWER
 from mccle_ros.models.residuals import Candidates
 
 XY, VELOCITY, MOTION = slice(0, 2), slice(2, 4), slice(0, 4)
+STEP_S = 0.25  # the readings of so long a time are taken together
 MOST_ENTRIES = 48  # which has room for the errors of about 20 receivers of one kind
-LEAST_SUPPORT = 1e-3  # of ground that the prior rules out: a particle there is kept while the readings insist on it
 
 
 @dataclass(frozen=True)
@@ -63,14 +63,10 @@ class Particles:
     def __len__(self) -> int:
         return len(self.log_weight)
 
-    @property
+    @cached_property
     def candidates(self) -> Candidates:
         variance = (self.covariance[0, 0] + self.covariance[1, 1]) / 2
         return Candidates(self.mean[XY].T, variance.clamp_(min=1e-12).sqrt_())
-
-    def log_support(self, prior: Prior) -> Tensor:
-        """Of the prior's mean about each particle."""
-        return prior.mean_near(self.candidates).add_(LEAST_SUPPORT).log_()
 
     def moments(self, chance: Tensor) -> tuple[Tensor, Tensor]:
         """The mean [4] and the covariance [4, 4] of the motion, if the particles have these probabilities."""

@@ -16,17 +16,19 @@ from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Place
 from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.tracking.channels import OWN_ERRORS
 from mccle_ros.inference.tracking.motion import chance_within, predicted
-from mccle_ros.inference.tracking.particles import MOST_ENTRIES, XY, Particles
-from mccle_ros.inference.tracking.smoothing import Moments
-from mccle_ros.inference.tracking.update import OWN_ERRORS, STEP_S, Update
+from mccle_ros.inference.tracking.particles import MOST_ENTRIES, STEP_S, XY, Particles
+from mccle_ros.inference.tracking.smoothing import Moments, TrackPoint, smoothed
+from mccle_ros.inference.tracking.update import Update
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 
 LINEAR_SHARE = 0.2  # of the range: over so much, a prediction is nearly linear in the position
-BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once, or on ground that is ruled out
 KEPT_STEPS = 256
-POWER=.5; OUT=-3
+BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once
+RULED_OUT_NATS_S = 10.0  # what it costs a particle to stay on ground that the prior rules out
+LEAST_SUPPORT = 1e-3  # of such ground: a particle there is kept while the readings insist on it
 
 
 @dataclass(frozen=True)
@@ -64,16 +66,15 @@ class Tracker:
         rng = np.random.default_rng([belief.steps, 1])
         before = self._narrowed(belief.particles or self._found(places, 1.0, rng), steps, rng)
         support = self.prior.mean_near(before.candidates)
-        if belief.particles:
-            before = replace(before, log_weight=before.log_weight + OUT * elapsed_s * (support == 0))
-        log_mass = self.log_mass(before)
+        before = replace(before, log_weight=before.log_weight - RULED_OUT_NATS_S * min(elapsed_s, 1) * (support == 0))
+        log_mass = before.log_weight + _log(support)
         updates = self._updates(steps, belief, complex(*(before.mean[XY] @ log_mass.softmax(0)).tolist()))
 
-        particles, log_likelihood = _corrected(before, updates)
+        particles, log_likelihood = _corrected(before, updates, belief.stamp)
         # Readings that are no likelier than outliers may come from a transmitter that has been lost.
         if belief.particles and (log_mass + log_likelihood).logsumexp(0) < 0.1:
             found = self._found(places, chance_within(elapsed_s, BETWEEN_LOSSES_S), rng).laid_out_as(before)
-            particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates)[0])
+            particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates, belief.stamp)[0])
 
         log_mass, latest = self.log_mass(particles), {step.pose.receiver: step for step in steps}
         latest = {name: step for name, step in belief.latest.items() if name not in latest} | latest
@@ -86,8 +87,17 @@ class Tracker:
             (*belief.readings, *sorted((step.reading for step in steps), key=lambda own: own.stamp))[-KEPT_STEPS:],
         )
 
+    @property
+    def widening(self) -> float:
+        """The factor on each variance that is given out, for the errors that look just like motion."""
+        return self.scoring.model.track_widening if self.scoring.assumptions.infers_errors else 1.0
+
+    def track(self, belief: Belief) -> list[TrackPoint]:
+        points = smoothed(belief.history, self.speed_m_s)
+        return [own._replace(covariance=self.widening * own.covariance) for own in points]
+
     def log_mass(self, particles: Particles) -> Tensor:
-        return particles.log_weight + particles.log_support(self.prior)
+        return particles.log_weight + _log(self.prior.mean_near(particles.candidates))
 
     def _continuing(self, step: Step, belief: Belief) -> Step:
         """A receiver that has not moved is still at its place."""
@@ -99,7 +109,7 @@ class Tracker:
         by_receiver = [list(own) for _, own in groupby(steps, lambda step: step.pose.receiver)]
         most = MOST_ENTRIES // len(OWN_ERRORS) - 2
         groups = (sum(by_receiver[first : first + most], []) for first in range(0, len(by_receiver), most))
-        return [Update(self.scoring, own, belief.latest.values(), belief.stamp, self.speed_m_s, tx_xy) for own in groups]
+        return [Update(self.scoring, own, belief.latest.values(), self.speed_m_s, tx_xy) for own in groups]
 
     def _found(self, places: Sequence[Place], chance: float, rng: np.random.Generator) -> Particles:
         """The prior, with this probability in all. Its particles crowd where the readings alone put the transmitter."""
@@ -112,7 +122,7 @@ class Tracker:
 
     def _resampled(self, particles: Particles, log_mass: Tensor, rng: np.random.Generator) -> Particles:
         """By the root of the probability, which keeps unlikely explanations until further readings have judged them."""
-        return particles.resampled(log_mass * POWER, self.budget.particles, rng)
+        return particles.resampled(log_mass / 2, self.budget.particles, rng)
 
     def _narrowed(self, particles: Particles, steps: Sequence[Step], rng: np.random.Generator) -> Particles:
         rx_xy = particles.mean.new_tensor([(step.reading.x, step.reading.y) for step in steps])[..., None]
@@ -124,9 +134,13 @@ class Tracker:
         return particles.narrowed(most_m2, rng)
 
 
-def _corrected(particles: Particles, updates: Sequence[Update]) -> tuple[Particles, Tensor]:
+def _log(support: Tensor) -> Tensor:
+    return (support + LEAST_SUPPORT).log_()
+
+
+def _corrected(particles: Particles, updates: Sequence[Update], stamp: float) -> tuple[Particles, Tensor]:
     total = torch.zeros_like(particles.log_weight)
     for update in updates:
-        particles, log_likelihood = update(particles)
+        particles, log_likelihood = update(particles, stamp)
         total += log_likelihood
     return particles, total

@@ -53,6 +53,7 @@ SHAPES = (
 DECLARED_SHARES = 0.05, 0.25, 0.7
 OUTLIER_RATE = 0.06
 ECHO_SHARE = 0.03  # of the drive's size: how far a run of outliers lasts
+NEAR_M = 0.7  # from so near, a difference in height or the bearer's body decides the angle
 SCATTER_SHARE = 0.3  # of the repeats' variance, that is left in their mean: an unsteady place is an unreliable one
 
 
@@ -88,6 +89,7 @@ def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: 
         echo_share=ECHO_SHARE,
         is_shared=False,
         position_m=POSITION_M,
+        near_m=NEAR_M,
     )
 
 
@@ -107,6 +109,7 @@ class Bearing(Scorer):
     needs_snr = uses_level = False
     reach_m = 1.0
     budget = Budget(afresh=8)
+    track_widening = 2.0
     spreads_rad: np.ndarray
     _spreads: Tensor
     _normalisers: Tensor

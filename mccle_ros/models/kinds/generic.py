@@ -49,7 +49,7 @@ NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
 RANGE_SIZES_M = {0.04: 0.2, 0.12: 0.3, 0.4: 0.25, 1.3: 0.15, 4.0: 0.1}
 RANGE_SHAPES = (
     NoiseHypothesis(0.45, white=1.0, correlated=0.2, length_m=5, constants=((0, 0.004), (0, 0.5))),
-    NoiseHypothesis(0.2, white=1.0, correlated=2.0, length_m=5, constants=((0, 0.004), (0, 0.5))),
+    NoiseHypothesis(0.2, white=0.5, correlated=1.0, length_m=5, constants=((0, 0.004), (0, 0.5))),
     NoiseHypothesis(0.25, white=1.0, correlated=0.2, length_m=5, constants=((0, 0.07), (0, 3.0))),
     NoiseHypothesis(0.1, white=1.0, correlated=2.0, length_m=5, constants=((0, 0.07), (0, 3.0))),
 )
@@ -78,7 +78,8 @@ def range_errors(assumptions: Assumptions) -> ErrorTable:
         for size_m, prior in RANGE_SIZES_M.items()
         for shape in RANGE_SHAPES
     ]
-    table = ErrorTable(tuple(hypotheses), DETOURS, ("range_excess", "range_offset_m"), shift_m=ANTENNA_SHIFT_M)
+    names = "range_excess", "range_offset_m"
+    table = ErrorTable(tuple(hypotheses), DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names)
     return _as_assumed(table, assumptions)
 
 
