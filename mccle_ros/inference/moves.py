@@ -1,61 +1,109 @@
-"""Notices that a transmitter which should stand still has been carried off: early and late readings do not overlap."""
+"""Notices that a transmitter which should stand still has moved: earlier readings contradict the latest ones."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from mccle_ros.inference.chain import Chain, Scoring
+from mccle_ros.inference.cleaning import Visit
 from mccle_ros.inference.grid_filter import Search
-from mccle_ros.inference.places import Kept
+from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import candidates_of, probes
-from mccle_ros.models.residuals import Candidates
+from mccle_ros.measurement import Measurement
 
-LEAST_READINGS, BLOCKS, PROBES = 8, 16, 32
-MOVE_NATS = 9.0  # by which two positions must explain the readings better than one
+LEAST_READINGS, BLOCKS, PROBES, MOST_MOVES = 8, 16, 32, 3
+MOVE_NATS, APART_NATS = 9.0, 0.5  # by which two positions explain the readings better than one: surely, and at all
 
 
 class Move(NamedTuple):
     first: int  # the number of the first reading from the new position
     from_xy: np.ndarray
     to_xy: np.ndarray
+    earlier: list[Measurement]  # the kept readings before that, which no longer count
 
 
-def find_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
-    """The first half of the readings is compared with the last quarter. If they differ, the moment is looked for."""
-    numbers = [visit.number for visit in kept.visits()]
-    late = max(LEAST_READINGS, len(numbers) // 4)
-    if len(numbers) < 2 * late:
-        return None
-    if (both := _apart(scoring, prior, kept, numbers[len(numbers) // 2 - 1], numbers[-late])) is None:
-        return None
-    blocks, odds = np.array_split(numbers[:-late], min(BLOCKS, len(numbers[:-late]) // 4)), []
+def last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
+    """The first half of the readings is compared with the last quarter, and then likewise those since the move."""
+    move, since = None, kept
+    for _ in range(MOST_MOVES):
+        numbers = [visit.number for visit in since.visits()]
+        late = max(LEAST_READINGS, len(numbers) // 4)
+        if len(numbers) < 2 * late:
+            break
+        if (pair := _contradiction(scoring, prior, since, numbers[: len(numbers) // 2], numbers[-late])) is None:
+            break
+        first = _moment(pair, prior, since, numbers[:-late]) + 1
+        earlier = [visit.reading for visit in kept.visits() if visit.number < first]
+        move = Move(first, best_xy(pair[0], prior), best_xy(pair[1], prior), earlier)
+        since = kept.between(first, math.inf)
+    return move
+
+
+def one_by_one(scoring: Scoring, prior: Prior, visits: Iterable[Visit]) -> Search:
+    """Without merging repeats, so that the evidence of some readings can be compared with that of their parts."""
+    places = [Place((visit,)) for visit in sorted(visits, key=lambda visit: visit.reading.receiver)]
+    return Search(scoring, places, prior, is_rough=True)
+
+
+def log_evidence(search: Search) -> float:
+    """Of the likelihood's mean over the prior."""
+    return float(search.tree.log_mass.logsumexp(0) - search.tree.log_prior.logsumexp(0))
+
+
+def best_xy(search: Search, prior: Prior) -> np.ndarray:
+    return candidates_of(prior, _best_square(search)).xy[0].cpu().numpy()
+
+
+def _contradiction(
+    scoring: Scoring, prior: Prior, kept: Kept, early: list[int], since: int
+) -> tuple[Search, Search] | None:
+    """The searches of some `early` readings and of those `since` a number, unless one position suits both.
+
+    Their maps must lie apart, and the readings must fit badly as one chain, whose errors last. The first test alone
+    would take a long echo for a move, and the second any change in the errors.
+    """
+    after = Search(scoring, kept.between(since, math.inf).places, prior, is_rough=True)
+    # A fixed anchor's unknown offset makes the maps wide, but cancels in the chain. So at places that are heard again
+    # the maps need hardly differ, and a stretch can be short enough for a tag that walks about.
+    again = Kept(tuple(own for own in kept.places if own.repeats[0].number < since <= own.repeats[-1].number))
+    trials = [(kept, early, MOVE_NATS), *((again, own.tolist(), APART_NATS) for own in np.array_split(early, 3))]
+    for places, stretch, apart_nats in trials:
+        earlier, later = places.between(stretch[0], stretch[-1]), places.between(since, math.inf)
+        if not earlier.places:
+            continue
+        before = Search(scoring, earlier.places, prior, is_rough=True)
+        if _lead_of_two(before, after, prior) > apart_nats:
+            parts = earlier.visits(), later.visits(), earlier.visits() + later.visits()
+            one, other, both = (log_evidence(one_by_one(scoring, prior, own)) for own in parts)
+            if one + other - both > MOVE_NATS:
+                return before, after
+    return None
+
+
+def _lead_of_two(one: Search, other: Search, prior: Prior) -> float:
+    """log p(one) p(other) / p(both): either's mean likelihood over the prior, against that over the other's map."""
+    leads = []
+    for own, tree in (one, other.tree), (other, one.tree):
+        drawn = candidates_of(prior, tree.squares[probes(tree.log_mass.softmax(0), PROBES)])
+        log_mean = float(own.chain.run(drawn, {}).log_likelihood().logsumexp(0)) - math.log(PROBES)
+        leads.append(log_evidence(own) - log_mean)
+    return min(leads)
+
+
+def _moment(pair: tuple[Search, Search], prior: Prior, kept: Kept, numbers: list[int]) -> int:
+    """The end of the last block of these readings that is for the old position, and so may hold the move."""
+    both, scoring = candidates_of(prior, torch.cat(list(map(_best_square, pair)))), pair[0].chain.scoring
+    blocks, odds = np.array_split(numbers, min(BLOCKS, len(numbers) // 4)), []
     for block in blocks:
-        before, after = Chain(scoring, kept.between(block[0], block[-1]).places).run(both, {}).log_likelihood().tolist()
-        odds.append(before - after)
-    # The last block that is for the old position may hold the move, so the new one begins after it.
-    last = int(np.argmax(np.cumsum(odds)))
-    first = int(blocks[last + 1][0]) if last + 1 < len(blocks) else numbers[-late]
-    if (both := _apart(scoring, prior, kept, blocks[last][-1], first)) is None:
-        return None
-    return Move(first, *both.xy.cpu().numpy())
+        old, new = Chain(scoring, kept.between(block[0], block[-1]).places).run(both, {}).log_likelihood().tolist()
+        odds.append(old - new)
+    return int(blocks[np.argmax(np.cumsum(odds))][-1])
 
 
-def _apart(scoring: Scoring, prior: Prior, kept: Kept, until: int, since: int) -> Candidates | None:
-    """The best candidates of the readings `until` one number and `since` another, unless one position suits both."""
-    parts = kept.between(-math.inf, until), kept.between(since, math.inf)
-    searches = [Search(scoring, part.places, prior, is_rough=True) for part in parts]
-    # p(both) / p(early) p(late) is one's mean likelihood over the other's posterior, against that over the prior.
-    overlaps = []
-    for own, other in (searches, searches[::-1]):
-        log_mean = own.tree.log_mass.logsumexp(0) - own.tree.log_prior.logsumexp(0)
-        drawn = candidates_of(prior, other.tree.squares[probes(other.tree.log_mass.softmax(0), PROBES)])
-        overlaps.append(own.chain.run(drawn, {}).log_likelihood().logsumexp(0) - math.log(PROBES) - log_mean)
-    if torch.stack(overlaps).max() > -MOVE_NATS:
-        return None
-    densities = (own.tree.log_mass - 2 * own.tree.squares[:, 2].log() for own in searches)
-    return candidates_of(
-        prior, torch.stack([own.tree.squares[best.argmax()] for own, best in zip(searches, densities, strict=True)])
-    )
+def _best_square(search: Search) -> torch.Tensor:
+    squares = search.tree.squares
+    return squares[(search.tree.log_mass - 2 * squares[:, 2].log()).argmax(), None]

@@ -13,7 +13,7 @@ from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.findings import Findings, findings_of, learned_along
 from mccle_ros.inference.grid_filter import GridFilter, Search
 from mccle_ros.inference.mixture import Factor, Mixture
-from mccle_ros.inference.moves import Move, find_move
+from mccle_ros.inference.moves import Move, last_move
 from mccle_ros.inference.places import Kept, Places
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Tree, candidates_of, probes
@@ -21,7 +21,6 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 
 SAMPLES = 64  # of the posterior, on which the errors are looked at
-MOST_MOVES = 3
 OUTSIDE_MASS = 0.995
 
 
@@ -63,7 +62,7 @@ class Still:
         # Looking for a move costs more than a posterior, so it is done ever more seldom, down to every 64th reading.
         shift = min(max(count.bit_length() - 2, 3), 6)
         if is_due := count >> shift << shift != self._looked_at:
-            self._looked_at, self._move = count >> shift << shift, _last_move(scoring, prior, kept)
+            self._looked_at, self._move = count >> shift << shift, last_move(scoring, prior, kept)
             if (factor := None if self._move else self.factor) is not self._filter.factor:
                 self._filter = GridFilter(scoring, prior, factor)
         since = kept.between(self._move.first, math.inf) if self._move else kept
@@ -79,7 +78,7 @@ class StillSnapshot:
 
     def __init__(self, scoring: Scoring, prior: Prior, tree: Tree, kept: Kept, pose_jumps: int) -> None:
         self.model, self.assumptions, self.prior, self.tree = scoring.model, scoring.assumptions, prior, tree
-        self.pose_jumps, self.is_moving, self._scoring, self._kept = pose_jumps, False, scoring, kept
+        self.pose_jumps, self.is_moving, self.scoring, self._kept = pose_jumps, False, scoring, kept
 
     @cached_property
     def readings(self) -> list[Measurement]:
@@ -87,14 +86,14 @@ class StillSnapshot:
 
     @cached_property
     def move(self) -> Move | None:
-        return _last_move(self._scoring, self.prior, self._kept)
+        return last_move(self.scoring, self.prior, self._kept)
 
     @cached_property
     def findings(self) -> Findings:
         found = Findings((0.0, power_std_db := self.assumptions.power_std_db))
         if self._kept.places:
             samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
-            learned = learned_along(Chain(self._scoring, self._kept.places), samples)
+            learned = learned_along(Chain(self.scoring, self._kept.places), samples)
             found = findings_of(learned, (place.pose.receiver for place in self._kept.places), power_std_db)
         return replace(found, power=self.factor.power_given(*found.power)) if self.factor else found
 
@@ -105,19 +104,10 @@ class StillSnapshot:
             [*(grid.origin - grid.size_m), *(grid.origin + 2 * grid.size_m)], -MAX_COORDINATE_M, MAX_COORDINATE_M
         )
         wide = Prior(Grid(left, bottom, right, top, min(3 * grid.resolution, 1e6)), None, prior.device)
-        tree = Search(self._scoring, self._kept.places, wide, is_rough=True).tree
+        tree = Search(self.scoring, self._kept.places, wide, is_rough=True).tree
         (xy, std_m), mass = candidates_of(wide, tree.squares), tree.log_mass.softmax(0)
         middle, half = (xy - prior.origin) / grid.resolution, (2 * std_m / grid.resolution)[:, None]
         is_allowed = (
             prior.within(*(torch.minimum(own.clamp(min=0), prior.size) for own in (middle - half, middle + half))) > 0
         )
         return xy[mass.argmax()].cpu().numpy() if (mass * is_allowed).sum() < 1 - OUTSIDE_MASS else None
-
-
-def _last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
-    last = None
-    for _ in range(MOST_MOVES):
-        if (move := find_move(scoring, prior, kept)) is None:
-            break
-        last, kept = move, kept.between(move.first, math.inf)
-    return last

@@ -28,10 +28,10 @@ def driven(name, runs):
 
 
 @pytest.mark.slow
-def test_a_car_among_patches_of_echoes_is_covered_and_is_seldom_blamed():
+def test_a_car_among_patches_of_echoes_is_covered_and_is_not_blamed():
     runs = driven("car", 12)
     assert sum(covers(*run) for run in runs) >= 9
-    assert sum(not posterior.consistency.ok for posterior, _ in runs) <= 1  # a long echo can mimic a turned mount
+    assert all(posterior.consistency.ok for posterior, _ in runs)
 
 
 @pytest.mark.slow

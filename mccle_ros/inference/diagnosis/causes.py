@@ -1,182 +1,174 @@
-"""Names what is wrong with a set-up, when another one explains the recent angles decisively better.
+"""Names what is wrong with a set-up, when another one explains the angles decisively better.
 
-Each explanation is fitted, and judged by its evidence: the readings' likelihood, averaged over its unknowns.
+Each explanation is judged by its evidence under the model `bearing`, which allows for errors that last. That takes a
+search of its own, so it is done only for those that lead on a quick screen.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from mccle_ros.grid import Area
-from mccle_ros.inference.diagnosis.persistence import persistence_gain
-from mccle_ros.inference.diagnosis.ray_fits import Fit, Rays, Search, Start, fit_all
+from mccle_ros.geometry.angles import wrap
+from mccle_ros.grid import Grid
+from mccle_ros.inference.chain import Backend, Scoring
+from mccle_ros.inference.cleaning import Cleaner
+from mccle_ros.inference.diagnosis.screen import Screen
+from mccle_ros.inference.findings import findings_of, learned_along
+from mccle_ros.inference.grid_filter import Search
+from mccle_ros.inference.moves import LEAST_READINGS, PROBES, best_xy, log_evidence, one_by_one
+from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.quadtree import candidates_of, probes
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.residuals import Assumptions
 
-__all__ = ["MAX_RAYS", "MOVED", "Rays", "find_cause", "moved"]
-
-MIN_RAYS, MAX_RAYS = 8, 64
-USUAL_OFFSET_RAD = math.radians(6)
-ANY_OFFSET_RAD = math.sqrt(math.tau)  # a Gaussian this wide has the density of a uniform angle
-LEAST_TURN_RAD = math.radians(20)
-
-# The lead over "as given", in nats, that each cause needs. The greatest surplus wins, so the simpler is preferred.
-NEEDED_LEAD = {"sign": 7.0, "mount": 7.0, "sign and mount": 10.0, "mirror": 9.0, "front-back": 9.0}
-NEEDED_LEAD |= {"two": 3.0, "moved": 9.0}
-# A moving transmitter can mimic any of them for a while, and a turned mount best.
-NEEDED_LEAD_IF_MOVING = {"sign": 22.0, "mount": 40.0, "sign and mount": 45.0, "mirror": 25.0, "front-back": 25.0}
-# An explanation must also be good in itself, or it is only the least bad.
-MAX_SPREAD_RAD, MIN_INLIER_SHARE = math.radians(20), 0.65
-MIN_PLACES = 3  # that speak for a cause; any two rays meet somewhere
-MIN_RAYS_EACH = 6  # of two positions
-FLOOR = 0.05  # of a ray's closeness in the coarse search, which allows for outliers
+# The lead over the set-up as given that each cause needs. Images, or a move, can explain away a long echo.
+SETTING_NATS, AMBIGUITY_NATS, SEVERAL_NATS, MOVED_NATS = 7.0, 18.0, 2.0, 10.0
+MOVING_FACTOR = 4.0  # on those: a transmitter that moves can mimic any set-up for a while
+LEAST_FIT_NATS = 0.5  # for each reading, on the screen: a cause must be good in itself, and not only the least bad
+LEAST_TURN_RAD = 0.3  # the model allows for a smaller one
 MOVED = "the transmitter seems to have moved"
+AMBIGUITIES = {
+    "mirror": "a mirror between front and back, as a line of antennas has",
+    "front-back": "a mirror image opposite each, as a loop antenna has",
+}
+
+Explanation = tuple[float, str]  # its log evidence less the lead that it needs, and its sentence
 
 
-def find_cause(rays: Rays, area: Area, moving: bool, among_walls: bool) -> str | None:
-    """A sentence that names the cause and the setting to change, or None if the readings are fine as given.
+class Setup(NamedTuple):
+    """A way to read the angles."""
 
-    `moving`: the transmitter may move. `among_walls`: reflections are expected.
-    """
-    if len(rays.receiver) < MIN_RAYS:
-        return None
-    search = Search(rays, area)
-    fits = _best_fits(rays, area, _one_transmitter(rays, search))
-    given = fits.pop("given")
-    if rays.images.shape[1] == 1:
-        fits |= _best_fits(rays, area, _ambiguities(rays, search))
-    if not moving:
-        closeness = search.closeness(rays.images)
-        pairs = [*_moved(rays, search, closeness), *(() if among_walls else _two(rays, search, closeness, given))]
-        fits |= _best_fits(rays, area, pairs)
-
-    needed_lead = NEEDED_LEAD_IF_MOVING if moving else NEEDED_LEAD
-    surplus = {
-        cause: fit.log_evidence - given.log_evidence - needed_lead[cause]
-        for cause, fit in fits.items()
-        if _is_credible(cause, fit, given, rays)
-    }
-    # Allowing for errors that last costs most of the time, and seldom helps a cause that is not ahead without it.
-    ahead = sorted((cause for cause in surplus if surplus[cause] > 0), key=surplus.__getitem__, reverse=True)[:3]
-    if not ahead:
-        return None
-    excuse = persistence_gain(rays, given, moving)
-    for cause in ahead:
-        # Two transmitters get none: sorting the readings between them has already made their misses look alike.
-        surplus[cause] += (0.0 if cause == "two" else persistence_gain(rays, fits[cause])) - excuse
-    cause = max(ahead, key=surplus.__getitem__)
-    return _sentence(cause, fits[cause]) if surplus[cause] > 0 else None
+    ambiguity: str
+    sign: int = 1
+    turn_rad: float = 0.0  # of the mount
 
 
-def moved(from_xy: Iterable[float], to_xy: Iterable[float]) -> str:
-    return "{}, from near ({:.1f}, {:.1f}) to ({:.1f}, {:.1f}): set tx_speed, or start afresh".format(
-        MOVED, *from_xy, *to_xy
-    )
+class Angles:
+    """Some readings, to be read in several ways. `tx_xy` is the estimate that they gave."""
+
+    def __init__(self, readings: Sequence[Measurement], tx_xy: np.ndarray, backend: Backend) -> None:
+        xy = np.array([(own.x, own.y) for own in readings])
+        self._middle, self._backend = xy.mean(0), backend
+        self.readings = [replace(own, x=x, y=y) for own, (x, y) in zip(readings, xy - self._middle, strict=True)]
+        # Not the user's grid: a transmitter beyond that must not look like a wrong set-up.
+        tx = complex(*(tx_xy - self._middle))
+        reach_m = min(2 * max(2 * np.abs(xy - self._middle).max(), abs(tx), 0.1), 1e7)
+        self._prior = Prior(Grid(-reach_m, -reach_m, reach_m, reach_m, reach_m / 128), None, _model("none").device)
+        self.screen = Screen(self.readings, tx, reach_m)
+
+    def images(self, setup: Setup) -> np.ndarray:
+        """[readings, images]: the directions that each may mean."""
+        aoa = setup.sign * np.array([own.angle for own in self.readings])
+        return _model(setup.ambiguity).lobes(aoa, np.zeros(len(aoa)))[0] + setup.turn_rad
+
+    def search(self, setup: Setup, chosen: np.ndarray | None = None) -> Search:
+        cleaner, scoring = Cleaner(), Scoring(_model(setup.ambiguity), Assumptions(), self._backend)
+        readings = (replace(own, aoa=setup.sign * own.angle, yaw=own.yaw + setup.turn_rad) for own in self.readings)
+        visits = [cleaner.resume(own).visit for own in readings]
+        return one_by_one(scoring, self._prior, visits if chosen is None else compress(visits, chosen))
+
+    def split(self, setup: Setup, is_first: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log evidence if the readings are of two positions, and those."""
+        parts = self.search(setup, is_first), self.search(setup, ~is_first)
+        first_xy, second_xy = (self._middle + best_xy(own, self._prior) for own in parts)
+        return sum(map(log_evidence, parts)), first_xy, second_xy
+
+    def offset_rad(self, search: Search) -> float:
+        """By which the receivers still read too high."""
+        samples = candidates_of(self._prior, search.tree.squares[probes(search.tree.log_mass.softmax(0), PROBES)])
+        found = findings_of(learned_along(search.chain, samples), (own.receiver for own in self.readings), 0.0)
+        return float(np.mean([own.offset_rad or 0.0 for own in found.receivers.values()]))
 
 
-def _best_fits(rays: Rays, area: Area, starts: Iterable[tuple[str, Start]]) -> dict[str, Fit]:
-    named = list(starts)
-    if not named:
-        return {}
-    fits = zip((cause for cause, _ in named), fit_all(rays, area, [start for _, start in named]), strict=True)
-    return dict(sorted(fits, key=lambda pair: pair[1].log_evidence))  # the last of each cause stays
+def find_cause(angles: Angles, ambiguity: str, is_moving: bool, among_walls: bool) -> str:
+    """A sentence that names the cause and the setting to change, or nothing if the angles are fine as given."""
+    given = Setup(ambiguity)
+    # The screen's fit that an explanation must beat by its lead.
+    bar = max(angles.screen.fit(angles.images(given)), LEAST_FIT_NATS * len(angles.readings) - SETTING_NATS)
+    found = list(_other_setups(angles, given, bar, MOVING_FACTOR if is_moving else 1.0))
+    if not is_moving and not among_walls:  # a reflection is a second transmitter
+        found += _several(angles, given, bar)
+    if not is_moving:
+        found += _carried(angles, given, bar)
+    return max(found)[1] if found and max(found)[0] > log_evidence(angles.search(given)) else ""
 
 
-def _one_transmitter(rays: Rays, search: Search) -> Iterable[tuple[str, Start]]:
-    shares = np.full((1, len(rays.images)), 1 / rays.images.shape[1])
-    for plain, turned, images in (("given", "mount", rays.images), ("sign", "sign and mount", -rays.images)):
-        for tx in _likely_positions(search, images):
-            yield plain, Start(images, np.array([tx]), shares, 0.0, USUAL_OFFSET_RAD)
-        for tx, offset_rad in search.best_with_offset(images):
-            yield turned, Start(images, np.array([tx]), shares, offset_rad, ANY_OFFSET_RAD)
+def moved(from_xy: np.ndarray, to_xy: np.ndarray) -> str:
+    return f"{MOVED}, from near {_at(from_xy)} to {_at(to_xy)}: set tx_speed, or start afresh"
 
 
-def _ambiguities(rays: Rays, search: Search) -> Iterable[tuple[str, Start]]:
-    aoa = rays.images[:, 0]
-    # A receiver that only ever reports the front image tosses no coin between the two.
-    always_front = np.mean(np.cos(aoa) > -0.02) > 0.97
-    shares = np.full((1, len(aoa)), 1.0 if always_front else 0.5)
-    for cause, other in (("mirror", math.pi - aoa), ("front-back", math.pi + aoa)):
-        images = np.column_stack([aoa, other])
-        for tx in _likely_positions(search, images):
-            yield cause, Start(images, np.array([tx]), shares, 0.0, USUAL_OFFSET_RAD)
+def _other_setups(angles: Angles, given: Setup, bar: float, factor: float) -> Iterator[Explanation]:
+    flipped = given._replace(sign=-1)
+    leads = {flipped: factor * SETTING_NATS}
+    for changes, setup in enumerate((given, flipped), 1):
+        turn_rad = angles.screen.best_turn(angles.images(setup))
+        # With two images, half a turn is the same as none or as a flipped sign.
+        if abs(math.remainder(turn_rad, math.tau if given.ambiguity == "none" else math.pi)) > LEAST_TURN_RAD:
+            leads[setup._replace(turn_rad=turn_rad)] = changes * factor * SETTING_NATS
+    if given.ambiguity == "none":
+        # The model tosses a coin between the images, which a receiver that always reports the front one does not.
+        is_front = np.mean(np.cos(angles.images(given)) > -0.02) > 0.97
+        coins = math.log(2) * len(angles.readings) * is_front
+        leads |= {Setup(own): factor * AMBIGUITY_NATS - coins for own in AMBIGUITIES}
+    for setup, needed in leads.items():
+        if angles.screen.fit(angles.images(setup)) - needed > bar:
+            search = angles.search(setup)
+            turn_rad = setup.turn_rad and wrap(setup.turn_rad - angles.offset_rad(search))
+            yield log_evidence(search) - needed, _advice(given, setup._replace(turn_rad=turn_rad))
 
 
-def _likely_positions(search: Search, images: np.ndarray) -> list[complex]:
-    """The one that most rays pass, the one that fewest miss by far, and the best that is well apart from the first."""
-    closeness = search.closeness(images)
-    hits = closeness.sum(1)
-    best = search.tx[hits.argmax()]
-    apart_m = np.abs(search.tx - best)
-    elsewhere = np.where(apart_m > np.median(apart_m), hits, 0).argmax()
-    return [best, search.tx[np.log(closeness + 1e-4).sum(1).argmax()], search.tx[elsewhere]]
+def _several(angles: Angles, given: Setup, bar: float) -> Iterator[Explanation]:
+    fit, chance = angles.screen.best_pair(angles.images(given))
+    receivers = np.array([own.receiver for own in angles.readings])
+    # Two transmitters take turns. If a receiver hears each for long, that is an echo, its own offset or a move.
+    is_first, is_clear = chance > 0.5, np.abs(chance - 0.5) > 0.4
+    turns = sum(np.diff(is_first[is_clear & (receivers == own)]).sum() for own in set(receivers))
+    if fit - SEVERAL_NATS > bar and turns >= LEAST_READINGS:
+        evidence, first_xy, second_xy = angles.split(given, is_first)
+        # p(readings) = p(readings | split) p(split) / p(split | readings), and a coin decides the split.
+        evidence -= np.log(2 * np.maximum(chance, 1 - chance)).sum()
+        places = f"such as near {_at(first_xy)} and {_at(second_xy)}"
+        cure = "give each reading its transmitter's id, unless one of them is a strong reflection"
+        yield (
+            evidence - SEVERAL_NATS,
+            f"the angles fit more than one transmitter, {places}, far better than one: {cure}",
+        )
 
 
-def _moved(rays: Rays, search: Search, closeness: np.ndarray) -> Iterable[tuple[str, Start]]:
-    count = len(rays.images)
-    if count < 2 * MIN_RAYS_EACH:
-        return
-    running = np.log(closeness + FLOOR).cumsum(1)
-    splits = np.arange(MIN_RAYS_EACH, count - MIN_RAYS_EACH + 1)
-    before = running[:, splits - 1]
-    after = running[:, -1:] - before
-    for best in np.argsort(before.max(0) + after.max(0))[-3:]:
-        late = np.arange(count) >= splits[best]
-        tx = search.tx[[before[:, best].argmax(), after[:, best].argmax()]]
-        yield "moved", Start(rays.images, tx, np.array([~late, late]) / rays.images.shape[1], 0.0, USUAL_OFFSET_RAD)
+def _carried(angles: Angles, given: Setup, bar: float) -> Iterator[Explanation]:
+    """This only warns, so it may be bolder than `last_move`, which sets readings aside."""
+    images = angles.images(given)
+    fit, early = angles.screen.best_split(images)
+    # The screen takes many an echo for a move, so it must show twice the lead.
+    if fit - 2 * MOVED_NATS > bar and LEAST_READINGS <= early <= len(images) - LEAST_READINGS:
+        evidence, from_xy, to_xy = angles.split(given, np.arange(len(images)) < early)
+        yield evidence - MOVED_NATS, moved(from_xy, to_xy)
 
 
-def _two(rays: Rays, search: Search, closeness: np.ndarray, given: Fit) -> Iterable[tuple[str, Start]]:
-    def partner(index: np.intp) -> np.intp:
-        return np.log(closeness + (closeness[index] + FLOOR)).sum(1).argmax()
-
-    second = partner(closeness.sum(1).argmax())
-    first = partner(second)
-    pairs = [search.tx[[first, partner(first)]]]
-    # Two that are close together look like one with a wide spread. Split that one, along the rays and across them.
-    range_m = np.median(np.abs(given.to_tx))
-    half = min(given.spread_rad, 0.5) * range_m * np.exp(1j * np.angle(given.to_tx.mean()))
-    pairs += [given.tx + np.array([half, -half]) * way for way in (2, 1j, 1 + 1j, 1 - 1j)]
-    shares = np.full((2, len(rays.images)), 0.5 / rays.images.shape[1])
-    for tx in pairs:
-        yield "two", Start(rays.images, tx, shares, 0.0, USUAL_OFFSET_RAD)
+def _advice(given: Setup, setup: Setup) -> str:
+    changes = []  # each fault, and its cure
+    if setup.sign < 0:
+        changes.append(("their sign flipped", "switch reading.clockwise (--clockwise for a log)"))
+    if turn_rad := setup.turn_rad:
+        turned = f"the mount turned {math.degrees(abs(turn_rad)):.0f}° to the {'left' if turn_rad > 0 else 'right'}"
+        changes.append((turned, f"add {turn_rad:+.2f} rad to mount.yaw"))
+    if (ambiguity := setup.ambiguity) != given.ambiguity:
+        changes.append((AMBIGUITIES[ambiguity], f"set bearing.ambiguity (--ambiguity for a log) to {ambiguity}"))
+    faults, cures = zip(*changes, strict=True)
+    return f"the angles fit far better with {' and '.join(faults)}: {', and '.join(cures)}"
 
 
-def _is_credible(cause: str, fit: Fit, given: Fit, rays: Rays) -> bool:
-    if fit.spread_rad > MAX_SPREAD_RAD or np.mean(fit.source >= 0) < MIN_INLIER_SHARE:
-        return False
-    if "mount" in cause and abs(fit.offset_rad) < LEAST_TURN_RAD:
-        return False
-    if cause in ("sign", "mount"):
-        return True
-
-    # The others are flexible enough to explain away an anchor or two that hear only an echo.
-    rx, yaw, scale_rad = rays.rx, rays.rx_pose[:, 2], np.hypot(fit.spread_rad, rays.width_rad)
-    near = np.abs(rx[:, None] - rx) <= 0.02 * np.median(np.abs(fit.to_tx))
-    if len(fit.tx) == 1:
-        pose = (near & (np.cos(yaw[:, None] - yaw) > 0.99)).argmax(1)
-        mended = (fit.source >= 0) & (np.abs(given.miss_rad) > 3 * scale_rad)
-        return bool(np.sum(np.bincount(pose, mended) > np.bincount(pose) / 4) >= MIN_PLACES)
-    # Rays that suit both positions speak for neither.
-    telling = np.abs(np.angle((fit.tx[0] - rx) * (fit.tx[1] - rx).conj())) > 2 * scale_rad
-    heard_at = [near.argmax(1)[telling & (fit.source == source)] for source in (0, 1)]
-    return all(len(places) >= MIN_RAYS_EACH and len(set(places)) >= MIN_PLACES for places in heard_at)
+def _at(xy: np.ndarray) -> str:
+    return f"({xy[0]:.1f}, {xy[1]:.1f})"
 
 
-def _sentence(cause: str, fit: Fit) -> str:
-    flip = "switch reading.clockwise (--clockwise for a log)"
-    turned = f"turned {math.degrees(abs(fit.offset_rad)):.0f}° to the {'left' if fit.offset_rad > 0 else 'right'}"
-    turn = f"add {fit.offset_rad:+.2f} rad to mount.yaw"
-    first, last = (f"({tx.real:.1f}, {tx.imag:.1f})" for tx in fit.tx[[0, -1]])
-    return {
-        "sign": f"the angles fit far better with their sign flipped: {flip}",
-        "mount": f"the angles fit far better with the mount {turned}: {turn}",
-        "sign and mount": f"the angles fit far better with their sign flipped and the mount {turned}: "
-        f"{flip}, and {turn}",
-        "mirror": "the angles fit far better with a mirror between front and back, as a line of antennas has: "
-        "set bearing.ambiguity (--ambiguity for a log) to mirror",
-        "front-back": "the angles fit far better with a mirror image opposite each, as a loop antenna has: "
-        "set bearing.ambiguity (--ambiguity for a log) to front-back",
-        "two": f"the angles fit more than one transmitter, such as near {first} and {last}, far better than one: "
-        "give each reading its transmitter's id, unless one of them is a strong reflection",
-        "moved": moved(*((tx.real, tx.imag) for tx in fit.tx[[0, -1]])),
-    }[cause]
+@cache
+def _model(ambiguity: str) -> Bearing:
+    return Bearing(BearingOptions(ambiguity=ambiguity))

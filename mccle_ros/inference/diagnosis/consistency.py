@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Protocol
 
 import numpy as np
 
-from mccle_ros.inference.diagnosis.causes import MAX_RAYS, MOVED, Rays, find_cause, moved
+from mccle_ros.inference.chain import Scoring
+from mccle_ros.inference.diagnosis.causes import MOVED, Angles, find_cause, moved
 from mccle_ros.inference.findings import Findings
 from mccle_ros.inference.location import Location
-from mccle_ros.inference.moves import Move
+from mccle_ros.inference.moves import LEAST_READINGS, Move
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Tree
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.models.residuals import Assumptions
 
+MAX_RAYS = 64
 MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.4
 MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  # the last in deviations
 MAX_GAIN_DB = 7.0
@@ -27,6 +29,7 @@ MAX_DROP_OUTS, MAX_LEVEL_SPREAD_DB = 0.12, 14.0
 class Snapshot(Protocol):
     """What an estimator knew at one moment."""
 
+    scoring: Scoring
     prior: Prior
     tree: Tree
     assumptions: Assumptions
@@ -90,9 +93,10 @@ def judge(snapshot: Snapshot, location: Location) -> Consistency:
 
 
 def _from_angles(snapshot: Snapshot, tx_xy: np.ndarray) -> str:
-    readings = snapshot.readings[-MAX_RAYS:] if snapshot.is_moving else snapshot.readings
-    cause = _cause_of(snapshot, readings, tx_xy)
-    if cause.startswith(MOVED):
+    # A wrong set-up often passes for a move, so the readings before that count too.
+    readings = (snapshot.move.earlier if snapshot.move else []) + snapshot.readings
+    readings = readings[-MAX_RAYS:] if snapshot.is_moving else _some(readings, 2 * MAX_RAYS)
+    if (cause := _cause_of(snapshot, readings, tx_xy)).startswith(MOVED):
         # A run of reflections looks like a move. Only readings from within sight of the estimate can show one.
         in_sight = snapshot.model.in_sight(np.array([(reading.x, reading.y) for reading in readings]), tx_xy)
         return cause if in_sight.all() else _cause_of(snapshot, list(compress(readings, in_sight)), tx_xy)
@@ -100,24 +104,24 @@ def _from_angles(snapshot: Snapshot, tx_xy: np.ndarray) -> str:
 
 
 def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.ndarray) -> str:
-    # Not evenly, which would see only one of two transmitters that take turns.
-    readings = [
-        readings[index] for index in np.sort(np.random.default_rng(0).permutation(len(readings))[: 2 * MAX_RAYS])
-    ]
-    if (bearings := snapshot.model.rays(readings, tx_xy, snapshot.assumptions.tx_height)) is None:
+    rays = snapshot.model.rays(readings, tx_xy, snapshot.assumptions.tx_height)
+    if rays is None or len(rays.rows) < LEAST_READINGS:
         return ""
     # A network knows lobes that plain rays lack. If it explains the readings, rays that miss are no fault.
-    if bearings.width_rad.any() and not snapshot.is_moving and _is_explained(snapshot.findings):
+    if rays.width_rad.any() and not snapshot.is_moving and _is_explained(snapshot.findings):
         return ""
-    some = np.sort(np.random.default_rng(0).permutation(len(bearings.rows))[:MAX_RAYS])
-    readings = [readings[row] for row in bearings.rows[some]]
-    rays = Rays(
-        np.array([(reading.x, reading.y, reading.yaw) for reading in readings]),
-        np.unique([reading.receiver for reading in readings], return_inverse=True)[1],
-        bearings.images[some],
-        np.hypot(bearings.width_rad[some], [reading.yaw_std for reading in readings]),
-    )
-    return find_cause(rays, snapshot.prior.grid, snapshot.is_moving, snapshot.model.among_walls) or ""
+    levelled = [replace(readings[row], aoa=aoa) for row, aoa in zip(rays.rows, rays.images[:, 0], strict=True)]
+    is_opposite = np.allclose(np.cos(rays.images[:, -1] - rays.images[:, 0]), -1)
+    ambiguity = "none" if rays.images.shape[1] == 1 else "front-back" if is_opposite else "mirror"
+    if len({(own.x, own.y, own.yaw) for own in levelled}) < 3:  # any two rays meet somewhere
+        return ""
+    angles = Angles(_some(levelled, MAX_RAYS), tx_xy, snapshot.scoring.backend)
+    return find_cause(angles, ambiguity, snapshot.is_moving, snapshot.model.among_walls)
+
+
+def _some(readings: Sequence[Measurement], most: int) -> list[Measurement]:
+    """Not evenly, which would see only one of two transmitters that take turns."""
+    return [readings[index] for index in np.sort(np.random.default_rng(0).permutation(len(readings))[:most])]
 
 
 def _is_explained(found: Findings) -> bool:

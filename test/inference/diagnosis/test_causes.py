@@ -2,16 +2,24 @@
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from world import AREA, fuse
 
+from mccle_ros import Measurement
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.grid import Area
-from mccle_ros.inference.diagnosis.causes import Rays, find_cause
+from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.kinds.bearing import Bearing
 
-AREA = Area(0, 0, 100, 100)
+
+@dataclass(frozen=True)
+class Rays:
+    rx_pose: np.ndarray
+    receiver: np.ndarray
+    images: np.ndarray  # [readings, 1], or with a second column if the model is told of a mirror
+    yaw_std: np.ndarray
 
 
 def loop(rng, count=60):
@@ -83,7 +91,7 @@ def walking(rng, count):
 def drifting(rng):
     poses = arc(rng, 200)[-64:]
     error = np.column_stack([wander(rng, 64, std, 75) for std in (0.3, 0.3, math.radians(2))])
-    return replace(hear(rng, poses), rx_pose=poses + error, width_rad=np.full(64, math.radians(2)))
+    return replace(hear(rng, poses), rx_pose=poses + error, yaw_std=np.full(64, math.radians(2)))
 
 
 def at_anchors(rng, tx_xy=None, offset_deg=6.0):
@@ -124,7 +132,11 @@ WRONG = {
 
 
 def cause(rays, moving=False, among_walls=False):
-    return find_cause(rays, AREA, moving, among_walls)
+    model = Bearing(BearingOptions(ambiguity="mirror" if rays.images.shape[1] > 1 else "none"))
+    model.among_walls = among_walls
+    rows = enumerate(zip(rays.rx_pose, rays.images[:, 0], rays.yaw_std, map(str, rays.receiver), strict=True))
+    readings = [Measurement(stamp, *pose, aoa, yaw_std=std, receiver=name) for stamp, (pose, aoa, std, name) in rows]
+    return fuse(model, readings, AREA, tx_speed=1.0 * moving).consistency.cause or None
 
 
 def key_words(sentence):
@@ -162,6 +174,7 @@ def test_two_transmitters_are_placed_unless_walls_or_motion_may_explain_them():
     assert cause(rays, among_walls=True) is None and cause(rays, moving=True) is None
 
 
+@pytest.mark.slow
 def test_a_moving_transmitter_is_no_wrong_set_up():
     rng = np.random.default_rng(4)
     for poses in [route(rng) for route in (loop, arc) for _ in range(10)]:
