@@ -42,10 +42,12 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
 
     split = "" if unfixable and not apart else why_split(model, log, options, posterior)
     has_cause = meeting.names_a_cause(apart) and not split
+    # The list of all that may keep bearings apart would bury the finding that the transmitter moved.
+    has_moved = "set tx_speed" in posterior.consistency.message
     warnings = [
         f"there is no position, since {unfixable}" * bool(unfixable and not apart),
         back,
-        split or (apart if has_cause or not back else ""),
+        split or (apart if has_cause or not (back or has_moved) else ""),
         "" if split or unfixable else why_several_occasions(model, log, options),
     ]
     if not unfixable and (mass := rim_mass(posterior)) > RIM_MASS:

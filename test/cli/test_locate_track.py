@@ -56,6 +56,12 @@ def test_readings_that_give_no_position_give_no_track(mccle, tmp_path):
     assert code == 0 and not output and "there is no position" in errors
 
 
+def test_without_a_speed_the_warning_names_the_flag(mccle, tmp_path):
+    (result,) = results_of(mccle("locate", write_walk(tmp_path / "walk.csv"), "--json"))
+    (warning,) = result["warnings"]
+    assert not result["consistent"] and "moved" in warning and "give --tx-speed" in warning
+
+
 def test_a_track_needs_a_speed(mccle, tmp_path):
     code, _, errors = mccle("locate", write_walk(tmp_path / "walk.csv"), "--track")
     assert code == 1 and "--track needs --tx-speed" in errors
