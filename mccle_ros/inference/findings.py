@@ -37,7 +37,7 @@ class Findings:
     misfits: int = 0  # of those, the outliers
 
 
-class Learned(NamedTuple):
+class ErrorBelief(NamedTuple):
     """From one receiver's readings of one kind."""
 
     clue: int
@@ -67,7 +67,7 @@ class Learned(NamedTuple):
         return float(self.chance @ spreads[self.hypothesis])
 
 
-def learned_along(chain: Chain, samples: Candidates) -> Iterator[Learned]:
+def learned_along(chain: Chain, samples: Candidates) -> Iterator[ErrorBelief]:
     """The kept places are scored again, on samples of the posterior."""
     passes = list(chain.by_receiver(samples))
     chances = {key: filters.log_weight.softmax(0) / len(samples.xy) for key, _, filters in passes}  # the last stays
@@ -78,10 +78,12 @@ def learned_along(chain: Chain, samples: Candidates) -> Iterator[Learned]:
         parts = chance, filters.mean.mT, filters.covariance.diagonal(0, 1, 2)
         weight, mean, variance = (on_host(own.flatten(0, 1)) for own in parts)
         counts, hypothesis = (rows.stop - rows.start, outliers - before), np.arange(len(chance)).repeat(len(samples.xy))
-        yield Learned(chain.channels[channel].clue, terms, rows.stop - 1, *counts, weight, hypothesis, mean, variance)
+        yield ErrorBelief(
+            chain.channels[channel].clue, terms, rows.stop - 1, *counts, weight, hypothesis, mean, variance
+        )
 
 
-def findings_of(learned: Iterable[Learned], receivers: Iterable[str], power_std_db: float) -> Findings:
+def findings_of(learned: Iterable[ErrorBelief], receivers: Iterable[str], power_std_db: float) -> Findings:
     """A receiver's strongest kind of measurement comes first."""
     found, misfits = Findings((0.0, power_std_db)), 0.0
     errors: dict[str, dict[str, float]] = {name: {} for name in receivers}

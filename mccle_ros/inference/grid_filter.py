@@ -19,7 +19,7 @@ from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
 from mccle_ros.models.residuals import Candidates
 
-LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
+LEAST_HYPOTHESIS = 1e-4  # of the likeliest's probability: one with less is not tried on further candidates
 FINEST_TOLERANCE, USUAL_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.03
 FOLLOWED_NATS = 18.0  # behind the heaviest square: the others wait until the places have settled again
 RECENT_SLACK = 2.5  # how much heavier a square may grow through recent places, before it is split
@@ -37,7 +37,7 @@ class Search:
         is_rough: bool = False,
     ) -> None:
         self.chain, self.factor, budget = Chain(scoring, places), factor, scoring.model.budget
-        self.tolerance = min(max(len(self.chain.steps) / budget.pairs, FINEST_TOLERANCE), USUAL_TOLERANCE)
+        self.tolerance = min(max(len(self.chain.steps) ** 2 / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * is_rough)
         self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
         self._shares: list[Tensor] = []  # [all segments' hypotheses, squares]: the probability of each, given a square

@@ -132,7 +132,7 @@ class Localizer:
         """As `update_many`, and gives the smoothed track over the time of these readings. It needs `tx_speed`."""
         if not isinstance(moving := self.estimator, Moving) or not self.fuse:
             raise ValueError("a track needs a tx_speed above 0, and fuse=True")
-        batch, points, taken_at = self._in_order(measurements), {}, moving.belief.steps
+        batch, points, taken_at = self._in_order(measurements), dict[float, TrackPoint](), moving.belief.steps
         for measurement in batch:
             self._add(measurement)
             # The tracker keeps only so many steps. Each is smoothed with at least half as many that came after it.

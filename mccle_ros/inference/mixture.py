@@ -9,11 +9,11 @@ from torch import Tensor
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference.prior import WINDOW, Prior
-from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
+from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined_quickly
 from mccle_ros.models.residuals import Candidates
 
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 16, 1e-5
-ROOTS, TOLERANCE, ASTRAY_MASS = 100, 0.006, 1e-8
+ROOTS, TOLERANCE, ASTRAY_MASS = 100, 0.02, 1e-8
 FACTOR_CELLS, FACTOR_ELSEWHERE = 200, 1e-5  # across a factor's own grid; and the probability beyond that
 UNGRIDDED_MASS = 3e-4  # faint Gaussians far out would make that grid coarse
 EXACT_MASS = 0.998  # of a mixture, that its factor gives back as it was
@@ -45,11 +45,16 @@ class Mixture:
         variances, axes = np.linalg.eigh(own.covariance)
         middle = torch.as_tensor(own.weight @ own.xy / own.weight.sum(), device=device)
         parts = np.log(own.weight / math.tau), *(own.xy - middle.cpu().numpy()).T, *axes[..., 0].T, *variances.clip(0).T
-        log_weight, x, y, cos, sin, narrow_m2, wide_m2 = torch.as_tensor(np.float32(parts), device=device)
+        log_weight, x, y, cos, sin, narrow_m2, wide_m2 = torch.as_tensor(np.array(parts, np.float32), device=device)
 
         def score(position: Tensor, std_m: Tensor) -> Tensor:
             position, blur_m2 = (position - middle).float(), std_m[:, None] ** 2
-            dx, dy, across_m2, along_m2 = position[:, :1] - x, position[:, 1:] - y, narrow_m2 + blur_m2, wide_m2 + blur_m2
+            dx, dy, across_m2, along_m2 = (
+                position[:, :1] - x,
+                position[:, 1:] - y,
+                narrow_m2 + blur_m2,
+                wide_m2 + blur_m2,
+            )
             across, along = (dx * cos).addcmul_(dy, sin).square_(), dy.mul_(cos).addcmul_(dx, sin, value=-1).square_()
             misfit = across.div_(across_m2).addcdiv_(along, along_m2).add_(across_m2.mul_(along_m2).log_())
             terms = torch.add(log_weight, misfit, alpha=-0.5)
@@ -62,7 +67,7 @@ class Mixture:
     def tree(self, prior: Prior, power: float = 1.0) -> Tree:
         """Of its density to that power."""
         near, grid = self.score(prior.device, power), prior.grid
-        tree = refined(plant(prior, near, ROOTS), prior, near, TOLERANCE)
+        tree = refined_quickly(plant(prior, near, ROOTS), prior, near, TOLERANCE)
         if (tree.log_likelihood / power + tree.log_prior).logsumexp(0) > math.log(ASTRAY_MASS / grid.resolution**2):
             return tree
         # The prior rules out all of it, and the nearest allowed ground must not look like a sharp answer.
@@ -70,7 +75,7 @@ class Mixture:
         gap_m = float(np.hypot(*(middle - np.clip(middle, grid.origin, grid.origin + grid.size_m))))
         wide = max(gap_m / 3, math.hypot(*grid.size_m) / 100) ** 2 * np.eye(2)
         far = Mixture(np.ones(1), middle[None], (wide + np.tensordot(self.weight, self.covariance, 1))[None])
-        return refined(plant(prior, score := far.score(prior.device), ROOTS), prior, score, TOLERANCE)
+        return refined_quickly(plant(prior, score := far.score(prior.device), ROOTS), prior, score, TOLERANCE)
 
 
 class Factor:

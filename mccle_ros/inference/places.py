@@ -20,8 +20,8 @@ from mccle_ros.models.model import Budget
 
 MAX_REPEATS = 32  # of one place: half are the latest, and half an even sample of those before
 ALL_PLACES, ALL_REPEATS, LEAST_EACH = 512, 4096, 8  # many receivers share these, and many places those
-CROWDED_PLACES, CROWDED_M, CROWDED_RAD = 24, 0.73, 0.103  # from so many places on, a new one must be further on
-CROWDED_SHARE = 0.041  # of the way so far. None of these is round, so that even steps meet no tie
+CROWDED_PLACES, CROWDED_M, CROWDED_RAD = 12, 0.93, 0.103  # from so many places on, a new one must be further on
+CROWDED_SHARE = 0.083  # of the way so far. None of these is round, so that even steps meet no tie
 JITTER_REACH = 4.0  # in deviations of the position
 RADIAN_SHARE = 0.05  # of the drive's size: how far a turn of one radian counts
 LEAST_DRIVE_M = 5.0
@@ -122,7 +122,11 @@ class Places:
     def _is_crowded(self, own: Sequence[Place], reading: Measurement) -> bool:
         """Whether this is so close behind the last place that thinning would soon drop one of the two."""
         previous, self.previous = self.previous, reading
-        if len(own) < max(CROWDED_PLACES, self.budget.afresh) or previous is None or self.budget.is_repeat(previous, reading):
+        if (
+            len(own) < max(CROWDED_PLACES, self.budget.afresh)
+            or previous is None
+            or self.budget.is_repeat(previous, reading)
+        ):
             return False
         first, last = own[0].pose, own[-1].pose
         gap_m = min(math.hypot(last.x - first.x, last.y - first.y) * CROWDED_SHARE, CROWDED_M)

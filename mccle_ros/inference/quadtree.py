@@ -61,9 +61,7 @@ def refined(
     So squares are of about equal mass, but not too large in the tails. `watch` gets the masses before each round.
     """
     for _ in range(MAX_ROUNDS):
-        mass, side = tree.log_mass.softmax(0), tree.squares[:, 2]
-        error = mass * side
-        is_heavy = (error > tolerance * error.sum()) & (side > LEAST_SIDE)
+        mass, side, is_heavy = _heavy(tree, tolerance)
         unresolved, count = torch.stack([(mass * is_heavy).sum(), is_heavy.sum()]).tolist()
         parts = 4 if 10 * count * tolerance < 1 else 2  # a few may as well skip a round
         is_beside = _is_beside(tree, mass, side / (1 + (parts - 1) * (unresolved > UNRESOLVED_MASS) * is_heavy))
@@ -71,12 +69,17 @@ def refined(
             break
         if watch:
             watch(mass)
-        is_heavy |= is_beside
-        parents = tree.squares[is_heavy]
-        children = _quarters(parts, prior.device) * parents[:, None, 2:] + parents[:, None]
-        tree = tree._replace(log_prior=tree.log_prior.masked_fill(is_heavy, -math.inf))
-        columns = zip(tree[:3], _scored(prior, score, children.view(-1, 3)), strict=True)
-        tree = Tree._make([*map(torch.cat, columns), tree.root_side])
+        tree = _split(tree, prior, score, is_heavy | is_beside, parts)
+    return tree
+
+
+def refined_quickly(tree: Tree, prior: Prior, score: Score, tolerance: float) -> Tree:
+    """As `refined`, in fewer rounds, for a score that is exact on a square of any size."""
+    for _ in range(MAX_ROUNDS):
+        mass, _, is_heavy = _heavy(tree, tolerance)
+        if (mass * is_heavy).sum() <= UNRESOLVED_MASS:
+            break
+        tree = _split(tree, prior, score, is_heavy, 4)
     return tree
 
 
@@ -94,6 +97,22 @@ def corners(prior: Prior, squares: Tensor) -> tuple[Tensor, Tensor]:
     """Of the part of each square that lies on the grid."""
     low = squares[:, :2]
     return torch.minimum(low, prior.size), torch.minimum(low + squares[:, 2:], prior.size)
+
+
+def _heavy(tree: Tree, tolerance: float) -> tuple[Tensor, Tensor, Tensor]:
+    """Each square's mass and side, and whether it should be split."""
+    mass, side = tree.log_mass.softmax(0), tree.squares[:, 2]
+    error = mass * side
+    return mass, side, (error > tolerance * error.sum()) & (side > LEAST_SIDE)
+
+
+def _split(tree: Tree, prior: Prior, score: Score, chosen: Tensor, parts: int) -> Tree:
+    """Each chosen square becomes `parts` by `parts` smaller ones."""
+    parents = tree.squares[chosen]
+    children = _quarters(parts, prior.device) * parents[:, None, 2:] + parents[:, None]
+    tree = tree._replace(log_prior=tree.log_prior.masked_fill(chosen, -math.inf))
+    columns = zip(tree[:3], _scored(prior, score, children.view(-1, 3)), strict=True)
+    return Tree._make([*map(torch.cat, columns), tree.root_side])
 
 
 def _is_beside(tree: Tree, mass: Tensor, next_side: Tensor) -> Tensor:

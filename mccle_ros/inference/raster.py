@@ -6,6 +6,7 @@ interpolates, and keeps each pixel's mean. Past `WHOLE_PIXELS`, only the part wi
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import avg_pool2d, interpolate
@@ -49,12 +50,19 @@ def rasterise(tree: Tree, prior: Prior) -> Tensor:
     if whole is not None:
         coarse, factor = whole
         row, column = (torch.arange(cells, device=image.device) // factor for cells in (rows, columns))
-        mass = coarse.index_select(1, column).index_select(0, row)
+        mass = torch.index_select(coarse.index_select(1, column), 0, row, out=_blank(rows, columns, image.device))
         mass[bottom : bottom + image.shape[0], left : left + image.shape[1]] = image
     floor, weights = mass.new_full((), FLOOR_MASS / (rows * columns)), prior.on_device
     total = mass.sum() if weights is None else mass.mul_(weights).sum()
     mass = mass.mul_((1 - FLOOR_MASS) / total).contiguous()
     return mass.add_(floor) if weights is None else mass.addcmul_(weights, floor)
+
+
+def _blank(rows: int, columns: int, device: torch.device) -> Tensor:
+    """NumPy gets the memory of an earlier map back. torch often gets new pages, whose faults cost more than the map."""
+    if device.type == "cpu":
+        return torch.from_numpy(np.empty((rows, columns), np.float32))
+    return torch.empty(rows, columns, device=device)
 
 
 def _put(image: Tensor, pixel: Tensor, chosen: Tensor, values: Tensor, add: bool = False) -> Tensor:

@@ -17,7 +17,7 @@ class Budget(NamedTuple):
     """How much work a model is worth for one posterior."""
 
     roots: int = 400  # the most candidates in the first, even layer
-    pairs: int = 4000  # about a quarter of the candidates times the readings
+    squares: int = 4000  # about a quarter of the candidates for one reading. They fall with the square of the readings
     places: int = 128  # kept for one receiver
     afresh: int = 48  # up to so many places, all are scored again for each posterior
     place_radius_m: float = 0.0  # nearer than this, and...
@@ -47,7 +47,7 @@ class Model(nn.Module):
     """
 
     # Nothing tells where its score has narrow peaks, so the first layer is fine.
-    budget = Budget(roots=65_536, pairs=20_000, particles=4096, kernel_share=0.3)
+    budget = Budget(roots=65_536, squares=20_000, particles=4096, kernel_share=0.3)
     among_walls = False  # it expects reflections, which nearby places hear alike
     follows_map = False  # its walls are those of whichever map it is given
     track_widening = 1.0  # of the variance of a transmitter that moves, for errors that all receivers share

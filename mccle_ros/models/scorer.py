@@ -12,7 +12,6 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from mccle_ros.compute.threads import one_thread
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import is_tilted
 from mccle_ros.geometry.geography import Projection
@@ -170,17 +169,9 @@ class Scorer(Model):
         """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
         raise NotImplementedError
 
-    def ring_step(self, snr_db: float | None) -> float | None:
-        """How finely the score varies with range, in nepers: for one reading, or for None a mix. None if not at all."""
-        return None
-
     def spread_unit(self, receiver: str) -> float:
         """Of a formula: what `spreads_rad` is multiplied by, for this receiver."""
         return 1.0
-
-    def log_range(self, snr_db: float, receiver: str) -> tuple[float, float]:
-        """Of a formula: the log of the range in metres that a level implies, and its error. That is 0 for no clue."""
-        return 0.0, 0.0
 
     def learned(self, clue: int, reading: Measurement, tx_height: float | None) -> Learned | None:
         """Of a formula: what a survey has shown of this reading's receiver, if it stands where it did then."""
@@ -217,14 +208,6 @@ class Scorer(Model):
         range_m, bearing = torch.broadcast_tensors(range_m, bearing)
         chunks = (own.flatten(1).split(max(CANDIDATES_PER_CHUNK // len(own), 1), 1) for own in (range_m, bearing))
         return torch.cat([self(*chunk, readings) for chunk in zip(*chunks, strict=True)], 1).view(bearing.shape)
-
-    @torch.inference_mode()
-    @one_thread()
-    def scan(self, ranges_m: np.ndarray, bearings: np.ndarray, reading: Measurement) -> np.ndarray:
-        """One reading's table, from the host and back: float32 [layers, bearings, ranges]."""
-        range_m, bearing = (torch.from_numpy(np.float32(axis)).to(self.device) for axis in (ranges_m, wrap(bearings)))
-        tables = self.score_tables(range_m[None, None, None], bearing[None, None, :, None], self.readings_of([reading]))
-        return tables[0].cpu().numpy()
 
     def level_of(self, reading: Measurement) -> float:
         return reading.snr_db if self.uses_level and reading.snr_db is not None else NO_LEVEL_DB

@@ -27,7 +27,9 @@ def evaluate_tracks(model: Scorer, log: Log, options: SearchOptions) -> dict[str
     runs = [run[np.argsort(run.rows["time"], kind="stable")] for _, run in log.transmitters()]
     if not (runs := [run for run in runs if np.ptp(run.rows["time"]) > SETTLING_S]):
         raise ValueError(f"no transmitter of the log is heard for more than {SETTLING_S:g} s")
-    own = (_judge_run(model, run, with_fixed_area(run, options, common_margin(log))) for run in tqdm(runs, disable=None))
+    own = (
+        _judge_run(model, run, with_fixed_area(run, options, common_margin(log))) for run in tqdm(runs, disable=None)
+    )
     judged, errors_m, busy_s = zip(*own, strict=True)
     smoothed_m, ekf_m, ekf_smoothed_m = np.median(np.concatenate(errors_m, 1), 1).tolist()
     return {
@@ -40,7 +42,7 @@ def evaluate_tracks(model: Scorer, log: Log, options: SearchOptions) -> dict[str
 
 
 def _judge_run(model: Scorer, run: Log, options: SearchOptions) -> tuple[np.ndarray, np.ndarray, float]:
-    """What `judge` gives at each moment; the errors [3, moments] of our smoother and of the textbook's; the CPU time."""
+    """What `judge` gives at each moment; the errors [3, moments] of our smoother and the textbook's; the CPU time."""
     times, grid, readings = run.rows["time"], search_grid(run, options, 0.0), list(run.measurements())
     moments = np.arange(times[0] + SETTLING_S, times[-1], PERIOD_S)
     counts = np.searchsorted(times, moments, "right")

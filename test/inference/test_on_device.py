@@ -51,6 +51,7 @@ CASES = {
     "mapped": (on_cpu("mapped", occupancy=room()), IN_ROOM, GRID, {"prior": room().free}),
     "calibrated": (lambda: Calibrated([""], 100.0, True), sense(OPEN_TX, AROUND, ALL_KINDS[:2]), AREA, {}),
     "surveyed": (lambda: deepcopy(surveyed()), ON_SITE, Grid(0, 0, 20, 20, 0.4), {}),
+    "moving": (on_cpu("default"), hear(OPEN_TX, AROUND, yaw_std=0.02), AREA, {"tx_speed": 1.0, "power_std_db": 2.0}),
     "one's own": (TwoLobes, sense(OPEN_TX, AROUND), AREA, {}),
 }
 
@@ -69,7 +70,9 @@ def test_the_scoring_and_the_map_stay_on_the_device(name):
         posterior = localizer.posterior()
         probability, (*before, last) = posterior.probability, gpu.transfers
         found = posterior.map_xy, posterior.covariance, posterior.consistency, posterior.receivers
-    assert last == probability.size and max(before) <= MOST_NUMBERS
+    assert last == probability.size and max(before) <= (
+        4 * model.budget.particles if name == "moving" else MOST_NUMBERS
+    )
     assert total_variation(probability, expected.probability) < 1e-4
     np.testing.assert_allclose(found[0], expected.map_xy, atol=1e-3)
     np.testing.assert_allclose(found[1], expected.covariance, rtol=1e-2, atol=1e-4)

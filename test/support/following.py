@@ -14,7 +14,7 @@ def walked(way_m):
 
 
 def follow(seed):
-    """The readings; where the walker was, and where each reading alone puts them; and which come just after a corner."""
+    """The readings; where the walker was, and where each reading alone puts them; and which are just past a corner."""
     rng, stamps = np.random.default_rng(seed), np.arange(200) / RATE_HZ
     tx_xy, rx_xy = walked(2 + SPEED_M_S * stamps), walked(SPEED_M_S * stamps)
     yaw = np.arctan2(*(walked(1 + SPEED_M_S * stamps) - rx_xy).T[::-1])

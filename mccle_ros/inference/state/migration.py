@@ -26,7 +26,9 @@ def from_version_1(localizer: Localizer, model: Scorer, saved: Header, arrays: A
         _keep(estimator, readings)
     else:
         if past:
-            estimator.start_from(past.mixture, (past.power_db, past.power_std_db), folded_at if math.isfinite(folded_at) else now)
+            estimator.start_from(
+                past.mixture, (past.power_db, past.power_std_db), folded_at if math.isfinite(folded_at) else now
+            )
         for reading in readings:
             estimator.add(reading)
     localizer.latest_stamp = now

@@ -43,7 +43,7 @@ def restore(moving: Moving, arrays: Arrays) -> None:
         for then, m, P in content["history"]
     )
     moving.belief = Belief(
-        _particles(arrays, *content["particles"], device) if content["particles"] else None,
+        _particles(arrays, device, *content["particles"]) if content["particles"] else None,
         stamp,
         steps,
         {step.pose.receiver: step for step in latest},
@@ -52,13 +52,13 @@ def restore(moving: Moving, arrays: Arrays) -> None:
     )
 
 
-def _particles(arrays: Arrays, errors: list[tuple[str, int]], heard: list[str], device: torch.device) -> Particles:
+def _particles(arrays: Arrays, device: torch.device, errors: list[tuple[str, int]], heard: list[str]) -> Particles:
     count, size = len(arrays["log_weight"]), MOTION.stop + len(errors)
     if not count or size > MOST_ENTRIES or sorted(dict(errors).values()) != list(range(MOTION.stop, size)):
         raise ValueError("its particles are damaged")
     covariance, lower = np.empty((size, size, count), np.float32), np.tril_indices(size)
     covariance[lower] = covariance[lower[::-1]] = checked(arrays["covariance"], len(lower[0]), count)
-    parts = checked(arrays["log_weight"], count), checked(arrays["mean"], size, count), covariance
+    parts = [checked(arrays["log_weight"], count), checked(arrays["mean"], size, count), covariance]
     parts += checked(arrays["quantile"], len(CLUES), count), checked(arrays["outliers"], len(heard), 2, count)
     *tensors, outliers = (torch.as_tensor(own, device=device) for own in parts)
-    return Particles(*tensors, errors=dict(errors), outliers=dict(zip(heard, outliers.float(), strict=True)))
+    return Particles(dict(errors), dict(zip(heard, outliers.float(), strict=True)), *tensors)

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.inference.chain import rows_of
-from mccle_ros.inference.findings import Learned, on_host
+from mccle_ros.inference.findings import ErrorBelief, on_host
 from mccle_ros.inference.noise import PRIOR_READINGS, Terms, entries_of
 from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.inference.tracking.particles import MOTION, STEP_S, Particles
@@ -29,27 +29,28 @@ OFFSET_GAIN = 0.1  # a path can mimic an offset, so each step takes only this sh
 class ChannelUpdate:
     def __init__(self, clue: int, terms: Terms, advance: Callable[..., Filters]) -> None:
         self._clue, self._terms, self._advance, table = clue, terms, advance, terms.errors
-        self._names, matters = entries_of(table), terms.noise.size.any((0, 1))
+        self._names = entries_of(table)
         # For each reading, the errors that act on it: the name of each in a particle, and its column in the terms.
         self._errors = [
             {
                 f"{clue}/{step.pose.receiver}/{name}" if name in OWN_ERRORS else name: column
                 for column, name in enumerate(self._names)
-                if matters[column] and name in OWN_ERRORS + BENDS + table.constants
+                if name in OWN_ERRORS + BENDS + table.constants and terms.noise.size[..., column].any()
             }
             for step in terms.steps
         ]
 
     def corrected(self, particles: Particles, stamp: float, candidates: Candidates, residuals: Residuals) -> Particles:
-        """The residuals are those of the `candidates`, which is where the particles were before this step's readings."""
+        """The residuals are those of the `candidates`, where the particles were before this step's readings."""
         particles = particles.holding(name for own in self._errors for name in own)
         chosen = partial(_chosen, self._hypotheses(particles))
         column, size, correlation, gain = self._by_entry(particles, stamp)
         particles = particles.faded(chosen(correlation[None])[0])
 
         residuals = self._terms.with_position_noise(residuals)[0]
-        slopes, column = self._terms.slopes(residuals, candidates), torch.as_tensor(column, device=candidates.xy.device)
-        H = slopes.gather(2, column[:, None, :, None].expand(-1, slopes.shape[1], -1, len(particles)))
+        slopes = self._terms.slopes(residuals, candidates)
+        index = torch.as_tensor(column[:, None, :, None], device=slopes.device)
+        H = slopes.gather(2, index.expand(-1, slopes.shape[1], -1, len(particles)))
         H, residuals = H.mul_(chosen(size)[:, None]), self._with_noise(residuals, slopes, chosen)
         origin = torch.nn.functional.pad(candidates.xy.T, (0, 0, 0, len(particles.mean) - 2))
         before = (particles.mean - origin).float()
@@ -65,7 +66,7 @@ class ChannelUpdate:
             outliers=outliers,
         )
 
-    def learned(self, particles: Particles, chance: Tensor, readings: Sequence[Measurement]) -> Iterator[Learned]:
+    def learned(self, particles: Particles, chance: Tensor, readings: Sequence[Measurement]) -> Iterator[ErrorBelief]:
         """If there is one step for each receiver. Its rate of outliers is applied to its share of the `readings`."""
         terms, hypothesis = self._terms, self._hypotheses(particles).cpu().numpy()
         usual = on_host(terms.start(np.arange(len(terms.errors.hypotheses))).mean[..., 0])[hypothesis]
@@ -78,7 +79,7 @@ class ChannelUpdate:
             outliers = particles.outliers.get(f"{self._clue}/{step.pose.receiver}")
             rate = 0.0 if outliers is None else float(chance @ outliers[0].double()) / PRIOR_READINGS
             count = sum(reading.receiver == step.pose.receiver for reading in readings)
-            yield Learned(self._clue, terms, row, count, rate * count, on_host(chance), hypothesis, mean, variance)
+            yield ErrorBelief(self._clue, terms, row, count, rate * count, on_host(chance), hypothesis, mean, variance)
 
     def _hypotheses(self, particles: Particles) -> Tensor:
         """[k]: which of the table's each particle has."""
@@ -111,7 +112,9 @@ class ChannelUpdate:
             return residuals._replace(variance=residuals.variance + white_var[:, :1], level=level)
         if table.near_m:
             nearness = (residuals.gradient.out_x**2 + residuals.gradient.out_y**2)[:, None] * table.near_m**2
-            white_var.addcmul_(chosen(noise.white_var + noise.size[..., [self._names.index("field")]] ** 2), nearness**2)
+            white_var.addcmul_(
+                chosen(noise.white_var + noise.size[..., [self._names.index("field")]] ** 2), nearness**2
+            )
         constants = chosen(table.columns["constants"][None, ..., 0])
         usual = (slopes[:, 0, len(self._names) - len(table.constants) :] * constants).sum(1, keepdim=True)
         residual = residuals.residual - chosen(noise.white_mean) - usual

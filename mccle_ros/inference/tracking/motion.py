@@ -41,7 +41,12 @@ def predicted(particles: Particles, elapsed_s: float, speed_m_s: float, rng: np.
     clue = rng.integers(len(particles.quantile), size=len(particles))
     switches = switches & (clue == np.arange(len(particles.quantile))[:, None])
     both = np.stack([transition(elapsed_s, speed_m_s, lasting_s) for lasting_s in (STEADY_S, TURN_S)], -1)
-    parts = both[..., turns.astype(int)].astype(np.float32), turn_weight * switch_weight, switches, rng.random(len(clue))
+    parts = (
+        both[..., turns.astype(int)].astype(np.float32),
+        turn_weight * switch_weight,
+        switches,
+        rng.random(len(clue)),
+    )
     (F, Q), weight, switched, quantile = (torch.as_tensor(own, device=particles.mean.device) for own in parts)
 
     mean, covariance = particles.mean.clone(), particles.covariance.clone()

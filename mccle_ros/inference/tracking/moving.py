@@ -10,7 +10,7 @@ import torch
 
 from mccle_ros.compute.threads import one_thread
 from mccle_ros.inference.cleaning import Cleaner
-from mccle_ros.inference.findings import Findings, Learned, findings_of
+from mccle_ros.inference.findings import ErrorBelief, Findings, findings_of
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import LEAST_EACH, MAX_REPEATS, Places
 from mccle_ros.inference.quadtree import plant
@@ -26,6 +26,9 @@ from mccle_ros.timing.stamps import is_leap, leap_was_false
 
 
 class Moving:
+    step: Places  # the one that is not over yet
+    step_readings: int
+
     def __init__(self, tracker: Tracker) -> None:
         self.cleaner, self.belief = Cleaner(), Belief()  # the belief is of the steps that are over
         self.now, self.stale_readings = -math.inf, 0
@@ -147,7 +150,7 @@ class MovingSnapshot:
         assert self._particles is not None
         return self._tracker.log_mass(self._particles).softmax(0)
 
-    def _learned(self) -> Iterator[Learned]:
+    def _learned(self) -> Iterator[ErrorBelief]:
         if self._particles and (steps := list(self._belief.latest.values())):
             for channel in Update(self.scoring, steps, (), 0.0, 0j).channels:
                 yield from channel.learned(self._particles, self._chance, self.readings)

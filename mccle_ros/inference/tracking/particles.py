@@ -6,7 +6,7 @@ The others are errors, each in units of its prior deviation, as in the error rec
 
 import cmath
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,22 +23,24 @@ from mccle_ros.models.residuals import Candidates
 
 XY, VELOCITY, MOTION = slice(0, 2), slice(2, 4), slice(0, 4)
 STEP_S = 0.25  # the readings of so long a time are taken together
-MOST_ENTRIES = 48  # which has room for the errors of about 20 receivers of one kind
+MOST_ENTRIES = 44  # which has room for the errors of about 17 receivers of one kind
 
 
 @dataclass(frozen=True)
 class Particles:
     """The last axis of each tensor counts particles. None is ever changed, so whoever holds one has a snapshot."""
 
+    errors: Mapping[str, int]  # each one's entry, the longest unused first
+    outliers: Mapping[str, Tensor]  # [2, k] of each receiver and clue, as in `Filters`
     log_weight: Tensor  # [k], without the prior
     mean: Tensor  # float64 [d, k]
     covariance: Tensor  # [d, d, k]
     quantile: Tensor  # [clues, k], from 0 to 1: picks a noise hypothesis from each table, by its prior
-    errors: Mapping[str, int] = field(default_factory=dict)  # each one's entry, the longest unused first
-    outliers: Mapping[str, Tensor] = field(default_factory=dict)  # [2, k] of each receiver and clue, as in `Filters`
 
     @staticmethod
-    def of(mixture: Mixture, speed_m_s: float, device: torch.device, motion: tuple[np.ndarray, np.ndarray] | None = None) -> "Particles":
+    def of(
+        mixture: Mixture, speed_m_s: float, device: torch.device, motion: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> "Particles":
         """One for each Gaussian. It knows nothing but the position, or the mean and covariance of all its `motion`."""
         count = len(mixture.weight)
         mean, covariance = np.zeros((4, count)), np.zeros((4, 4, count), np.float32)
@@ -47,7 +49,7 @@ class Particles:
         if motion:
             mean[:], covariance[:] = motion
         parts = np.log(mixture.weight + 1e-300), mean, covariance, np.zeros((len(CLUES), count))
-        return Particles(*(torch.as_tensor(part, device=device) for part in parts))
+        return Particles({}, {}, *(torch.as_tensor(part, device=device) for part in parts))
 
     def with_any_hypotheses(self, rng: np.random.Generator) -> "Particles":
         return replace(self, quantile=torch.as_tensor(rng.random(self.quantile.shape), device=self.mean.device))
@@ -121,7 +123,7 @@ class Particles:
             name: torch.cat([own, other.outliers.get(name, own.new_zeros(2, len(other)))], 1)
             for name, own in self.outliers.items()
         }
-        return Particles(*tensors, errors=self.errors, outliers=outliers)
+        return Particles(self.errors, outliers, *tensors)
 
     def resampled(self, log_worth: Tensor, count: int, rng: np.random.Generator) -> "Particles":
         """Systematic resampling in proportion to `log_worth`. The weights make up for that, so the belief stays."""
@@ -131,7 +133,7 @@ class Particles:
         tensors = (self.log_weight - (chance * count).log(), *self.tensors[1:])
         outliers = {name: own.index_select(-1, drawn) for name, own in self.outliers.items()}
         taken = (own.gather(-1, drawn.expand(*own.shape[:-1], -1)) for own in tensors)
-        return Particles(*taken, errors=self.errors, outliers=outliers)
+        return Particles(self.errors, outliers, *taken)
 
     def narrowed(self, most_m2: Tensor, rng: np.random.Generator) -> "Particles":
         """No position's variance is then above `most_m2`, in any direction.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 import torch
@@ -75,6 +75,7 @@ class Tracker:
         if belief.particles and (log_mass + log_likelihood).logsumexp(0) < 0.1:
             found = self._found(places, chance_within(elapsed_s, BETWEEN_LOSSES_S), rng).laid_out_as(before)
             particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates, belief.stamp)[0])
+            particles = self._resampled(particles, self.log_mass(particles), rng)
 
         log_mass, latest = self.log_mass(particles), {step.pose.receiver: step for step in steps}
         latest = {name: step for name, step in belief.latest.items() if name not in latest} | latest
@@ -108,7 +109,7 @@ class Tracker:
         """Each of so few receivers that a particle can hold all their errors, beside the motion and the constants."""
         by_receiver = [list(own) for _, own in groupby(steps, lambda step: step.pose.receiver)]
         most = MOST_ENTRIES // len(OWN_ERRORS) - 2
-        groups = (sum(by_receiver[first : first + most], []) for first in range(0, len(by_receiver), most))
+        groups = (list(chain(*by_receiver[first : first + most])) for first in range(0, len(by_receiver), most))
         return [Update(self.scoring, own, belief.latest.values(), self.speed_m_s, tx_xy) for own in groups]
 
     def _found(self, places: Sequence[Place], chance: float, rng: np.random.Generator) -> Particles:

@@ -39,14 +39,16 @@ LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must no
 HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"  # of twice the angle, and of the heading
 NO_HARMONICS, SOME_HARMONICS = ((0.0, 0.0),) * 4, ((0.0, math.radians(3)),) * 4
 SHAPES = (
-    (NoiseHypothesis(0.08, white=0.98, bias=0.14, correlated=0.14, length_m=15), 0, 64),
-    (NoiseHypothesis(0.06, white=0.41, bias=0.9, correlated=0.1, length_m=15), 8, 32),  # a compass's offset
-    (NoiseHypothesis(0.35, white=0.4, bias=0.4, correlated=0.8, length_share=0.04), 8, 8),  # short echoes
-    (NoiseHypothesis(0.12, white=0.36, bias=0.2, correlated=0.91, length_share=0.15, turn_rad=2), 4, 16),  # longer ones
-    (NoiseHypothesis(0.1, white=0.16, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2), 16, 16),
-    (NoiseHypothesis(0.7, white=0.22, bias=0.7, correlated=0.7, length_share=0.3, trend=2.0), 4, 8),  # and smooth ones
-    (NoiseHypothesis(0.6, white=0.25, bias=0.9, correlated=0.3, length_share=0.3, trend=2.0), 8, 8),
-    (NoiseHypothesis(0.3, white=0.95, bias=0.3, drift_rad_m=math.radians(0.1), wheel_scale=0.025), 0, 8),  # odometry
+    (NoiseHypothesis(0.3, white=0.98, bias=0.14, correlated=0.14, length_m=15), 0, 64),
+    (NoiseHypothesis(1.0, white=0.41, bias=0.9, correlated=0.1, length_m=15), 2, 2),  # a compass's offset
+    (NoiseHypothesis(0.15, white=0.7, bias=0.7), 4, 4),
+    (NoiseHypothesis(0.2, white=0.41, bias=0.9, correlated=0.1, length_m=15), 16, 32),
+    (NoiseHypothesis(0.6, white=0.25, bias=0.28, correlated=0.93, length_share=0.035), 8, 16),  # short echoes
+    (NoiseHypothesis(0.25, white=0.38, bias=0.3, correlated=0.87, length_share=0.15, turn_rad=2), 4, 16),  # longer ones
+    (NoiseHypothesis(0.35, white=0.16, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2), 16, 16),
+    (NoiseHypothesis(0.7, white=0.22, bias=0.7, correlated=0.7, length_share=0.3, trend=2.0), 8, 8),  # and smooth ones
+    (NoiseHypothesis(0.7, white=0.25, bias=0.9, correlated=0.36, length_share=0.3, trend=1.0), 8, 8),
+    (NoiseHypothesis(0.4, white=0.75, bias=0.3, drift_rad_m=math.radians(0.14), wheel_scale=0.03), 2, 8),  # odometry
     (NoiseHypothesis(0.05, white=0.98, bias=0.2, constants=SOME_HARMONICS), 2, 4),  # a chassis that bends the field
 )
 # Its own noise hides how long a declared heading error lasts, and takes up what does not. So it is taken to last.
@@ -131,10 +133,6 @@ class Bearing(Scorer):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         prior = torch.as_tensor(self.layer_log_prior[:, None], dtype=torch.float32, device=self.device)
         return torch.logsumexp(self.angle_scores(bearing, readings) + prior, 1)
-
-    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        """A table for each layer, with one range."""
-        return self.angle_scores(bearing.flatten(1), readings)[..., None]
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         return [merged(self, repeats)]

@@ -82,10 +82,6 @@ class Calibrated(Bearing):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         return super().forward(range_m, bearing, readings) + self.level_scores(range_m, readings)
 
-    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        by_level = self.level_scores(range_m.flatten(1), readings)[:, None, None]
-        return super().score_tables(range_m, bearing, readings) + by_level
-
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
         slope_db = 10 * self._fitted.exponent / math.log(10)
         rows = rows_with(readings, LEVEL)[: None if self.uses_level and slope_db >= LEAST_DB_PER_NEPER else 0]
@@ -133,16 +129,6 @@ class Calibrated(Bearing):
 
     def spread_unit(self, receiver: str) -> float:
         return self._fitted.spread_rad[self._receiver(receiver)] / math.sqrt(self.sharpness)
-
-    def log_range(self, snr_db: float, receiver: str) -> tuple[float, float]:
-        db_per_neper = 10 * self.path_loss_exponent.item() / math.log(10)
-        if snr_db == NO_LEVEL_DB or db_per_neper < LEAST_DB_PER_NEPER:
-            return 0.0, 0.0
-        loss_db = self.level_at_1m_db[self._receiver(receiver)].item() - snr_db
-        return loss_db / db_per_neper, self.log_level_spread.exp().item() / math.sqrt(self.sharpness) / db_per_neper
-
-    def ring_step(self, snr_db: float | None) -> float | None:
-        return RING_STEP if self.uses_level else None
 
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         angles = super().expect(range_m, bearing, spread_rad)

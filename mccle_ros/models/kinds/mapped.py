@@ -102,7 +102,7 @@ class Mapped(AmongWalls):
     knows_walls = follows_map = True
     most_news = 0.38  # it draws more from each reading, and so errs more if the map or the material misleads it
     silence_cap = 0.4
-    budget = AmongWalls.budget._replace(pairs=1000)
+    budget = AmongWalls.budget._replace(squares=1000)
     _starts: Tensor
 
     def __init__(self, scenario: Scenario) -> None:
@@ -218,9 +218,6 @@ class Mapped(AmongWalls):
 
     def in_sight(self, rx_xy: np.ndarray, tx_xy: np.ndarray) -> np.ndarray:
         return self.plan.in_sight(rx_xy, tx_xy)
-
-    def ring_step(self, snr_db: float | None) -> float | None:
-        return 0.04
 
     def warn_of_other_scenario(self, scenario: Scenario) -> None:
         """It is meant for any scene, so only the radio counts."""

@@ -1,0 +1,164 @@
+"""A transmitter that moves: against the truth of simulated walks, and against closed forms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from following import SPEED_M_S, follow
+from rooms import GRID as ROOM
+from rooms import heard_from, room
+from scipy.linalg import expm
+from world import total_variation
+
+from mccle_ros import Grid, Localizer, Measurement, Model, load_model
+from mccle_ros.inference.mixture import Mixture
+from mccle_ros.inference.state import load_state, save_state
+from mccle_ros.inference.tracking.motion import transition
+from mccle_ros.inference.tracking.particles import Particles
+
+HALL = Grid(0, 0, 30, 30, 0.1)
+ANCHORS = np.array([(1, 1), (29, 2), (28, 29), (2, 28)], float)
+
+
+class Ranging(Model):
+    def score(self, candidates, reading):
+        range_m = (candidates - candidates.new_tensor([reading.x, reading.y])).norm(dim=1)
+        return -(((range_m - reading.range_m) / 0.2) ** 2) / 2
+
+
+def walk(stamps):
+    """Round a circle, at 1 m/s."""
+    return 15 + 8 * np.column_stack([np.cos(stamps / 8), np.sin(stamps / 8)])
+
+
+def ranges(stamps, tx_xy, anchors=ANCHORS, biases_m=None, noise_m=0.2):
+    """The anchors take turns."""
+    rng, readings = np.random.default_rng(0), []
+    for index, (stamp, xy) in enumerate(zip(stamps, tx_xy, strict=True)):
+        which = index % len(anchors)
+        range_m = math.dist(xy, anchors[which]) + rng.normal(0 if biases_m is None else biases_m[which], noise_m)
+        readings.append(Measurement(stamp, *anchors[which], 0, range_m=range_m, receiver=str(which)))
+    return readings
+
+
+def judged(localizer, readings, tx_xy, every):
+    """The errors, and whether the region held, after the first quarter."""
+    errors_m, held = [], []
+    for index, (reading, xy) in enumerate(zip(readings, tx_xy, strict=True)):
+        localizer.update(reading)
+        if index % every == every - 1 and index > len(readings) / 4:
+            posterior = localizer.posterior()
+            errors_m.append(math.dist(posterior.map_xy, xy))
+            held.append(posterior.credible_region()[localizer.grid.cell_of(*xy)])
+    return np.array(errors_m), np.mean(held)
+
+
+@pytest.mark.parametrize(("elapsed_s", "lasting_s"), [(0.01, 60), (0.25, 0.5), (30, 5)])
+def test_the_motion_is_the_solution_of_its_differential_equation(elapsed_s, lasting_s):
+    """By Van Loan's method."""
+    drift, density = np.array([[0, 1], [0, -1 / lasting_s]]), np.diag([0, 1.3**2 / lasting_s])
+    both = expm(elapsed_s * np.block([[-drift, density], [np.zeros((2, 2)), drift.T]]))
+    F, Q = transition(elapsed_s, 1.3, lasting_s)
+    assert pytest.approx(both[2:, 2:].T) == F and pytest.approx(both[2:, 2:].T @ both[:2, 2:], rel=1e-3) == Q
+
+
+def test_narrowing_and_resampling_leave_the_belief_as_it_was():
+    rng, count, covariance = np.random.default_rng(0), 20_000, np.array([[9, 4], [4, 3.0]])
+    mixture = Mixture(np.ones(count) / count, np.zeros((count, 2)), np.tile(covariance, (count, 1, 1)))
+    own = Particles.of(mixture, 2.0, torch.device("cpu")).narrowed(torch.tensor(0.5), rng)
+    assert np.linalg.eigvalsh(own.covariance[:2, :2, 0]) == pytest.approx([0.5, 0.5], rel=1e-4)
+    own = own.resampled(own.mean[0] / 4, count, rng)
+    mean, found = own.moments(own.log_weight.softmax(0))
+    assert mean.numpy() == pytest.approx(0, abs=0.1) and found[:2, :2].numpy() == pytest.approx(covariance, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_follower_is_told_a_position_that_is_nearer_than_the_raw_reading(seed):
+    readings, tx_xy, raw_xy, _ = follow(seed)
+    localizer = Localizer(load_model("generic"), HALL, tx_speed=SPEED_M_S)
+    errors_m, coverage = judged(localizer, readings, tx_xy, every=1)
+    raw_m = np.linalg.norm(raw_xy - tx_xy, axis=1)[-len(errors_m) :]
+    assert errors_m.mean() < raw_m.mean() and coverage > 0.85
+    assert abs(localizer.posterior().receivers[""].offset_rad) < math.radians(3)
+    assert localizer.posterior().consistency.ok
+
+
+@pytest.mark.parametrize("model", [load_model("generic"), Ranging()], ids=["generic", "own"])
+def test_fixed_anchors_give_the_position_and_the_velocity(model):
+    stamps = np.arange(160) / 8
+    localizer = Localizer(model, HALL, tx_speed=1.0)
+    assert localizer.posterior().velocity is None
+    errors_m, coverage = judged(localizer, ranges(stamps, walk(stamps)), walk(stamps), every=4)
+    assert np.median(errors_m) < 0.3 and coverage > 0.8
+    posterior, velocity = localizer.posterior(), np.diff(walk(stamps[-2:]), axis=0)[0] * 8
+    miss = posterior.velocity - velocity
+    assert np.linalg.norm(miss) < 0.5 and miss @ np.linalg.solve(posterior.velocity_covariance, miss) < 9
+    assert math.dist(localizer.posterior(stamps[-1] + 1).mean_xy, posterior.mean_xy + posterior.velocity) < 0.3
+
+
+@pytest.mark.parametrize("model", [load_model("generic"), Ranging()], ids=["generic", "own"])
+def test_a_transmitter_that_is_lost_is_found_again(model):
+    stamps = np.arange(120) / 8
+    tx_xy = np.where(stamps[:, None] < 10, walk(stamps), 30 - walk(stamps))
+    localizer = Localizer(model, HALL, tx_speed=1.0)
+    track = localizer.follow(ranges(stamps, tx_xy))
+    assert math.dist(localizer.posterior().map_xy, tx_xy[-1]) < 0.7
+    before = next(point for point in track if point.stamp > 9)
+    assert math.dist(before.xy, walk(np.array([before.stamp]))[0]) < 0.7
+
+
+@pytest.mark.slow
+def test_the_smoothed_track_is_whole_honest_and_nearer_than_the_estimates_on_the_way():
+    stamps, model = np.arange(640) / 8, load_model("generic")
+    readings = ranges(stamps, walk(stamps))
+    errors_m = judged(Localizer(model, HALL, tx_speed=1.0), readings[:240], walk(stamps[:240]), every=4)[0]
+    track = Localizer(model, HALL, tx_speed=1.0).follow(readings)
+    times, xy, velocity, covariance = map(np.array, zip(*track, strict=True))
+    assert times == pytest.approx(stamps[1::2])
+    miss = xy - walk(times)
+    assert np.median(np.linalg.norm(miss, axis=1)) < 0.8 * np.median(errors_m)
+    assert np.mean(np.einsum("ni,nij,nj->n", miss, np.linalg.inv(covariance), miss) < 4.6) > 0.85
+    assert np.median(np.linalg.norm(velocity, axis=1)) == pytest.approx(1, abs=0.1)
+    with pytest.raises(ValueError, match="tx_speed"):
+        Localizer(model, HALL).follow(readings)
+
+
+@pytest.mark.slow
+def test_more_anchors_than_a_particle_has_room_for_are_followed_honestly_and_saved(tmp_path):
+    rng, stamps = np.random.default_rng(1), np.arange(1200) / 120
+    readings = ranges(stamps, walk(stamps), rng.uniform(0, 30, (60, 2)), rng.normal(0, 0.5, 60), 0.1)
+    localizer = Localizer(model := load_model("generic"), HALL, tx_speed=1.0)
+    errors_m, coverage = judged(localizer, readings, walk(stamps), every=60)
+    assert np.median(errors_m) < 0.3 and coverage > 0.7 and len(localizer.posterior().receivers) == 60
+    save_state(tmp_path / "state", {"": localizer})
+    restored = load_state(tmp_path / "state", lambda: Localizer(model, Grid(), tx_speed=1.0))[""]
+    assert total_variation(restored.posterior().probability, localizer.posterior().probability) < 1e-4
+    assert (tmp_path / "state").stat().st_size < 1e6
+
+
+def test_when_posteriors_are_asked_for_makes_no_difference_and_nor_does_the_backend():
+    stamps, model = np.arange(24) / 8, load_model("generic")
+    readings = ranges(stamps, walk(stamps))
+    asked, batch, plain = (Localizer(model, HALL, tx_speed=1.0, backend=name) for name in ("auto", "auto", "torch"))
+    judged(asked, readings, walk(stamps), every=1)
+    for localizer in (batch, plain):
+        localizer.update_many(readings)
+    assert np.array_equal(asked.posterior().probability, batch.posterior().probability)
+    assert math.dist(plain.posterior().mean_xy, batch.posterior().mean_xy) < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mapped", "multipath"])
+def test_the_models_for_walls_follow_a_transmitter_through_a_room(name):
+    model, stamps = load_model(name, occupancy=room()), np.arange(40) / 2
+    tx_xy = np.column_stack([13 + 0.25 * stamps, 3 + 0.2 * stamps])
+    rx_xy = np.tile([(11.0, 10.0), (19.0, 1.0), (11.0, 1.0)], (14, 1))
+    readings = [
+        replace(heard_from(tx_xy[index], *rx_xy[index], stamp=stamp), receiver=str(index % 3))
+        for index, stamp in enumerate(stamps)
+    ]
+    errors_m, coverage = judged(Localizer(model, ROOM, tx_speed=0.4), readings, tx_xy, every=2)
+    assert np.median(errors_m) < 0.6 and coverage > 0.85
