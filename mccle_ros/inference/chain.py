@@ -18,6 +18,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.inference import recursion
+from mccle_ros.inference.cleaning import Visit
 from mccle_ros.inference.noise import Step, Terms, Way
 from mccle_ros.inference.places import Drive, Place, chained
 from mccle_ros.inference.recursion import Filters
@@ -58,16 +59,25 @@ class Scoring:
         self._outlines: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
 
     def steps(self, place: Place) -> tuple[Step, ...]:
-        """A reading that is scored as it came keeps its step, so that nothing is done again for it."""
+        """A reading that is scored as it came keeps its step or its outline, so that nothing is done again for it."""
         if (steps := self._steps.get(place)) is None:
             visits, steps = {id(visit.reading): visit for visit in place.repeats}, ()
             for reading in self.model.merged([visit.reading for visit in place.repeats]):
-                step = Step(reading, place.pose, place.repeats[-1].odometer)
-                if visit := visits.get(id(reading)):
-                    step = self._steps.setdefault(visit, Step(reading, place.pose, visit.odometer))
-                steps += (step,)
+                visit = visits.get(id(reading))
+                steps += (
+                    self._step_of(visit, place) if visit else Step(reading, place.pose, place.repeats[-1].odometer),
+                )
             self._steps[place] = steps
         return steps
+
+    def _step_of(self, visit: Visit, place: Place) -> Step:
+        """A part of a place has a pose of its own."""
+        earlier = self._steps.get(visit)
+        if earlier is None or earlier.pose is not place.pose:
+            step = self._steps[visit] = Step(visit.reading, place.pose, visit.odometer)
+            if earlier is not None and earlier in self._outlines:
+                self._outlines[step] = self._outlines[earlier]
+        return self._steps[visit]
 
     def outlines(self, steps: Sequence[Step]) -> list[Any]:
         if new := [step for step in steps if step not in self._outlines]:

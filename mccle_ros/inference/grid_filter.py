@@ -19,7 +19,7 @@ from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
 from mccle_ros.models.residuals import Candidates
 
-LEAST_HYPOTHESIS = 1e-4  # of the likeliest's probability: one with less is not tried on further candidates
+LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
 FINEST_TOLERANCE, USUAL_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.03
 FOLLOWED_NATS = 18.0  # behind the heaviest square: the others wait until the places have settled again
 RECENT_SLACK = 2.5  # how much heavier a square may grow through recent places, before it is split
@@ -37,7 +37,7 @@ class Search:
         is_rough: bool = False,
     ) -> None:
         self.chain, self.factor, budget = Chain(scoring, places), factor, scoring.model.budget
-        self.tolerance = min(max(len(self.chain.steps) ** 2 / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
+        self.tolerance = min(max(len(self.chain.steps) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * is_rough)
         self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
         self._shares: list[Tensor] = []  # [all segments' hypotheses, squares]: the probability of each, given a square
@@ -103,15 +103,14 @@ class GridFilter:
         return refined(plant(self.prior, score, self.scoring.model.budget.roots), self.prior, score, 1e-3)
 
     def _with_recent(self, search: Search, recent: Sequence[Place]) -> Tree:
+        """The search's likely squares are followed through the recent places, and split further if they grow heavy."""
         steps, tree = tuple(map(self.scoring.steps, recent)), search.tree
         if not self._advanced:
             self._followed = (tree.log_mass > tree.log_mass.max() - FOLLOWED_NATS).nonzero()[:, 0]
             self._candidates = candidates_of(self.prior, tree.squares[self._followed])
             self._advanced = [_Advanced((), search.chain, search.chain.run(self._candidates, search.alive, keep=True))]
-        start, done = (
-            self._advanced[0],
-            next(own for own in self._advanced[::-1] if own.places == steps[: len(own.places)]),
-        )
+        start = self._advanced[0]
+        done = next(own for own in self._advanced[::-1] if own.places == steps[: len(own.places)])  # to go on from
         if done.places != steps:
             chain = Chain(self.scoring, recent[len(done.places) :], done.chain)
             done = _Advanced(steps, chain, chain.run(self._candidates, search.alive, done.run, keep=True))
@@ -119,6 +118,7 @@ class GridFilter:
         whole = cache(lambda: Chain(self.scoring, recent, search.chain))
 
         def score(new: Candidates) -> Tensor:
+            """Of new squares, which must go through the settled places first."""
             return search.with_factor(
                 whole().run(new, search.alive, search.chain.run(new, search.alive, keep=True)), new
             )

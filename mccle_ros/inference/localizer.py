@@ -66,7 +66,7 @@ class Localizer:
     @property
     def latest_stamp(self) -> float:
         """The time that the posterior describes."""
-        return self.estimator.now if isinstance(self.estimator, Moving) else self._stamp
+        return self.estimator.now if isinstance(self.estimator, Moving) and self.alone is None else self._stamp
 
     @latest_stamp.setter
     def latest_stamp(self, stamp: float) -> None:
@@ -91,9 +91,9 @@ class Localizer:
         self.estimator = self._new_estimator()
         if snapshot is None:
             return
-        mixture = Mixture.of(snapshot.tree, self.prior).heavy()
+        mixture, self.estimator.cleaner.pose_jumps = Mixture.of(snapshot.tree, self.prior).heavy(), snapshot.pose_jumps
         if isinstance(self.estimator, Moving):
-            self.estimator.start_from(mixture, snapshot.findings.power, stamp)
+            self.estimator.start_from(mixture, snapshot.findings.power, stamp, readings=snapshot.readings)
         else:
             self.estimator.agree_with(mixture, snapshot.findings.power)
 
@@ -119,7 +119,7 @@ class Localizer:
         self._changed()
 
     def update(self, measurement: Measurement) -> None:
-        """Add a reading. It is scored when a posterior is asked for, at a cost that does not grow."""
+        """Add a reading, at a cost that does not grow. Without `tx_speed`, scoring waits for a posterior."""
         self._check(measurement)
         self._add(measurement)
 
@@ -220,7 +220,7 @@ class Localizer:
             self.reset()
             self.alone = reading
         else:
-            if self.alone is not None:
+            if self.alone is not None:  # fusion has just been switched on
                 self.estimator.add(self.alone)
             self.alone = None
             self.estimator.add(reading)

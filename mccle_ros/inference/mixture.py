@@ -9,11 +9,11 @@ from torch import Tensor
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference.prior import WINDOW, Prior
-from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined_quickly
+from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
 from mccle_ros.models.residuals import Candidates
 
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 16, 1e-5
-ROOTS, TOLERANCE, ASTRAY_MASS = 100, 0.02, 1e-8
+ROOTS, TOLERANCE, ASTRAY_MASS = 256, 0.003, 1e-8
 FACTOR_CELLS, FACTOR_ELSEWHERE = 200, 1e-5  # across a factor's own grid; and the probability beyond that
 UNGRIDDED_MASS = 3e-4  # faint Gaussians far out would make that grid coarse
 EXACT_MASS = 0.998  # of a mixture, that its factor gives back as it was
@@ -67,7 +67,7 @@ class Mixture:
     def tree(self, prior: Prior, power: float = 1.0) -> Tree:
         """Of its density to that power."""
         near, grid = self.score(prior.device, power), prior.grid
-        tree = refined_quickly(plant(prior, near, ROOTS), prior, near, TOLERANCE)
+        tree = refined(plant(prior, near, ROOTS), prior, near, TOLERANCE)
         if (tree.log_likelihood / power + tree.log_prior).logsumexp(0) > math.log(ASTRAY_MASS / grid.resolution**2):
             return tree
         # The prior rules out all of it, and the nearest allowed ground must not look like a sharp answer.
@@ -75,7 +75,7 @@ class Mixture:
         gap_m = float(np.hypot(*(middle - np.clip(middle, grid.origin, grid.origin + grid.size_m))))
         wide = max(gap_m / 3, math.hypot(*grid.size_m) / 100) ** 2 * np.eye(2)
         far = Mixture(np.ones(1), middle[None], (wide + np.tensordot(self.weight, self.covariance, 1))[None])
-        return refined_quickly(plant(prior, score := far.score(prior.device), ROOTS), prior, score, TOLERANCE)
+        return refined(plant(prior, score := far.score(prior.device), ROOTS), prior, score, TOLERANCE)
 
 
 class Factor:
@@ -108,9 +108,9 @@ class Factor:
         grid = Grid(low[0], low[1], high[0], high[1], max((high - low).max() / FACTOR_CELLS, 1e-4))
         xy = torch.as_tensor(grid.centres().reshape(-1, 2), device=prior.device)
         cells = Candidates(xy, xy.new_full((len(xy),), WINDOW * grid.resolution, dtype=torch.float32))
-        log_density = mixture.score(prior.device)(cells).double().log_softmax(0) + 2 * math.log(
-            prior.grid.resolution / grid.resolution
-        )
+        # The probability for each cell of the prior's grid, over the kept places' normalised likelihood.
+        log_cells = 2 * math.log(prior.grid.resolution / grid.resolution)
+        log_density = mixture.score(prior.device)(cells).double().log_softmax(0) + log_cells
         chunks = map(Candidates, *(part.split(2048) for part in cells))
         log_weight = log_density - (torch.cat(list(map(counted, chunks))) - log_evidence).clamp(min=math.log(1e-12))
         # Far out, it is a ratio of two tails. That must not make a peak when other places are kept.

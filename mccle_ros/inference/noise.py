@@ -21,6 +21,7 @@ from mccle_ros.models.residuals import ROOT_TAU, Candidates, Gradient, Residuals
 PRIOR_READINGS = 16.0  # what a table's outlier rate is worth
 ECHO_LASTS, ECHO_RAD = 0.9, 0.14  # the chance that one goes on at the same place; and how far its bearings differ
 TREND_SHARE, OFFSET_LASTS = 0.5, 0.7  # if the transmitter moves. Of a trend, as an offset; and of the drive's size
+AGREEING_SHARE = 0.7  # of an echo's bearings are near the one before
 POSITION_NOISE_SHARE = 0.2  # of a declared position error's variance, if the rest of it lasts
 
 # The state's entries that every table has. `cell` and `bend` are the first and second order of where the transmitter
@@ -66,7 +67,29 @@ class Way(NamedTuple):
             rows.append((length_m if last else math.inf, here.yaw - there.yaw, swing_rad, abs(now.stamp - then.stamp)))
             latest[step.pose.receiver] = step
         lengths_m, turns_rad, swings_rad, elapsed_s = np.array(rows).T
-        return Way(lengths_m, np.abs(turned(turns_rad)), turned(swings_rad), speed_m_s * elapsed_s)
+        return Way(lengths_m, np.abs(turned(turns_rad)), turned(swings_rad), speed_m_s * (elapsed_s + 1e-9))
+
+
+class _Wiggles(NamedTuple):
+    """What is new of the declared error of each step's position. Each is [n, 1]."""
+
+    white_var: Tensor  # the part that does not last at all
+    curved_m4: Tensor  # its whole variance squared, which acts through a prediction's curvature; 0 for a repeat
+    correlation: Tensor  # of the rest, with the step before
+    new_var: Tensor  # of both parts
+    others_var: Tensor  # what is new of the measurement's other errors, under a typical hypothesis
+
+
+class _Levers(NamedTuple):
+    """What each step's trend and odometry act on. Each is [n, 1]."""
+
+    off_x: Tensor  # from the drive's middle
+    off_y: Tensor
+    driven_m: Tensor  # these five are those of `Odometer`
+    moved_x: Tensor
+    moved_y: Tensor
+    swing_x: Tensor
+    swing_y: Tensor
 
 
 class Terms:
@@ -125,24 +148,19 @@ class Terms:
         prior = errors.outlier_rate * (PRIOR_READINGS * gain if errors.learns_outliers else gain + 1)
         # An echo lasts for some way, and its bearings agree with each other.
         lasting = ECHO_LASTS * _decay(way_m, errors.echo_share * drive_m)[:, 0] * (errors.echo_share > 0)
-        in_echo = 0.3 + 0.7 * ROOT_TAU / ECHO_RAD * np.exp(-0.5 * (way.swing_rad / ECHO_RAD) ** 2)
-        in_echo = in_echo**errors.echoes_agree
+        agreement = ROOT_TAU / ECHO_RAD * np.exp(-0.5 * (way.swing_rad / ECHO_RAD) ** 2)
+        in_echo = 1 + errors.echoes_agree * AGREEING_SHARE * (agreement - 1)
         rest = (own.astype(np.float32) for own in (*white, np.column_stack([prior, gain, lasting, in_echo, tempering])))
         self.noise = Noise._make([size, correlation, *rest, errors.outlier_std**2])
 
-        new_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
-        wiggle = (
-            position_var[:, 0],
-            position_std[:, 0] ** 4 * (way.length_m > 0),  # a repeat has the same error
-            pose[1][:, 0],
-            (position_var + pose[0] ** 2 * (1 - pose[1] ** 2))[:, 0],
-            new_var,
-        )
+        others_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
+        new_var, curved_m4 = position_var + pose[0] ** 2 * (1 - pose[1] ** 2), position_std**4 * (way_m > 0)
+        wiggles = *(own[:, 0] for own in (position_var, curved_m4, pose[1], new_var)), others_var
         off_m = np.array([complex(step.pose.x, step.pose.y) for step in steps]) - middle_m
         driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
         levers = off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag
-        columns = torch.as_tensor(np.array([*wiggle, *levers], np.float32)[..., None], device=device).unbind()
-        (self._position_var, self._position_m4), self._wiggle, self._levers = columns[:2], columns[2:5], columns[5:]
+        columns = torch.as_tensor(np.array([*wiggles, *levers], np.float32)[..., None], device=device).unbind()
+        self._wiggles, self._levers = _Wiggles(*columns[: len(wiggles)]), _Levers(*columns[len(wiggles) :])
         self._is_unsure = bool(errors.position_m and position_std.any())
 
     def start(self, hypotheses: np.ndarray) -> Filters:
@@ -154,11 +172,11 @@ class Terms:
 
     def slopes(self, residuals: Residuals, candidates: Candidates) -> Tensor:
         """[n, measurements, entries, k]: how far each entry of the state moves the prediction."""
-        one, (off_x, off_y, driven_m, *_) = residuals.weight.new_ones(1), self._levers
+        one, levers = residuals.weight.new_ones(1), self._levers
         own = self._by_position(residuals.gradient, candidates) | {"bias": one, "field": one}
-        own |= {"trend_x": off_x, "trend_y": off_y}
+        own |= {"trend_x": levers.off_x, "trend_y": levers.off_y}
         if "drift" in own:
-            own["drift"] += driven_m
+            own["drift"] += levers.driven_m
         parts = [own]
         if residuals.level is not None:
             parts.append(self._by_position(residuals.level.gradient, candidates) | {"gain": one, "shadow": one})
@@ -176,16 +194,14 @@ class Terms:
         """
         if not self._is_unsure:
             return residuals, 0.0
-        steepness, (lasting, new_var, other_var) = _squared(residuals.gradient), self._wiggle
-        ratio = (steepness * new_var).div_(residuals.variance[:, 0] + other_var).clamp_(max=10)
+        gradient, own, steepness = residuals.gradient, self._wiggles, _squared(residuals.gradient)
+        ratio = (steepness * own.new_var).div_(residuals.variance[:, 0] + own.others_var).clamp_(max=10)
         # From close by, a prediction is far from linear over the position's error.
-        white_var = (
-            (residuals.gradient.out_x**2 + residuals.gradient.out_y**2).mul_(self._position_m4).add_(self._position_var)
-        )
+        white_var = (gradient.out_x**2 + gradient.out_y**2).mul_(own.curved_m4).add_(own.white_var)
         variance = residuals.variance + (steepness * white_var)[:, None]
         if level := residuals.level:
             level = level._replace(variance=level.variance + (_squared(level.gradient) * white_var)[:, None])
-        return residuals._replace(variance=variance, level=level), ratio.log1p_().mul_(lasting).sum(0) / 2
+        return residuals._replace(variance=variance, level=level), ratio.log1p_().mul_(own.correlation).sum(0) / 2
 
     def _by_position(self, gradient: Gradient, candidates: Candidates) -> dict[str, Tensor]:
         (x, y, out_x, out_y), std_m, shift_m = gradient, candidates.std_m, self.errors.shift_m

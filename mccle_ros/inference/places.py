@@ -115,6 +115,7 @@ class Places:
         if is_full := len(own) > most:
             own[:] = _thinned(own, most - most // 4, most // 4)
         self._count += len(own)
+        # Settling all places has the chain and the quadtree built afresh.
         is_long = self.recent > min(budget.places // 4, self._count // 2)
         if is_full or is_long or has_changed or jump or begins_to_jitter or self._count <= budget.afresh + 1:
             self.recent = 0

@@ -61,25 +61,18 @@ def refined(
     So squares are of about equal mass, but not too large in the tails. `watch` gets the masses before each round.
     """
     for _ in range(MAX_ROUNDS):
-        mass, side, is_heavy = _heavy(tree, tolerance)
+        mass, side = tree.log_mass.softmax(0), tree.squares[:, 2]
+        error = mass * side
+        is_heavy = (error > tolerance * error.sum()) & (side > LEAST_SIDE)
         unresolved, count = torch.stack([(mass * is_heavy).sum(), is_heavy.sum()]).tolist()
         parts = 4 if 10 * count * tolerance < 1 else 2  # a few may as well skip a round
-        is_beside = _is_beside(tree, mass, side / (1 + (parts - 1) * (unresolved > UNRESOLVED_MASS) * is_heavy))
+        next_side = side / (1 + (parts - 1) * is_heavy) if unresolved > UNRESOLVED_MASS else side  # after this round
+        is_beside = _is_beside(tree, mass, next_side)
         if unresolved <= UNRESOLVED_MASS and not is_beside.any():
             break
         if watch:
             watch(mass)
         tree = _split(tree, prior, score, is_heavy | is_beside, parts)
-    return tree
-
-
-def refined_quickly(tree: Tree, prior: Prior, score: Score, tolerance: float) -> Tree:
-    """As `refined`, in fewer rounds, for a score that is exact on a square of any size."""
-    for _ in range(MAX_ROUNDS):
-        mass, _, is_heavy = _heavy(tree, tolerance)
-        if (mass * is_heavy).sum() <= UNRESOLVED_MASS:
-            break
-        tree = _split(tree, prior, score, is_heavy, 4)
     return tree
 
 
@@ -97,13 +90,6 @@ def corners(prior: Prior, squares: Tensor) -> tuple[Tensor, Tensor]:
     """Of the part of each square that lies on the grid."""
     low = squares[:, :2]
     return torch.minimum(low, prior.size), torch.minimum(low + squares[:, 2:], prior.size)
-
-
-def _heavy(tree: Tree, tolerance: float) -> tuple[Tensor, Tensor, Tensor]:
-    """Each square's mass and side, and whether it should be split."""
-    mass, side = tree.log_mass.softmax(0), tree.squares[:, 2]
-    error = mass * side
-    return mass, side, (error > tolerance * error.sum()) & (side > LEAST_SIDE)
 
 
 def _split(tree: Tree, prior: Prior, score: Score, chosen: Tensor, parts: int) -> Tree:

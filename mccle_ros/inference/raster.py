@@ -35,10 +35,7 @@ def rasterise(tree: Tree, prior: Prior) -> Tensor:
         if level == 1 or not image.numel():
             break
         if whole is None and image.numel() > WHOLE_PIXELS:
-            spans = torch.stack([x, y, -x, -y]).masked_fill_((side >= level) | ~is_inside, math.inf).amin(1).tolist()
-            first_x, first_y, last_x, last_y = (
-                (0, 0, -1, -1) if math.isinf(spans[0]) else (int(abs(own) // level) for own in spans)
-            )
+            first_x, first_y, last_x, last_y = _box_of(x, y, (side < level) & is_inside, level)
             whole, left, bottom = (image, int(level)), int(first_x * level), int(first_y * level)
             image = image[first_y : last_y + 1, first_x : last_x + 1]
         image, level = _doubled(image) if image.numel() else image, level / 2
@@ -56,6 +53,12 @@ def rasterise(tree: Tree, prior: Prior) -> Tensor:
     total = mass.sum() if weights is None else mass.mul_(weights).sum()
     mass = mass.mul_((1 - FLOOR_MASS) / total).contiguous()
     return mass.add_(floor) if weights is None else mass.addcmul_(weights, floor)
+
+
+def _box_of(x: Tensor, y: Tensor, chosen: Tensor, level: float) -> list[int]:
+    """The first and the last column and row of the pixels that hold the chosen squares. With none, the box is empty."""
+    spans = torch.stack([x, y, -x, -y]).masked_fill_(~chosen, math.inf).amin(1).tolist()
+    return [0, 0, -1, -1] if math.isinf(spans[0]) else [int(abs(own) // level) for own in spans]
 
 
 def _blank(rows: int, columns: int, device: torch.device) -> Tensor:

@@ -24,6 +24,7 @@ from torch import Tensor
 from mccle_ros.models.residuals import ROOT_TAU, Level, Residuals
 
 LEAST_OUTLIER = 1e-3  # of an outlier's likelihood, however far off it is
+RATE, GAIN, LASTING, IN_RUN, TEMPERING = range(5)  # the columns of `Noise.by_reading`
 ROUNDING = 1e-5  # of S: what float32 may have lost of the covariance counts as noise
 
 
@@ -34,8 +35,8 @@ class Noise(NamedTuple):
     correlation: np.ndarray  # [n, h, d]: a
     white_mean: np.ndarray  # [n, h, m]
     white_var: np.ndarray  # [n, h, m]; or with a level [n, h, p]
-    # [n, 5]. The outlier rate: the first plus the second times the outliers so far. An outlier goes on with the chance
-    # of the third, and then has the likelihood of the fourth. The last is the tempering: the power of the likelihood.
+    # [n, 5]. The outlier rate is RATE plus GAIN times the outliers so far. An outlier goes on with the chance LASTING,
+    # and then has the likelihood IN_RUN. TEMPERING is the power of the likelihood.
     by_reading: np.ndarray
     outlier_var: float  # an outlier is a wide Gaussian about the prediction, of height 1
 

@@ -60,9 +60,10 @@ class Still:
     def snapshot(self) -> "StillSnapshot":
         scoring, prior, kept, count = self._filter.scoring, self._filter.prior, self.places.kept(), self.cleaner.count
         # Looking for a move costs more than a posterior, so it is done ever more seldom, down to every 64th reading.
-        shift = min(max(count.bit_length() - 2, 3), 6)
-        if is_due := count >> shift << shift != self._looked_at:
-            self._looked_at, self._move = count >> shift << shift, last_move(scoring, prior, kept)
+        period = 2 ** min(max(count.bit_length() - 2, 3), 6)
+        is_due = count - count % period != self._looked_at
+        if is_due:
+            self._looked_at, self._move = count - count % period, last_move(scoring, prior, kept)
             if (factor := None if self._move else self.factor) is not self._filter.factor:
                 self._filter = GridFilter(scoring, prior, factor)
         since = kept.between(self._move.first, math.inf) if self._move else kept

@@ -45,7 +45,6 @@ UNSTEADY_LEVELS: Any = (0.23, {"fading_db": 2.5, "shadow_db": 1.0}), (0.1, {"fad
 # The outline's levels and Gaussians. Where errors are inferred, they blur what the finer one would add.
 QUICK, FINE = (72, 3, 3), (216, 10, 30)
 WIDE_WINDOW = 20  # bins: a background that errors act on is a rough one, so all of a wide ray must be fitted
-WORTH_REPEATS = 6  # the outline's own error is alike in all repeats of a place, so more must not count for more
 ABOVE_NOISE_DB = 2.5
 OUTLIER_RATE = 0.002
 
@@ -71,7 +70,7 @@ def error_table(assumptions: Assumptions, level_is_steady: bool) -> ErrorTable:
 
 class ScenarioScorer(Scorer):
     budget = Budget(places=64, afresh=8)
-    half_window = 12  # bins to each side of a ray that are fitted, while the background stays a table
+    half_window = 6  # bins to each side of a ray that are fitted, while the background stays a table
     ray_gaussians = 1  # across a ray
 
     def __init__(self, scenario: Scenario) -> None:
@@ -117,9 +116,6 @@ class ScenarioScorer(Scorer):
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         """All, since they average out the radio's noise; but a value that is only sent again counts once."""
         return list({(own.aoa, own.snr_db): own for own in reversed(repeats)}.values())[::-1]
-
-    def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
-        return np.where(way_m > 0, 1, np.minimum(WORTH_REPEATS / repeats, 1))
 
     def is_noise(self, reading: Measurement) -> bool:
         return self.level_of(reading) <= self.scenario.noise_peak_db + ABOVE_NOISE_DB

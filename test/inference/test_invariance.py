@@ -7,7 +7,7 @@ import pytest
 from own_models import sense
 from rooms import GRID, heard_from, room
 from rooms import TX as ROOM_TX
-from world import fuse, hear, ring, total_variation
+from world import AREA, fuse, hear, ring, total_variation
 
 from mccle_ros import Grid, Localizer, load_model
 
@@ -132,3 +132,11 @@ def test_the_compiled_recursion_agrees_with_torchs(case, count):
     assert vars(fast.receivers[""]) == pytest.approx(vars(plain.receivers[""]), rel=0.02, abs=1e-3)
     assert fast.power_db == pytest.approx(plain.power_db, abs=0.02)
     assert fast.propagation == pytest.approx(plain.propagation, rel=0.02, abs=1e-3)
+
+
+def test_the_map_of_a_parked_robot_does_not_depend_on_when_it_was_asked_for(model):
+    readings, asked = hear((50, 50), [(10, 50, 1.2)] * 32, yaw_std=0.03), Localizer(model, AREA)
+    for reading in readings:
+        asked.update(reading)
+        asked.posterior()
+    assert total_variation(asked.posterior().probability, fuse(model, readings).probability) < 1e-3

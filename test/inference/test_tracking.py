@@ -15,7 +15,7 @@ from world import total_variation
 from mccle_ros import Grid, Localizer, Measurement, Model, load_model
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.state import load_state, save_state
-from mccle_ros.inference.tracking.motion import transition
+from mccle_ros.inference.tracking.motion import predicted, transition
 from mccle_ros.inference.tracking.particles import Particles
 
 HALL = Grid(0, 0, 30, 30, 0.1)
@@ -162,3 +162,35 @@ def test_the_models_for_walls_follow_a_transmitter_through_a_room(name):
     ]
     errors_m, coverage = judged(Localizer(model, ROOM, tx_speed=0.4), readings, tx_xy, every=2)
     assert np.median(errors_m) < 0.6 and coverage > 0.85
+
+
+def test_a_long_silence_widens_the_map_as_much_as_many_short_ones():
+    start = Particles.of(Mixture(np.ones(999), np.zeros((999, 2)), np.zeros((999, 2, 2))), 1.0, torch.device("cpu"))
+    rng, stepped = np.random.default_rng(0), start
+    for _ in range(60):
+        stepped = predicted(stepped.resampled(stepped.log_weight, 999, rng), 0.5, 1.0, rng)
+    at_once, in_steps = (
+        own.moments(own.log_weight.softmax(0))[1][0, 0].sqrt() for own in (predicted(start, 30, 1.0, rng), stepped)
+    )
+    assert at_once == pytest.approx(in_steps, rel=0.2)
+
+
+def test_a_track_that_is_given_out_is_a_copy():
+    localizer, stamps = Localizer(load_model("generic"), HALL, tx_speed=1.0), np.arange(9) / 8
+    last = localizer.follow(ranges(stamps, walk(stamps)))[-1]
+    last.xy[:] += 50
+    assert localizer.posterior(9.0).track[-1].xy == pytest.approx(last.xy - 50)
+
+
+def test_a_model_that_fails_on_one_step_does_not_block_the_later_ones():
+    class Fussy(Ranging):
+        def score(self, candidates, reading):
+            is_refused = reading.stamp == 1 and len(candidates) == self.budget.particles
+            return super().score(candidates, reading) * (math.nan if is_refused else 1)
+
+    localizer, stamps = Localizer(Fussy(), Grid(0, 0, 30, 31, 0.1), tx_speed=1.0), np.arange(12) / 4
+    readings = ranges(stamps, walk(stamps))
+    with pytest.raises(ValueError, match="NaN"):
+        localizer.update_many(readings[:6])
+    localizer.update_many(readings[6:])
+    assert math.dist(localizer.posterior().map_xy, walk(stamps)[-1]) < 1

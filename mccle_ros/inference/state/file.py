@@ -80,7 +80,7 @@ def _restore(localizer: Localizer, version: int, saved: Header, arrays: Arrays) 
     model, options, grid, prior = localizer.model, localizer.options, Grid.from_flat(saved["grid"]), arrays.get("prior")
     if prior is not None and version not in MIGRATIONS:
         prior = unpacked(prior, grid.shape)
-    if version == 3 and "counts" in saved:  # of a moving transmitter, and still as in version 2
+    if version == 3 and "counts" in saved:  # it laid a moving transmitter out as version 2 did
         version, saved = 2, saved | {"open": []}
     localizer.reset()
     localizer.regrid(grid, prior)

@@ -17,7 +17,7 @@ from mccle_ros.models.clues import CLUES
 def describe(moving: Moving) -> Arrays:
     belief, particles, arrays = moving.belief, moving.belief.particles, {}
     content = content_of(moving.cleaner, moving.step) | {
-        "clock": [moving.now, belief.stamp],
+        "clock": [moving.now, moving.jumped_at, belief.stamp],
         "steps": [belief.steps, moving.step_readings, moving.stale_readings],
         "latest": [[row_of(step.reading), row_of(step.pose)] for step in belief.latest.values()],
         "history": [[own.stamp, own.mean.tolist(), own.covariance.tolist()] for own in belief.history],
@@ -35,7 +35,7 @@ def describe(moving: Moving) -> Arrays:
 def restore(moving: Moving, arrays: Arrays) -> None:
     content, device = from_json(arrays["places"]), moving.tracker.prior.device
     resume(moving.cleaner, moving.step, content)
-    moving.now, stamp = (own if own == -np.inf else finite(own) for own in content["clock"])
+    moving.now, moving.jumped_at, stamp = (own if own == -np.inf else finite(own) for own in content["clock"])
     steps, moving.step_readings, moving.stale_readings = map(counted, content["steps"])
     latest = (Step(reading_of(reading), reading_of(pose), Odometer()) for reading, pose in content["latest"])
     history = (

@@ -15,7 +15,7 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.grid import Grid
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import MAX_REPEATS
-from mccle_ros.inference.state.rows import Arrays, Header
+from mccle_ros.inference.state.rows import Arrays, Header, checked
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
@@ -49,8 +49,8 @@ def read_version_1(
 
 def _past(model: Scorer, grid: Grid, arrays: Arrays, power_std_db: float) -> Past:
     """A square is a row (x, y, side) in cells. It has a log-likelihood for each pair of a power and a model's layer."""
-    squares = _checked(arrays["squares"], -1, 3)
-    log_likelihood = _checked(arrays["past"], len(squares), -1).reshape(len(squares), -1, len(model.layer_log_prior))
+    squares = checked(arrays["squares"], -1, 3)
+    log_likelihood = checked(arrays["past"], len(squares), -1).reshape(len(squares), -1, len(model.layer_log_prior))
     # The powers were evenly spaced, to three deviations on either side.
     powers = log_likelihood.shape[1]
     deviations, step = np.linspace(-3, 3, powers, retstep=True) if powers > 1 else (np.zeros(1), 0.0)
@@ -91,7 +91,7 @@ def _at_mean_pose(place: Header) -> Measurement:
 
 def _peak(ticks: np.ndarray, scores: np.ndarray, inner_m: float, ring_step: float, rings: int) -> tuple[float, float]:
     """The bearing and the range at which the joint scores of repeats peak. They are [layers, bearings, rings]."""
-    table = _checked(scores, -1, len(_checked(ticks, -1)), rings).max(0)
+    table = checked(scores, -1, len(checked(ticks, -1)), rings).max(0)
     row = table.max(1).argmax()
     return wrap(ticks[row] * TICK_RAD), inner_m * math.exp(ring_step * (softmax(table[row]) @ np.arange(rings) + 0.5))
 
@@ -117,11 +117,3 @@ def _angle_heard(model: Scorer, first: Measurement, peak_rad: float) -> float:
     possible = np.abs(wrap(model.lobes(images, level_db, first.receiver)[0] - peak_rad)).min(1) < 1e-3
     same_side = possible & (np.cos(images) * math.cos(first.angle) >= 0)
     return float(images[(same_side if same_side.any() else possible).argmax()])
-
-
-def _checked(array: np.ndarray, *shape: int) -> np.ndarray:
-    """A length of -1 stands for any but 0."""
-    fits = array.ndim == len(shape) and all(want in (-1, got) for want, got in zip(shape, array.shape, strict=True))
-    if not (fits and array.size and np.isfinite(array).all()):
-        raise ValueError("one of its arrays is damaged")
-    return array.astype(float)

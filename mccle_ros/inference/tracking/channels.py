@@ -16,7 +16,7 @@ from torch import Tensor
 from mccle_ros.inference.chain import rows_of
 from mccle_ros.inference.findings import ErrorBelief, on_host
 from mccle_ros.inference.noise import PRIOR_READINGS, Terms, entries_of
-from mccle_ros.inference.recursion import Filters, Noise
+from mccle_ros.inference.recursion import LASTING, Filters, Noise
 from mccle_ros.inference.tracking.particles import MOTION, STEP_S, Particles
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import Candidates, Residuals
@@ -52,6 +52,7 @@ class ChannelUpdate:
         index = torch.as_tensor(column[:, None, :, None], device=slopes.device)
         H = slopes.gather(2, index.expand(-1, slopes.shape[1], -1, len(particles)))
         H, residuals = H.mul_(chosen(size)[:, None]), self._with_noise(residuals, slopes, chosen)
+        # The filters count from where the residuals were taken, which also makes float32 enough.
         origin = torch.nn.functional.pad(candidates.xy.T, (0, 0, 0, len(particles.mean) - 2))
         before = (particles.mean - origin).float()
         filters, outliers = self._filtered(particles, before, residuals, H)
@@ -74,7 +75,7 @@ class ChannelUpdate:
         for row, (step, own) in enumerate(zip(terms.steps, self._errors, strict=True)):
             mean, variance = usual.copy(), np.ones_like(usual)
             for name, column in own.items():
-                if entry := particles.errors.get(name):
+                if (entry := particles.errors.get(name)) is not None:
                     mean[:, column], variance[:, column] = mean[:, column] + z[:, entry], variances[:, entry]
             outliers = particles.outliers.get(f"{self._clue}/{step.pose.receiver}")
             rate = 0.0 if outliers is None else float(chance @ outliers[0].double()) / PRIOR_READINGS
@@ -99,7 +100,7 @@ class ChannelUpdate:
             gain[entries] = [OFFSET_GAIN if self._names[index] in offsets else 1 for index in columns]
             # The position acts as an error of the receiver's would, and the velocity through the reading's age.
             lag_s = max(step.reading.stamp - stamp, -STEP_S)
-            column[row, MOTION], size[row, :, MOTION] = 2 * position, (1, 1, lag_s, lag_s)
+            column[row, MOTION], size[row, :, MOTION] = position + position, (1, 1, lag_s, lag_s)
         correlation[:, [particles.errors[name] for name in BENDS]] = 0
         return column, size, correlation, gain
 
@@ -110,11 +111,12 @@ class ChannelUpdate:
         if level := residuals.level:
             level = level._replace(variance=level.variance + white_var[:, 1:])
             return residuals._replace(variance=residuals.variance + white_var[:, :1], level=level)
-        if table.near_m:
+        if table.near_m:  # `out` is one over the range in size
             nearness = (residuals.gradient.out_x**2 + residuals.gradient.out_y**2)[:, None] * table.near_m**2
             white_var.addcmul_(
                 chosen(noise.white_var + noise.size[..., [self._names.index("field")]] ** 2), nearness**2
             )
+        # A particle holds each constant less its mean under the hypothesis.
         constants = chosen(table.columns["constants"][None, ..., 0])
         usual = (slopes[:, 0, len(self._names) - len(table.constants) :] * constants).sum(1, keepdim=True)
         residual = residuals.residual - chosen(noise.white_mean) - usual
@@ -126,7 +128,8 @@ class ChannelUpdate:
         """Receiver by receiver, since each has its own count of recent outliers."""
         noise, none, start = self._terms.noise, H.new_zeros(1, 2, len(particles)), 0
         ones, by_reading = np.ones((len(H), 1, H.shape[2]), np.float32), noise.by_reading.copy()
-        by_reading[:, 2] = 0  # a run of outliers would excuse a particle that has lost the transmitter
+        by_reading[:, LASTING] = 0  # a run of outliers would excuse a particle that has lost the transmitter
+        # The sizes are in H, the errors have faded, and the white noise is in the residuals.
         plain = Noise(ones, ones, 0 * noise.white_mean, 0 * noise.white_var, by_reading, noise.outlier_var)
         filters, outliers = Filters(none[:, 0], none, mean[None], particles.covariance[None]), dict(particles.outliers)
         for receiver, own in groupby(self._terms.steps, lambda step: step.pose.receiver):

@@ -4,7 +4,7 @@ On each axis the velocity v is a Gauss-Markov process, and the position x is its
 
     v ← a v + noise,   x ← x + τ (1 - a) v + noise,   a = exp(-t / τ)
 
-The root mean square of the speed is `tx_speed`. The time τ is long on a steady course, and short in a turn.
+The root mean square of the speed is `tx_speed`. The time τ is long on a steady course, and each turn shortens it.
 """
 
 import math
@@ -15,7 +15,7 @@ import torch
 
 from mccle_ros.inference.tracking.particles import VELOCITY, XY, Particles
 
-STEADY_S, TURN_S = 60.0, 0.5  # τ
+STEADY_S, TURN_NATS = 60.0, 0.7  # τ on a steady course; and what one turn takes off log a
 BETWEEN_TURNS_S, BETWEEN_SWITCHES_S = 5.0, 3.0  # a switch is to another noise hypothesis, for one clue
 TRIED_SHARE = 0.15  # of the particles try out each rare event, with a weight that makes up for it
 
@@ -29,6 +29,13 @@ def transition(elapsed_s: float, speed_m_s: float, lasting_s: float) -> tuple[np
     return np.array([[1, lasting_s * lost], [0, 1 - lost]]), speed_m_s**2 / 2 * np.array(noise)
 
 
+def transitions(elapsed_s: float, speed_m_s: float) -> np.ndarray:
+    """[2, 2, 2, 2]: F and Q without a turn, and with at least one. A long time holds many."""
+    turns_per_s = 1 / BETWEEN_TURNS_S / max(chance_within(elapsed_s, BETWEEN_TURNS_S), 1e-12)
+    turning_s = 1 / (1 / STEADY_S + TURN_NATS * turns_per_s)
+    return np.array([transition(elapsed_s, speed_m_s, lasting_s) for lasting_s in (STEADY_S, turning_s)])
+
+
 def chance_within(elapsed_s: float, between_s: float) -> float:
     return -math.expm1(-elapsed_s / between_s)
 
@@ -40,13 +47,8 @@ def predicted(particles: Particles, elapsed_s: float, speed_m_s: float, rng: np.
     switches, switch_weight = _tried(len(particles), chance_within(elapsed_s, BETWEEN_SWITCHES_S), rng)
     clue = rng.integers(len(particles.quantile), size=len(particles))
     switches = switches & (clue == np.arange(len(particles.quantile))[:, None])
-    both = np.stack([transition(elapsed_s, speed_m_s, lasting_s) for lasting_s in (STEADY_S, TURN_S)], -1)
-    parts = (
-        both[..., turns.astype(int)].astype(np.float32),
-        turn_weight * switch_weight,
-        switches,
-        rng.random(len(clue)),
-    )
+    by_particle = np.moveaxis(transitions(elapsed_s, speed_m_s).astype(np.float32)[turns.astype(int)], 0, -1)
+    parts = by_particle, turn_weight * switch_weight, switches, rng.random(len(particles))
     (F, Q), weight, switched, quantile = (torch.as_tensor(own, device=particles.mean.device) for own in parts)
 
     mean, covariance = particles.mean.clone(), particles.covariance.clone()

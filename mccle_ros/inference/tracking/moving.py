@@ -12,17 +12,19 @@ from mccle_ros.compute.threads import one_thread
 from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.findings import ErrorBelief, Findings, findings_of
 from mccle_ros.inference.mixture import Mixture
-from mccle_ros.inference.places import LEAST_EACH, MAX_REPEATS, Places
+from mccle_ros.inference.places import LEAST_EACH, Places
 from mccle_ros.inference.quadtree import plant
 from mccle_ros.inference.still import OUTSIDE_MASS
 from mccle_ros.inference.tracking.particles import STEP_S, VELOCITY, XY, Particles
 from mccle_ros.inference.tracking.smoothing import TrackPoint
-from mccle_ros.inference.tracking.tracker import Belief, Tracker
+from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Belief, Tracker
 from mccle_ros.inference.tracking.update import Update
 from mccle_ros.measurement import LIMITS, Measurement
 from mccle_ros.models.errors import POWER
 from mccle_ros.timing.restarts import judge_stale
-from mccle_ros.timing.stamps import is_leap, leap_was_false
+from mccle_ros.timing.stamps import LATE_S, is_leap, leap_was_false
+
+MOST_STEP_READINGS = 1024  # which ends a step if the clock stands still
 
 
 class Moving:
@@ -31,13 +33,18 @@ class Moving:
 
     def __init__(self, tracker: Tracker) -> None:
         self.cleaner, self.belief = Cleaner(), Belief()  # the belief is of the steps that are over
-        self.now, self.stale_readings = -math.inf, 0
-        self.change(tracker)
-        self._begin_step()
-
-    def change(self, tracker: Tracker) -> None:
+        self.now, self.jumped_at, self.stale_readings = -math.inf, -math.inf, 0
         self.tracker = tracker
         self._current: Belief | None = None
+        self._begin_step()
+
+    @torch.inference_mode()
+    @one_thread()
+    def change(self, tracker: Tracker) -> None:
+        old, new = self.tracker.prior.grid, tracker.prior.grid
+        self.tracker, self._current = tracker, None
+        if (new.origin < old.origin).any() or (new.origin + new.size_m > old.origin + old.size_m).any():
+            self.belief = tracker.replayed(self.belief)
 
     def start_from(
         self,
@@ -52,15 +59,15 @@ class Moving:
         own = Particles.of(mixture, tracker.speed_m_s, tracker.prior.device, motion)
         own = own.with_power(*power_db, tracker.scoring.assumptions.power_std_db).with_any_hypotheses(rng)
         own = replace(own, log_weight=own.log_weight - tracker.log_mass(own).logsumexp(0))
-        self.belief, self.now, self._current = Belief(own, stamp, readings=tuple(readings)), stamp, None
+        self.belief, self.now, self._current = Belief(own, stamp, readings=tuple(readings[-KEPT_STEPS:])), stamp, None
 
     @torch.inference_mode()
     @one_thread()
     def add(self, reading: Measurement) -> None:
         self._check_clock(reading.stamp)
-        if reading.stamp // STEP_S > self.now // STEP_S or self.step_readings >= MAX_REPEATS**2:
+        if reading.stamp // STEP_S > self.now // STEP_S or self.step_readings >= MOST_STEP_READINGS:
             self._end_step()
-        self._file(reading)
+        self._file(reading, self.now - reading.stamp)
 
     def current(self) -> Belief:
         """With the step that is not over yet."""
@@ -73,14 +80,16 @@ class Moving:
         belief = self.tracker.waited(self.current(), stamp) if stamp > self.now else self.current()
         return MovingSnapshot(self.tracker, belief, self.cleaner.pose_jumps)
 
-    def _file(self, reading: Measurement) -> None:
+    def _file(self, reading: Measurement, late_s: float) -> None:
         # The transmitter has moved on since a late reading, which looks just like an error of the receiver's position.
-        if (late_s := self.now - reading.stamp - STEP_S) > 0:
-            doubt_m = math.hypot(reading.position_std, self.tracker.speed_m_s * late_s)
+        if late_s > STEP_S:
+            doubt_m = math.hypot(reading.position_std, self.tracker.speed_m_s * (late_s - STEP_S))
             reading = replace(reading, position_std=min(doubt_m, LIMITS["position_std"][1]))
         cleaned = self.cleaner.clean(reading)
         self.step.add(cleaned._replace(jump=None))
-        if cleaned.jump and self.belief.particles:
+        # Each receiver on a robot reports the same jump.
+        if cleaned.jump and self.belief.particles and abs(reading.stamp - self.jumped_at) > LATE_S:
+            self.jumped_at = reading.stamp
             self.belief = replace(self.belief, particles=self.belief.particles.after(cleaned.jump))
         self.now, self.step_readings, self._current = max(self.now, reading.stamp), self.step_readings + 1, None
 
@@ -90,15 +99,17 @@ class Moving:
             # One stamp was from the future. Its reading counts as one that is as late, on the clock of the others.
             (visit,), self.now = self.step.kept().visits(), before
             self._begin_step()
-            self._file(replace(visit.reading, stamp=max(2 * self.now - visit.reading.stamp, LIMITS["stamp"][0])))
+            self._file(replace(visit.reading, stamp=before), visit.reading.stamp - before)
         self.stale_readings, has_restarted = judge_stale(self.stale_readings, stamp, self.now)
         if has_restarted:
             self._end_step()
-            self.belief, self.now = replace(self.belief, stamp=stamp, history=()), stamp
+            self.belief, self.now = replace(self.belief, stamp=stamp, history=(), readings=()), stamp
 
     def _end_step(self) -> None:
-        self.belief = self.current()
-        self._begin_step()
+        try:
+            self.belief = self.current()
+        finally:  # a model of one's own may fail on a step, which must not block all later ones
+            self._begin_step()
 
     def _begin_step(self) -> None:
         self.step, self.step_readings = Places(self.tracker.budget._replace(places=LEAST_EACH)), 0
@@ -110,6 +121,7 @@ class MovingSnapshot:
         self.assumptions, self.readings = tracker.scoring.assumptions, list(belief.readings)
         self.pose_jumps, self.is_moving, self.move = pose_jumps, True, None
         self._tracker, self._belief, self._particles = tracker, belief, belief.particles
+        # A belief that was handed over is not widened until it has taken a step.
         self._widening = tracker.widening if belief.latest else 1.0
         self.tree = (
             self._particles.mixture().tree(self.prior, 1 / self._widening)
@@ -132,7 +144,7 @@ class MovingSnapshot:
     @cached_property
     def findings(self) -> Findings:
         found = findings_of(self._learned(), self._belief.latest, power_std_db := self.assumptions.power_std_db)
-        if self._particles and (entry := self._particles.errors.get(POWER)):
+        if self._particles and (entry := self._particles.errors.get(POWER)) is not None:
             z, variance = self._particles.mean[entry], self._particles.covariance[entry, entry]
             mean = self._chance @ z
             std = (self._chance @ (variance + (z - mean) ** 2)).sqrt()
@@ -152,5 +164,5 @@ class MovingSnapshot:
 
     def _learned(self) -> Iterator[ErrorBelief]:
         if self._particles and (steps := list(self._belief.latest.values())):
-            for channel in Update(self.scoring, steps, (), 0.0, 0j).channels:
+            for channel in Update(self.scoring, steps, (), self._tracker.speed_m_s, 0j).channels:
                 yield from channel.learned(self._particles, self._chance, self.readings)

@@ -93,7 +93,7 @@ class Particles:
             return replace(self, errors=errors)
         correlation = self.covariance.new_ones(size, len(self))
         correlation[[*reused, *range(known, size)]] = 0
-        more = 0, 0, 0, size - known
+        more = 0, 0, 0, size - known  # from the last axis on: no further particles, and the new entries
         mean, covariance = pad(self.mean, more), pad(self.covariance, more + more[2:])
         return replace(self, mean=mean, covariance=covariance, errors=errors).faded(correlation)
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from mccle_ros.inference.tracking.motion import BETWEEN_TURNS_S, STEADY_S, TURN_S, chance_within, transition
+from mccle_ros.inference.findings import on_host
+from mccle_ros.inference.tracking.motion import BETWEEN_TURNS_S, chance_within, transitions
 
 LEAP_DEVIATIONS = 6.0  # beyond that the transmitter was found anew, which says nothing of where it was before
 
@@ -32,7 +33,7 @@ class Moments(NamedTuple):
 def smoothed(history: Sequence[Moments], speed_m_s: float) -> list[TrackPoint]:
     later: list[tuple[float, np.ndarray, np.ndarray]] = []
     for own in reversed(history):
-        mean, P = own.mean.cpu().numpy(), own.covariance.cpu().numpy()
+        mean, P = on_host(own.mean), on_host(own.covariance)
         if later:
             next_stamp, next_mean, next_P = later[-1]
             F, Q = _mean_transition(next_stamp - own.stamp, speed_m_s)
@@ -48,5 +49,5 @@ def smoothed(history: Sequence[Moments], speed_m_s: float) -> list[TrackPoint]:
 def _mean_transition(elapsed_s: float, speed_m_s: float) -> np.ndarray:
     """F and Q for both axes, averaged over whether the transmitter turns."""
     turns = chance_within(elapsed_s, BETWEEN_TURNS_S)
-    steady, turning = (np.array(transition(elapsed_s, speed_m_s, lasting_s)) for lasting_s in (STEADY_S, TURN_S))
+    steady, turning = transitions(elapsed_s, speed_m_s)
     return np.kron((1 - turns) * steady + turns * turning, np.eye(2))

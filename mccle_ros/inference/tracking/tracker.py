@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.inference.chain import Scoring
-from mccle_ros.inference.cleaning import MAX_RECEIVERS
+from mccle_ros.inference.cleaning import MAX_RECEIVERS, Odometer, Visit
 from mccle_ros.inference.grid_filter import Search
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.noise import Step
@@ -25,8 +25,9 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 
 LINEAR_SHARE = 0.2  # of the range: over so much, a prediction is nearly linear in the position
-KEPT_STEPS = 256
+KEPT_STEPS, REPLAYED_READINGS = 256, 64
 BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once
+LOST_NATS = 0.1  # of a step's log-likelihood, which is 0 for outliers, and with a model that knows of none
 RULED_OUT_NATS_S = 10.0  # what it costs a particle to stay on ground that the prior rules out
 LEAST_SUPPORT = 1e-3  # of such ground: a particle there is kept while the readings insist on it
 
@@ -72,21 +73,35 @@ class Tracker:
 
         particles, log_likelihood = _corrected(before, updates, belief.stamp)
         # Readings that are no likelier than outliers may come from a transmitter that has been lost.
-        if belief.particles and (log_mass + log_likelihood).logsumexp(0) < 0.1:
+        if belief.particles and (log_mass.log_softmax(0) + log_likelihood).logsumexp(0) < LOST_NATS:
             found = self._found(places, chance_within(elapsed_s, BETWEEN_LOSSES_S), rng).laid_out_as(before)
             particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates, belief.stamp)[0])
             particles = self._resampled(particles, self.log_mass(particles), rng)
 
         log_mass, latest = self.log_mass(particles), {step.pose.receiver: step for step in steps}
         latest = {name: step for name, step in belief.latest.items() if name not in latest} | latest
+        latest = dict(list(latest.items())[-MAX_RECEIVERS:])
+        outliers = {name: own for name, own in particles.outliers.items() if name.partition("/")[2] in latest}
         return Belief(
-            replace(particles, log_weight=particles.log_weight - log_mass.logsumexp(0)),
+            replace(particles, log_weight=particles.log_weight - log_mass.logsumexp(0), outliers=outliers),
             belief.stamp,
             belief.steps + 1,
-            dict(list(latest.items())[-MAX_RECEIVERS:]),
+            latest,
             (*belief.history, Moments(belief.stamp, *particles.moments(log_mass.softmax(0))))[-KEPT_STEPS:],
             (*belief.readings, *sorted((step.reading for step in steps), key=lambda own: own.stamp))[-KEPT_STEPS:],
         )
+
+    def replayed(self, belief: Belief) -> Belief:
+        """From its latest readings alone, for when ground has opened on which they were never tried."""
+        if not belief.latest or not (readings := belief.readings[-REPLAYED_READINGS:]):
+            return belief
+        history = tuple(own for own in belief.history if own.stamp < readings[0].stamp)
+        again = Belief(steps=belief.steps, history=history, readings=belief.readings[:-REPLAYED_READINGS])
+        for _, group in groupby(readings, lambda reading: reading.stamp // STEP_S):
+            step = sorted(group, key=lambda reading: reading.receiver)
+            places = [Place((Visit(reading, 0, Odometer()),)) for reading in step]
+            again = self.stepped(again, places, max(reading.stamp for reading in step))
+        return again
 
     @property
     def widening(self) -> float:
@@ -113,7 +128,11 @@ class Tracker:
         return [Update(self.scoring, own, belief.latest.values(), self.speed_m_s, tx_xy) for own in groups]
 
     def _found(self, places: Sequence[Place], chance: float, rng: np.random.Generator) -> Particles:
-        """The prior, with this probability in all. Its particles crowd where the readings alone put the transmitter."""
+        """The prior, with this probability in all.
+
+        Its particles crowd where the readings alone put the transmitter. Their weights undo that, so that the
+        correction counts the readings once.
+        """
         tree = Search(self.scoring, places, self.prior, is_rough=True).tree
         ground = Mixture.of(tree._replace(log_likelihood=torch.zeros_like(tree.log_likelihood)), self.prior)
         particles = Particles.of(ground, self.speed_m_s, self.prior.device)

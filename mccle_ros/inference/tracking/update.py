@@ -30,6 +30,7 @@ class Update:
             own, own_way = [steps[row] for row in rows], Way._make(part[rows] for part in way)
             rx_xy = (complex(step.pose.x, step.pose.y) for step in own)
             drives = [Drive(xy, max(RANGES_A_DRIVE * abs(xy - tx_xy), LEAST_DRIVE_M)) for xy in rx_xy]
+            # As if always so many had been heard, since the count of outliers fades.
             units, heard = np.broadcast_to(unit, len(own)), int(PRIOR_READINGS)
             terms = Terms(errors, own, own_way, units, drives, tempering[rows], heard, device)
             self.channels.append(ChannelUpdate(clue, terms, scoring.advance))

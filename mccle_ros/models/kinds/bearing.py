@@ -40,7 +40,7 @@ HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"  # of twice t
 NO_HARMONICS, SOME_HARMONICS = ((0.0, 0.0),) * 4, ((0.0, math.radians(3)),) * 4
 SHAPES = (
     (NoiseHypothesis(0.3, white=0.98, bias=0.14, correlated=0.14, length_m=15), 0, 64),
-    (NoiseHypothesis(1.0, white=0.41, bias=0.9, correlated=0.1, length_m=15), 2, 2),  # a compass's offset
+    (NoiseHypothesis(0.3, white=0.41, bias=0.9, correlated=0.1, length_m=15), 2, 4),  # a compass's offset
     (NoiseHypothesis(0.15, white=0.7, bias=0.7), 4, 4),
     (NoiseHypothesis(0.2, white=0.41, bias=0.9, correlated=0.1, length_m=15), 16, 32),
     (NoiseHypothesis(0.6, white=0.25, bias=0.28, correlated=0.93, length_share=0.035), 8, 16),  # short echoes
@@ -48,7 +48,7 @@ SHAPES = (
     (NoiseHypothesis(0.35, white=0.16, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2), 16, 16),
     (NoiseHypothesis(0.7, white=0.22, bias=0.7, correlated=0.7, length_share=0.3, trend=2.0), 8, 8),  # and smooth ones
     (NoiseHypothesis(0.7, white=0.25, bias=0.9, correlated=0.36, length_share=0.3, trend=1.0), 8, 8),
-    (NoiseHypothesis(0.4, white=0.75, bias=0.3, drift_rad_m=math.radians(0.14), wheel_scale=0.03), 2, 8),  # odometry
+    (NoiseHypothesis(0.4, white=0.75, bias=0.3, drift_rad_m=math.radians(0.14), wheel_scale=0.03), 0, 8),  # odometry
     (NoiseHypothesis(0.05, white=0.98, bias=0.2, constants=SOME_HARMONICS), 2, 4),  # a chassis that bends the field
 )
 # Its own noise hides how long a declared heading error lasts, and takes up what does not. So it is taken to last.

@@ -22,7 +22,6 @@ from mccle_ros.models.sight import Sight, column
 
 # A run may be calmer or rougher than the training runs were, by these factors.
 ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35
-RING_STEP = 0.15
 LEAST_DB_PER_NEPER = 0.1  # a level that falls more slowly with range says nothing of it
 MAX_RECEIVERS = 10_000
 

@@ -26,7 +26,6 @@ class AmongWalls(ScenarioScorer):
     among_walls = True
     most_news: float  # the tempering of a reading that has nothing in common with the one before
     silence_cap: float  # of the highest likelihood of mere noise: a spot with more counts as well hidden
-    half_window = 6
     ray_gaussians = 2  # a ray of several paths has heavy tails
     budget = Budget(
         roots=1600, places=64, afresh=4, place_radius_m=0.7, place_angle_rad=0.3, particles=512, kernel_share=0.3
