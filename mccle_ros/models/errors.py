@@ -73,9 +73,10 @@ class ErrorTable:
     is_shared: bool = True  # one hypothesis holds for all receivers
     position_m: float = 0.0  # the correlation length of a declared position error
     shift_m: float = 0.0  # an error that all readings share, and that looks just like another position
-    # These two count only for a transmitter that moves.
+    # These three count only for a transmitter that moves.
     offsets: tuple[str, ...] = ()  # the constants that its path can mimic
     near_m: float = 0.0  # nearer than this to a receiver, the noise grows
+    tracking_power: float = 1.0  # of each reading's likelihood
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ class Budget(NamedTuple):
     """How much work a model is worth for one posterior."""
 
     roots: int = 400  # the most candidates in the first, even layer
-    squares: int = 4000  # about a quarter of the candidates for one reading. They fall with the square of the readings
+    squares: int = 4000  # about a quarter of the candidates for one reading; for n readings, an n-th of that
     places: int = 128  # kept for one receiver
     afresh: int = 48  # up to so many places, all are scored again for each posterior
     place_radius_m: float = 0.0  # nearer than this, and...

@@ -137,6 +137,10 @@ class ScenarioScorer(Scorer):
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         return self.scenario.array.lobes(aoa, snr_db)
 
+    def ring_step(self, snr_db: float | None) -> float | None:
+        # Noise blurs a reading's range by one part in its amplitude.
+        return 0.03 if snr_db is None else 0.06 if snr_db < 16 else 0.03 if snr_db < 24 else 0.015
+
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         scenario = self.scenario
         level_db = scenario.snr_at_one_metre_db(bearing) - 20 * np.log10(range_m) - STRADDLE_DB

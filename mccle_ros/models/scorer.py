@@ -12,6 +12,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from mccle_ros.compute.threads import one_thread
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import is_tilted
 from mccle_ros.geometry.geography import Projection
@@ -169,6 +170,10 @@ class Scorer(Model):
         """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
         raise NotImplementedError
 
+    def ring_step(self, snr_db: float | None) -> float | None:
+        """How finely a state of version 1 sampled the score in range, in nepers. None if it does not vary."""
+        return None
+
     def spread_unit(self, receiver: str) -> float:
         """Of a formula: what `spreads_rad` is multiplied by, for this receiver."""
         return 1.0
@@ -208,6 +213,14 @@ class Scorer(Model):
         range_m, bearing = torch.broadcast_tensors(range_m, bearing)
         chunks = (own.flatten(1).split(max(CANDIDATES_PER_CHUNK // len(own), 1), 1) for own in (range_m, bearing))
         return torch.cat([self(*chunk, readings) for chunk in zip(*chunks, strict=True)], 1).view(bearing.shape)
+
+    @torch.inference_mode()
+    @one_thread()
+    def scan(self, ranges_m: np.ndarray, bearings: np.ndarray, reading: Measurement) -> np.ndarray:
+        """One reading's table, from the host and back: float32 [layers, bearings, ranges]."""
+        range_m, bearing = (torch.from_numpy(np.float32(axis)).to(self.device) for axis in (ranges_m, wrap(bearings)))
+        tables = self.score_tables(range_m[None, None, None], bearing[None, None, :, None], self.readings_of([reading]))
+        return tables[0].cpu().numpy()
 
     def level_of(self, reading: Measurement) -> float:
         return reading.snr_db if self.uses_level and reading.snr_db is not None else NO_LEVEL_DB

@@ -172,7 +172,7 @@ def test_a_long_silence_widens_the_map_as_much_as_many_short_ones():
     at_once, in_steps = (
         own.moments(own.log_weight.softmax(0))[1][0, 0].sqrt() for own in (predicted(start, 30, 1.0, rng), stepped)
     )
-    assert at_once == pytest.approx(in_steps, rel=0.2)
+    assert float(at_once) == pytest.approx(float(in_steps), rel=0.2)
 
 
 def test_a_track_that_is_given_out_is_a_copy():

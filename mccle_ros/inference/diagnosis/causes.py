@@ -70,7 +70,9 @@ class Angles:
 
     def search(self, setup: Setup, chosen: np.ndarray | None = None) -> Search:
         cleaner, scoring = Cleaner(), Scoring(_model(setup.ambiguity), Assumptions(), self._backend)
-        readings = (replace(own, aoa=setup.sign * own.angle, yaw=wrap(own.yaw + setup.turn_rad)) for own in self.readings)
+        readings = (
+            replace(own, aoa=setup.sign * own.angle, yaw=wrap(own.yaw + setup.turn_rad)) for own in self.readings
+        )
         visits = [cleaner.resume(own).visit for own in readings]
         return one_by_one(scoring, self._prior, visits if chosen is None else compress(visits, chosen))
 

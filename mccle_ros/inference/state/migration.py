@@ -1,11 +1,11 @@
 """States of earlier releases. Their posteriors hold more than their kept readings, and the rest becomes a factor."""
 
-import math
 from collections.abc import Iterable
 
 from mccle_ros.inference.localizer import Localizer
+from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.state.rows import Arrays, Header, reading_of
-from mccle_ros.inference.state.version_1 import read_version_1
+from mccle_ros.inference.state.version_1.reading import read_version_1
 from mccle_ros.inference.state.version_2 import read_version_2
 from mccle_ros.inference.still import Still
 from mccle_ros.measurement import Measurement
@@ -13,25 +13,21 @@ from mccle_ros.models.scorer import Scorer
 
 
 def from_version_1(localizer: Localizer, model: Scorer, saved: Header, arrays: Arrays) -> None:
-    """It holds a map of the past, which carries over, and recent places, which are scored again."""
+    """It holds a map and no errors. The map carries over, and the errors are learned from then on."""
     if not localizer.readings:
         return
-    estimator, (now, folded_at) = localizer.estimator, map(float, saved["clock"])
-    past, readings = read_version_1(model, saved, arrays, localizer.options.power_std_db)
-    if not math.isfinite(now):
-        raise ValueError("its clock is damaged")
+    estimator, options, stamp = localizer.estimator, localizer.options, float(saved["clock"][0])
+    old = read_version_1(
+        model, localizer.grid, saved, arrays, options.power_std_db, options.tx_speed, options.outlier_rate
+    )
+    mixture, mean_db = Mixture(old.weight, old.xy, old.covariance), float(old.weight @ old.power_db)
+    power = mean_db, float(old.weight @ (old.power_std_db**2 + (old.power_db - mean_db) ** 2)) ** 0.5
     if isinstance(estimator, Still):
-        if past:
-            estimator.agree_with(past.mixture, (past.power_db, past.power_std_db))
-        _keep(estimator, readings)
+        _keep(estimator, old.readings)
+        estimator.agree_with(mixture, power)
     else:
-        if past:
-            estimator.start_from(
-                past.mixture, (past.power_db, past.power_std_db), folded_at if math.isfinite(folded_at) else now
-            )
-        for reading in readings:
-            estimator.add(reading)
-    localizer.latest_stamp = now
+        estimator.start_from(mixture, power, stamp, readings=old.readings)
+    localizer.latest_stamp = stamp
 
 
 def from_version_2(localizer: Localizer, model: Scorer, saved: Header, arrays: Arrays) -> None:

@@ -43,12 +43,8 @@ def counted(number: int) -> int:
 
 
 def checked(numbers: Any, *shape: int) -> np.ndarray:
-    """A length of -1 stands for any but 0."""
     array = np.array(numbers, float)
-    fits = array.ndim == len(shape) and all(
-        want in (got, -1 if got else 0) for want, got in zip(shape, array.shape, strict=True)
-    )
-    if not fits or not np.isfinite(array).all():
+    if array.shape != shape or not np.isfinite(array).all():
         raise ValueError("one of its arrays is damaged")
     return array
 

@@ -32,7 +32,7 @@ class Update:
             drives = [Drive(xy, max(RANGES_A_DRIVE * abs(xy - tx_xy), LEAST_DRIVE_M)) for xy in rx_xy]
             # As if always so many had been heard, since the count of outliers fades.
             units, heard = np.broadcast_to(unit, len(own)), int(PRIOR_READINGS)
-            terms = Terms(errors, own, own_way, units, drives, tempering[rows], heard, device)
+            terms = Terms(errors, own, own_way, units, drives, tempering[rows] * errors.tracking_power, heard, device)
             self.channels.append(ChannelUpdate(clue, terms, scoring.advance))
 
     def __call__(self, particles: Particles, stamp: float) -> tuple[Particles, Tensor]:

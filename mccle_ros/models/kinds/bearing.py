@@ -40,9 +40,8 @@ HARMONICS = "array_sin", "array_cos", "compass_sin", "compass_cos"  # of twice t
 NO_HARMONICS, SOME_HARMONICS = ((0.0, 0.0),) * 4, ((0.0, math.radians(3)),) * 4
 SHAPES = (
     (NoiseHypothesis(0.3, white=0.98, bias=0.14, correlated=0.14, length_m=15), 0, 64),
-    (NoiseHypothesis(0.3, white=0.41, bias=0.9, correlated=0.1, length_m=15), 2, 4),  # a compass's offset
+    (NoiseHypothesis(0.25, white=0.45, bias=0.88, correlated=0.1, length_m=15), 2, 32),  # a compass's offset
     (NoiseHypothesis(0.15, white=0.7, bias=0.7), 4, 4),
-    (NoiseHypothesis(0.2, white=0.41, bias=0.9, correlated=0.1, length_m=15), 16, 32),
     (NoiseHypothesis(0.6, white=0.25, bias=0.28, correlated=0.93, length_share=0.035), 8, 16),  # short echoes
     (NoiseHypothesis(0.25, white=0.38, bias=0.3, correlated=0.87, length_share=0.15, turn_rad=2), 4, 16),  # longer ones
     (NoiseHypothesis(0.35, white=0.16, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2), 16, 16),
@@ -133,6 +132,10 @@ class Bearing(Scorer):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         prior = torch.as_tensor(self.layer_log_prior[:, None], dtype=torch.float32, device=self.device)
         return torch.logsumexp(self.angle_scores(bearing, readings) + prior, 1)
+
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """A table for each layer, with one range."""
+        return self.angle_scores(bearing.flatten(1), readings)[..., None]
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         return [merged(self, repeats)]

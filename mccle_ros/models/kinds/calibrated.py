@@ -22,6 +22,7 @@ from mccle_ros.models.sight import Sight, column
 
 # A run may be calmer or rougher than the training runs were, by these factors.
 ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35
+RING_STEP = 0.15
 LEAST_DB_PER_NEPER = 0.1  # a level that falls more slowly with range says nothing of it
 MAX_RECEIVERS = 10_000
 
@@ -81,6 +82,10 @@ class Calibrated(Bearing):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         return super().forward(range_m, bearing, readings) + self.level_scores(range_m, readings)
 
+    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        by_level = self.level_scores(range_m.flatten(1), readings)[:, None, None]
+        return super().score_tables(range_m, bearing, readings) + by_level
+
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
         slope_db = 10 * self._fitted.exponent / math.log(10)
         rows = rows_with(readings, LEVEL)[: None if self.uses_level and slope_db >= LEAST_DB_PER_NEPER else 0]
@@ -128,6 +133,9 @@ class Calibrated(Bearing):
 
     def spread_unit(self, receiver: str) -> float:
         return self._fitted.spread_rad[self._receiver(receiver)] / math.sqrt(self.sharpness)
+
+    def ring_step(self, snr_db: float | None) -> float | None:
+        return RING_STEP if self.uses_level else None
 
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         angles = super().expect(range_m, bearing, spread_rad)

@@ -40,6 +40,7 @@ LEVELS = (
 FADES = Component(0.84, 0.1, 0.8), Component(0.13, -0.8, 2.5), Component(0.03, -3.0, 9.0)  # deep, as a peak is not
 LEVEL_AT_10M_DB, EXPONENT_STD = (-50.0, 60.0), 0.6  # the first is so unsure that any unit of level will do
 DROP_OUT_SHARE = 0.05  # of the drive's size: how far the signal stays away
+LEVEL_TRACKING_POWER = 0.5  # a bearer's body shades many receivers at once, so their levels are worth less
 NULL_DB = -18.0, 18.0  # most antennas send little straight up
 ANTENNA_OFFSET_RAD = 0.07  # by which a directional antenna may point beside its heading
 NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
@@ -68,6 +69,7 @@ def level_errors(assumptions: Assumptions) -> ErrorTable:
     names = "level_at_10m_db", "path_loss_exponent", "null_db", "antenna_offset"
     table = ErrorTable(tuple(hypotheses), FADES, names, outlier_std=LEVEL_SPAN_DB / ROOT_TAU)
     table = replace(table, echo_share=DROP_OUT_SHARE * assumptions.infers_errors, echoes_agree=False)
+    table = replace(table, tracking_power=LEVEL_TRACKING_POWER if assumptions.infers_errors else 1.0)
     return _as_assumed(table, assumptions)
 
 

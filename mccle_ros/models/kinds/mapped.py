@@ -219,6 +219,9 @@ class Mapped(AmongWalls):
     def in_sight(self, rx_xy: np.ndarray, tx_xy: np.ndarray) -> np.ndarray:
         return self.plan.in_sight(rx_xy, tx_xy)
 
+    def ring_step(self, snr_db: float | None) -> float | None:
+        return 0.04
+
     def warn_of_other_scenario(self, scenario: Scenario) -> None:
         """It is meant for any scene, so only the radio counts."""
         super().warn_of_other_scenario(replace(scenario, area=self.scenario.area, scene=self.scenario.scene))

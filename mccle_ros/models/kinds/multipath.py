@@ -60,6 +60,9 @@ class Multipath(AmongWalls):
         peaks, widths = super().lobes(aoa, snr_db)
         return np.tile(peaks, 2), np.concatenate([np.maximum(widths, LEAST_WIDTH), np.full(widths.shape, 0.1)], 1)
 
+    def ring_step(self, snr_db: float | None) -> float | None:
+        return 0.06
+
     def warn_of_other_scenario(self, scenario: Scenario) -> None:
         """It is meant for any scene, so only the radio counts."""
         super().warn_of_other_scenario(replace(scenario, area=self.scenario.area, scene=self.scenario.scene))

@@ -138,6 +138,9 @@ class SiteScorer(multipath.Multipath):
         area = self.scenario.area
         return stack(readings.x - area.x_min, readings.y - area.y_min).float()
 
+    def ring_step(self, snr_db: float | None) -> float | None:
+        return 0.04
+
     def description(self) -> dict[str, Any]:
         return {**super().description(), "map": self._placement, "segments": len(self.walls)}
 

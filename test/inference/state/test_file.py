@@ -141,7 +141,7 @@ def test_under_other_errors_the_places_are_scored_again(model, tmp_path):
     assert saved.posterior().credible_region(0.9)[AREA.cell_of(*restored.map_xy)]
 
 
-def test_a_bank_keeps_its_map_under_other_errors(model, tmp_path):
+def test_a_tracker_keeps_its_map_under_other_errors(model, tmp_path):
     saved = Localizer(model, AREA, tx_speed=0.1)
     saved.update_many(hear(TX, AROUND[:4], yaw_std=0.05))
     assert_alike(reopened(saved, tmp_path / "state", tx_speed=0.1, errors="declared").posterior(), saved.posterior())

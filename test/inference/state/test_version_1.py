@@ -1,8 +1,7 @@
-"""A version 1 state gives the position that the release which wrote it had, and about its region.
+"""A version 1 state gives the posterior that the release which wrote it had.
 
 That release made the files from simulated readings, and `expected.json` from its own posteriors. To keep the files
-small, the two with a folded past were folded at a coarser tolerance than usual. Recent places are scored again,
-with errors that the release did not infer, so their region may be larger or smaller.
+small, the two with a folded past were folded at a coarser tolerance than usual.
 """
 
 import json
@@ -17,23 +16,22 @@ from world import ring
 from mccle_ros import Grid, Localizer, Measurement
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.inference.state import load_state, save_state
-from mccle_ros.inference.state.version_1 import read_version_1
+from mccle_ros.inference.state.version_1.reading import read_version_1
 from mccle_ros.models.store import load_model
 from mccle_ros.storage.containers import ArrayFormat
 
-FORMAT = ArrayFormat("state", 1, 1 << 24)
 FOLDER = Path(__file__).parent / "version_1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 
 
 def contents(name):
-    header, arrays = FORMAT.read(FOLDER / f"{name}.state")
+    header, arrays = ArrayFormat("state", 1, 1 << 24).read(FOLDER / f"{name}.state")
     return header["maps"][""], {key.removeprefix("0/"): array for key, array in arrays.items()}
 
 
 def read(name, saved, arrays):
-    expected = EXPECTED[name]
-    return read_version_1(load_model(expected["model"]), saved, arrays, expected["options"]["power_std_db"])
+    grid, expected = Grid.from_flat(saved["grid"]), EXPECTED[name]
+    return grid, read_version_1(load_model(expected["model"]), grid, saved, arrays, **expected["options"])
 
 
 def restored(name):
@@ -46,8 +44,8 @@ def restored(name):
 def test_the_position_and_the_region_are_as_they_were(name):
     posterior, expected = restored(name).posterior(), EXPECTED[name]
     assert posterior.readings == contents(name)[0]["readings"] and posterior.consistency.ok
-    assert 0.5 < posterior.credible_area() / expected["area_90_m2"] < 2
-    for key, deviations in (("mean_xy", 0.6), ("map_xy", 0.5))[: 1 if name == "empty" else 2]:
+    assert posterior.credible_area() == pytest.approx(expected["area_90_m2"], rel=0.15)
+    for key, deviations in (("mean_xy", 0.2), ("map_xy", 0.5))[: 1 if name == "empty" else 2]:
         miss_m = getattr(posterior, key) - expected[key]
         assert miss_m @ np.linalg.solve(expected["covariance"], miss_m) < deviations**2
 
@@ -56,7 +54,7 @@ def test_the_position_and_the_region_are_as_they_were(name):
 def test_the_power_is_as_it_was():
     posterior, expected = restored("power-folded").posterior(), EXPECTED["power-folded"]
     found = posterior.power_db, posterior.power_std_db
-    assert found == pytest.approx((expected["power_db"], expected["power_std_db"]), abs=0.2)
+    assert found == pytest.approx((expected["power_db"], expected["power_std_db"]), abs=0.1)
 
 
 @pytest.mark.slow
@@ -74,8 +72,32 @@ def test_a_merged_place_gives_the_angle_of_its_repeats_and_not_of_its_first_read
     saved, arrays = contents("bearing-folded")
     assert saved["places"][-1]["count"] > 1
     saved["places"][-1]["first"][4] += 0.5
-    reading = read("bearing-folded", saved, arrays)[1][-1]
+    reading = read("bearing-folded", saved, arrays)[1].readings[-1]
     assert abs(wrap(reading.yaw + reading.aoa - math.atan2(7 - reading.y, 9 - reading.x))) < 0.07
+
+
+@pytest.mark.parametrize("name", ["bearing-folded", "prior"])
+def test_damage_is_refused(name):
+    saved, arrays = contents(name)
+    cases = [
+        (saved, {**arrays, key: bad})
+        for key, array in arrays.items()
+        for bad in (array.ravel()[:0], np.full((2, 3), np.nan))
+    ]
+    cases += [({**saved, key: None}, arrays) for key in ("places", "clock")]
+    for damage in ({"count": 0}, {"totals": [math.nan] * 6}, {"totals": []}, {"first": [1]}):
+        cases.append(({**saved, "places": [{**place, **damage} for place in saved["places"]]}, arrays))
+    for case in cases:
+        with pytest.raises((ValueError, KeyError, TypeError)):
+            read(name, *case)
+
+
+@pytest.mark.slow
+def test_a_migrated_map_goes_on_hearing_the_places_that_it_knew():
+    localizer = restored("bearing-folded")
+    before, last = localizer.posterior(), read("bearing-folded", *contents("bearing-folded"))[1].readings[-1]
+    localizer.update(replace(last, aoa=last.aoa + 0.05))
+    assert localizer.posterior().receivers and not np.array_equal(localizer.posterior().probability, before.probability)
 
 
 @pytest.mark.slow
@@ -83,30 +105,3 @@ def test_the_repeats_of_a_parked_robot_still_give_the_range():
     """From 60 m, 100 repeats gave 0.8 m². One of them gives hundreds."""
     posterior = load_state(FOLDER / "parked.state", lambda: Localizer(load_model("default"), Grid()))[""].posterior()
     assert math.dist(posterior.map_xy, (61.3, 42.7)) < 1 and posterior.credible_area() < 2.5
-
-
-@pytest.mark.parametrize("name", ["bearing-folded", "prior"])
-def test_damage_is_refused(name, tmp_path):
-    saved, arrays = contents(name)
-    cases = [
-        (saved, {**arrays, key: bad})
-        for key, array in arrays.items()
-        if key not in ("contrast", "spent_votes")  # which are not read
-        for bad in (array.ravel()[:0], np.full((2, 3), np.nan))
-    ]
-    cases += [({**saved, key: None}, arrays) for key in ("places", "clock")]
-    for damage in ({"count": 0}, {"totals": [math.nan] * 6}, {"totals": []}, {"first": [1]}):
-        cases.append(({**saved, "places": [{**place, **damage} for place in saved["places"]]}, arrays))
-    for header, own in cases:
-        own = {f"0/{key}": array for key, array in own.items()}
-        FORMAT.write(tmp_path / "state", {"frame_id": "", "maps": {"": header}}, own)
-        with pytest.raises(ValueError, match="cannot be restored"):
-            load_state(tmp_path / "state", lambda: Localizer(load_model("bearing"), Grid()))
-
-
-@pytest.mark.slow
-def test_a_migrated_map_goes_on_hearing_the_places_that_it_knew():
-    localizer = restored("bearing-folded")
-    before, last = localizer.posterior(), read("bearing-folded", *contents("bearing-folded"))[1][-1]
-    localizer.update(replace(last, aoa=last.aoa + 0.05))
-    assert localizer.posterior().receivers and not np.array_equal(localizer.posterior().probability, before.probability)

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 from world import fuse, hear, ring, total_variation
 
 from mccle_ros import Grid, Localizer, load_model
 from mccle_ros.inference.state import load_state, save_state
+from mccle_ros.inference.state.file import FORMAT
 
 FOLDER = Path(__file__).parent / "version_2"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -54,11 +56,23 @@ def test_the_position_the_region_and_the_power_are_as_they_were_also_when_saved_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "options"), [("moving", {"tx_speed": 0}), ("open", {"tx_speed": 1e-3}), ("open", {"errors": "declared"})]
-)
+@pytest.mark.parametrize(("name", "options"), [("moving", {"tx_speed": 0}), ("open", {"errors": "declared"})])
 def test_it_opens_under_other_options(name, options):
     assert_as_it_was(restored(name, **options).posterior(), name)
+
+
+def test_a_still_state_opens_in_the_tracker_which_doubles_the_variance_of_a_formula():
+    posterior, expected = restored("open", tx_speed=1e-3).posterior(), EXPECTED["open"]
+    assert 1.5 < posterior.credible_area() / expected["area_90_m2"] < 3
+    miss_m = posterior.mean_xy - expected["mean_xy"]
+    assert miss_m @ np.linalg.solve(expected["covariance"], miss_m) < 0.5**2
+
+
+def test_a_moving_transmitter_keeps_its_velocity():
+    """The file's filters hold it in units of tx_speed over the root of 2, as their last two entries."""
+    arrays, speed = FORMAT.read(FOLDER / "moving.state")[1], EXPECTED["moving"]["options"]["tx_speed"]
+    velocity = arrays["0/mean"][-2:] @ softmax(arrays["0/log_weight"]) * speed / math.sqrt(2)
+    assert restored("moving").posterior().velocity == pytest.approx(velocity, abs=0.01)
 
 
 @pytest.mark.slow
