@@ -96,6 +96,8 @@ def run(arguments: argparse.Namespace) -> None:
     is_simulated = is_data_set(arguments.data) if arguments.data else arguments.wrong_setups is None
     if arguments.map != "true" and not is_simulated:
         raise ValueError("--map goes with a data set, --drives or --seek only")
+    if arguments.tx_speed and (not arguments.data or is_simulated):
+        raise ValueError("--tx-speed goes with a log only")
     if arguments.corner and not arguments.seek:
         raise ValueError("--corner goes with --seek only")
     if arguments.errors != "infer" and (arguments.seek or (arguments.data and is_data_set(arguments.data))):
