@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.grid import Grid
+from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.chain import Backend, Scoring
 from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.diagnosis.screen import Screen
@@ -56,7 +56,8 @@ class Angles:
     def __init__(self, readings: Sequence[Measurement], tx_xy: np.ndarray, backend: Backend) -> None:
         xy = np.array([(own.x, own.y) for own in readings])
         self._middle, self._backend = xy.mean(0), backend
-        self.readings = [replace(own, x=x, y=y) for own, (x, y) in zip(readings, xy - self._middle, strict=True)]
+        centred = (xy - self._middle).clip(-MAX_COORDINATE_M, MAX_COORDINATE_M)
+        self.readings = [replace(own, x=x, y=y) for own, (x, y) in zip(readings, centred, strict=True)]
         # Not the user's grid: a transmitter beyond that must not look like a wrong set-up.
         tx = complex(*(tx_xy - self._middle))
         reach_m = min(2 * max(2 * np.abs(xy - self._middle).max(), abs(tx), 0.1), 1e7)
