@@ -171,7 +171,8 @@ def test_state_is_saved_at_shutdown_and_a_damaged_file_is_kept(rig, tmp_path):
     rig.close()
     rig.start(**parameters)
     rig.status(readings_used=0)
-    np.testing.assert_array_equal(rig.probability(len(READINGS), "tx/id_3"), saved)
+    # The last bit of a score depends on which readings were scored in one batch, and so on the worker's timing.
+    np.testing.assert_allclose(rig.probability(len(READINGS), "tx/id_3"), saved, rtol=1e-5)
     rig.close()
 
     damaged = path.read_bytes()[:-9]
