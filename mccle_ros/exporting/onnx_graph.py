@@ -9,7 +9,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mccle_ros.models.scorer import Readings, Scorer, polar_of
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.tensors import Readings, polar_of
 from mccle_ros.notices import require
 
 EXPORTABLE = ("default", "paper", "gauss-cart", "gauss-polar")

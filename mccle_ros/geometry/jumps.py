@@ -7,7 +7,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.measurement import Measurement
@@ -31,6 +31,10 @@ class Jump(NamedTuple):
     shift_xy: tuple[float, float]  # m
     turn_rad: float
     chance: float  # that the pose jumped, and the robot did not really move so
+
+    def way(self, position: Any) -> Any:
+        """By which it moves an earlier position. Both are x + iy, as numbers or as tensors."""
+        return (position - complex(*self.pivot_xy)) * (cmath.exp(1j * self.turn_rad) - 1) + complex(*self.shift_xy)
 
 
 class _Trend(NamedTuple):

@@ -43,18 +43,15 @@ class Mixture:
         """The log density, times `power`."""
         own = self.heavy()
         variances, axes = np.linalg.eigh(own.covariance)
-        middle = torch.as_tensor(own.weight @ own.xy / own.weight.sum(), device=device)
-        parts = np.log(own.weight / math.tau), *(own.xy - middle.cpu().numpy()).T, *axes[..., 0].T, *variances.clip(0).T
+        middle_xy = own.weight @ own.xy / own.weight.sum()  # positions count from here, so that float32 will do
+        middle = torch.as_tensor(middle_xy, device=device)
+        parts = np.log(own.weight / math.tau), *(own.xy - middle_xy).T, *axes[..., 0].T, *variances.clip(0).T
         log_weight, x, y, cos, sin, narrow_m2, wide_m2 = torch.as_tensor(np.array(parts, np.float32), device=device)
 
         def score(position: Tensor, std_m: Tensor) -> Tensor:
             position, blur_m2 = (position - middle).float(), std_m[:, None] ** 2
-            dx, dy, across_m2, along_m2 = (
-                position[:, :1] - x,
-                position[:, 1:] - y,
-                narrow_m2 + blur_m2,
-                wide_m2 + blur_m2,
-            )
+            dx, dy = position[:, :1] - x, position[:, 1:] - y
+            across_m2, along_m2 = narrow_m2 + blur_m2, wide_m2 + blur_m2
             across, along = (dx * cos).addcmul_(dy, sin).square_(), dy.mul_(cos).addcmul_(dx, sin, value=-1).square_()
             misfit = across.div_(across_m2).addcdiv_(along, along_m2).add_(across_m2.mul_(along_m2).log_())
             terms = torch.add(log_weight, misfit, alpha=-0.5)

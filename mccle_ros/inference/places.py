@@ -4,7 +4,6 @@ A place is one receiver at one pose, with some of the readings from there. Which
 and their order alone. Keeping the strongest readings, say, would pull the estimate towards the receiver.
 """
 
-import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -191,8 +190,8 @@ def _gaps(places: Sequence[Place]) -> np.ndarray:
 
 def _carried(visit: Visit, jump: Jump) -> Visit:
     """Into the frame after a jump, as far as that is likely, and with what stays unsure as its error."""
-    reading, arm = visit.reading, complex(visit.reading.x, visit.reading.y) - complex(*jump.pivot_xy)
-    way = arm * (cmath.exp(1j * jump.turn_rad) - 1) + complex(*jump.shift_xy)
+    reading = visit.reading
+    way = jump.way(complex(reading.x, reading.y))
     pose = {
         "x": reading.x + jump.chance * way.real,
         "y": reading.y + jump.chance * way.imag,

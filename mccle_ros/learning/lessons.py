@@ -10,7 +10,7 @@ import torch
 from mccle_ros.maps.damage import damaged, random_damage
 from mccle_ros.maps.site import Site
 from mccle_ros.models.kinds.mapped import MOST_BLUR_M, MOST_BLUR_RAD, Conditions, Mapped, origin_of
-from mccle_ros.models.scorer import Readings
+from mccle_ros.models.tensors import Readings
 from mccle_ros.models.walls.legs import follow, joined
 from mccle_ros.models.walls.plan import Plan
 from mccle_ros.radio.dataset import DataSet, Examples

@@ -14,7 +14,7 @@ from mccle_ros.learning.recipes import Recipe
 from mccle_ros.learning.rivals import guided_rivals, uniform_rivals
 from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings, to_polar
+from mccle_ros.models.tensors import Readings, to_polar
 from mccle_ros.radio.dataset import DataSet
 
 HOPELESS_NATS = 25.0

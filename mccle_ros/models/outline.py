@@ -23,8 +23,9 @@ from torch.nn.functional import grid_sample, max_pool1d, pad
 from mccle_ros.geometry.angles import turned
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import ANY_ANGLE_VAR, ROOT_TAU, Censored, Level, Residuals
-from mccle_ros.models.scorer import Scorer, stack
+from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.sight import Predicted, column
+from mccle_ros.models.tensors import stack
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 
 BEARINGS, SPAN_DB = 256, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead

@@ -3,14 +3,12 @@
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from torch import Tensor, nn
+from torch import Tensor
 
 from mccle_ros.compute.threads import one_thread
 from mccle_ros.geometry.angles import wrap
@@ -21,61 +19,12 @@ from mccle_ros.models.clues import ANGLE, ELEVATION, Learned
 from mccle_ros.models.model import Bearings, Budget, Model
 from mccle_ros.models.residuals import Assumptions
 from mccle_ros.models.sight import Arrays, column
+from mccle_ros.models.tensors import Readings, polar_of, to_polar
 from mccle_ros.notices import notify
-from mccle_ros.radio.channel import MIN_RANGE_M
 
 CANDIDATES_PER_CHUNK = 16_384  # the activations then stay in a CPU's cache
 NO_LEVEL_DB = -999.0  # in a tensor of levels, stands for a reading that has none
 SNR_MARGIN_DB = 3.0  # fresh readings stray a little beyond the extremes of any training set
-
-
-@dataclass(frozen=True)
-class Readings:
-    """n readings. Each tensor is [n, 1], to broadcast over candidates."""
-
-    x: Tensor  # float64, as is y
-    y: Tensor
-    yaw: Tensor
-    aoa: Tensor
-    snr_db: Tensor
-    receivers: Sequence[str] | None = None
-
-    @staticmethod
-    def of(
-        rx_pose: ArrayLike,
-        aoa: ArrayLike,
-        snr_db: ArrayLike,
-        device: torch.device,
-        receivers: Sequence[str] | None = None,
-    ) -> "Readings":
-        pose = np.asarray(rx_pose, dtype=float)
-        rough = np.array([wrap(pose[:, 2]), wrap(np.asarray(aoa)), np.asarray(snr_db)], np.float32)
-        columns = (torch.from_numpy(column[:, None].copy()).to(device) for column in (*pose.T[:2], *rough))
-        x, y, yaw, angle, level = columns
-        return Readings(x, y, yaw, angle, level, receivers)
-
-
-def to_polar(candidates: np.ndarray, rx_pose: np.ndarray, device: torch.device) -> tuple[Tensor, Tensor]:
-    """Range and bearing from the heading, each [n, k], of candidates [n, k, 2]."""
-    # Subtracted in float64, since float32 cannot hold a UTM coordinate.
-    offset = torch.as_tensor(candidates - rx_pose[:, None, :2], dtype=torch.float32, device=device)
-    yaw = torch.as_tensor(wrap(rx_pose[:, 2:]), dtype=torch.float32, device=device)
-    return polar_of(offset[..., 0], offset[..., 1], yaw)
-
-
-def polar_of(dx: Tensor, dy: Tensor, yaw: Tensor) -> tuple[Tensor, Tensor]:
-    dx, dy = dx.contiguous(), dy.contiguous()
-    return (dx * dx + dy * dy).sqrt().clamp(min=MIN_RANGE_M), wrap(torch.atan2(dy, dx) - yaw)
-
-
-def mlp(widths: Sequence[int], activation: type[nn.Module]) -> nn.Sequential:
-    layers = [layer for inputs, outputs in pairwise(widths) for layer in (nn.Linear(inputs, outputs), activation())]
-    return nn.Sequential(*layers[:-1])
-
-
-def stack(*features: Tensor) -> Tensor:
-    """Features of any broadcastable shapes, along a new last axis."""
-    return torch.stack(torch.broadcast_tensors(*features), -1)
 
 
 class Expectation(NamedTuple):

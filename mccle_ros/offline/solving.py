@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mccle_ros.inference.diagnosis.causes import MOVED
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.scorer import Scorer
@@ -43,7 +44,7 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
     split = "" if unfixable and not apart else why_split(model, log, options, posterior)
     has_cause = meeting.names_a_cause(apart) and not split
     # The list of all that may keep bearings apart would bury the finding that the transmitter moved.
-    has_moved = "set tx_speed" in posterior.consistency.message
+    has_moved = MOVED in posterior.consistency.message
     warnings = [
         f"there is no position, since {unfixable}" * bool(unfixable and not apart),
         back,

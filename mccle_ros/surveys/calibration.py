@@ -9,7 +9,8 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.models.kinds.bearing import SPREAD_DOUBT, TYPICAL_SPREAD_RAD
 from mccle_ros.models.kinds.calibrated import Calibrated
-from mccle_ros.models.scorer import NO_LEVEL_DB, Readings, to_polar
+from mccle_ros.models.scorer import NO_LEVEL_DB
+from mccle_ros.models.tensors import Readings, to_polar
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys import evaluation
 

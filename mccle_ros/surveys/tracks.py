@@ -27,9 +27,8 @@ def evaluate_tracks(model: Scorer, log: Log, options: SearchOptions) -> dict[str
     runs = [run[np.argsort(run.rows["time"], kind="stable")] for _, run in log.transmitters()]
     if not (runs := [run for run in runs if np.ptp(run.rows["time"]) > SETTLING_S]):
         raise ValueError(f"no transmitter of the log is heard for more than {SETTLING_S:g} s")
-    own = (
-        _judge_run(model, run, with_fixed_area(run, options, common_margin(log))) for run in tqdm(runs, disable=None)
-    )
+    margin_m = common_margin(log)
+    own = (_judge_run(model, run, with_fixed_area(run, options, margin_m)) for run in tqdm(runs, disable=None))
     judged, errors_m, busy_s = zip(*own, strict=True)
     smoothed_m, ekf_m, ekf_smoothed_m = np.median(np.concatenate(errors_m, 1), 1).tolist()
     return {

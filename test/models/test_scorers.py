@@ -11,7 +11,7 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.learning.evaluation import assess, summarise
 from mccle_ros.maps.site import Site
 from mccle_ros.models.kinds import paper
-from mccle_ros.models.scorer import Readings
+from mccle_ros.models.tensors import Readings
 from mccle_ros.notices import Notice
 from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.receiver import receive

@@ -30,13 +30,14 @@ class ChannelUpdate:
     def __init__(self, clue: int, terms: Terms, advance: Callable[..., Filters]) -> None:
         self._clue, self._terms, self._advance, table = clue, terms, advance, terms.errors
         self._names = entries_of(table)
+        acting = [
+            (column, name)
+            for column, name in enumerate(self._names)
+            if name in OWN_ERRORS + BENDS + table.constants and terms.noise.size[..., column].any()
+        ]
         # For each reading, the errors that act on it: the name of each in a particle, and its column in the terms.
         self._errors = [
-            {
-                f"{clue}/{step.pose.receiver}/{name}" if name in OWN_ERRORS else name: column
-                for column, name in enumerate(self._names)
-                if name in OWN_ERRORS + BENDS + table.constants and terms.noise.size[..., column].any()
-            }
+            {f"{clue}/{step.pose.receiver}/{name}" if name in OWN_ERRORS else name: column for column, name in acting}
             for step in terms.steps
         ]
 

@@ -4,7 +4,6 @@ In shapes, k counts particles and d the state's entries. The first four are x, y
 The others are errors, each in units of its prior deviation, as in the error recursion.
 """
 
-import cmath
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mccle_ros.geometry.jumps import Jump
+from mccle_ros.inference.findings import on_host
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import JUMP_DOUBT
 from mccle_ros.models.clues import CLUES
@@ -109,8 +109,7 @@ class Particles:
 
     def after(self, jump: Jump) -> "Particles":
         """A jump of the pose may have moved the frame, and with it each position."""
-        arm = torch.complex(self.mean[0] - jump.pivot_xy[0], self.mean[1] - jump.pivot_xy[1])
-        way = torch.view_as_real(arm * (cmath.exp(1j * jump.turn_rad) - 1) + complex(*jump.shift_xy)).T
+        way = torch.view_as_real(jump.way(torch.complex(*self.mean[XY]))).T
         mean, covariance = self.mean.clone(), self.covariance.clone()
         mean[XY] += jump.chance * way
         covariance[XY, XY].diagonal().add_(JUMP_DOUBT**2 * way.square().sum(0)[:, None])
@@ -155,7 +154,7 @@ class Particles:
 
     def mixture(self) -> Mixture:
         weight, xy, covariance = self.log_weight.softmax(0), self.mean[XY].T, self.covariance[XY, XY].permute(2, 0, 1)
-        return Mixture(*(own.double().cpu().numpy() for own in (weight, xy, covariance)))
+        return Mixture(*map(on_host, (weight, xy, covariance)))
 
     @property
     def tensors(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.special import i0e, log_ndtr, ndtr
 
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings
+from mccle_ros.models.tensors import Readings
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 from mccle_ros.radio.scenario import Scenario
 

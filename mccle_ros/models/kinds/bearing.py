@@ -23,8 +23,9 @@ from mccle_ros.models.formulas import Formula, compare_by, rows_with, weights
 from mccle_ros.models.model import Budget
 from mccle_ros.models.repeats import merged
 from mccle_ros.models.residuals import Assumptions, Channel, Comparison, Residuals
-from mccle_ros.models.scorer import Expectation, Readings, Scorer
+from mccle_ros.models.scorer import Expectation, Scorer
 from mccle_ros.models.sight import Sight, column
+from mccle_ros.models.tensors import Readings
 
 FREEDOM = 4.0
 SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))

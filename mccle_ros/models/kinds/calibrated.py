@@ -17,8 +17,9 @@ from mccle_ros.models.errors import POSITION_M, POWER, STUDENT, ErrorTable, Nois
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, TYPICAL_SPREAD_RAD, Bearing, log_student
 from mccle_ros.models.residuals import Assumptions, Channel, Residuals
-from mccle_ros.models.scorer import NO_LEVEL_DB, Expectation, Readings
+from mccle_ros.models.scorer import NO_LEVEL_DB, Expectation
 from mccle_ros.models.sight import Sight, column
+from mccle_ros.models.tensors import Readings
 
 # A run may be calmer or rougher than the training runs were, by these factors.
 ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings, mlp, stack
+from mccle_ros.models.tensors import Readings, mlp, stack
 from mccle_ros.radio.decibels import NEPERS_PER_DB
 from mccle_ros.radio.scenario import Scenario
 

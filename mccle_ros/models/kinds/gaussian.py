@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.models.kinds.paper import HIDDEN, snr_feature
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Readings, mlp
+from mccle_ros.models.tensors import Readings, mlp
 from mccle_ros.radio.scenario import Scenario
 
 LOG_PRECISION_LIMIT = 7.0  # unbounded, one badly placed sharp Gaussian makes training diverge

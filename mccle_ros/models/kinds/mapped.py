@@ -21,8 +21,8 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import ANY_ANGLE_VAR, Assumptions, Candidates, Comparison, Gradient, Level, Residuals
-from mccle_ros.models.scorer import Readings, mlp, polar_of, stack
 from mccle_ros.models.sight import Arrays, Sight, column
+from mccle_ros.models.tensors import Readings, mlp, polar_of, stack
 from mccle_ros.models.walls.among_walls import AmongWalls
 from mccle_ros.models.walls.legs import TRAITS, Legs, Rays, follow, unit
 from mccle_ros.models.walls.plan import Plan

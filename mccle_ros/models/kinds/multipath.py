@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mccle_ros.models.scorer import Readings, mlp, stack
+from mccle_ros.models.tensors import Readings, mlp, stack
 from mccle_ros.models.walls.among_walls import AmongWalls
 from mccle_ros.radio.scenario import Scenario
 

@@ -12,7 +12,8 @@ from mccle_ros.maps.site import Site, pack_map, unpack_map
 from mccle_ros.maps.walls import MAX_SEGMENTS, wall_segments
 from mccle_ros.models.kinds import multipath
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import CANDIDATES_PER_CHUNK, Readings, mlp, stack
+from mccle_ros.models.scorer import CANDIDATES_PER_CHUNK
+from mccle_ros.models.tensors import Readings, mlp, stack
 from mccle_ros.radio.scenario import Scenario
 
 BOUNCES = 3

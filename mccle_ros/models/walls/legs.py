@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.models.scorer import Readings, stack
+from mccle_ros.models.tensors import Readings, stack
 from mccle_ros.models.walls.plan import Mirrors, Plan
 from mccle_ros.radio.scenario import Scenario
 

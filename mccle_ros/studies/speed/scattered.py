@@ -20,8 +20,9 @@ from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.kinds.paper import features
-from mccle_ros.models.scorer import Readings, Scorer
+from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import load_model
+from mccle_ros.models.tensors import Readings
 from mccle_ros.notices import notify, require
 from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.receiver import receive
