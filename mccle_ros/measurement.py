@@ -49,6 +49,7 @@ class Measurement:
     pitch: float = 0.0  # rad, after REP 103: positive with the boresight down
     roll: float = 0.0  # rad, positive with the left side up
     extra: Mapping[str, Any] = field(default_factory=dict, hash=False)  # numbers or tuples of them, for one's own model
+    heard: bool = True  # False if the receiver listened here and heard nothing
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -65,8 +66,11 @@ class Measurement:
         if not isinstance(self.receiver, str):
             raise ValueError(f"receiver must be text, not {self.receiver!r}")
         object.__setattr__(self, "extra", _checked_extra(self.extra))
-        if self.aoa is None and self.snr_db is None and self.range_m is None and not self.extra:
-            raise ValueError("a reading needs at least one of aoa, snr_db and range_m, or extra")
+        if self.heard not in (True, False):
+            raise ValueError(f"heard must be True or False, not {self.heard!r}")
+        object.__setattr__(self, "heard", bool(self.heard))
+        if self.heard and self.aoa is None and self.snr_db is None and self.range_m is None and not self.extra:
+            raise ValueError("a reading needs at least one of aoa, snr_db and range_m, or extra, unless heard is False")
 
     @property
     def angle(self) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
@@ -16,10 +17,12 @@ from mccle_ros.inference.options import FusionOptions
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import even_candidates
+from mccle_ros.inference.silence import Listening, Silence
 from mccle_ros.inference.still import Still
 from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Tracker
+from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget, Model
 from mccle_ros.models.scorer import Scorer
@@ -53,6 +56,7 @@ class Localizer:
             raise ValueError("a Localizer takes a model, from load_model or a subclass of Model, then a Grid")
         self.model, self.fuse, self.prior = model, fuse, Prior(grid, prior, model.device)
         self._options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
+        self._walls = model.floor_plan
         self.backend = choose_backend(self.options.backend)
         self._scoring, self._has_notified = self._scoring_for(self.options), False
         if self.options.threads:
@@ -83,6 +87,8 @@ class Localizer:
         if options == self._options:
             return
         scoring, old, stamp = self._scoring_for(options), self.estimator, self.latest_stamp
+        if options.reach != self.silence.reach_m:
+            self.silence = Silence(options.reach)
         if self.alone is not None or bool(options.tx_speed) == bool(self._options.tx_speed):
             self._options, self._scoring = options, scoring
             return self._changed()
@@ -100,23 +106,37 @@ class Localizer:
     def reset(self) -> None:
         """Forget all readings."""
         self.readings, self._stamp = 0, -math.inf  # how many the map holds, and the last one's
-        self.estimator = self._new_estimator()
+        self.estimator, self.silence, self.has_heard = self._new_estimator(), Silence(self.options.reach), False
+        self._unheard: tuple[np.ndarray, Prior, float] | None = None
         self.alone: Measurement | None = None  # the reading that is shown without fusion
         self._posterior = None
         self._last: Posterior | None = None
 
     def regrid(self, grid: Grid, prior: ArrayLike | None = None) -> None:
         """Go on with another grid or prior. A still transmitter's kept places are scored again on it."""
-        self.prior = Prior(grid, prior, self.model.device)
+        self.prior, self._unheard = Prior(grid, prior, self.model.device), None
         self._changed()
 
     def use_model(self, model: Model) -> None:
         """Go on with `model.with_map(...)`, as the map grows. Kept places are scored again, as with `regrid`."""
         if not isinstance(model, Model) or model.name != self.model.name or not model.follows_map:
             raise ValueError("use_model takes this localizer's model 'mapped' with another map, from with_map")
-        self.model = model
+        self.model, self._walls = model, model.floor_plan
         self._scoring = self._scoring_for(self.options)
         self._changed()
+
+    def use_walls(self, occupancy: OccupancyMap | None) -> None:
+        """Judge all silences by these walls, in place of the model's."""
+        if not isinstance(occupancy, OccupancyMap | None):
+            raise ValueError("use_walls takes a map from read_nav2_map, or None")
+        self._walls, self._posterior = occupancy, None
+
+    def is_silence(self, reading: Measurement) -> bool:
+        """Without `reach`, a model that knows its radio's noise scores that as it does any reading."""
+        floor_db = self.options.noise_floor_db
+        if not reading.heard or (floor_db is not None and reading.snr_db is not None and reading.snr_db <= floor_db):
+            return True
+        return bool(self.options.reach) and reading.snr_db is not None and not self.model.hears(reading)
 
     def update(self, measurement: Measurement) -> None:
         """Add a reading, at a cost that does not grow. Without `tx_speed`, scoring waits for a posterior."""
@@ -153,13 +173,17 @@ class Localizer:
             raise ValueError(f"stamp must be a finite number, not {stamp!r}")
         estimator = self.estimator
         if stamp is not None and isinstance(estimator, Moving) and stamp > estimator.now > -math.inf:
-            return Posterior(estimator.snapshot(stamp), self.readings)
+            return Posterior(estimator.snapshot(stamp), self.readings, *self._after_silences(stamp))
         if self._posterior is None:
             if self.alone is not None:
                 declared = self._scoring_for(replace(self.options, errors="declared"))
                 estimator = Still(declared, self.prior, self.model.budget)
                 estimator.add(self.alone)
-            self._posterior = self._last = Posterior(estimator.snapshot(), self.readings, self._last)
+            now = max(self.latest_stamp, self.silence.stamp)
+            snapshot = (
+                estimator.snapshot(now) if isinstance(estimator, Moving) and self.readings else estimator.snapshot()
+            )
+            self._posterior = self._last = Posterior(snapshot, self.readings, *self._after_silences(now), self._last)
         return self._posterior
 
     def warm_up(self) -> None:
@@ -172,6 +196,17 @@ class Localizer:
             for x in range(2):
                 trial.update(Measurement(0.0, x, 0.0, 0.5, 0.1, level_db, yaw_std=0.01))
             _ = trial.posterior().consistency, trial.posterior().map_xy
+
+    def _after_silences(self, now: float) -> tuple[float, Prior | None]:
+        """The probability that there is a transmitter, which was a half; and what is left of the prior."""
+        missed = self.silence.missed(self.grid, self._walls, self.options.tx_speed, now)
+        if missed is None:
+            return 1.0 if self.has_heard else 0.5, None
+        if self._unheard is None or self._unheard[0] is not missed:
+            left = (weights := self.prior.weights) * missed
+            self._unheard = missed, Prior(self.grid, left, self.model.device), float(left.sum() / weights.sum())
+        _, unheard, chance = self._unheard
+        return 1.0 if self.has_heard else chance / (1 + chance), unheard
 
     def _scoring_for(self, options: FusionOptions) -> Scoring:
         return Scoring(self.model, self.model.assuming(options.assumptions), self.backend)
@@ -210,18 +245,26 @@ class Localizer:
     def _check(self, measurement: Measurement) -> None:
         if not isinstance(measurement, Measurement):
             raise ValueError(f"a reading must be a Measurement, not {type(measurement).__name__}")
-        self.model.check(measurement, lambda: even_candidates(self.prior, self.model.budget.roots).xy)
-        if not self._has_notified and (notice := self.model.unused(measurement, self._scoring.assumptions)):
+        if self.is_silence(measurement):
+            notice = "" if self.options.reach else "a silence says nothing without reach, and is not used: set reach"
+        else:
+            self.model.check(measurement, lambda: even_candidates(self.prior, self.model.budget.roots).xy)
+            notice = self.model.unused(measurement, self._scoring.assumptions)
+        if notice and not self._has_notified:
             self._has_notified = True
             notify(notice)
 
     def _add(self, reading: Measurement) -> None:
         if not self.fuse:
             self.reset()
-            self.alone = reading
-        else:
+        is_silence, height_m, self._posterior = self.is_silence(reading), self.options.tx_height, None
+        rise_m = 0.0 if height_m is None else height_m - reading.z
+        self.silence.add(Listening(reading.x, reading.y, rise_m, reading.stamp), not is_silence)
+        if is_silence:
+            return
+        if self.fuse:
             if self.alone is not None:  # fusion has just been switched on
                 self.estimator.add(self.alone)
-            self.alone = None
             self.estimator.add(reading)
-        self.readings, self._stamp, self._posterior = self.readings + 1, reading.stamp, None
+        self.alone, self.has_heard = None if self.fuse else reading, self.has_heard or self.model.hears(reading)
+        self.readings, self._stamp = self.readings + 1, reading.stamp

@@ -23,6 +23,21 @@ class FusionOptions(Settings):
         low=-1e5,
         high=1e5,
     )
+    reach: float = setting(
+        0.0,
+        "Within this distance, in the open, the transmitter is nearly always heard. Above 0, silence is evidence.",
+        "m",
+        low=0,
+        high=1e7,
+    )
+    noise_floor_db: float | None = setting(
+        None,
+        "A reading with this level or a lower one is only noise, and so a silence.",
+        "dB",
+        kind=float,
+        low=-300,
+        high=300,
+    )
     errors: str = setting(
         "infer",
         "Choose infer to allow for errors that you have not declared, and for errors that last, such as a compass's "

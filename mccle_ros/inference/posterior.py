@@ -9,6 +9,8 @@ from mccle_ros.compute.threads import one_thread
 from mccle_ros.inference.diagnosis.consistency import Consistency, Snapshot, judge
 from mccle_ros.inference.findings import Findings, ReceiverErrors
 from mccle_ros.inference.location import Location
+from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.quadtree import with_prior
 from mccle_ros.inference.tracking.moving import MovingSnapshot
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.measurement import Measurement
@@ -17,8 +19,12 @@ from mccle_ros.measurement import Measurement
 class Posterior(Location):
     """The map and its summaries are those of `Location`. This adds what else the readings have shown."""
 
-    def __init__(self, snapshot: Snapshot, readings: int, last: "Posterior | None" = None) -> None:
-        super().__init__(snapshot.prior, snapshot.tree)
+    def __init__(
+        self, snapshot: Snapshot, readings: int, present: float, unheard: Prior | None, last: "Posterior | None" = None
+    ) -> None:
+        """`unheard` is the prior times the chance of the silences."""
+        super().__init__(unheard or snapshot.prior, with_prior(snapshot.tree, unheard) if unheard else snapshot.tree)
+        self.present = present  # the probability that there is a transmitter to find
         self.readings, self.pose_jumps, self._snapshot = readings, snapshot.pose_jumps, snapshot
         if last is not None and last._tree is self._tree and "_map" in vars(last):  # no kept place has changed
             self._map = last._map

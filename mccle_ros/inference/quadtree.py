@@ -76,6 +76,12 @@ def refined(
     return tree
 
 
+def with_prior(tree: Tree, prior: Prior) -> Tree:
+    """The same squares under another prior, which rules out the same cells."""
+    log_prior = prior.within(*corners(prior, tree.squares)).log()
+    return tree._replace(log_prior=log_prior.masked_fill(tree.log_prior == -math.inf, -math.inf))
+
+
 def probes(mass: Tensor, count: int) -> Tensor:
     """The indices of an even sample."""
     shares = torch.linspace(0.5 / count, 1 - 0.5 / count, count, dtype=mass.dtype, device=mass.device)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -10,6 +11,7 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import Grid
 
 SUBSAMPLES = 4  # along each side of a grid's cell
+RAYS, MOST_WALLS = 360, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,30 @@ class OccupancyMap:
         column, row = cells[..., 0], cells[..., 1]
         inside = (row >= 0) & (row < mask.shape[0]) & (column >= 0) & (column < mask.shape[1])
         return np.where(inside, mask[row.clip(0, mask.shape[0] - 1), column.clip(0, mask.shape[1] - 1)], outside)
+
+    def walls_crossed(self, from_xy: np.ndarray, offsets_m: np.ndarray) -> np.ndarray:
+        """How many walls lie on the straight way to each offset x + iy, whose direction is rounded to a degree."""
+        if not offsets_m.size:
+            return np.zeros(offsets_m.shape, np.int16)
+        sealed, (x, y) = self._sealed, self.to_cells(from_xy).astype(np.float32) + 1
+        degrees = np.rint((np.angle(offsets_m) - self.origin.yaw) * (RAYS / math.tau)).astype(np.intp) % RAYS
+        is_used = np.bincount(degrees.ravel(), minlength=RAYS) > 0
+        heading = (np.flatnonzero(is_used) * (math.tau / RAYS)).astype(np.float32)[:, None]
+        # Only between these steps can a ray be on the map.
+        away, radius = math.hypot(x - sealed.shape[1] / 2, y - sealed.shape[0] / 2), math.hypot(*sealed.shape) / 2
+        first = int(max(away - radius, 0))
+        steps = (np.abs(offsets_m) / self.resolution - first).clip(0, 2 * radius).astype(np.intp)
+        along = np.arange(first, first + steps.max() + 1, dtype=np.float32)
+        column = (x + along * np.cos(heading)).clip(0, sealed.shape[1] - 1).astype(np.int32)
+        row = (y + along * np.sin(heading)).clip(0, sealed.shape[0] - 1).astype(np.int32)
+        in_wall = sealed.take(row * sealed.shape[1] + column)
+        in_wall[:, 1:] &= ~in_wall[:, :-1]
+        return np.minimum(in_wall.cumsum(1, dtype=np.int16)[is_used.cumsum()[degrees] - 1, steps], MOST_WALLS)
+
+    @cached_property
+    def _sealed(self) -> np.ndarray:
+        """The walls in a free rim, and a cell thicker, so that no ray steps over a thin one."""
+        return ndimage.binary_dilation(np.pad(self.walls, 1), np.ones((2, 2)), mask=np.pad(self.walls | True, 1))
 
     def covering_grid(self, resolution: float) -> Grid:
         """Its edges are multiples of `resolution`, so cells stay where they are when the map grows."""

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from mccle_ros.geometry.angles import wrap
+from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
 
@@ -51,6 +52,7 @@ class Model(nn.Module):
     among_walls = False  # it expects reflections, which nearby places hear alike
     follows_map = False  # its walls are those of whichever map it is given
     track_widening = 1.0  # of the variance of a transmitter that moves, for errors that all receivers share
+    floor_plan: OccupancyMap | None = None  # whose walls may hide the transmitter from a receiver that hears nothing
     _anchor: Tensor
 
     def __init__(self) -> None:
@@ -73,6 +75,10 @@ class Model(nn.Module):
         """Raises ValueError if the reading cannot be used."""
         with torch.inference_mode():
             self._checked_scores(candidates(), [reading])
+
+    def hears(self, reading: Measurement) -> bool:
+        """Whether the reading shows that there is a transmitter: noise alone would not give it."""
+        return True
 
     def unused(self, reading: Measurement, assumptions: Assumptions) -> str:
         """A notice, if a part of the reading cannot be used as things are set."""

@@ -45,7 +45,7 @@ UNSTEADY_LEVELS: Any = (0.23, {"fading_db": 2.5, "shadow_db": 1.0}), (0.1, {"fad
 # The outline's levels and Gaussians. Where errors are inferred, they blur what the finer one would add.
 QUICK, FINE = (72, 3, 3), (216, 10, 30)
 WIDE_WINDOW = 20  # bins: a background that errors act on is a rough one, so all of a wide ray must be fitted
-ABOVE_NOISE_DB = 2.5
+ABOVE_NOISE_DB, SURELY_ABOVE_NOISE_DB = 2.5, 4.5  # noise alone peaks higher in 3 of 1,000 readings, and 1 of a million
 OUTLIER_RATE = 0.002
 
 
@@ -119,6 +119,9 @@ class ScenarioScorer(Scorer):
 
     def is_noise(self, reading: Measurement) -> bool:
         return self.level_of(reading) <= self.scenario.noise_peak_db + ABOVE_NOISE_DB
+
+    def hears(self, reading: Measurement) -> bool:
+        return self.level_of(reading) > self.scenario.noise_peak_db + SURELY_ABOVE_NOISE_DB
 
     def caps(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[float]:
         """For each reading, the highest likelihood that counts, as a share of its highest."""

@@ -17,6 +17,7 @@ from mccle_ros.models.kinds.bayes import Bayes
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.kinds.generic import Generic
 from mccle_ros.models.kinds.mapped import Mapped
+from mccle_ros.models.kinds.site import SiteScorer
 from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
@@ -52,9 +53,9 @@ def load_model(
 ) -> Scorer:
     """A shipped model by name, or a file from `mccle train`.
 
-    `bayes` is derived for `scenario`; a model that was trained for a different one warns. `mapped` takes its walls from
-    `occupancy`, or else from the scenario's map. `spread` (rad) and `ambiguity` are for `bearing` and `generic`;
-    `beamwidth` (rad) and `front_to_back_db` for `generic` alone.
+    `bayes` is derived for `scenario`; a model that was trained for a different one warns. The walls come from `occupancy`,
+    or else from the scenario's map: `mapped` scores with them, and every model judges silence by them. `spread` (rad)
+    and `ambiguity` are for `bearing` and `generic`; `beamwidth` (rad) and `front_to_back_db` for `generic` alone.
     """
     target, options = resolve_device(device), BearingOptions(spread, ambiguity)
     if isinstance(scenario, str | Path):
@@ -80,6 +81,10 @@ def load_model(
         model.warn_of_other_scenario(scenario)
     if isinstance(model, Mapped) and (walls := occupancy or (scenario and map_of(scenario))):
         model = model.with_map(walls)
+    elif isinstance(model, SiteScorer):
+        model.floor_plan = model.site.occupancy
+    else:
+        model.floor_plan = occupancy or (scenario.floor_plan() if scenario else None)
     return model.to(target).eval().requires_grad_(False)
 
 

@@ -10,9 +10,10 @@ from mccle_ros.compute.threads import one_thread
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.quadtree import even_candidates
+from mccle_ros.inference.silence import Listening
 from mccle_ros.inference.state import places, tracker
 from mccle_ros.inference.state.migration import from_version_1, from_version_2
-from mccle_ros.inference.state.rows import Arrays, Header, counted, packed, reading_of, row_of, unpacked
+from mccle_ros.inference.state.rows import Arrays, Header, checked, counted, packed, reading_of, row_of, unpacked
 from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import fingerprint
@@ -67,7 +68,9 @@ def _describe(localizer: Localizer) -> tuple[Header, Arrays]:
         "stamp": localizer.latest_stamp,
         "tx_speed": localizer.options.tx_speed,
         "alone": localizer.alone and row_of(localizer.alone),
+        "has_heard": localizer.has_heard,
     }
+    arrays |= {"silent": localizer.silence.silent.rows, "heard": localizer.silence.heard.rows}
     return header, arrays | ({} if prior.is_uniform else {"prior": packed(prior.weights)})
 
 
@@ -84,6 +87,10 @@ def _restore(localizer: Localizer, version: int, saved: Header, arrays: Arrays) 
         version, saved = 2, saved | {"open": []}
     localizer.reset()
     localizer.regrid(grid, prior)
+    localizer.has_heard = bool(saved.get("has_heard", saved["readings"]))
+    for name in {"silent", "heard"} & arrays.keys():
+        for row in checked(arrays[name], len(arrays[name]), len(Listening._fields)).tolist():
+            localizer.silence.add(Listening(*row), name == "heard")
     if version in MIGRATIONS:
         if not isinstance(model, Scorer):
             raise ValueError(f"a state of version {version} is of a shipped kind of model")

@@ -121,7 +121,11 @@ class Mapped(AmongWalls):
 
     def with_map(self, occupancy: OccupancyMap | None) -> "Mapped":
         """The same network with these walls. This model stays as it is."""
-        return copy.deepcopy(self, {id(self.plan): Plan(occupancy).to(self.device)})
+        model = copy.deepcopy(
+            self, {id(self.plan): Plan(occupancy).to(self.device), id(self.floor_plan): self.floor_plan}
+        )
+        model.floor_plan = occupancy
+        return model
 
     def forward(
         self, range_m: Tensor, bearing: Tensor, readings: Readings, conditions: Conditions | None = None

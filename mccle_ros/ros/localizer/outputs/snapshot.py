@@ -6,6 +6,7 @@ from typing import Any
 
 from std_msgs.msg import Header
 
+from mccle_ros.geometry.angles import Pose
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.floor import Floor
@@ -23,6 +24,7 @@ class Snapshot:
     floor: Callable[[], Floor | None]
     tx_frame: str  # names the frame that goes with the transmitter
     described_s: float  # the time that the posterior describes: in a silence, later than the header's
+    robot: Pose | None = None  # where this node's own robot is, whether or not it hears anything
 
 
 @dataclass(frozen=True)
