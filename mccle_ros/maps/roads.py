@@ -17,6 +17,7 @@ class Roads:
     def __init__(self, occupancy: OccupancyMap, clearance_cells: np.ndarray, usable: np.ndarray, stride: int) -> None:
         """Both arrays are on the lattice."""
         self.xy = occupancy.to_world(np.argwhere(usable)[:, ::-1] * stride + 0.5)
+        self.step_m = stride * occupancy.resolution
         number = np.pad(np.where(usable, usable.cumsum().reshape(usable.shape) - 1, -1), 1, constant_values=-1)
         toll, starts, ends, costs = 1 + WALL_TOLL * stride / clearance_cells[usable], [], [], []
         for step in ((0, 1), (1, 0), (1, 1), (1, -1)):

@@ -1,27 +1,23 @@
 """Where to measure next among walls: within sight of the transmitter, since only a direct ray settles where it is."""
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.ways import Ways, Welcome
 
 IN_SIGHT_SHARE = 0.6  # of the mass: with less in sight, the robot drives round to the rest
 MODE_M, NEAR_M, REACH_M = 2.0, 1.5, 2.0
-DETOUR_COST = 400.0  # of `Roads`, about 25 m, at which a mode is worth half as much
+DETOUR_M = 60.0  # the cost of a way at which a mode is worth half as much
 
 
-def way_round(floor: Floor, here: np.ndarray, samples_xy: np.ndarray, step_m: float) -> np.ndarray | None:
-    """The next corner on the way to the best of the hidden samples. None if enough is in sight, or none is in reach."""
-    is_hidden, roads = ~floor.in_sight(here, samples_xy), floor.roads
-    if is_hidden.mean() < 1 - IN_SIGHT_SHARE or (start := floor.node_near(here)) is None:
+def way_round(floor: Floor, here: np.ndarray, samples_xy: np.ndarray, welcome: Welcome) -> np.ndarray | None:
+    """The way to the best of the hidden samples. None if enough is in sight, or none is in reach."""
+    is_hidden = floor.occupancy.walls_crossed(here, (samples_xy - here) @ (1, 1j)) > 0
+    if is_hidden.mean() < 1 - IN_SIGHT_SHARE:
         return None
-    costs, onward = roads.towards(start)
-    reachable, hidden_xy = np.flatnonzero(np.isfinite(costs)), samples_xy[is_hidden]
-    gaps_m, nearest = KDTree(roads.xy[reachable]).query(hidden_xy)
-    nodes = reachable[nearest]
-    worth = (cdist(hidden_xy, hidden_xy) < MODE_M).sum(1) / (1 + costs[nodes] / DETOUR_COST)
-    worth *= (gaps_m < REACH_M) & (np.linalg.norm(roads.xy[nodes] - here, axis=1) > NEAR_M)
-    if not worth.any():
-        return None
-    return floor.corner(here, roads.xy[roads.way(int(nodes[worth.argmax()]), onward)[::-1]], step_m)
+    ways, hidden_xy = Ways(floor, here), samples_xy[is_hidden]
+    ends_xy, costs_m = ways.nearest(hidden_xy)
+    worth = (cdist(hidden_xy, hidden_xy) < MODE_M).sum(1) / (1 + costs_m / DETOUR_M) * welcome(ends_xy)
+    worth *= (np.linalg.norm(ends_xy - hidden_xy, axis=1) < REACH_M) & (np.linalg.norm(ends_xy - here, axis=1) > NEAR_M)
+    return ways.to(ends_xy[worth.argmax()]) if worth.any() else None

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
+from mccle_ros.grid import Grid
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.roads import Roads, clearance_cells
 
 MAX_POINTS_ON_A_WAY = 4096
-ROAD_STEP_M, MOST_ROAD_NODES = 0.15, 250_000
+ROAD_STEP_M, MOST_ROAD_NODES = 0.2, 250_000
 NODES_TRIED = 64
 LEEWAY_M = 0.3  # how near a wall that it is beside already a robot may start to drive
 
@@ -40,6 +42,16 @@ class Floor:
         start = self.nearest(clear, xy)
         return clear if start is None else self._parts == self.occupancy.at(self._parts, start)
 
+    @cached_property
+    def _rooms(self) -> np.ndarray:
+        return ndimage.label(self.occupancy.free)[0]
+
+    def room_cells(self, xy: np.ndarray, grid: Grid) -> np.ndarray:
+        """The grid's cells whose free space joins that at `xy`, if only by a gap."""
+        start = self.nearest(self._parts > 0, xy)
+        room = -1 if start is None else self.occupancy.at(self._rooms, start)
+        return self.occupancy.at(self._rooms, grid.centres()) == room
+
     def in_sight(self, xy: np.ndarray, ends_xy: np.ndarray) -> np.ndarray:
         """For each of the ends [n, 2], whether the straight way to it from `xy` meets no wall."""
         cells = np.hypot(*(ends_xy - xy).T).max() / self.occupancy.resolution
@@ -63,8 +75,14 @@ class Floor:
 
     def node_near(self, xy: np.ndarray) -> int | None:
         """Of `roads`, and on this side of any wall if there is such a one."""
-        nodes = np.linalg.norm(self.roads.xy - xy, axis=1).argsort()[:NODES_TRIED]
-        return int(nodes[self.in_sight(xy, self.roads.xy[nodes]).argmax()]) if len(nodes) else None
+        if not len(self.roads.xy):
+            return None
+        nodes = self._nodes.query(xy, range(1, min(NODES_TRIED, len(self.roads.xy)) + 1))[1]
+        return int(nodes[self.in_sight(xy, self.roads.xy[nodes]).argmax()])
+
+    @cached_property
+    def _nodes(self) -> KDTree:
+        return KDTree(self.roads.xy)
 
     def is_drivable(self, xy: np.ndarray, ends_xy: np.ndarray) -> np.ndarray:
         """As `in_sight`, but the way also keeps most of the clearance."""

@@ -10,6 +10,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Expectation, Scorer
 from mccle_ros.planning.among_walls import way_round
 from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.ways import Welcome, anywhere
 from mccle_ros.planning.without_angle import clues_without_angle, gain_without_angle
 
 STEP_M = 8.0
@@ -97,22 +98,23 @@ def next_view(
     mount_yaw: float = 0.0,
     latest: Measurement | None = None,
     tx_height: float | None = None,
+    welcome: Welcome = anywhere,
 ) -> Pose | None:
     """The best pose for the array within `step_m` of where it is, on the grid and on the reachable floor.
 
     The place is the end of the best leg, for a robot that measures as it drives forwards. Its present position is
     never suggested: a repeat from there would share the last reading's errors. The next readings are taken to have the
-    clues of the `latest`, or without it an angle. If the model expects walls, and they hide the transmitter, the
-    view is the next corner on the way round them.
+    clues of the `latest`, or without it an angle. If walls hide the transmitter, the view is the next corner on the way
+    round them.
     """
-    here, walls = np.array(array[:2]), floor if model.among_walls else None
-    if walls is not None and (corner := way_round(walls, here, posterior.sample(SAMPLES, 0), step_m)) is not None:
-        return Pose(corner[0].item(), corner[1].item(), wrap(math.atan2(*(corner - here)[::-1]) + mount_yaw))
-    distances = DISTANCES if walls is None else DISTANCES_AMONG_WALLS
+    here = np.array(array[:2])
+    if floor is not None and (way_xy := way_round(floor, here, posterior.sample(SAMPLES, 0), welcome)) is not None:
+        return view_along(way_xy, here, step_m, floor, mount_yaw, welcome)
+    distances = DISTANCES if floor is None else DISTANCES_AMONG_WALLS
     turns = np.tile(wrap(np.arange(DIRECTIONS) * math.tau / DIRECTIONS), len(distances))
     course = array.yaw - mount_yaw + turns
     steps = step_m * np.repeat(distances, DIRECTIONS)[:, None] * np.column_stack([np.cos(course), np.sin(course)])
-    if not (allowed := _allowed(posterior, here, here + steps, floor, walls is not None)).any():
+    if not (allowed := _allowed(posterior, here, here + steps, floor, welcome(here + steps) > 0)).any():
         return None
 
     # Turning takes time, so less of the leg gets driven. That also keeps a robot from dithering between equals.
@@ -121,10 +123,11 @@ def next_view(
     legs = np.dstack([here + driven[..., None] * steps[:, None], facing])[allowed]
     has_angle, gains = latest is None or latest.aoa is not None, np.zeros(len(legs))
     if has_angle:
-        gains += leg_gain(model, posterior, legs, position_std, yaw_std, walls)
+        gains += leg_gain(model, posterior, legs, position_std, yaw_std, floor)
     if latest is not None and clues_without_angle(model, latest):
         gains += gain_without_angle(model, posterior, legs, latest, tx_height)
-    xy = here + steps[allowed][gains.argmax()]
+    best = (gains.clip(1e-9) * welcome(here + steps[allowed])).argmax()
+    xy = here + steps[allowed][best]
 
     headings = wrap(math.atan2(*(posterior.map_xy - xy)[::-1]) + np.arange(HEADINGS) * math.tau / HEADINGS)
     views = np.column_stack([np.tile(xy, (HEADINGS, 1)), headings])
@@ -133,19 +136,31 @@ def next_view(
     elif latest.snr_db is not None and model.front_to_back_db:
         gains = gain_without_angle(model, posterior, views[:, None], latest, tx_height)
     else:  # no heading hears more than another, so the robot need not turn
-        return Pose(xy[0].item(), xy[1].item(), float(wrap(legs[gains.argmax(), -1, 2])))
+        return Pose(xy[0].item(), xy[1].item(), float(wrap(legs[best, -1, 2])))
     return Pose(*views[gains.argmax()].tolist())
 
 
+def view_along(
+    way_xy: np.ndarray, here: np.ndarray, step_m: float, floor: Floor | None, mount_yaw: float, welcome: Welcome
+) -> Pose:
+    """The farthest point of a way [n, 2] that is within a step and a straight drive, facing onwards."""
+    way_xy = np.vstack([way_xy[:-1][welcome(way_xy[:-1]) > 0], way_xy[-1]])
+    if floor is None:
+        xy = way_xy[max(np.count_nonzero(np.linalg.norm(way_xy - here, axis=1) <= step_m) - 1, 0)]
+    else:
+        xy = floor.corner(here, way_xy, step_m)
+    return Pose(xy[0].item(), xy[1].item(), wrap(math.atan2(*(xy - here)[::-1]) + mount_yaw))
+
+
 def _allowed(
-    posterior: Posterior, here: np.ndarray, ends: np.ndarray, floor: Floor | None, keeps_clear: bool
+    posterior: Posterior, here: np.ndarray, ends: np.ndarray, floor: Floor | None, is_welcome: np.ndarray
 ) -> np.ndarray:
     if floor is None:
         on_grid = np.array([posterior.grid.cell_of(*xy) is not None for xy in ends])
-        return on_grid | (not on_grid.any())  # a robot far off the grid may still move
-    reachable = floor.occupancy.at(floor.reachable_from(here), ends)
+        return is_welcome & (on_grid | (not on_grid.any()))  # a robot far off the grid may still move
+    reachable = is_welcome & floor.occupancy.at(floor.reachable_from(here), ends)
     # A leg through a wall would not be driven as it is scored, so it is a last resort.
-    straight = reachable & (floor.is_drivable if keeps_clear else floor.in_sight)(here, ends)
+    straight = reachable & floor.is_drivable(here, ends)
     return straight if straight.any() else reachable
 
 

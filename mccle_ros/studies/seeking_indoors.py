@@ -36,8 +36,8 @@ class Search(NamedTuple):
 def search(model: Scorer, scenario: Scenario, channel: Channel, floor: Floor, seed: list[int]) -> Search:
     """The transmitter is anywhere on the largest connected floor, and the robot anywhere that it can drive on it."""
     rng, site, grid = np.random.default_rng(seed), channel.site, Grid(**scenario.area.flat(), resolution=RESOLUTION_M)
-    tx_xy = _anywhere(site, site.main_floor, rng)
-    x, y = _anywhere(site, floor.largest_part, rng)
+    tx_xy = anywhere(site, site.main_floor, rng)
+    x, y = anywhere(site, floor.largest_part, rng)
     robot = Pose(x, y, rng.uniform(-math.pi, math.pi))
     power_std_db = POWER_STD_DB * model.allows_unknown_power
     scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + rng.normal(0, power_std_db))
@@ -72,7 +72,7 @@ def study_seeking_indoors(model: Scorer, scenario: Scenario, channel: Channel, r
     }
 
 
-def _anywhere(site: Site, mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def anywhere(site: Site, mask: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     assert site.occupancy is not None
     if not len(cells := np.argwhere(mask & site.open)[:, ::-1]):
         raise ValueError("the scene's free space is too narrow to drive in")

@@ -1,0 +1,74 @@
+"""The views of a whole search: it covers the floor until something is heard, and then closes in."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mccle_ros.geometry.angles import Pose
+from mccle_ros.inference.posterior import Posterior
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.scorer import Scorer
+from mccle_ros.planning.coverage import Coverage
+from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.views import next_view, view_along
+
+USUAL_REACH_M = 10.0  # to cover the floor by, if none is given
+GIVEN_UP_M, MOST_GIVEN_UP = 1.0, 1024  # no view is offered this near to one that could not be reached
+OTHERS_SHARE = 0.1  # of its worth, that is left to a place which is nearer to another robot
+APART_M = 1.0  # the line between two robots' ground is this wide on each side
+
+
+class Robot(NamedTuple):
+    array: Measurement  # where its array is, and how sure that is
+    mount: Pose
+
+    @property
+    def xy(self) -> np.ndarray:
+        return np.array([self.array.x, self.array.y])
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.array.x, self.array.y, self.array.yaw).compose(self.mount.inverse())
+
+
+class Plan(NamedTuple):
+    view: Pose | None  # of the robot
+    covered: float  # the share of the ground that needs no more listening to; 1 once the transmitter is heard
+
+
+class Search:
+    """Robots that share their readings each have one, and need not talk: each keeps to the ground nearer to itself."""
+
+    def __init__(self, reach_m: float) -> None:
+        self.coverage = Coverage(reach_m or USUAL_REACH_M)
+        self.given_up_xy: deque[tuple[float, float]] = deque(maxlen=MOST_GIVEN_UP)
+
+    def plan(
+        self,
+        model: Scorer,
+        posterior: Posterior,
+        robot: Robot,
+        step_m: float,
+        floor: Floor | None = None,
+        latest: Measurement | None = None,
+        tx_height: float | None = None,
+        others: Sequence[Robot] = (),
+    ) -> Plan:
+        """The next readings are taken to be of the same kind as the `latest`."""
+        array, mount_yaw, welcome = robot.array, robot.mount.yaw, partial(self._welcome, robot, others)
+        if posterior.present < 1:
+            way_xy, covered = self.coverage.way(posterior, robot.xy, floor, welcome)
+            view = None if way_xy is None else view_along(way_xy, robot.xy, step_m, floor, mount_yaw, welcome)
+        else:
+            pose, errors, covered = Pose(array.x, array.y, array.yaw), (array.position_std, array.yaw_std), 1.0
+            view = next_view(model, posterior, pose, step_m, *errors, floor, mount_yaw, latest, tx_height, welcome)
+        return Plan(view and view.compose(robot.mount.inverse()), covered)
+
+    def _welcome(self, robot: Robot, others: Sequence[Robot], places_xy: np.ndarray) -> np.ndarray:
+        own_m, *others_m = cdist([robot.xy, *(other.xy for other in others)], places_xy)
+        factor = np.where(own_m + APART_M < np.min(others_m, 0, initial=np.inf), 1.0, OTHERS_SHARE)
+        return factor * (cdist(np.reshape(self.given_up_xy, (-1, 2)), places_xy) > GIVEN_UP_M).all(0)
