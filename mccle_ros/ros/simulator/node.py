@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 
 from mccle_ros.geometry.angles import Pose
@@ -18,6 +21,7 @@ from mccle_ros.maps.site import Site
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.steering import drive, unless_blocked
 from mccle_ros.radio.antenna import Element
+from mccle_ros.radio.channel import Paths
 from mccle_ros.radio.ray_tracing import open_channel
 from mccle_ros.radio.receiver import receive
 from mccle_ros.radio.route import Route, default_route, default_transmitter
@@ -27,8 +31,9 @@ from mccle_ros.ros.common.clouds import reading_cloud
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import header, now_s, pose_stamped
 from mccle_ros.ros.common.grids import map_message
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
+from mccle_ros.ros.simulator.base import ODOMETRY_RATE_HZ, SCAN_RATE_HZ, Base
 from mccle_ros.ros.simulator.settings import SimulatorSettings
 
 SOLVED_AHEAD = 32  # readings along the waypoints, traced while the batch before them is being published
@@ -36,6 +41,8 @@ COMMAND_TIMEOUT_S = 1.0
 MAX_SPEED = 1000.0
 CLEARANCE_M = 0.3
 HEAD_START_M = 8.0  # of a moving transmitter on the scenario's own route, which is also the robot's
+LATEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+STANDING = (0.0, 0.0, 0.0)
 
 
 def _through(waypoints: tuple[float, ...], site: Site) -> Route:
@@ -52,17 +59,36 @@ def _through(waypoints: tuple[float, ...], site: Site) -> Route:
     return Route(np.array(points))
 
 
+def _with_boxes(site: Site, obstacles: tuple[float, ...]) -> Site:
+    """The world that the robot drives in."""
+    if not obstacles:
+        return site
+    if (occupancy := site.occupancy) is None:
+        raise ValueError("obstacles need a scenario with a map, such as building-1")
+    walls, half_cell_m = occupancy.walls.copy(), occupancy.resolution / 2
+    centres_xy = occupancy.to_world(np.indices(walls.shape).transpose(1, 2, 0)[..., ::-1] + 0.5)
+    for low_xy, high_xy in np.reshape(obstacles, (-1, 2, 2)):
+        walls |= ((centres_xy > low_xy - half_cell_m) & (centres_xy < high_xy + half_cell_m)).all(-1)
+    if not (world := replace(occupancy, walls=walls)).free.any():
+        raise ValueError("obstacles must leave some of the floor free")
+    return Site(site.area, world)
+
+
 class SimulatorNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("mccle_simulator", **options)
         settings = self._settings = parameters.declare(self, SimulatorSettings)
         parameters.warn_of_unknown(self)
+        self._base = Base(self, settings.frame_id, settings.receiver) if settings.nav2 else None
         scenario = load_scenario(settings.scenario)
+        if settings.nav2 and not scenario.scene.source:
+            raise ValueError("parameter nav2 needs a scenario with a map, such as building-1")
         if settings.level_only:
             scenario = replace(scenario, element=Element(pattern="isotropic"))
         self._scenario = replace(scenario, tx_power_dbm=scenario.tx_power_dbm + settings.power_offset_db)
         self._channel = open_channel(scenario, settings.channel)
         site = self._channel.site
+        self._world = _with_boxes(site, settings.obstacles)
         self._route, self._step = _through(settings.waypoints, site), 0
         if settings.tx_speed:
             self._tx_route = _through(settings.tx, site)
@@ -72,13 +98,21 @@ class SimulatorNode(Node):
         self.faults = Faults(lambda text: self.get_logger().warning(text))
 
         self._pose = self._route.pose_at(0.0)
+        if settings.nav2 and not settings.waypoints and site.occupancy is not None:
+            # The scenario's own route may begin nearer to a wall than Nav2 will plan from.
+            floor = Floor(site.occupancy, CLEARANCE_M)
+            if (start_xy := floor.nearest(floor.largest_part, np.array(self._pose[:2]))) is not None:
+                self._pose = self._pose._replace(x=start_xy[0], y=start_xy[1])
         self._on_route = settings.follow == "waypoints"
         self._solver, self._steps_solved = ThreadPoolExecutor(1), 0
         self._solver_rng = np.random.default_rng([settings.seed, 1])
         # The first batch also compiles the solver, before any tick has to wait for it.
-        self._ahead = deque(self._solve_ahead().result())
-        self._solving = self._solve_ahead()
-        self._velocity, self._commanded_at, self._moved_until = (0.0, 0.0, 0.0), -math.inf, now_s(self)
+        self._solving: Future[Any] = self._solve_ahead()
+        self._ahead = deque(self._solving.result())
+        if self._on_route:
+            self._solving = self._solve_ahead()
+        self._velocity, self._commanded_at, self._moved_until = STANDING, -math.inf, now_s(self)
+        self._driven = STANDING  # what came of the command
 
         self._poses = self.create_publisher(PoseStamped, "rx/pose", 10)
         self._readings = self.create_publisher(PointCloud2, "rx/measurement", 10)
@@ -87,13 +121,24 @@ class SimulatorNode(Node):
         if site.occupancy is not None:
             self._map = self.create_publisher(OccupancyGrid, "scene/map", LATCHED)
             self._map.publish(map_message(site.occupancy, header(now_s(self), settings.frame_id)))
-        self.create_subscription(command_type(settings.enable_stamped_cmd_vel), TOPIC, self._on_command, HEAR_ALL)
+        self.create_subscription(command_type(settings.enable_stamped_cmd_vel), TOPIC, self._on_command, LATEST_ONLY)
         warn_of_other_type(self, settings.enable_stamped_cmd_vel, self.get_publishers_info_by_topic)
         self.create_timer(1 / settings.rate, self._tick)
+        if self._base is not None:
+            self.create_timer(1 / ODOMETRY_RATE_HZ, self._publish_odometry)
+            self.create_timer(1 / SCAN_RATE_HZ, self._publish_scan)
+        self.add_on_set_parameters_callback(self._on_parameters)
         self.get_logger().info(f"ready: scenario '{scenario.name}', channel {self._channel.name}")
 
     def close(self) -> None:
         self._solver.shutdown(cancel_futures=True)
+
+    def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
+        try:
+            self._world = _with_boxes(self._channel.site, parameters.changed(self._settings, changes).obstacles)
+        except ValueError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
 
     def _on_command(self, message: Twist | TwistStamped) -> None:
         twist = message.twist if isinstance(message, TwistStamped) else message
@@ -109,23 +154,53 @@ class SimulatorNode(Node):
         now = now_s(self)
         duration_s = min(now, self._commanded_at + COMMAND_TIMEOUT_S) - self._moved_until
         if duration_s > 0:
-            self._pose = unless_blocked(self._pose, drive(self._pose, *self._velocity, duration_s), self._channel.site)
+            moved = drive(self._pose, *self._velocity, duration_s)
+            self._pose = unless_blocked(self._pose, moved, self._world)
+            self._driven = self._velocity if self._pose == moved else (0.0, 0.0, self._velocity[2])
+        elif now > self._moved_until:
+            self._driven = STANDING
         self._moved_until = now
 
-    def _tick(self) -> None:
+    def _publish_odometry(self) -> None:
+        assert self._base is not None
         self._move()
-        if not self._on_route:
-            self._ahead = deque(self._solver.submit(self._hear, [self._pose], [self._step]).result())
-        elif not self._ahead:
-            self._ahead, self._solving = deque(self._solving.result()), self._solve_ahead()
-        self._pose, aoa, snr_db = self._ahead.popleft()
+        self._base.publish_odometry(self._pose, self._driven, self._moved_until)
+
+    def _publish_scan(self) -> None:
+        assert self._base is not None
+        self._publish_odometry()  # so that TF has the scan's stamp
+        self._base.publish_scan(self._pose, self._world, self._moved_until)
+
+    def _tick(self) -> None:
+        """Never waits for the solver, or commands and odometry would too. A slow solver gives fewer readings."""
+        self._move()
+        if self._on_route:
+            if not self._ahead:
+                if not self._solving.done():
+                    return
+                self._ahead, self._solving = deque(self._solving.result()), self._solve_ahead()
+            self._pose, aoa, snr_db = self._ahead.popleft()
         believed = self._pose._replace(yaw=self._pose.yaw + self._rng.normal(0, self._settings.yaw_std))
         in_frame = header(self._moved_until, self._settings.frame_id)
         if self._settings.tx_speed:
             self._truth.publish(pose_stamped(self._tx_at(self._step), in_frame))
-        self._step += 1
         self._poses.publish(pose_stamped(believed, in_frame))
-        stamped = header(self._moved_until, self._settings.receiver)
+        if self._on_route:
+            self._publish_reading(self._moved_until, aoa, snr_db)
+        elif self._solving.done():
+            solved, self._solving = (
+                self._solving,
+                self._solver.submit(self._listen, self._pose, self._step, self._moved_until),
+            )
+            solved.result()  # raises what went wrong on the solver's thread
+        self._step += 1
+
+    def _listen(self, pose: Pose, step: int, stamp_s: float) -> None:
+        ((_, aoa, snr_db),) = self._hear([pose], [step])
+        self._publish_reading(stamp_s, aoa, snr_db)
+
+    def _publish_reading(self, stamp_s: float, aoa: float, snr_db: float) -> None:
+        stamped = header(stamp_s, self._settings.receiver)
         self._readings.publish(reading_cloud(stamped, None if self._settings.level_only else aoa, snr_db))
 
     def _tx_at(self, step: int) -> Pose:
@@ -142,5 +217,6 @@ class SimulatorNode(Node):
 
     def _hear(self, poses: list[Pose], steps: Iterable[int]) -> list[tuple[Pose, float, float]]:
         rows = np.array(poses)
-        paths = self._channel.paths(np.array([self._tx_at(step)[:2] for step in steps]), rows[:, :2])
+        tx_xy = np.array([self._tx_at(step)[:2] for step in steps])
+        paths = self._channel.paths(tx_xy, rows[:, :2]) if self._settings.tx_on else Paths(*np.zeros((4, len(rows), 1)))
         return list(zip(poses, *receive(self._scenario, paths, rows[:, 2], self._solver_rng), strict=True))
