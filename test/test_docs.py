@@ -48,13 +48,11 @@ def test_the_reference_lists_every_parameter():
     assert REFERENCE.read_text() == regenerated(), "run: python test/test_docs.py"
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted(set((ROOT / "config").glob("*.yaml")) - {ROOT / "config/nav2_keepout.yaml"}),
-    ids=lambda path: path.name,
-)
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda path: path.name)
 def test_shipped_configuration_is_valid(path):
     for node, content in yaml.safe_load(path.read_text()).items():
+        if path.name.startswith("nav2") and "mccle_" not in node:
+            continue
         values = flatten(content["ros__parameters"])
         settings = NODES[node.removeprefix("/**/")].from_flat(
             {k: v for k, v in values.items() if not k.startswith("receiver.")}

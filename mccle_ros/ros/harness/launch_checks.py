@@ -3,6 +3,17 @@
 import os
 from pathlib import Path
 
+NAV2_PACKAGES = (
+    "nav2_bt_navigator",
+    "nav2_behaviors",
+    "nav2_controller",
+    "nav2_lifecycle_manager",
+    "nav2_map_server",
+    "nav2_navfn_planner",
+    "nav2_planner",
+    "nav2_regulated_pure_pursuit_controller",
+)
+
 
 def parameter_file(name: str) -> str:
     """launch_ros only warns of a missing file, and the node then starts on the simulated radio's defaults."""
@@ -13,11 +24,20 @@ def parameter_file(name: str) -> str:
     return str(path)
 
 
+def is_installed(package: str) -> bool:
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    return any(Path(prefix, "share/ament_index/resource_index/packages", package).is_file() for prefix in prefixes)
+
+
 def require_rviz() -> None:
     """A launch that fails halfway leaves the nodes that it has started running."""
-    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    if not any(Path(prefix, "share/ament_index/resource_index/packages/rviz2").is_file() for prefix in prefixes):
+    if not is_installed("rviz2"):
         raise FileNotFoundError("rviz:=true needs the package rviz2: install it, or leave the argument out")
+
+
+def require_nav2() -> None:
+    if missing := [package for package in NAV2_PACKAGES if not is_installed(package)]:
+        raise FileNotFoundError(f"this launch needs Nav2: install ros-$ROS_DISTRO-navigation2, which has {missing[0]}")
 
 
 def tf_remappings(namespaced: bool) -> list[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """What the launch files share. It must not import torch, which the Python of `ros2 launch` may lack."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
@@ -12,43 +13,72 @@ from launch_ros.substitutions import FindPackageShare
 
 from mccle_ros.ros.harness.launch_checks import parameter_file, require_rviz, tf_remappings
 
+Argument = tuple[str, Any, str]  # its name, default and description
+RVIZ: Argument = ("rviz", "false", "Open RViz")
 
-def describe_launch(executables: Sequence[str], params_file: str, rviz_config: str = "") -> LaunchDescription:
-    """The files are those of `config/`. With `rviz_config`, the launch has the argument `rviz`."""
 
-    def nodes(context: LaunchContext) -> list[Node]:
-        def is_set(argument: str) -> bool:
-            return IfCondition(LaunchConfiguration(argument)).evaluate(context)
+class Launch:
+    """The arguments' values, and nodes that follow those which all launch files have."""
 
-        # Every argument is read and checked here, so that a bad one starts no node.
-        own_file = parameter_file(LaunchConfiguration("params_file").perform(context))
-        clock = {"use_sim_time": is_set("use_sim_time")}
-        shared = {
-            "namespace": LaunchConfiguration("namespace"),
-            "remappings": tf_remappings(is_set("namespaced_tf")),
-            "output": "screen",
-        }
-        found = [
-            Node(package="mccle_ros", executable=name, parameters=[own_file, clock], **shared) for name in executables
-        ]
-        if rviz_config and is_set("rviz"):
-            require_rviz()
-            arguments = ["-d", _config(rviz_config)]
-            found.insert(
-                0, Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **shared)
-            )
-        return found
+    def __init__(self, context: LaunchContext) -> None:
+        self._context = context
 
+    def text(self, argument: str) -> str:
+        return LaunchConfiguration(argument).perform(self._context)
+
+    def is_set(self, argument: str) -> bool:
+        return IfCondition(LaunchConfiguration(argument)).evaluate(self._context)
+
+    def node(
+        self,
+        package: str,
+        executable: str,
+        parameters: Sequence[Any] = (),
+        remappings: Sequence[tuple[str, str]] = (),
+        **options: Any,
+    ) -> Node:
+        clock = [{"use_sim_time": self.is_set("use_sim_time")}] if self.text("use_sim_time") else []
+        return Node(
+            package=package,
+            executable=executable,
+            namespace=self.text("namespace"),
+            parameters=[*parameters, *clock],
+            remappings=[*remappings, *tf_remappings(self.is_set("namespaced_tf"))],
+            output="screen",
+            **options,
+        )
+
+    def rviz(self, rviz_config: str) -> list[Node]:
+        """Empty unless it is asked for."""
+        if not self.is_set("rviz"):
+            return []
+        require_rviz()
+        return [self.node("rviz2", "rviz2", arguments=["-d", config(rviz_config)])]
+
+
+def describe(nodes: Callable[[Launch], list[Node]], *own: Argument) -> LaunchDescription:
+    """`nodes` reads and checks every argument before it returns, so that a bad one starts no node."""
     arguments = [
-        ("params_file", _config(params_file), "For all nodes"),
+        *own,
         ("namespace", "", "Moves every topic but /diagnostics, /clock and TF"),
         ("namespaced_tf", "false", "Move /tf and /tf_static into the namespace too, as nav2_bringup does"),
-        ("use_sim_time", "false", "Follow /clock"),
-        *([("rviz", "false", "Open RViz")] if rviz_config else []),
+        ("use_sim_time", "", "Follow /clock; left out, params_file decides"),
     ]
     declared = [DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in arguments]
-    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
+    return LaunchDescription([*declared, OpaqueFunction(function=lambda context: nodes(Launch(context)))])
 
 
-def _config(name: str) -> PathJoinSubstitution:
+def describe_launch(executables: Sequence[str], params_file: str, rviz_config: str = "") -> LaunchDescription:
+    """Of our own nodes alone. With `rviz_config`, the launch has the argument `rviz`."""
+
+    def nodes(launch: Launch) -> list[Node]:
+        own_file = parameter_file(launch.text("params_file"))
+        viewer = launch.rviz(rviz_config) if rviz_config else []
+        return [*viewer, *(launch.node("mccle_ros", name, [own_file]) for name in executables)]
+
+    return describe(nodes, ("params_file", config(params_file), "For all nodes"), *[RVIZ] * bool(rviz_config))
+
+
+def config(name: str) -> PathJoinSubstitution:
+    """A file of `config/`."""
     return PathJoinSubstitution([FindPackageShare("mccle_ros"), "config", name])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mccle_ros.ros.harness.launch_checks import parameter_file, require_rviz
+from mccle_ros.ros.harness.launch_checks import parameter_file, require_nav2, require_rviz
 
 
 @pytest.mark.parametrize("name", ["robto.yaml", "", "."])
@@ -25,3 +25,9 @@ def test_rviz_is_looked_for_in_the_sourced_workspaces(tmp_path, monkeypatch):
     (index := tmp_path / "share/ament_index/resource_index/packages").mkdir(parents=True)
     (index / "rviz2").touch()
     require_rviz()
+
+
+def test_a_missing_nav2_is_one_line(tmp_path, monkeypatch):
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    with pytest.raises(FileNotFoundError, match=r"^this launch needs Nav2: install .*navigation2.*$"):
+        require_nav2()

@@ -1,0 +1,56 @@
+"""A whole search: the simulator as a robot that Nav2 drives, the localizer, the seeker, and RViz if asked for."""
+
+from launch.actions import Shutdown
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+from mccle_ros.ros.harness.launch_checks import parameter_file, require_nav2
+from mccle_ros.ros.harness.launching import RVIZ, Launch, config, describe
+
+# Each with its package, in the order in which they are activated.
+SERVERS = {
+    "controller_server": "nav2_controller",
+    "planner_server": "nav2_planner",
+    "behavior_server": "nav2_behaviors",
+    "bt_navigator": "nav2_bt_navigator",
+}
+# A costmap has a namespace of its own, so the parameter files name its topics from the root.
+COSTMAP_TOPICS = ("/map", "/scan", "/costmap_filter_info", "/tx/keepout")
+
+
+def nodes(launch: Launch) -> list[Node]:
+    require_nav2()
+    files, servers, filters = [config("nav2.yaml")], SERVERS, []
+    if launch.is_set("keepout"):
+        files.append(config("nav2_keepout.yaml"))
+        filters = [{"filters": ["tx_keepout_filter"]}]  # that file also lists those of nav2_bringup
+        servers = {"costmap_filter_info_server": "nav2_map_server", **SERVERS}
+    if launch.text("params_file"):
+        files.append(parameter_file(launch.text("params_file")))
+    scenario = [{"scenario": launch.text("scenario")}] if launch.text("scenario") else []
+    namespace = f"/{launch.text('namespace').strip('/')}".rstrip("/")
+    topics = [(topic, namespace + topic) for topic in COSTMAP_TOPICS]
+    manager = [*files, {"node_names": list(servers)}]
+    return [
+        *launch.rviz("mccle.rviz"),
+        # Without the simulator, as after a misspelt scenario, Nav2 would wait for minutes.
+        launch.node("mccle_ros", "mccle_simulator", files + scenario, [("scene/map", "map")], on_exit=Shutdown()),
+        launch.node("mccle_ros", "mccle_localizer", files),
+        *([launch.node("mccle_ros", "mccle_seeker", files)] if launch.is_set("seeker") else []),
+        *(
+            launch.node(package, name, files + filters * (name == "planner_server"), topics)
+            for name, package in servers.items()
+        ),
+        launch.node("nav2_lifecycle_manager", "lifecycle_manager", manager, name="lifecycle_manager_navigation"),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        nodes,
+        ("params_file", "", "Changes to config/nav2.yaml, for any node"),
+        ("scenario", "", "building-N, or a Nav2 map's YAML file; left out, the parameters decide"),
+        ("seeker", "true", "Search. Without the seeker, the robot waits for your goals"),
+        ("keepout", "false", "Keep Nav2 out of tx/keepout, by config/nav2_keepout.yaml"),
+        RVIZ,
+    )
