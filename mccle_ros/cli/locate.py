@@ -43,7 +43,7 @@ USAGE = "LOG [options]"
 MOVING = ("tx_speed", "track")
 SEARCH_GROUPS = {
     "the search area": ("area", "margin", "resolution"),
-    "the transmitter": ("tx_height", "power_std_db"),
+    "the transmitter": ("tx_height", "power_std_db", "reach", "noise_floor_db"),
     "the poses' errors": ("position_std", "yaw_std"),
 }
 
@@ -66,7 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model",
         help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
-    parser.add_argument("--scenario", metavar="MAP", help="for the model mapped: a Nav2 map's YAML file, or a scenario")
+    parser.add_argument(
+        "--scenario", metavar="MAP", help="for the model mapped, or --reach: a Nav2 map's YAML file, or a scenario"
+    )
     flags.add_settings(parser, FixOptions, ("fix_gap", "crs"))
     moving = parser.add_argument_group("a transmitter that moves")
     flags.add_settings(moving, SearchOptions, MOVING)
@@ -142,7 +144,9 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     antenna, reading = flags.overridden(AntennaOptions(), arguments), flags.overridden(LogOptions(), arguments)
     fixing = flags.overridden(FixOptions(), arguments)
     chosen = arguments.model or ("generic" if antenna.beamwidth else None)
-    whole = read_log(arguments.log, replace(reading, optional_angle=True) if chosen == "generic" else reading)
+    reading = replace(reading, optional_angle=reading.optional_angle or chosen == "generic")
+    whole = read_log(arguments.log, replace(reading, keeps_silences=bool(options.reach)))
+    whole = whole.with_silences_apart(options.noise_floor_db)
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
     from mccle_ros.compute.devices import resolve_device
@@ -155,7 +159,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     refuse_area_in_degrees(whole, options)
     name, device = chosen or default_model(whole), "cpu" if arguments.device == "auto" else arguments.device
     model = load_model(name, device=device, scenario=arguments.scenario, **bearing.flat(), **antenna.flat())
-    if arguments.scenario and not isinstance(model, ScenarioScorer):
+    if arguments.scenario and not isinstance(model, ScenarioScorer) and not options.reach:
         raise ValueError(f"the model '{model.kind}' does not use --scenario: leave it out, or add --model mapped")
     if model.follows_map and not arguments.scenario:
         notify(f"the model '{model.kind}' has no walls to use: give its map with --scenario")

@@ -39,6 +39,7 @@ class Localizer:
     """
 
     estimator: Still | Moving
+    silence: Silence
     _posterior: Posterior | None
 
     def __init__(

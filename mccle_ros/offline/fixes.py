@@ -1,7 +1,7 @@
 """A fix is one transmitter on one occasion: the readings that give one position."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -71,8 +71,19 @@ def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1, window_s: flo
         if len(fixes) + labels.max() >= MAX_FIXES:
             length = duration_text(window_s or gap_s or 0.0)
             raise ValueError(f"{flag} {length} makes more than {MAX_FIXES:,} fixes: give a longer one")
-        fixes += [Fix(tx_id, part, number, id_columns) for number, part in enumerate(log.groups(labels), 1)]
+        fixes += [
+            Fix(tx_id, _with_its_silences(part), number, id_columns)
+            for number, part in enumerate(log.groups(labels), 1)
+        ]
     return fixes
+
+
+def _with_its_silences(log: Log) -> Log:
+    """At another time, the transmitter was somewhere else."""
+    if log.silences is None:
+        return log
+    times_s, own_s = log.silences.rows["time"], log.rows["time"]
+    return replace(log, silences=log.silences[(own_s.min() <= times_s) & (times_s <= own_s.max())])
 
 
 def burst_labels(log: Log, gap_s: float) -> np.ndarray:

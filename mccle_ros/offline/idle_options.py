@@ -4,6 +4,7 @@ import numpy as np
 
 from mccle_ros.models.clues import ELEVATION, RANGE
 from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.fixability import uses_levels
 from mccle_ros.offline.options import SearchOptions
@@ -33,6 +34,9 @@ def idle_options(model: Scorer, log: Log, options: SearchOptions, given: set[str
         "beamwidth": no_levels,
         "front_to_back_db": no_levels,
         "yaw_std": "nothing in the log depends on a heading" * (not turns),
+        "reach": "the log has no silences, which are rows with no reading or with a level at --noise-floor-db"
+        * (log.silences is None and not isinstance(model, ScenarioScorer)),
+        "noise_floor_db": no_levels,
         "margin": "--area is given too" * bool(options.area),
         "power_std_db": (no_levels or f"the model '{model.kind}' assumes no power") * (not knows_power),
         "tx_height": "the model's walls are those of one plane"

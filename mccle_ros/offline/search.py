@@ -11,7 +11,6 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.clues import RANGE
-from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
@@ -39,7 +38,7 @@ def search(model: Scorer, log: Log, options: SearchOptions) -> tuple[Posterior, 
     log, model = log[np.argsort(log.rows["time"], kind="stable")], model.in_frame(log.projection)
     log.rows["position_std"] = np.hypot(log.rows["position_std"], options.position_std)
     log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
-    occupancy = model.plan.occupancy if isinstance(model, Mapped) else None
+    occupancy = model.floor_plan if model.follows_map else None
     if occupancy and not options.area and options.margin is None:
         left, right, bottom, top = occupancy.covering_grid(occupancy.resolution).extent
         options = replace(options, area=(left, bottom, right, top))
@@ -48,6 +47,8 @@ def search(model: Scorer, log: Log, options: SearchOptions) -> tuple[Posterior, 
     for _ in range(MAX_GROWTHS + 1):
         grid = search_grid(log, options, margin_m)
         localizer = Localizer(model, grid, _off_walls(occupancy, grid), **asdict(options.fusion))
+        if options.reach and (silences := log.own_silences()):
+            localizer.update_many(silences.measurements(heard=False))
         if options.tx_speed:
             track = localizer.follow(log.measurements())
         else:

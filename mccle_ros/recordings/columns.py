@@ -145,7 +145,7 @@ def pick_columns(names: list[str], matches: Matches, options: LogOptions) -> dic
     units = parse_units(options.unit)
     named = units.keys() | {name for name in names if matches[name][0].named}
     spare = ({"elevation", "tx_z", *(["range"] if ANGLES & set(names) else [])} - named) | {"distance"}
-    optional = "range" in names or (options.optional_angle and "rssi" in names)
+    optional = "range" in names or options.keeps_silences or (options.optional_angle and "rssi" in names)
     columns = {}
     for name in names:
         first, *rivals = matches[name]

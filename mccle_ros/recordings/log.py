@@ -94,6 +94,7 @@ class LogOptions(Settings):
     pose_ignore_covariance: bool = setting(False, "In a bag: use poses as if they had no covariance.")
     optional_angle: bool = setting(False, "A row with a level may lack its angle, as one with a range always may.")
     skip_bad_rows: bool = setting(False, "Warn of bad rows and go on without them.")
+    keeps_silences: bool = False  # a row of a table that has no value at all is kept
 
     @property
     def declination_deg(self) -> float:
@@ -114,6 +115,7 @@ class Log:
     has_device_positions: bool = False  # in columns of a fixed order, which nobody can have swapped
     has_clocks: bool = False  # the file wrote times of day
     lines: np.ndarray | None = None  # of each row in the file
+    silences: "Log | None" = None  # of all transmitters, once they have been set apart from the rows
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -143,6 +145,21 @@ class Log:
         """The true height of one transmitter, if the log gives it."""
         return float(np.nanmedian(self.rows["tx_z"])) if self.has("tx_z") else None
 
+    def with_silences_apart(self, noise_floor_db: float | None) -> "Log":
+        """They are the rows with no value, or with a level at the floor."""
+        is_silent = np.isnan([self.rows[name] for name in ("aoa", "level", "range")]).all(0)
+        is_silent |= self.rows["level"] <= (-math.inf if noise_floor_db is None else noise_floor_db)
+        if is_silent.all():
+            raise ValueError("every row of the log is a silence, so there is no transmitter to locate")
+        return replace(self[~is_silent], silences=self[is_silent]) if is_silent.any() else self
+
+    def own_silences(self) -> "Log | None":
+        """For the rows of one transmitter: the silences with its id, or with none."""
+        if self.silences is None:
+            return None
+        codes = [self.rows["tx"][0], *(code for code, name in enumerate(self.tx_ids) if not name)]
+        return self.silences[np.isin(self.silences.rows["tx"], codes)]
+
     def groups(self, labels: np.ndarray) -> Iterator["Log"]:
         order = np.argsort(labels, kind="stable")
         return (self[part] for part in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
@@ -151,14 +168,29 @@ class Log:
         """In order of first appearance."""
         return ((self.tx_ids[part.rows["tx"][0]], part) for part in self.groups(self.rows["tx"]))
 
-    def measurements(self) -> Iterator[Measurement]:
+    def measurements(self, heard: bool = True) -> Iterator[Measurement]:
         for start in range(0, len(self), 10_000):
             for row in self.rows[start : start + 10_000].tolist():
                 time, x, y, yaw, aoa, level, position_std, yaw_std, _, _, rx, _, z, pitch, roll, range_m, up, _ = row
                 aoa, level, range_m, up = (value if value == value else None for value in (aoa, level, range_m, up))
                 stamp, receiver = time if time == time else 0.0, self.rx_ids[rx]
                 yield Measurement(
-                    stamp, x, y, yaw, aoa, level, position_std, yaw_std, receiver, range_m, up, z, pitch, roll
+                    stamp,
+                    x,
+                    y,
+                    yaw,
+                    aoa,
+                    level,
+                    position_std,
+                    yaw_std,
+                    receiver,
+                    range_m,
+                    up,
+                    z,
+                    pitch,
+                    roll,
+                    {},
+                    heard,
                 )
 
 

@@ -29,7 +29,7 @@ class Converter:
     def __init__(self, path: Path, columns: dict[str, Column], options: LogOptions) -> None:
         self.columns, self.ids = dict(columns), {"rx_id": Ids(), "tx_id": Ids()}
         self._path, self._length_unit_m = path, UNITS["length"][options.length_unit]
-        self._times = Times(path, options.date_order)
+        self._times, self._keeps_silences = Times(path, options.date_order), options.keeps_silences
         self._parts: dict[tuple[str, str], tuple[str, ...]] = {}
         self._left_out: dict[str, str] = {}
 
@@ -64,7 +64,9 @@ class Converter:
                 refusal += self._way_out(name, arrays[name])
         if refusal:
             raise ValueError(refusal)
-        if clues := [name for name in ("aoa", "bearing", "rssi", "range") if name in arrays]:
+        if clues := [
+            name for name in ("aoa", "bearing", "rssi", "range") if name in arrays and not self._keeps_silences
+        ]:
             problem = f"it has no value for {' or '.join(self.columns[name].title for name in clues)}"
             empty = np.flatnonzero(np.isnan([arrays[name] for name in clues]).all(0))
             problems = dict.fromkeys(empty.tolist(), problem) | problems
