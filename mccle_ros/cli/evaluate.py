@@ -11,6 +11,7 @@ examples:
   mccle evaluate --drives car long-echo chassis gyro         bearings with errors of any length
   mccle evaluate --wrong-setups --runs 200                   a wrong sign, a turned mount, and the like
   mccle evaluate --seek --runs 100                           following the suggested views
+  mccle evaluate --seek bearing level                        only the whole searches of buildings
 """
 
 import argparse
@@ -26,7 +27,7 @@ from mccle_ros.reports.single_readings import single_readings_table
 from mccle_ros.reports.tables import fused_table, text_table
 
 Report = tuple[dict[str, Any], str]
-USAGE = "(--data DATA | --drives [DRIVE ...] | --wrong-setups [NAME ...] | --seek) [options]"
+USAGE = "(--data DATA | --drives [DRIVE ...] | --wrong-setups [NAME ...] | --seek [SEARCH ...]) [options]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +59,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with the model `bearing`: wrong-sign, turned-mount, two-transmitters, loop-closure, grown-map, "
         "noisy-receiver. Without names: all",
     )
-    what.add_argument("--seek", action="store_true", help="follow the suggested views; in free space, against a sweep")
+    what.add_argument(
+        "--seek",
+        nargs="*",
+        metavar="SEARCH",
+        help="follow the suggested views: scenario is the search of --scenario, in free space against a sweep; bearing "
+        "and level are whole searches of generated buildings, by one robot, by two and by a sweep. "
+        "Without names: all, or the first if --model, --scenario or --corner is given",
+    )
     runs = parser.add_argument_group("the simulation")
     runs.add_argument(
         "--runs",
@@ -98,16 +106,16 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("--map goes with a data set, --drives or --seek only")
     if arguments.tx_speed and (not arguments.data or is_simulated):
         raise ValueError("--tx-speed goes with a log only")
-    if arguments.corner and not arguments.seek:
+    if arguments.corner and arguments.seek is None:
         raise ValueError("--corner goes with --seek only")
-    if arguments.errors != "infer" and (arguments.seek or (arguments.data and is_data_set(arguments.data))):
+    if arguments.errors != "infer" and (arguments.seek is not None or (arguments.data and is_data_set(arguments.data))):
         raise ValueError("--errors goes with --drives, --wrong-setups or a log only")
     if arguments.data:
         result, table = _data_set(arguments) if is_data_set(arguments.data) else evaluate_log.run(arguments)
     elif arguments.wrong_setups is not None:
         result, table = _wrong_setups(arguments)
     else:
-        result, table = _seeking(arguments) if arguments.seek else _drives(arguments)
+        result, table = _drives(arguments) if arguments.seek is None else _seeking(arguments)
     print(json.dumps(result) if arguments.json else table)
 
 
@@ -235,6 +243,24 @@ def _wrong_setups(arguments: argparse.Namespace) -> Report:
 
 
 def _seeking(arguments: argparse.Namespace) -> Report:
+    from mccle_ros.studies.searches import FOUND_AREA_M2, study_searches
+
+    _check_names("--seek", arguments.seek, known := ["scenario", *FOUND_AREA_M2])
+    is_usual = (arguments.model, arguments.scenario, arguments.corner) == ("default", "reference", False)
+    names = arguments.seek or known[: None if is_usual else 1]
+    result, table = _seeking_in_scenario(arguments) if "scenario" in names else ({}, "")
+    rows = []
+    for clue in (name for name in FOUND_AREA_M2 if name in names):
+        for robots, own in study_searches(
+            _own_model(arguments, "generic"), clue, arguments.runs, arguments.seed
+        ).items():
+            result[name := f"by {clue}, {robots}"] = own
+            rows.append([name, *(f"{value:g}" for value in own.values())])
+    titles = "buildings", "searches", "found", "truth inside", "not found", "median time (s)"
+    return result, "\n\n".join(filter(None, [table, text_table(titles, rows) if rows else ""]))
+
+
+def _seeking_in_scenario(arguments: argparse.Namespace) -> Report:
     from mccle_ros.studies.seeking import study_seeking
     from mccle_ros.studies.seeking_indoors import study_seeking_indoors
 

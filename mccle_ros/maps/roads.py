@@ -12,11 +12,19 @@ WALL_TOLL = 6  # a step beside a wall costs this many more
 
 
 class Roads:
-    """A lattice of every `stride`-th cell. Its nodes are the cells of `usable` that are on it."""
+    """A lattice with a node for each block of `stride` by `stride` cells that is `usable`."""
 
-    def __init__(self, occupancy: OccupancyMap, clearance_cells: np.ndarray, usable: np.ndarray, stride: int) -> None:
-        """Both arrays are on the lattice."""
-        self.xy = occupancy.to_world(np.argwhere(usable)[:, ::-1] * stride + 0.5)
+    def __init__(
+        self,
+        occupancy: OccupancyMap,
+        clearance_cells: np.ndarray,
+        usable: np.ndarray,
+        stride: int,
+        within: np.ndarray | int = 0,
+    ) -> None:
+        """The arrays are on the lattice. `within` numbers the cell of each block, row by row, that is its node."""
+        cells = np.argwhere(usable) * stride + np.column_stack(np.divmod((within * usable)[usable], stride))
+        self.xy = occupancy.to_world(cells[:, ::-1] + 0.5)
         self.step_m = stride * occupancy.resolution
         number = np.pad(np.where(usable, usable.cumsum().reshape(usable.shape) - 1, -1), 1, constant_values=-1)
         toll, starts, ends, costs = 1 + WALL_TOLL * stride / clearance_cells[usable], [], [], []

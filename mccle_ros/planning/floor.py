@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from mccle_ros.grid import Grid
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.roads import Roads, clearance_cells
 
@@ -42,16 +41,6 @@ class Floor:
         start = self.nearest(clear, xy)
         return clear if start is None else self._parts == self.occupancy.at(self._parts, start)
 
-    @cached_property
-    def _rooms(self) -> np.ndarray:
-        return ndimage.label(self.occupancy.free)[0]
-
-    def room_cells(self, xy: np.ndarray, grid: Grid) -> np.ndarray:
-        """The grid's cells whose free space joins that at `xy`, if only by a gap."""
-        start = self.nearest(self._parts > 0, xy)
-        room = -1 if start is None else self.occupancy.at(self._rooms, start)
-        return self.occupancy.at(self._rooms, grid.centres()) == room
-
     def in_sight(self, xy: np.ndarray, ends_xy: np.ndarray) -> np.ndarray:
         """For each of the ends [n, 2], whether the straight way to it from `xy` meets no wall."""
         cells = np.hypot(*(ends_xy - xy).T).max() / self.occupancy.resolution
@@ -64,14 +53,17 @@ class Floor:
 
     @cached_property
     def roads(self) -> Roads:
+        """Each node is the roomiest cell of its block, so that the lattice misses no narrow door."""
         occupancy = self.occupancy
         stride = max(
-            round(ROAD_STEP_M / occupancy.resolution), math.ceil((occupancy.free.sum() / MOST_ROAD_NODES) ** 0.5), 1
+            int(ROAD_STEP_M / occupancy.resolution), math.ceil((occupancy.free.sum() / MOST_ROAD_NODES) ** 0.5), 1
         )
-        clearance = self._clearance_cells[::stride, ::stride]
-        # At least as far from a wall as from the next node, so that no road crosses one.
-        usable = (self._parts[::stride, ::stride] > 0) & (clearance >= stride)
-        return Roads(occupancy, clearance, usable, stride)
+        room = np.pad(self._clearance_cells * (self._parts > 0), [(0, -own % stride) for own in self._parts.shape])
+        rows = len(room) // stride
+        blocks = room.reshape(rows, stride, -1, stride).swapaxes(1, 2).reshape(rows, -1, stride**2)
+        # At least half as far from a wall as from any next node, so that no road crosses one.
+        usable = blocks.max(2) >= math.sqrt(2) * (stride - 0.5)
+        return Roads(occupancy, blocks.max(2), usable, stride, blocks.argmax(2))
 
     def node_near(self, xy: np.ndarray) -> int | None:
         """Of `roads`, and on this side of any wall if there is such a one."""

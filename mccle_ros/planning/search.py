@@ -12,12 +12,15 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.planning.coverage import Coverage
+from mccle_ros.planning.among_walls import MODE_M, SAMPLES, is_hidden, way_to_mode
+from mccle_ros.planning.coverage import LOYALTY, Coverage
+from mccle_ros.planning.ending import GIVEN_UP_M
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.views import next_view, view_along
 
 USUAL_REACH_M = 10.0  # to cover the floor by, if none is given
-GIVEN_UP_M, MOST_GIVEN_UP = 1.0, 1024  # no view is offered this near to one that could not be reached
+MOST_GIVEN_UP = 1024
+LEAST_NOVELTY = 0.05
 OTHERS_SHARE = 0.1  # of its worth, that is left to a place which is nearer to another robot
 APART_M = 1.0  # the line between two robots' ground is this wide on each side
 
@@ -46,6 +49,7 @@ class Search:
     def __init__(self, reach_m: float) -> None:
         self.coverage = Coverage(reach_m or USUAL_REACH_M)
         self.given_up_xy: deque[tuple[float, float]] = deque(maxlen=MOST_GIVEN_UP)
+        self._goal_xy = np.full(2, np.inf)  # the end of the last way
 
     def plan(
         self,
@@ -59,14 +63,28 @@ class Search:
         others: Sequence[Robot] = (),
     ) -> Plan:
         """The next readings are taken to be of the same kind as the `latest`."""
-        array, mount_yaw, welcome = robot.array, robot.mount.yaw, partial(self._welcome, robot, others)
+        array, here, welcome = robot.array, robot.xy, partial(self._welcome, robot, others)
+        way_xy, view, covered = None, None, 1.0
         if posterior.present < 1:
-            way_xy, covered = self.coverage.way(posterior, robot.xy, floor, welcome)
-            view = None if way_xy is None else view_along(way_xy, robot.xy, step_m, floor, mount_yaw, welcome)
-        else:
-            pose, errors, covered = Pose(array.x, array.y, array.yaw), (array.position_std, array.yaw_std), 1.0
-            view = next_view(model, posterior, pose, step_m, *errors, floor, mount_yaw, latest, tx_height, welcome)
+            way_xy, covered = self.coverage.way(posterior, here, floor, welcome)
+        elif floor is not None:
+            samples_xy = posterior.sample(SAMPLES, 0)
+            # Among walls a level or a range is true only from close by, while a bearing needs only a line of sight.
+            if (latest is not None and latest.aoa is None) or is_hidden(floor, here, samples_xy):
+                way_xy = way_to_mode(floor, here, samples_xy, lambda xy: welcome(xy) * self._appeal(xy))
+        if way_xy is not None:
+            self._goal_xy, view = way_xy[-1], view_along(way_xy, here, step_m, floor, robot.mount.yaw, welcome)
+        elif posterior.present == 1:
+            pose, errors = Pose(array.x, array.y, array.yaw), (array.position_std, array.yaw_std)
+            view = next_view(
+                model, posterior, pose, step_m, *errors, floor, robot.mount.yaw, latest, tx_height, welcome
+            )
         return Plan(view and view.compose(robot.mount.inverse()), covered)
+
+    def _appeal(self, places_xy: np.ndarray) -> np.ndarray:
+        """A robot keeps to its goal, and seldom goes where it has been: or it would dither, or pace behind a wall."""
+        novelty = np.clip(self.coverage.unvisited_m(places_xy) / MODE_M, LEAST_NOVELTY, 1)
+        return novelty * np.where(np.linalg.norm(places_xy - self._goal_xy, axis=1) < MODE_M, LOYALTY, 1)
 
     def _welcome(self, robot: Robot, others: Sequence[Robot], places_xy: np.ndarray) -> np.ndarray:
         own_m, *others_m = cdist([robot.xy, *(other.xy for other in others)], places_xy)

@@ -8,7 +8,6 @@ from mccle_ros.geometry.angles import Pose, wrap
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Expectation, Scorer
-from mccle_ros.planning.among_walls import way_round
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.ways import Welcome, anywhere
 from mccle_ros.planning.without_angle import clues_without_angle, gain_without_angle
@@ -104,12 +103,9 @@ def next_view(
 
     The place is the end of the best leg, for a robot that measures as it drives forwards. Its present position is
     never suggested: a repeat from there would share the last reading's errors. The next readings are taken to have the
-    clues of the `latest`, or without it an angle. If walls hide the transmitter, the view is the next corner on the way
-    round them.
+    clues of the `latest`, or without it an angle.
     """
     here = np.array(array[:2])
-    if floor is not None and (way_xy := way_round(floor, here, posterior.sample(SAMPLES, 0), welcome)) is not None:
-        return view_along(way_xy, here, step_m, floor, mount_yaw, welcome)
     distances = DISTANCES if floor is None else DISTANCES_AMONG_WALLS
     turns = np.tile(wrap(np.arange(DIRECTIONS) * math.tau / DIRECTIONS), len(distances))
     course = array.yaw - mount_yaw + turns
@@ -146,7 +142,7 @@ def view_along(
     """The farthest point of a way [n, 2] that is within a step and a straight drive, facing onwards."""
     way_xy = np.vstack([way_xy[:-1][welcome(way_xy[:-1]) > 0], way_xy[-1]])
     if floor is None:
-        xy = way_xy[max(np.count_nonzero(np.linalg.norm(way_xy - here, axis=1) <= step_m) - 1, 0)]
+        xy = way_xy[max(int(np.sum(np.linalg.norm(way_xy - here, axis=1) <= step_m)) - 1, 0)]
     else:
         xy = floor.corner(here, way_xy, step_m)
     return Pose(xy[0].item(), xy[1].item(), wrap(math.atan2(*(xy - here)[::-1]) + mount_yaw))

@@ -16,7 +16,7 @@ def anywhere(places_xy: np.ndarray) -> np.ndarray:
 
 class Ways:
     def __init__(self, floor: Floor | None, here: np.ndarray) -> None:
-        start = floor and floor.node_near(here)
+        start = floor.node_near(here) if floor else None
         self._here, self._roads = here, None if floor is None or start is None else floor.roads
         if self._roads is not None and start is not None:
             self._costs, self._onward = self._roads.towards(start)

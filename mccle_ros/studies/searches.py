@@ -14,10 +14,11 @@ from mccle_ros.learning.evaluation import judge
 from mccle_ros.maps.buildings import random_building
 from mccle_ros.maps.site import Site
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.planning.ending import FOUND, NOT_FOUND, state_of
+from mccle_ros.planning.ending import FOUND, NOT_FOUND, REACHED_M, Progress, state_of
 from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.pilot import Pilot
 from mccle_ros.planning.search import Robot, Search
-from mccle_ros.planning.steering import drive, steer, unless_blocked
+from mccle_ros.planning.steering import drive, unless_blocked
 from mccle_ros.planning.views import STEP_M
 from mccle_ros.planning.ways import Ways
 from mccle_ros.studies.seeking import CONTROL_STEPS, SPEED
@@ -28,7 +29,7 @@ FOUND_AREA_M2 = {"bearing": 4.0, "level": 25.0}
 ROBOTS = {"one robot": 1, "two robots": 2, "sweep": 1}
 REACH_SHARE, LIMIT_S = 1 / 3, 500  # of the building's longer side; and at 1 m/s
 CELL_M, MOST_CELLS_ACROSS = 0.25, 300
-REACHED_M, STUCK_M, PATIENCE_S = 0.5, 0.5, 10
+PATIENCE_S = 10
 LOOK_S = 3  # between looks at the posterior, besides those for a new view
 
 
@@ -71,7 +72,8 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
     localizer.use_walls(walls)
 
     corners, latest, covered = sweep(floor, np.array([x, y]), reach_m), None, 0.0
-    views, moved = [np.array([x, y])] * len(poses), [(0, pose) for pose in poses]
+    views, progress = [np.array([x, y])] * len(poses), [Progress(PATIENCE_S) for _ in poses]
+    pilots = [Pilot(floor) for _ in poses]
     for second in range(LIMIT_S):
         robots = [Robot(radio.reading(second, pose, number), ORIGIN) for number, pose in enumerate(poses)]
         for robot in robots:
@@ -79,11 +81,8 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
             planner.coverage.visit(robot.xy)
             latest = robot.array if robot.array.heard else latest
         for number, (robot, pose) in enumerate(zip(robots, poses, strict=True)):
-            if math.dist(pose[:2], moved[number][1][:2]) > STUCK_M:
-                moved[number] = second, pose
-            if is_stuck := second - moved[number][0] >= PATIENCE_S:
+            if is_stuck := progress[number].is_stuck(pose, 1.0):
                 planner.given_up_xy.append(tuple(views[number]))
-                moved[number] = second, pose
             if not is_stuck and math.dist(pose[:2], views[number]) > REACHED_M:
                 continue
             if strategy == "sweep":
@@ -97,15 +96,15 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
             state = state_of(posterior.present, covered, posterior.credible_area(0.9), FOUND_AREA_M2[clue])
             if state in (FOUND, NOT_FOUND):
                 return Ending(state, second, judge(grid, posterior.map_xy, posterior.probability, tx_xy)[0])
-        poses = [_driven(pose, view, site) for pose, view in zip(poses, views, strict=True)]
+        poses = [_driven(*own, site) for own in zip(poses, views, pilots, strict=True)]
     return Ending("", LIMIT_S, False)
 
 
-def _driven(pose: Pose, view_xy: np.ndarray, site: Site) -> Pose:
+def _driven(pose: Pose, view_xy: np.ndarray, pilot: Pilot, site: Site) -> Pose:
     """For a second."""
     for _ in range(CONTROL_STEPS):
         if math.dist(pose[:2], view_xy) > SPEED / CONTROL_STEPS:
-            forward, turn_rate = steer(pose, (view_xy[0], view_xy[1]), SPEED)
+            forward, turn_rate = pilot.command(pose, (view_xy[0], view_xy[1]), SPEED)
             pose = unless_blocked(pose, drive(pose, forward, 0.0, turn_rate, 1 / CONTROL_STEPS), site)
     return pose
 
