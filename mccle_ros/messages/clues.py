@@ -25,7 +25,7 @@ class Clues(NamedTuple):
         return Clues(*(None if name in names and v != v else v for name, v in zip(self._fields, self, strict=True)))
 
     def at(self, fix: Fix, stamp: float, receiver: str = "") -> Measurement:
-        """As heard by an array there. One that is upside down hears both angles mirrored."""
+        """As heard by an array there. One that is upside down hears both angles mirrored. No clue is a silence."""
         reading = fix.reading(stamp, self.aoa or 0.0, self.snr_db, receiver)
         if self.aoa is not None and self.range_m is None and self.elevation is None:
             return reading
@@ -34,6 +34,7 @@ class Clues(NamedTuple):
             aoa=None if self.aoa is None else reading.aoa,
             range_m=self.range_m,
             elevation=None if self.elevation is None else fix.sense * self.elevation,
+            heard=self != Clues(),
         )
 
 

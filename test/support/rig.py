@@ -16,9 +16,9 @@ from world import hear, ring
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.ros.common.geometry import header, pose_message, pose_stamped
+from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.localizer import node as localizer
-from mccle_ros.ros.localizer.outputs.publishers import topic_prefix
 
 TX = (61.3, 42.7)
 READINGS = hear(TX, ring((50, 50), 30, 12), start=100.0)

@@ -13,7 +13,7 @@ from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import Drop
 from mccle_ros.ros.localizer.inputs.maps import Ground, ground_of, prior_of
-from mccle_ros.ros.localizer.placement import Placement
+from mccle_ros.ros.localizer.placement import CELLS_ACROSS, LEAST_SIDE_M, Placement
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 
@@ -21,8 +21,10 @@ class Grounds:
     def __init__(self, model: Scorer, settings: LocalizerSettings, given: Collection[str]) -> None:
         """`given` names the parameters that the user has set."""
         bounded = settings.map.extent or any(f"grid.{name}" in given for name, _ in Area.specs())
-        if model.follows_map and settings.map.topic and not bounded:  # it has no area of its own
-            settings = replace(settings, map=replace(settings.map, extent=True))
+        if settings.map.topic and not bounded and "map.extent" not in given:
+            bounded, settings = True, replace(settings, map=replace(settings.map, extent=True))
+            if "grid.resolution" not in given and not isinstance(model, ScenarioScorer):
+                settings = replace(settings, grid=replace(settings.grid, resolution=LEAST_SIDE_M / CELLS_ACROSS))
         self.place_themselves = not bounded and not isinstance(model, ScenarioScorer)
         self.common = Ground(settings.grid)
         self._settings, self._reach_m = settings, model.reach_m

@@ -3,9 +3,11 @@
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
@@ -13,17 +15,19 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
+from mccle_ros.grid import MAX_COORDINATE_M
 from mccle_ros.models.store import load_model
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import header
 from mccle_ros.ros.common.grids import read_map
+from mccle_ros.ros.common.names import GIVE_UP_TOPIC
 from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.transforms import Transforms, tf_available
 from mccle_ros.ros.localizer.diagnostics import Diagnostics
 from mccle_ros.ros.localizer.inputs.intake import Intake
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.inputs.readings import check_fields, message_type
-from mccle_ros.ros.localizer.inputs.transforms import Transforms, tf_available
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
 from mccle_ros.ros.localizer.worker import Worker
@@ -53,6 +57,7 @@ class LocalizerNode(LifecycleNode):
         self._failure = ""
         self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self.faults, idle_files)
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_subscription(PoseStamped, GIVE_UP_TOPIC, self._on_give_up, 10)
         self._guard_transitions()
         self.add_on_set_parameters_callback(self._on_parameters)
 
@@ -139,7 +144,15 @@ class LocalizerNode(LifecycleNode):
         if self._needs_tf:
             self._tf.listen()
         self._intake = Intake(
-            self, settings, worker.tracks.model, self._receivers, self._tf, self.faults, worker.submit, worker.reset
+            self,
+            settings,
+            worker.tracks.model,
+            self._receivers,
+            self._tf,
+            self.faults,
+            worker.submit,
+            worker.reset,
+            worker.listened,
         )
         if settings.map.topic:
             self._map_subscription = self.create_subscription(OccupancyGrid, settings.map.topic, self._on_map, LATCHED)
@@ -192,6 +205,13 @@ class LocalizerNode(LifecycleNode):
             # A latched map comes once, perhaps before the transform that places it.
             self._unplaced_map = message if drop.cause == "wrong_frame" and tf_available() else None
             self.faults.record(drop)
+
+    def _on_give_up(self, message: PoseStamped) -> None:
+        xy = message.pose.position.x, message.pose.position.y
+        if not all(abs(own) <= MAX_COORDINATE_M for own in xy):
+            self.faults.record(Drop("invalid_pose", f"a view that was given up is not finite, or is absurd: {xy}"))
+        elif self._worker is not None:
+            self._worker.command(f"give up {xy}", partial(self._worker.tracks.give_up, xy))
 
     def _start_afresh(self) -> None:
         if self._intake is not None:

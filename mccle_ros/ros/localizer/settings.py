@@ -22,7 +22,9 @@ class MapSettings(Settings):
     topic: str = setting(
         "", "An OccupancyGrid that gives the prior, the free floor and `mapped`'s walls; empty for none."
     )
-    extent: bool = setting(False, "The grid takes its extent from the map, and grows with it.")
+    extent: bool = setting(
+        False, "The grid takes its extent from the map, and grows with it. Unset, it does unless `grid` has bounds."
+    )
     rule_out_walls: bool = setting(True, "The transmitter is not in an occupied cell.")
     wall_weight: float | None = setting(
         None,

@@ -12,17 +12,23 @@ from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.search import Robot
 from mccle_ros.ros.common.faults import Drop, Faults, dropping
 from mccle_ros.ros.common.geometry import header, now_s
+from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.localizer.crowd import is_wanted
 from mccle_ros.ros.localizer.grounds import Grounds
 from mccle_ros.ros.localizer.inputs.intake import Heard
+from mccle_ros.ros.localizer.inputs.listening import Listened
+from mccle_ros.ros.localizer.inputs.poses import Station
 from mccle_ros.ros.localizer.levels import LevelWatch
-from mccle_ros.ros.localizer.outputs.publishers import Outputs, topic_prefix
+from mccle_ros.ros.localizer.outputs.publishers import Outputs
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
 from mccle_ros.ros.localizer.placement import Placement, misplacement
+from mccle_ros.ros.localizer.robots import Robots
 from mccle_ros.ros.localizer.saving import StateFile
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.verdicts import Verdict
@@ -38,7 +44,10 @@ class Track:
     heard_at: float  # by the node's clock
     placement: Placement | None  # None on a fixed grid
     latest: Heard | None = None
+    stamp: float | None = None  # of the latest reading or silence
     changed: bool = False
+    has_moved: bool = False  # a robot has, since the plans were made
+    is_placed: bool = False
     silent_s: float = 0.0  # the silence that the map allows for, if the transmitter moves
     misplacement: str = ""
     # The verdict goes with the posterior that it is to judge, so that a reset replaces both at once.
@@ -58,6 +67,7 @@ class Tracks:
         self.grounds, self.levels = Grounds(model, settings, given), LevelWatch(model)
         self._node, self._faults = node, faults
         self._floor: Floor | None = None
+        self._robots = Robots(settings.reach)
         self._unsaved = False
 
         untagged = self._new_localizer()
@@ -70,56 +80,53 @@ class Tracks:
         for tx_id, localizer in {"": untagged, **restored}.items():
             if tx_id in restored:
                 self.grounds.restore(localizer)
-            self._open(tx_id, localizer).changed = localizer.readings > 0
+            self._open(tx_id, localizer).changed = bool(localizer.readings or localizer.silence.silent.places)
         if self.state:
             self.state.saved = {}
 
     def add(self, heard: Heard) -> None:
         reading = heard.measurement
-        with dropping("no_angle" if reading.aoa is None else "no_snr"):
-            self.model.require_usable(reading)
-        track = self.by_id.get(heard.tx_id) or self._open(heard.tx_id, self._new_localizer())
-        if track.placement and not track.localizer.readings:
-            self._lay(track, self.grounds.first_grid(track.placement, reading))
-        with dropping("invalid_value"):
-            track.localizer.update(reading)
-        if track.placement:
-            track.placement.observe(reading)
-        self.levels.observe(reading.snr_db)
-        track.heard_at, track.latest, track.silent_s = now_s(self._node), heard, 0.0
-        track.changed = self._unsaved = True
+        if not (is_silence := self.by_id[""].localizer.is_silence(reading)):
+            with dropping("no_angle" if reading.aoa is None else "no_snr"):
+                self.model.require_usable(reading)
+        track = self._track(heard.tx_id)
+        self._move(heard.station, Robot(reading, heard.mount))
+        if track.placement and not track.localizer.readings and not (is_silence and track.is_placed):
+            self._place(track, reading)
+        self._update(track, reading)
+        if not is_silence:
+            if track.placement:
+                track.placement.observe(reading)
+            self.levels.observe(reading.snr_db)
+            track.heard_at, track.latest, track.silent_s = now_s(self._node), heard, 0.0
         self.readings_used += 1
 
+    def listen(self, listened: Listened) -> None:
+        """Between readings. The transmitters that `ids` lists are searched for before they are heard."""
+        array = listened.robot.array
+        for track in map(self._track, {*self.settings.ids, *self.by_id}):
+            if track.placement and not (track.is_placed or track.localizer.readings):
+                self._place(track, array)
+        self._move(listened.station, listened.robot)
+        for tx_id, track in self.by_id.items():
+            if listened.misses(tx_id):
+                self._update(track, array)
+
+    def give_up(self, view_xy: tuple[float, float]) -> None:
+        self._robots.search.given_up_xy.append(view_xy)
+        for track in self.by_id.values():
+            track.has_moved = True
+
     def publish(self) -> bool:
-        """Show the maps that have changed; False if none has."""
-        changed = {tx_id: track for tx_id, track in self.by_id.items() if track.changed}
-        for tx_id, track in changed.items():
-            track.changed = False
-            self._follow(tx_id, track)
-            localizer, earlier = track.localizer, track.outputs.snapshot
-            reading, posterior = track.latest.measurement if track.latest else None, localizer.posterior()
-            track.case = track.case[0], posterior
-            described_s = localizer.latest_stamp + track.silent_s
-            if track.silent_s:
-                posterior = localizer.posterior(described_s)
-            else:
-                track.misplacement = misplacement(posterior, reading, track.placement is not None)
-            stamped = header(reading.stamp if reading else now_s(self._node), self.settings.frame_id)
-            track.outputs.show(
-                Snapshot(
-                    posterior,
-                    stamped,
-                    track.latest,
-                    self.settings,
-                    self.model,
-                    self.floor,
-                    topic_prefix(tx_id),
-                    described_s,
-                )
-            )
-            self.maps_published += 1
-            if track.latest and (earlier is None or earlier.latest is not track.latest):
-                self.latencies_s.append(time.monotonic() - track.latest.arrived_at)
+        """Show the maps that have changed, and plan anew where only a robot has moved. False if no map has changed."""
+        changed = {tx_id for tx_id, track in self.by_id.items() if track.changed}
+        for tx_id, track in list(self.by_id.items()):
+            if tx_id in changed:
+                track.changed = track.has_moved = False
+                self._show(tx_id, track)
+            elif track.has_moved:
+                track.has_moved = False
+                track.outputs.show(self._snapshot(tx_id, track), has_only_moved=True)
         return bool(changed)
 
     def cases(self) -> Iterator[tuple[Verdict, Posterior]]:
@@ -138,7 +145,8 @@ class Tracks:
             # Heard before the sim clock began, or before it went back: count from now.
             track.heard_at = min(track.heard_at or now, now)
             silent_s = now - track.heard_at
-            if tx_id and silent_s > timeout and (track.silent_s or not track.changed):
+            is_awaited = tx_id in self.settings.ids and not track.localizer.readings
+            if tx_id and silent_s > timeout and not is_awaited and (track.silent_s or not track.changed):
                 self.forget(tx_id)
             elif speed and track.localizer.readings and silent_s > 1.05 * track.silent_s + WIDEN_PERIOD_S:
                 track.silent_s, track.changed = silent_s, True
@@ -152,10 +160,16 @@ class Tracks:
 
     def reset(self) -> None:
         for track in self.by_id.values():
-            track.changed, track.latest = track.changed or track.localizer.readings > 0, None
+            track.changed, track.latest, track.stamp = (
+                track.stamp is not None or track.localizer.readings > 0,
+                None,
+                None,
+            )
             track.localizer.reset()
+            track.outputs.withdraw()
             track.placement, track.case = self.grounds.placement(), (Verdict(), None)
-            track.silent_s, track.misplacement = 0.0, ""
+            track.silent_s, track.misplacement, track.is_placed = 0.0, "", False
+        self._robots = Robots(self.settings.reach)
         self.levels.levels_db.clear()
         self._unsaved = True
 
@@ -180,7 +194,8 @@ class Tracks:
         with doing("applying the map"):
             self.grounds.use_map(occupancy)
             for track in self.by_id.values():
-                if track.localizer.readings or not track.placement:
+                track.localizer.use_walls(occupancy)
+                if track.localizer.readings or track.is_placed or not track.placement:
                     self._lay(track, track.localizer.grid)
         self._unsaved = True
         self._redraw()
@@ -208,6 +223,52 @@ class Tracks:
         for track in self.by_id.values():
             track.outputs.close()
 
+    def _track(self, tx_id: str) -> Track:
+        return self.by_id.get(tx_id) or self._open(tx_id, self._new_localizer())
+
+    def _update(self, track: Track, reading: Measurement) -> None:
+        with dropping("invalid_value"):
+            track.localizer.update(reading)
+        track.stamp, track.changed, self._unsaved = reading.stamp, True, True
+
+    def _move(self, station: Station, robot: Robot) -> None:
+        if self._robots.move(station, robot):
+            for track in self.by_id.values():
+                track.has_moved = True
+
+    def _place(self, track: Track, reading: Measurement) -> None:
+        assert track.placement is not None
+        self._lay(track, self.grounds.first_grid(track.placement, reading))
+        track.is_placed = True
+
+    def _show(self, tx_id: str, track: Track) -> None:
+        self._follow(tx_id, track)
+        posterior, earlier, latest = track.localizer.posterior(), track.outputs.snapshot, track.latest
+        track.case = track.case[0], posterior
+        if not track.silent_s:
+            track.misplacement = misplacement(
+                posterior, latest.measurement if latest else None, track.placement is not None
+            )
+        track.outputs.show(self._snapshot(tx_id, track))
+        self.maps_published += 1
+        if latest and (earlier is None or earlier.latest is not latest):
+            self.latencies_s.append(time.monotonic() - latest.arrived_at)
+
+    def _snapshot(self, tx_id: str, track: Track) -> Snapshot:
+        described_s, robot = track.localizer.latest_stamp + track.silent_s, self._robots.own(track.latest)
+        return Snapshot(
+            track.localizer.posterior(described_s if track.silent_s else None),
+            header(now_s(self._node) if track.stamp is None else track.stamp, self.settings.frame_id),
+            track.latest,
+            self.settings,
+            self.model,
+            self.floor,
+            topic_prefix(tx_id),
+            described_s,
+            robot and robot.pose,
+            self._robots.plan,
+        )
+
     def _follow(self, tx_id: str, track: Track) -> None:
         """One step at a time, so that readings are scored in between."""
         if track.placement and (grid := track.placement.better(track.localizer.posterior(), self.settings.fuse)):
@@ -227,12 +288,15 @@ class Tracks:
 
     def _redraw(self) -> None:
         for track in self.by_id.values():
-            track.changed = track.changed or track.outputs.snapshot is not None
+            track.changed |= track.stamp is not None or track.localizer.readings > 0
+            track.has_moved |= track.outputs.snapshot is not None
 
     def _new_localizer(self) -> Localizer:
         options = asdict(self.settings.fusion)
         ground = self.grounds.common
-        return Localizer(self.model, ground.grid, ground.prior, fuse=self.settings.fuse, **options)
+        localizer = Localizer(self.model, ground.grid, ground.prior, fuse=self.settings.fuse, **options)
+        localizer.use_walls(ground.occupancy or self.model.floor_plan)
+        return localizer
 
     def _open(self, tx_id: str, localizer: Localizer) -> Track:
         self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), now_s(self._node), self.grounds.placement())

@@ -11,9 +11,10 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
+from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.localizer.crowd import Crowd, is_wanted
 from mccle_ros.ros.localizer.inputs.intake import Heard
-from mccle_ros.ros.localizer.outputs.publishers import topic_prefix
+from mccle_ros.ros.localizer.inputs.listening import Listened
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
 from mccle_ros.ros.localizer.verdicts import Judge
@@ -29,6 +30,7 @@ class Worker:
         self.tracks, self._faults = tracks, faults
         self.active = False  # publishes only while it is
         self._readings: deque[Heard] = deque()
+        self._listened: deque[Listened] = deque(maxlen=MAX_BACKLOG)
         self.settings = tracks.settings  # the newest, which `tracks` gets by a command
         restored = {tx_id: track.localizer.readings for tx_id, track in tracks.by_id.items()}
         self._crowd = Crowd(
@@ -79,6 +81,10 @@ class Worker:
                 Drop("overload", f"readings come faster than they are scored (queue of {limit})"), excess
             )
 
+    def listened(self, listened: Listened) -> None:
+        with self._wake:
+            self._listened.append(listened)
+
     def command(self, name: str, action: Callable[[], None]) -> None:
         """Run before the next readings. A newer command replaces a waiting one of the same name."""
         with self._wake:
@@ -98,6 +104,7 @@ class Worker:
     def reset(self) -> None:
         with self._wake:
             self._readings.clear()
+            self._listened.clear()
             self._crowd.reset()
             self.command("reset", self.tracks.reset)
 
@@ -132,10 +139,11 @@ class Worker:
                     waiting = self.active and any(track.changed for track in self.tracks.by_id.values())
                     self._wake.wait(min(max(until_due, 0), IDLE_S) if waiting else IDLE_S)
                 work = list(self._commands.values())
-                batch, stopping = list(self._readings), self._stopping
+                batch, between, stopping = list(self._readings), list(self._listened), self._stopping
                 self._showing_since = time.monotonic() if work else None
                 self._commands.clear()
                 self._readings.clear()
+                self._listened.clear()
             for action in work:
                 self._guarded(action)
             start_s, self._showing_since = time.thread_time(), None
@@ -143,6 +151,8 @@ class Worker:
                 self._guarded(partial(self.tracks.add, heard))
             if batch:
                 self._reading_cost_s = max(time.thread_time() - start_s, 1e-6) / len(batch)
+            for listened in between:
+                self._guarded(partial(self.tracks.listen, listened))
             with self._wake:
                 self._showing_since = time.monotonic()
                 self._crowd.keep_only({*self.tracks.by_id, *(heard.tx_id for heard in self._readings)})

@@ -15,15 +15,17 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.attitude import is_tilted, tilt_rad
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.measurement import Measurement
+from mccle_ros.messages.clues import Clues
 from mccle_ros.messages.poses import seconds
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
 from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.qos import HEAR_ALL
+from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.inputs import readings
+from mccle_ros.ros.localizer.inputs.listening import PERIOD_S, SPOILT, Listened, Listener
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
-from mccle_ros.ros.localizer.inputs.poses import Poses
-from mccle_ros.ros.localizer.inputs.transforms import Transforms
+from mccle_ros.ros.localizer.inputs.poses import OWN_ROBOT, Poses, Station
 from mccle_ros.ros.localizer.settings import MAX_RECEIVERS, LocalizerSettings
 from mccle_ros.timing.clocks import Skew, are_two_clocks, name_clock
 from mccle_ros.timing.restarts import ReceiverWatch, RestartWatch
@@ -44,6 +46,7 @@ class Heard:
     mount: Pose
     arrived_at: float  # monotonic
     datum: Datum | None = None  # where the grid is on Earth, if that is known
+    station: Station = OWN_ROBOT
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,11 @@ class Intake:
         faults: Faults,
         deliver: Callable[[list[Heard]], None],
         start_afresh: Callable[[], None],
+        listened: Callable[[Listened], None],
     ) -> None:
         self._node, self._faults, self._deliver, self._start_afresh = node, faults, deliver, start_afresh
-        self.poses = Poses(node, settings, receivers, tf, faults, partial(self._retry, only_oldest=True))
+        self.poses = Poses(node, settings, receivers, tf, faults, self._on_pose)
+        self._listener = Listener(self.poses, listened)
         self._clues, self._has_elevations = model.clues, False
         self.messages, self._skew = 0, Skew()
         self._waiting: deque[_Waiting] = deque()
@@ -85,6 +90,7 @@ class Intake:
         # On steady time: a reading must not be stranded when a bag ends and the sim clock stops.
         self._timer = node.create_timer(RETRY_S, self._retry, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._timer.cancel()
+        self._looking = node.create_timer(PERIOD_S, self._listener.look)  # for poses that come with no callback
 
     def problems(self) -> list[str]:
         """What is amiss with the inputs, though nothing is dropped for it."""
@@ -105,9 +111,14 @@ class Intake:
 
     def close(self) -> None:
         self._node.destroy_timer(self._timer)
+        self._node.destroy_timer(self._looking)
         self.poses.close()
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
+
+    def _on_pose(self) -> None:
+        self._retry(only_oldest=True)
+        self._listener.look()
 
     def _on_reading(self, receiver: str, message: Any) -> None:
         self.messages += 1
@@ -126,6 +137,7 @@ class Intake:
             rows = readings.columns(message, settings, self._clues)
         except Drop as drop:
             self._faults.record(drop)
+            self._listener.hear(receiver or frame_id, stamp, [SPOILT])
             return
         # TF refuses all that is older than what it holds, so after a loop no reading would get far enough to show one.
         if self._arrivals.observe(stamp, stamp):
@@ -133,10 +145,12 @@ class Intake:
         detections = []
         for row in rows:
             try:
-                detections.append(readings.detection(row, settings, self._clues))
+                detections.append(readings.detection(row, settings, self._clues, bool(self.poses.settings.reach)))
             except Drop as drop:
                 self._faults.record(drop)
         waiting = _Waiting(receiver or frame_id, stamp, detections, time.monotonic())
+        ids = [own.tx_id for own in detections if own.clues != Clues()]
+        self._listener.hear(waiting.receiver, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
         self._skew.observe(waiting.receiver, stamp, now)
         if detections and not self._settle(waiting, last_try=False):
             self._waiting.append(waiting)
@@ -170,6 +184,7 @@ class Intake:
                     fix.mount,
                     waiting.arrived_at,
                     self.poses.datum,
+                    self.poses.station_of(waiting.receiver),
                 )
                 for d in waiting.detections
             ]

@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.ros.common.faults import Faults
-from mccle_ros.ros.localizer.inputs.transforms import Transforms
+from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 
@@ -34,6 +34,10 @@ class PoseSource:
 
     def fix(self, receiver: str, stamp: float, settings: LocalizerSettings, last_try: bool) -> Fix:
         """In the grid's frame. Before the last try, a Drop means "not yet"."""
+        raise NotImplementedError
+
+    def latest_stamp(self, receiver: str, settings: LocalizerSettings) -> float | None:
+        """The latest time that it has a pose for, if it has any."""
         raise NotImplementedError
 
     def silent_topics(self) -> list[str]:

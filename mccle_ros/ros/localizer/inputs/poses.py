@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from rclpy.node import Node
 
@@ -9,14 +10,26 @@ from mccle_ros.discovery import modules_in
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.ros.common.faults import Faults
+from mccle_ros.ros.common.geometry import now_s
+from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.inputs import pose_sources
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE, ReceiverSettings
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
-from mccle_ros.ros.localizer.inputs.transforms import Transforms
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 POSE_TOPIC = "rx/pose"
+BASE_FRAME = "base_link"
 _NO_SETTINGS = ReceiverSettings()
+
+
+class Station(NamedTuple):
+    """A robot with all its receivers, named by the topic of its poses; or a fixed anchor."""
+
+    name: str
+    is_fixed: bool = False
+
+
+OWN_ROBOT = Station("")
 
 
 class Poses:
@@ -46,6 +59,26 @@ class Poses:
     @property
     def datum(self) -> Datum | None:
         return self._tf.datum
+
+    @property
+    def stations(self) -> dict[Station, str]:
+        """Each with a receiver that stands for it. Until the own robot's has been heard from, that is its base."""
+        named = {self.station_of(receiver): receiver for receiver in self._receivers}
+        return {OWN_ROBOT: self.settings.mount.base_frame or BASE_FRAME} | named
+
+    def station_of(self, receiver: str) -> Station:
+        own, resolved = self._receivers.get(receiver, _NO_SETTINGS), self._node.resolve_topic_name
+        if own.pose:
+            return Station(receiver, is_fixed=True)
+        return (
+            Station(own.pose_topic)
+            if own.pose_topic and resolved(own.pose_topic) != resolved(POSE_TOPIC)
+            else OWN_ROBOT
+        )
+
+    def latest_stamp(self, receiver: str) -> float | None:
+        own = self._receivers.get(receiver, _NO_SETTINGS)
+        return now_s(self._node) if own.pose else self._sources[own.pose_topic].latest_stamp(receiver, self.settings)
 
     def locate(self, receiver: str, stamp: float, last_try: bool) -> Fix:
         """The array's fix in the grid's frame. Before the last try, a Drop means "not yet"."""

@@ -18,6 +18,14 @@ class ReadingSettings(Settings):
     degrees: bool = setting(False, "Angles are in degrees.", live=True)
     clockwise: bool = setting(False, "Angles run clockwise.", live=True)
     snr_offset_db: float = setting(0.0, "Added to the level, as from RSSI to SNR.", "dB", low=-300, high=300, live=True)
+    rate: float = setting(
+        0.0,
+        "How often a receiver reports a transmitter that it hears. Above 0, and with `reach`, a time without readings "
+        "is a silence.",
+        "Hz",
+        low=0,
+        high=1e4,
+    )
     queue: int = setting(256, "Readings that may wait to be scored; beyond it the oldest goes.", low=1, high=100_000)
     max_lead: float = setting(
         3600.0, "A stamp further ahead of the node's clock is dropped.", "s", low=0, high=1e10, live=True

@@ -98,8 +98,11 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int]) -> 
     return list(zip(*(_one_each(column, count) for column in found), strict=True))
 
 
-def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection[int]) -> Detection:
-    """From a row of `columns`. For a model that takes several clues, NaN stands for one that is absent."""
+def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection[int], has_reach: bool) -> Detection:
+    """From a row of `columns`. For a model that takes several clues, NaN stands for one that is absent.
+
+    With a reach, a row that is all NaN is a silence.
+    """
     angle, level, distance, elevation, tx_id = row
     to_rad: Callable[[Any], float] = math.radians if settings.degrees else float
     try:
@@ -117,6 +120,9 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
         raise Drop(
             "malformed", "reading.angle_field, snr_field, range_field and elevation_field must name numbers"
         ) from None
+    if has_reach and heard.without_nan(Clues._fields) == Clues():
+        with dropping("invalid_value"):
+            return Detection(Clues(), id_text(tx_id))
     heard = heard.without_nan(Clues._fields) if len(clues) > 1 else heard
     if heard[:3] == (None, None, None) or not all(map(is_within, heard, _LIMITS)):
         values = ", ".join(

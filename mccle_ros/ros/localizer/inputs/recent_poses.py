@@ -12,6 +12,7 @@ class RecentPoses:
     def __init__(self, name: str) -> None:
         self.name = name
         self.trajectory = Trajectory(POSES_KEPT)
+        self.latest_stamp: float | None = None
         self._restart: RestartWatch[Fix] = RestartWatch()
 
     @property
@@ -23,6 +24,7 @@ class RecentPoses:
             self.trajectory = Trajectory(POSES_KEPT)
         for each in since_restart or [fix]:
             self.trajectory.add(each)
+        self.latest_stamp = fix.stamp
 
     def at(
         self, stamp: float, max_age_s: float, latched: bool, last_try: bool, update: tuple[float, float] = (0.0, 0.0)

@@ -1,13 +1,13 @@
 """The topics of one transmitter."""
 
 import math
-import re
 import time
 from typing import Any
 
 from rclpy.node import Node
 
 from mccle_ros.discovery import modules_in
+from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.localizer.outputs import topics
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
@@ -21,15 +21,9 @@ except ImportError:  # Humble
 TOPICS: dict[str, Topic] = {name: module.TOPIC for name, module in modules_in(topics).items()}
 
 
-def _urgency(name: str) -> tuple[bool, bool, bool]:
+def _urgency(name: str) -> tuple[bool, bool, bool, str]:
     """The map goes out first, and what is slow to make goes last."""
-    return name != "posterior", not TOPICS[name].always, TOPICS[name].planning
-
-
-def topic_prefix(tx_id: str) -> str:
-    """Letters and digits stay. Any other byte becomes `_` and its hex code, so no two ids share a topic."""
-    escaped = re.sub(rb"[^A-Za-z0-9]", lambda byte: b"_%02x" % byte[0][0], tx_id.encode()).decode()
-    return f"tx/id_{escaped}" if tx_id else "tx"
+    return name != "posterior", not TOPICS[name].always, TOPICS[name].planning, name
 
 
 class Outputs:
@@ -41,16 +35,20 @@ class Outputs:
         self.snapshot: Snapshot | None = None
         self._stale: list[str] = []
         self._planned_at = -math.inf
+        self.problems = dict.fromkeys(TOPICS, "")  # with each topic's latest message
 
-    def show(self, snapshot: Snapshot) -> None:
-        self.snapshot, self._stale = snapshot, sorted(TOPICS, key=_urgency)
-        if snapshot.latest is None:
-            # After a reset there is no goal to replace the old one, and only a new publisher forgets that.
-            for name in (name for name in self._latched if TOPICS[name].needs_reading):
-                self._node.destroy_publisher(self._publishers[name])
-                self._publishers[name] = self._advertise(name)
-            self._latched.clear()
+    def show(self, snapshot: Snapshot, has_only_moved: bool = False) -> None:
+        """`has_only_moved` if the posterior is as it was, and the robot is somewhere else."""
+        news = (name for name, topic in TOPICS.items() if topic.follows_robot or not has_only_moved)
+        self.snapshot, self._stale = snapshot, sorted({*self._stale, *news}, key=_urgency)
         self.catch_up(planning=False)
+
+    def withdraw(self) -> None:
+        """After a reset there is no goal to replace the old one, and only a new publisher forgets that."""
+        for name in (name for name in self._latched if TOPICS[name].needs_reading):
+            self._node.destroy_publisher(self._publishers[name])
+            self._publishers[name] = self._advertise(name)
+        self._latched, self._stale = set(), []
 
     def catch_up(self, planning: bool = True) -> None:
         """Publish what is out of date and wanted, also by a subscriber that has only now joined."""
@@ -66,6 +64,9 @@ class Outputs:
                 if (message := topic.make(self.snapshot)) is not None:
                     publisher.publish(message)
                     self._latched.add(name)
+                self.problems[name] = self.snapshot.problems.get(name, "")
+            elif self.problems[name] and not publisher.get_subscription_count():
+                self.problems[name] = ""
 
     def _advertise(self, name: str) -> Any:
         # Without event callbacks the executor holds nothing of it, so another thread may destroy it.

@@ -51,6 +51,9 @@ class Source(PoseSource):
         self._is_upside_down = fix.sense < 0 and not (base or settings.mount.roll)
         return fix
 
+    def latest_stamp(self, receiver: str, settings: LocalizerSettings) -> float | None:
+        return self._positions.latest_stamp
+
     def silent_topics(self) -> list[str]:
         return [own.name for own in (self._positions, self._attitudes) if own.is_empty]
 

@@ -5,6 +5,7 @@ from typing import Any
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import AMCL_TYPE, POSE_TYPES, fix_of, update_steps
 from mccle_ros.ros.common.faults import Drop
+from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
@@ -31,6 +32,9 @@ class Source(PoseSource):
                 raise Drop(drop.cause, f"{drop}; /amcl_pose needs pose.latched") from None
             raise
         return fix.within(self.tf.fix_near(fix.frame_id, settings.frame_id, stamp, last_try)) if fix.frame_id else fix
+
+    def latest_stamp(self, receiver: str, settings: LocalizerSettings) -> float | None:
+        return now_s(self.node) if settings.pose.latched else self._recent.latest_stamp
 
     def silent_topics(self) -> list[str]:
         return [self.topic] if self._recent.is_empty else []

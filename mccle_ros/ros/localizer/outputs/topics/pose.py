@@ -17,7 +17,9 @@ def estimate(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     return xy, posterior.covariance + np.outer(posterior.mean_xy - xy, posterior.mean_xy - xy)
 
 
-def _pose(now: Snapshot) -> PoseWithCovarianceStamped:
+def _pose(now: Snapshot) -> PoseWithCovarianceStamped | None:
+    if not now.posterior.readings:
+        return None
     covariance = np.zeros((6, 6))
     xy, covariance[:2, :2] = estimate(now.posterior)
     covariance[5, 5] = math.pi**2 / 3  # no heading is known
@@ -27,4 +29,4 @@ def _pose(now: Snapshot) -> PoseWithCovarianceStamped:
     return message
 
 
-TOPIC = Topic(PoseWithCovarianceStamped, _pose, always=True)
+TOPIC = Topic(PoseWithCovarianceStamped, _pose, always=True, needs_reading=True)

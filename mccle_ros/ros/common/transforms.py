@@ -1,5 +1,6 @@
 """TF, where it is installed. Look-ups never wait, since that would block the executor."""
 
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
@@ -9,7 +10,7 @@ from rclpy.time import Time
 from mccle_ros.geometry.angles import ORIGIN
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.messages.poses import spatial
+from mccle_ros.messages.poses import seconds, spatial
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.common.geometry import header
 
@@ -48,13 +49,14 @@ class Transforms:
 
         try:
             when = Time() if stamp is None else Time.from_msg(header(stamp, "").stamp)
-            transform = self._buffer.lookup_transform(within, frame, when).transform
+            found = self._buffer.lookup_transform(within, frame, when)
         except tf2_ros.TransformException as error:
             raise Drop(
                 cause, f"{cause.replace('_', ' ')}: no transform from '{frame}' to '{within}': {error}"
             ) from None
         with dropping("invalid_pose"):
-            return spatial(transform.translation, transform.rotation)
+            fix = spatial(found.transform.translation, found.transform.rotation)
+        return replace(fix, stamp=seconds(found.header.stamp))
 
     def fix_near(self, frame: str, within: str, stamp: float, last_try: bool) -> Fix:
         try:
