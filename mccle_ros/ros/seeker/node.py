@@ -1,31 +1,34 @@
-"""A small planner that closes the loop. It knows nothing but the published messages, as any other planner would."""
+"""Runs a whole search. It knows nothing but the published messages, as any other planner would."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped, Vector3
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Image
+from std_msgs.msg import Float64, String
+from std_srvs.srv import Trigger
 
-from mccle_ros.geometry.angles import ORIGIN, Pose
+from mccle_ros.geometry.angles import Pose
 from mccle_ros.messages.poses import planar
-from mccle_ros.planning.floor import Floor
-from mccle_ros.planning.steering import drive, steer
+from mccle_ros.planning.ending import CLOSING_IN, FOUND, GIVEN_UP_M, NOT_FOUND, REACHED_M, SEARCHING, Progress, state_of
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.geometry import header, now_s
-from mccle_ros.ros.common.grids import read_map
+from mccle_ros.ros.common.geometry import now_s
+from mccle_ros.ros.common.names import GIVE_UP_TOPIC, topic_prefix
 from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
-from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
+from mccle_ros.ros.common.transforms import Transforms
+from mccle_ros.ros.seeker.navigating import Navigating
 from mccle_ros.ros.seeker.settings import SeekerSettings
+from mccle_ros.ros.seeker.steering import CATCH_UP_S, PERIOD_S, Steering, position_of
 
-PERIOD_S = 0.1
+IDLE, FOLLOWING, CANCELLED = "idle", "following", "cancelled"
 POSE_TIMEOUT_S = 3.0
-LOOK_AHEAD_M = 4.0
-CATCH_UP_S = 1.0  # a follower aims to be at its distance this much later
-OCCUPIED = 65  # of 100, as Nav2's map files have it
+COMPLAIN_S = 10.0  # for this long it waits in silence, and so often it then says what for
+LAST_VIEW_PATIENCES = 6  # for so long a search that was driving waits for another view
 
 
 def credible_area(image: Image, resolution: float, level: float = 0.9) -> float:
@@ -37,88 +40,165 @@ def credible_area(image: Image, resolution: float, level: float = 0.9) -> float:
 class SeekerNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("mccle_seeker", **options)
-        self._settings = parameters.declare(self, SeekerSettings)
+        settings = self._settings = parameters.declare(self, SeekerSettings)
         parameters.warn_of_unknown(self)
         self.faults = Faults(lambda text: self.get_logger().warning(text))
-        self._poses: dict[str, Pose] = {}
-        self._ticks_without_pose = 0
-        self._resolution, self._found = 0.0, False
-        self._floor: Floor | None = None
-        self._way_xy: np.ndarray | None = None  # to the view, round the walls
-        self._commands = self.create_publisher(command_type(self._settings.enable_stamped_cmd_vel), TOPIC, 10)
-        warn_of_other_type(self, self._settings.enable_stamped_cmd_vel, self.get_subscriptions_info_by_topic)
-        self.create_subscription(PoseStamped, "rx/pose", lambda message: self._on_pose("robot", message), HEAR_ALL)
-        if self._settings.follow_distance:
-            self.create_subscription(Odometry, "tx/odometry", self._on_odometry, LATCHED)
-        else:
-            self.create_subscription(PoseStamped, "tx/next_view", lambda view: self._on_pose("view", view), LATCHED)
-            self.create_subscription(OccupancyGrid, "tx/posterior", self._on_grid, LATCHED)
-            self.create_subscription(Image, "tx/probability", self._on_probability, LATCHED)
-        if self._settings.map_topic:
-            self.create_subscription(OccupancyGrid, self._settings.map_topic, self._on_map, LATCHED)
+        self._driver = (Navigating if settings.drive == "nav2" else Steering)(self, settings, self.faults)
+        self._tf, self._prefix = Transforms(self), topic_prefix(settings.id)
+        self._robot: tuple[Pose, float] | None = None  # from rx/pose, and when it came
+        self._newest: PoseStamped | None = None
+        self._resolution, self._area_m2, self._covered = 0.0, math.inf, 0.0
+        self._present: float | None = None
+
+        self._states = self.create_publisher(String, "~/state", LATCHED)
+        self._views = self.create_publisher(PoseStamped, "~/view", LATCHED)
+        self._give_ups = self.create_publisher(PoseStamped, GIVE_UP_TOPIC, 10)
+        self.create_subscription(PoseStamped, "rx/pose", self._on_pose, HEAR_ALL)
+        topics: dict[str, Any] = {
+            "next_view": (PoseStamped, self._on_view),
+            "posterior": (OccupancyGrid, lambda grid: setattr(self, "_resolution", grid.info.resolution)),
+            "probability": (Image, lambda image: setattr(self, "_image", image)),
+            "present": (Float64, lambda number: setattr(self, "_present", number.data)),
+            "covered": (Float64, lambda number: setattr(self, "_covered", number.data)),
+        }
+        self._image: Image | None = None
+        if settings.follow_distance:
+            topics = {"odometry": (Odometry, self._on_odometry)}
+        for name, (kind, callback) in topics.items():
+            self.create_subscription(kind, f"{self._prefix}/{name}", callback, LATCHED)
+        self.create_service(Trigger, "~/start", self._on_start)
+        self.create_service(Trigger, "~/cancel", self._on_cancel)
+        self._state = ""
+        self._begin() if settings.autostart else self._enter(IDLE)
         self.create_timer(PERIOD_S, self._tick)
 
     def close(self) -> None:
-        self._command(0.0, 0.0)
+        self._enter(CANCELLED if self._is_running else self._state)
+        self._driver.close()
 
-    def _on_pose(self, name: str, message: PoseStamped) -> None:
+    @property
+    def _is_running(self) -> bool:
+        return self._state in (SEARCHING, CLOSING_IN, FOLLOWING)
+
+    def _begin(self) -> None:
+        self._view: PoseStamped | None = None  # that it drives to
+        self._given_up: list[tuple[float, float]] = []
+        self._progress, self._running_s, self._waited_s = Progress(self._settings.patience), 0.0, 0.0
+        self._enter(FOLLOWING if self._settings.follow_distance else SEARCHING)
+
+    def _enter(self, state: str, reason: str = "") -> None:
+        if state != self._state:
+            self._state = state
+            if not self._is_running:
+                self._driver.stop()
+            self.get_logger().info(f"{state}: {reason}" if reason else state)
+            self._states.publish(String(data=state))
+
+    def _on_start(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = not self._is_running
+        if response.success:
+            self._begin()
+        response.message = "started" if response.success else f"it is {self._state} already"
+        return response
+
+    def _on_cancel(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._is_running
+        if response.success:
+            self._enter(CANCELLED)
+        response.message = CANCELLED if response.success else f"nothing runs: its state is '{self._state}'"
+        return response
+
+    def _checked(self, message: PoseStamped) -> Pose | None:
         try:
-            self._poses[name] = planar(message.pose.position, message.pose.orientation)
+            return planar(message.pose.position, message.pose.orientation)
         except ValueError as error:
             self.faults.record(Drop("invalid_pose", str(error)))
-        else:
-            self._ticks_without_pose *= name != "robot"
-            self._way_xy = None
+            return None
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        if pose := self._checked(message):
+            self._robot = pose, now_s(self)
+
+    def _on_view(self, message: PoseStamped) -> None:
+        if self._checked(message):
+            self._newest = message
 
     def _on_odometry(self, message: Odometry) -> None:
         """It makes for where the transmitter will be, or it would lag. The twist's axes are those of the poses."""
-        ahead, velocity = PoseStamped(pose=message.pose.pose), message.twist.twist.linear
+        ahead, velocity = PoseStamped(header=message.header, pose=message.pose.pose), message.twist.twist.linear
         ahead.pose.position.x += CATCH_UP_S * velocity.x
         ahead.pose.position.y += CATCH_UP_S * velocity.y
-        self._on_pose("view", ahead)
+        self._on_view(ahead)
 
-    def _on_map(self, message: OccupancyGrid) -> None:
-        try:
-            self._floor, self._way_xy = Floor(read_map(message, ORIGIN, OCCUPIED), self._settings.clearance), None
-        except Drop as drop:
-            self.faults.record(drop)
-
-    def _target(self) -> tuple[float, float]:
-        here, view = (np.array(self._poses[name][:2]) for name in ("robot", "view"))
-        if self._floor is not None:
-            if self._way_xy is None:
-                self._way_xy = self._floor.way(here, view)
-            passed = np.linalg.norm(self._way_xy - here, axis=1).argmin()
-            view = self._floor.corner(here, self._way_xy[passed:], LOOK_AHEAD_M)
-        return view[0], view[1]
-
-    def _speed(self) -> float:
-        if not self._settings.follow_distance:
-            return self._settings.speed
-        gap_m = math.dist(self._poses["robot"][:2], self._poses["view"][:2]) - self._settings.follow_distance
-        return min(max(gap_m / CATCH_UP_S, 0.0), self._settings.speed)
-
-    def _on_grid(self, message: OccupancyGrid) -> None:
-        self._resolution = message.info.resolution
-
-    def _on_probability(self, message: Image) -> None:
-        if self._resolution and len(message.data) % 4 == 0:
-            area = credible_area(message, self._resolution)
-            if area < self._settings.stop_area and not self._found:
-                self.get_logger().info(f"found: the 90% region is {area:.1f} m²")
-            self._found = area < self._settings.stop_area
+    def _where(self, frame_id: str) -> Pose | None:
+        now = now_s(self)
+        if self._robot is not None and 0 <= now - self._robot[1] < POSE_TIMEOUT_S:
+            return self._robot[0]
+        with suppress(Drop):
+            fix = self._tf.fix_of(self._settings.base_frame, frame_id, None)
+            if not fix.stamp or now - fix.stamp < POSE_TIMEOUT_S:
+                return fix.pose
+        return None
 
     def _tick(self) -> None:
-        self._ticks_without_pose += 1
-        forward = turn_rate = 0.0
-        if len(self._poses) == 2 and not self._found and self._ticks_without_pose * PERIOD_S < POSE_TIMEOUT_S:
-            forward, turn_rate = steer(self._poses["robot"], self._target(), self._speed())
-            # Poses may come seldom, so it reckons its own between them.
-            self._poses["robot"] = drive(self._poses["robot"], forward, 0.0, turn_rate, PERIOD_S)
-        self._command(forward, turn_rate)
+        if self._is_running and not self._settings.follow_distance:
+            self._enter(*self._judged())
+        if not self._is_running:
+            return
+        if lacking := self._drive():
+            self._waited_s += PERIOD_S
+            self._progress = Progress(self._settings.patience)
+            if self._waited_s > COMPLAIN_S:
+                self.get_logger().warning(f"waiting, since {lacking}", throttle_duration_sec=COMPLAIN_S)
+        else:
+            self._running_s, self._waited_s = self._running_s + PERIOD_S, 0.0
 
-    def _command(self, forward: float, turn_rate: float) -> None:
-        command = Twist(linear=Vector3(x=forward), angular=Vector3(z=turn_rate))
-        if self._settings.enable_stamped_cmd_vel:
-            command = TwistStamped(header=header(now_s(self), self._settings.base_frame), twist=command)
-        self._commands.publish(command)
+    def _judged(self) -> tuple[str, str]:
+        """The state, and the reason for it."""
+        if self._image is not None and self._resolution and len(self._image.data) % 4 == 0:
+            self._area_m2, self._image = credible_area(self._image, self._resolution), None
+        present = self._present if self._present is not None else 1.0 if self._area_m2 < math.inf else 0.5
+        state = state_of(present, self._covered, self._area_m2, self._settings.stop_area)
+        reason = f"the 90% region is {self._area_m2:.1f} m²"
+        if present < 1:
+            reason = f"nothing has been heard, and the probability that there is a transmitter is {present:.2f}"
+        if state not in (FOUND, NOT_FOUND) and 0 < self._settings.time_limit < self._running_s:
+            return NOT_FOUND, f"time_limit has passed; {reason}"
+        if state != FOUND and self._has_no_view and self._waited_s > LAST_VIEW_PATIENCES * self._settings.patience:
+            return NOT_FOUND, f"no view is left that can be reached; {reason}"
+        return state, reason
+
+    @property
+    def _has_no_view(self) -> bool:
+        """The newest has been given up."""
+        view = self._newest
+        return view is not None and any(math.dist(own, position_of(view)) < GIVEN_UP_M / 2 for own in self._given_up)
+
+    def _drive(self) -> str:
+        """What is lacking, if it cannot."""
+        if self._newest is None:
+            return f"nothing has come on {self._prefix}/{'odometry' if self._settings.follow_distance else 'next_view'}"
+        if (robot := self._where(self._newest.header.frame_id)) is None:
+            self._driver.stop()
+            return f"it has no pose, on rx/pose or of '{self._settings.base_frame}' in TF"
+        driver, view = self._driver, self._view
+        if (
+            view is not None
+            and self._state != FOLLOWING
+            and (driver.has_failed or self._progress.is_stuck(robot, PERIOD_S))
+        ):
+            self.get_logger().warning(
+                "the view at ({:.1f}, {:.1f}) cannot be reached, and is given up".format(*position_of(view))
+            )
+            self._given_up.append(position_of(view))
+            self._give_ups.publish(view)
+            driver.stop()
+            view = self._view = None
+        is_held = view and driver.holds_views and driver.is_busy and math.dist(robot[:2], position_of(view)) > REACHED_M
+        if not is_held and not self._has_no_view and (view is None or position_of(view) != position_of(self._newest)):
+            view = self._view = self._newest
+            self._views.publish(view)
+        if view is None:
+            return "every view that is offered has been given up"
+        driver.go(robot, view)
+        return driver.problem
