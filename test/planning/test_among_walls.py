@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from rooms import GRID, TX, room
+from rooms import GRID, TX, heard_from, room
 
-from mccle_ros import Localizer, load_model
-from mccle_ros.geometry.angles import Pose
+from mccle_ros import Localizer, Measurement, load_model
+from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.planning.floor import Floor
-from mccle_ros.planning.views import next_view
+from mccle_ros.planning.search import Robot, Search
 from mccle_ros.radio.ray_tracing import open_channel
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.studies.seeking_indoors import study_seeking_indoors
@@ -26,9 +26,11 @@ def test_a_way_leads_round_the_partition_and_keeps_clear_of_it():
 
 def test_views_lead_into_sight_of_a_hidden_transmitter():
     floor, model, robot = Floor(room(), 0.3), load_model("mapped"), Pose(*START, 0.0)
-    posterior = Localizer(model, GRID, np.linalg.norm(GRID.centres() - TX, axis=-1) < 1).posterior()
+    localizer, planner = Localizer(model, GRID, np.linalg.norm(GRID.centres() - TX, axis=-1) < 1), Search(0.0)
+    localizer.update(heard_from(TX, 18, 6))
+    posterior = localizer.posterior()
     for _ in range(3):
-        view = next_view(model, posterior, robot, 8.0, floor=floor)
+        view = planner.plan(model, posterior, Robot(Measurement(0, *robot, 0.0), ORIGIN), 8.0, floor).view
         assert floor.in_sight(np.array(robot[:2]), np.array([view[:2]]))[0]
         robot = view
     assert robot.x > 10

@@ -119,8 +119,8 @@ def test_a_map_latched_before_the_start_rules_out_walls_at_any_rotation(rig):
     values = np.zeros((100, 300))
     values[:, 200:], values[:50, :100] = 100, -1
     rig.publish("map", floor_plan(values, 0.2, (70, 10, math.pi / 2)), LATCHED, wait=False)
-    node = rig.start(map__topic="map", map__rule_out_unknown=True, yaw_std=3.0, model="bearing")
-    rig.wait(lambda: node._worker.tracks.grounds.common.occupancy, "the map")  # or the reading places the grid
+    node = rig.start(map__topic="map", map__rule_out_unknown=True, yaw_std=3.0, model="bearing", grid__x_max=100.0)
+    rig.wait(lambda: node._worker.tracks.grounds.common.occupancy, "the map")
     rig.send(READINGS[:1])
     rig.status("localizing")
     x, y = Grid().centres().transpose(2, 0, 1)
