@@ -22,7 +22,6 @@ USUAL_REACH_M = 10.0  # to cover the floor by, if none is given
 MOST_GIVEN_UP = 1024
 LEAST_NOVELTY = 0.05
 OTHERS_SHARE = 0.1  # of its worth, that is left to a place which is nearer to another robot
-APART_M = 1.0  # the line between two robots' ground is this wide on each side
 
 
 class Robot(NamedTuple):
@@ -88,5 +87,5 @@ class Search:
 
     def _welcome(self, robot: Robot, others: Sequence[Robot], places_xy: np.ndarray) -> np.ndarray:
         own_m, *others_m = cdist([robot.xy, *(other.xy for other in others)], places_xy)
-        factor = np.where(own_m + APART_M < np.min(others_m, 0, initial=np.inf), 1.0, OTHERS_SHARE)
+        factor = np.where(own_m < np.min(others_m, 0, initial=np.inf), 1.0, OTHERS_SHARE)
         return factor * (cdist(np.reshape(self.given_up_xy, (-1, 2)), places_xy) > GIVEN_UP_M).all(0)
