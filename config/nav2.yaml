@@ -16,7 +16,9 @@
     yaw_std: 0.0175  # rad, as the simulator's
     power_std_db: 6.0
     reach: 10.0  # m
-    plan: {clearance: 0.4}  # m; more than the robot's radius, so that Nav2 can turn at a goal
+    plan:
+      clearance: 0.4  # m; more than the robot's radius, so that Nav2 can turn at a goal
+      keepout_margin: 1.5  # m
     publish: {scale: log, log_range_db: 40.0}
 
 /**/mccle_seeker:

@@ -7,7 +7,8 @@
     map: {topic: map}  # the mask takes this map's cells
     plan:
       keepout_outside: -1  # 0 would make Nav2's unknown space free
-      rate: 0.4  # Hz; Lyrical frees a trapped robot only in a costmap update, at 1 Hz, that has no new mask
+      keepout_level: 0.95
+      keepout_span: 4.0  # m; a longer region may cover the goal, so it is only a cost
 
 # Merge the rest into Nav2's.
 costmap_filter_info_server:
@@ -34,5 +35,3 @@ global_costmap:
         plugin: nav2_costmap_2d::KeepoutFilter
         enabled: true
         filter_info_topic: /costmap_filter_info
-        override_lethal_cost: true  # a robot that the region has covered may drive out; Humble lacks this
-        lethal_override_cost: 200

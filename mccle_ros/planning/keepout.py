@@ -1,23 +1,87 @@
-"""The keep-out region, laid out so that Nav2 applies all of it.
+"""The keep-out mask: lethal where that cannot trap the robot, and otherwise only a cost.
+
+Nav2 aborts a goal if the robot or the goal is in a lethal cell, or if there is no way round. A cost forbids nothing. It
+also bends a plan that heads straight at the transmitter, and from beside that line the bearings begin to cross.
 
 On a new mask Nav2's KeepoutFilter refreshes as many costmap cells as the mask has, counted from the costmap's corner,
 whatever their size. It also ignores the mask's rotation. So a mask lies along the axes, and has the map's cells.
 """
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import MAX_CELLS, MAX_SIDE_CELLS, Grid
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.notices import notify
-from mccle_ros.planning.goal import keepout_mask
+from mccle_ros.planning.floor import Floor
+from mccle_ros.planning.goal import MAX_RIM_CELLS, floor_outside, keepout_mask
 
 MAX_PADDED_SIDE = math.isqrt(MAX_CELLS)
-MAX_RIM_CELLS = 500  # how far a margin reaches beyond the grid
 SLACK_CELLS = 1e-3  # edges that differ by rounding are one edge
+LETHAL = 100
+# Nav2 takes the larger of this and a wall's inflated cost, so a higher one would let plans graze the walls.
+HIGHEST_COST = 60
+COSTLIEST_CHANCE = 0.3  # of being within the margin of the transmitter, from which a place has the highest cost
+# A lethal mask leaves the robot this share of its floor, and this share of the floor that it does not cover.
+LEAST_FLOOR_LEFT, LEAST_FLOOR_JOINED = 0.5, 0.9
+
+
+@dataclass(frozen=True)
+class Keepout:
+    level: float
+    margin_m: float
+    clearance_m: float  # the robot's radius
+    span_m: float = math.inf  # of the longest region that is lethal
+    least_cells: int = 0
+
+    def mask(
+        self, posterior: Posterior, robot: Pose | None, floor: Floor | None
+    ) -> tuple[np.ndarray, OccupancyMap, str]:
+        """Values from 0 to `LETHAL`; a map with their cells; and, if none is lethal, why."""
+        occupancy = floor.occupancy if floor else None
+        laid = keepout_map(posterior, self.level, self.margin_m, occupancy, self.least_cells)
+        if posterior.present < 1:
+            return np.zeros(laid.walls.shape, np.int8), laid, "the transmitter has not been heard"
+        if not (objection := self._objection(posterior, laid, robot, floor)):
+            return np.int8(LETHAL) * laid.walls, laid, ""
+        costs = _laid_on(laid, *self._costs(posterior), posterior.grid)
+        if occupancy is not None:  # any cost would make the costmap's unknown space passable
+            costs[costs > 0] *= ~occupancy.at(occupancy.unknown, _centres(laid, costs))
+        return costs, laid, objection
+
+    def _objection(self, posterior: Posterior, laid: OccupancyMap, robot: Pose | None, floor: Floor | None) -> str:
+        region_cells = np.argwhere(posterior.credible_region(self.level))
+        if math.hypot(*np.ptp(region_cells, axis=0)) * posterior.grid.resolution > self.span_m:
+            return "the region is longer than plan.keepout_span"
+        if robot is None:
+            return ""
+        robot_xy = np.array(robot[:2])
+        gaps_m = np.hypot(*(_centres(laid, laid.walls) - robot_xy).T)
+        if (gaps_m < self.clearance_m + laid.resolution / math.sqrt(2)).any():
+            return "it would cover the robot"
+        outside = floor_outside(posterior, robot_xy, self.level, self.margin_m, self.clearance_m, floor)
+        left = outside.reachable_from(robot_xy)
+        if floor is None:
+            is_free = left[0, 0]  # the open ground beyond the grid
+        else:
+            before, uncovered = floor.reachable_from(robot_xy).sum(), outside.occupancy.free.sum()
+            is_free = left.sum() >= max(LEAST_FLOOR_LEFT * before, LEAST_FLOOR_JOINED * uncovered)
+        return "" if is_free else "it would cut the robot off"
+
+    def _costs(self, posterior: Posterior) -> tuple[np.ndarray, int]:
+        """By the chance that the robot would be within the margin, on the grid and a rim; and that rim's width."""
+        reach_cells = min((self.margin_m + self.clearance_m) / posterior.grid.resolution + 1, MAX_RIM_CELLS)
+        rim = math.floor(reach_cells)
+        disc = np.hypot(*np.indices((2 * rim + 1, 2 * rim + 1)) - rim) <= reach_cells
+        shape = np.add(posterior.grid.shape, 2 * rim)
+        chance = fft.irfft2(fft.rfft2(posterior.probability, shape) * fft.rfft2(disc, shape), shape)
+        costs = HIGHEST_COST * np.minimum(chance / COSTLIEST_CHANCE, 1) * (chance > 1 - self.level)
+        return costs.round().astype(np.int8), rim
 
 
 def keepout_map(
@@ -27,11 +91,21 @@ def keepout_map(
     grid = posterior.grid
     corner_xy, resolution, shape = _layout(grid, occupancy, least_cells)
     rim = min(math.ceil(margin_m / grid.resolution), MAX_RIM_CELLS)
-    region = keepout_mask(posterior, level, margin_m, rim)
-    first_column, first_row = (corner_xy - grid.origin) / grid.resolution + rim
-    step = resolution / grid.resolution
-    kept_out = _overlaps(_overlaps(region.T, first_column, step, shape[1]).T, first_row, step, shape[0])
-    return OccupancyMap(kept_out, ~kept_out, resolution, Pose(float(corner_xy[0]), float(corner_xy[1]), 0.0))
+    nothing = np.broadcast_to(False, shape)
+    cells = OccupancyMap(nothing, nothing, resolution, Pose(float(corner_xy[0]), float(corner_xy[1]), 0.0))
+    kept_out = _laid_on(cells, keepout_mask(posterior, level, margin_m, rim), rim, grid)
+    return replace(cells, walls=kept_out, unknown=~kept_out)
+
+
+def _centres(cells: OccupancyMap, chosen: np.ndarray) -> np.ndarray:
+    return cells.to_world(np.argwhere(chosen)[:, ::-1] + 0.5)
+
+
+def _laid_on(cells: OccupancyMap, values: np.ndarray, rim: int, grid: Grid) -> np.ndarray:
+    """From the grid and its rim to the cells of an upright map."""
+    first_column, first_row = (cells.origin[:2] - grid.origin) / grid.resolution + rim
+    step, (rows, columns) = cells.resolution / grid.resolution, cells.walls.shape
+    return _overlaps(_overlaps(values.T, first_column, step, columns).T, first_row, step, rows)
 
 
 def _layout(grid: Grid, occupancy: OccupancyMap | None, least_cells: int) -> tuple[np.ndarray, float, tuple[int, int]]:
@@ -55,12 +129,12 @@ def _layout(grid: Grid, occupancy: OccupancyMap | None, least_cells: int) -> tup
 
 
 def _overlaps(mask: np.ndarray, first: float, step: float, count: int) -> np.ndarray:
-    """`count` new rows, each true where a row that it overlaps is. They start at row `first`, and are `step` high."""
+    """`count` new rows, each the largest of those that it overlaps. They start at row `first`, and are `step` high."""
     edges, slack = first + step * np.arange(count + 1), SLACK_CELLS * min(step, 1)
     start = np.floor(edges[:-1] + slack).clip(0, len(mask)).astype(np.intp)
     stop = np.ceil(edges[1:] - slack).clip(0, len(mask)).astype(np.intp)
-    result, mask = np.zeros((count, mask.shape[1]), bool), np.ascontiguousarray(mask)
+    result, mask = np.zeros((count, mask.shape[1]), mask.dtype), np.ascontiguousarray(mask)
     for offset in range((stop - start).max()):
         rows = np.flatnonzero(start + offset < stop)
-        result[rows] |= mask[start[rows] + offset]
+        result[rows] = np.maximum(result[rows], mask[start[rows] + offset])
     return result

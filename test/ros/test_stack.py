@@ -51,7 +51,7 @@ def test_the_mask_has_the_costmaps_cells_and_leaves_the_rest_as_it_is(rig):
     assert distances_m.min() < 0.05 and distances_m.max() < 1.5
 
 
-def test_the_nav2_config_adds_a_filter_to_kilteds_and_frees_a_trapped_robot():
+def test_the_nav2_config_adds_a_filter_to_kilteds_and_needs_no_override():
     costmap = KEEPOUT["global_costmap"]["global_costmap"]["ros__parameters"]
     server = KEEPOUT["costmap_filter_info_server"]["ros__parameters"]
     *theirs, name = costmap["filters"]
@@ -64,10 +64,36 @@ def test_the_nav2_config_adds_a_filter_to_kilteds_and_frees_a_trapped_robot():
         "nav2_costmap_2d::KeepoutFilter",
         server["filter_info_topic"],
     )
-    assert ours["override_lethal_cost"] is True and ours["lethal_override_cost"] <= 252  # MAX_NON_OBSTACLE
+    assert "override_lethal_cost" not in ours
     assert (server["type"], server["base"], server["multiplier"], server["mask_topic"]) == (0, 0, 1, "/tx/keepout")
-    # Lyrical looks for a trapped robot only in an update without a new mask, and updates at 1 Hz.
-    assert localizer_parameters(KEEPOUT)["plan.rate"] < 0.5
+
+
+def test_the_mask_makes_way_for_the_robot_and_the_diagnostics_say_so(rig):
+    def highest(mask):
+        return np.max(mask.data)
+
+    rig.start(plan__keepout_margin=3.0, plan__rate=20.0)
+    rig.send(READINGS)
+    rig.probability(len(READINGS))
+    rig.latest("tx/keepout", OccupancyGrid, lambda mask: highest(mask) == 100)
+    rig.pose(READINGS[-1].stamp + 30, TX[0] + 1, TX[1], 0.0)
+    rig.latest("tx/keepout", OccupancyGrid, lambda mask: 0 < highest(mask) < 100)
+    rig.status("too little is known for a keep-out mask that forbids anything: it would cover the robot")
+    rig.pose(READINGS[-1].stamp + 40, TX[0] + 9, TX[1], 0.0)
+    rig.latest("tx/keepout", OccupancyGrid, lambda mask: highest(mask) == 100)
+    rig.status("localizing")
+
+
+def test_the_goal_is_outside_the_mask_unless_a_standoff_is_set(rig):
+    def distance_m(goal):
+        return math.dist((goal.pose.position.x, goal.pose.position.y), TX)
+
+    rig.start(plan__keepout_margin=3.0, plan__rate=20.0)
+    rig.send(READINGS)
+    goal = rig.latest("tx/goal", PoseStamped, lambda goal: seconds(goal.header.stamp) == READINGS[-1].stamp)
+    assert 3.3 < distance_m(goal) < 5
+    assert rig.set_parameter("plan.standoff", 0.0).successful
+    rig.latest("tx/goal", PoseStamped, lambda goal: distance_m(goal) < 0.2)
 
 
 @pytest.mark.slow

@@ -18,16 +18,16 @@ MAX_MAP_CELLS = 4 * MAX_CELLS
 
 
 def occupancy_grid(values: np.ndarray, grid: Grid, stamped: Header) -> OccupancyGrid:
-    return _message(values, grid.resolution, Pose(grid.x_min, grid.y_min, 0.0), stamped)
+    return cells_message(values, grid.resolution, Pose(grid.x_min, grid.y_min, 0.0), stamped)
 
 
 def map_message(occupancy: OccupancyMap, stamped: Header, unknown: int = UNKNOWN) -> OccupancyGrid:
     """`unknown` is the value that its unknown cells get."""
     values = np.int8(LETHAL) * occupancy.walls + np.int8(unknown) * occupancy.unknown
-    return _message(values, occupancy.resolution, occupancy.origin, stamped)
+    return cells_message(values, occupancy.resolution, occupancy.origin, stamped)
 
 
-def _message(values: np.ndarray, resolution: float, origin: Pose, stamped: Header) -> OccupancyGrid:
+def cells_message(values: np.ndarray, resolution: float, origin: Pose, stamped: Header) -> OccupancyGrid:
     rows, columns = values.shape
     info = MapMetaData(
         map_load_time=stamped.stamp, resolution=resolution, width=columns, height=rows, origin=pose_message(origin)

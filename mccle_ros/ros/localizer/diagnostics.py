@@ -7,8 +7,8 @@ from dataclasses import asdict
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from mccle_ros.ros.common.faults import Faults
+from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.localizer.inputs.intake import READING_TOPIC, Intake
-from mccle_ros.ros.localizer.outputs.publishers import topic_prefix
 from mccle_ros.ros.localizer.worker import Worker
 
 SILENCE_S = 10.0
@@ -103,4 +103,5 @@ class Diagnostics:
                 values |= {f"{own}/{key}": f"{value:.4f}" for key, value in asdict(errors).items() if value is not None}
             values |= {f"{name}/{key}": f"{value:.4f}" for key, value in posterior.propagation.items()}
             values[f"{name}/pose_jumps"] = posterior.pose_jumps
-            problems += [f"{name}: {problem}" for problem in (contradiction, track.misplacement) if problem]
+            own_problems = contradiction, track.misplacement, *track.outputs.problems.values()
+            problems += [f"{name}: {problem}" for problem in own_problems if problem]

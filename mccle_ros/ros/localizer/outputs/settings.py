@@ -32,9 +32,17 @@ class PlanSettings(Settings):
         live=True,
     )
     clearance: float = setting(
-        0.3, "Goals keep this far from walls: the robot's radius.", "m", low=0, high=100, live=True
+        0.3, "Goals keep this far from walls and from the mask: the robot's radius.", "m", low=0, high=100, live=True
     )
-    standoff: float = setting(0.0, "The goal keeps this far from the transmitter.", "m", low=0, high=1e4, live=True)
+    standoff: float | None = setting(
+        None,
+        "The goal keeps this far from the transmitter; unset, it lies just outside the keep-out mask.",
+        "m",
+        kind=float,
+        low=0,
+        high=1e4,
+        live=True,
+    )
     step: float = setting(
         STEP_M, "The next view is at most this far from the robot.", "m", low=0.01, high=1e5, live=True
     )
@@ -42,6 +50,14 @@ class PlanSettings(Settings):
         0.9, "The probability of the credible region that the mask covers.", low=0.01, high=0.9999, live=True
     )
     keepout_margin: float = setting(0.0, "The mask is grown by this.", "m", low=0, high=1e4, live=True)
+    keepout_span: float = setting(
+        0.0,
+        "A longer region may cover the robot's goal, so the mask is then only a cost; 0 for no limit.",
+        "m",
+        low=0,
+        high=1e6,
+        live=True,
+    )
     keepout_outside: int = setting(
         0, "The mask's value outside the region. Nav2 skips -1; 0 frees its unknown space.", low=-1, high=0, live=True
     )

@@ -2,18 +2,20 @@
 
 from geometry_msgs.msg import PoseStamped
 
-from mccle_ros.geometry.angles import Pose
-from mccle_ros.planning.goal import approach_goal
+from mccle_ros.planning.goal import approach_goal, goal_outside
 from mccle_ros.ros.common.geometry import pose_stamped
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 
 
 def _goal(now: Snapshot) -> PoseStamped | None:
-    if now.latest is None:
+    if now.latest is None or now.robot is None:
         return None
-    reading = now.latest.measurement
-    robot = Pose(reading.x, reading.y, reading.yaw).compose(now.latest.mount.inverse())
-    goal = approach_goal(now.posterior, robot, now.settings.plan.standoff, now.floor())
+    plan, posterior, floor = now.settings.plan, now.posterior, now.floor()
+    goal = None
+    if plan.standoff is None:
+        goal = goal_outside(posterior, now.robot, plan.keepout_level, plan.keepout_margin, plan.clearance, floor)
+    # A mask that would leave no floor is not lethal.
+    goal = goal or approach_goal(posterior, now.robot, plan.standoff or 0.0, floor)
     return None if goal is None else pose_stamped(goal, now.header)
 
 
