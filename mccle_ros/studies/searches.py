@@ -26,7 +26,7 @@ from mccle_ros.studies.seeking_indoors import CLEARANCE_M, anywhere
 from mccle_ros.studies.worlds.through_walls import RadioThroughWalls
 
 FOUND_AREA_M2 = {"bearing": 4.0, "level": 25.0}
-ROBOTS = {"one robot": 1, "two robots": 2, "sweep": 1}
+ROBOTS = {"one robot": 1, "two robots": 2, "two, starting apart": 2, "sweep": 1}
 REACH_SHARE, LIMIT_S = 1 / 3, 500  # of the building's longer side; and at 1 m/s
 CELL_M, MOST_CELLS_ACROSS = 0.25, 300
 PATIENCE_S = 10
@@ -60,7 +60,7 @@ def sweep(floor: Floor, here: np.ndarray, reach_m: float) -> Iterator[np.ndarray
 
 
 def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
-    """The transmitter is anywhere on the largest connected floor. Two robots start together."""
+    """The transmitter is anywhere on the largest connected floor."""
     rng, walls = np.random.default_rng([building, 23]), random_building(building)
     side_m = max(walls.walls.shape) * walls.resolution
     grid, reach_m = walls.covering_grid(max(CELL_M, side_m / MOST_CELLS_ACROSS)), REACH_SHARE * side_m
@@ -68,11 +68,13 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
     tx_xy, (x, y) = anywhere(site, site.main_floor, rng), anywhere(site, floor.largest_part, rng)
     poses = [Pose(x, y, yaw) for yaw in rng.uniform(-math.pi, math.pi, 2)][: ROBOTS[strategy]]
     radio = RadioThroughWalls(walls, tx_xy, reach_m, clue == "bearing", rng)
+    if strategy == "two, starting apart":
+        poses[1] = Pose(*anywhere(site, floor.largest_part, rng).tolist(), poses[1].yaw)
     localizer, planner = Localizer(model, grid, site.prior(grid), reach=reach_m), Search(reach_m)
     localizer.use_walls(walls)
 
     corners, latest, covered = sweep(floor, np.array([x, y]), reach_m), None, 0.0
-    views, progress = [np.array([x, y])] * len(poses), [Progress(PATIENCE_S) for _ in poses]
+    views, progress = [np.array(pose[:2]) for pose in poses], [Progress(PATIENCE_S) for _ in poses]
     pilots = [Pilot(floor) for _ in poses]
     for second in range(LIMIT_S):
         robots = [Robot(radio.reading(second, pose, number), ORIGIN) for number, pose in enumerate(poses)]
