@@ -66,6 +66,7 @@ setup(
             f"mccle_localizer = {PACKAGE}.ros.main:localizer",
             f"mccle_simulator = {PACKAGE}.ros.main:simulator",
             f"mccle_seeker = {PACKAGE}.ros.main:seeker",
+            f"mccle_rviz = {PACKAGE}.ros.harness.viewer:main",
         ]
     },
 )

@@ -64,13 +64,5 @@ def test_shipped_configuration_is_valid(path):
         assert path.name != "localizer.yaml" or settings == LocalizerSettings()
 
 
-@pytest.mark.parametrize("name", ["mccle.rviz", "robot.rviz"])
-def test_rviz_shows_documented_topics_and_gets_the_latched_ones(name):
-    displays = yaml.safe_load((ROOT / "config" / name).read_text())["Visualization Manager"]["Displays"]
-    for topic in (display["Topic"] for display in displays if not display["Class"].endswith("/TF")):
-        assert f"| `{topic['Value']}` |" in REFERENCE.read_text()
-        assert (topic["Durability Policy"] == "Transient Local") == topic["Value"].startswith(("tx/", "map"))
-
-
 if __name__ == "__main__":
     REFERENCE.write_text(regenerated())

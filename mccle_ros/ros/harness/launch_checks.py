@@ -24,9 +24,21 @@ def parameter_file(name: str) -> str:
     return str(path)
 
 
-def is_installed(package: str) -> bool:
+def _shared(name: str) -> list[Path]:
     prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-    return any(Path(prefix, "share/ament_index/resource_index/packages", package).is_file() for prefix in prefixes)
+    return [Path(prefix, "share", name) for prefix in prefixes]
+
+
+def config_file(name: str) -> Path:
+    """A file of the user's or, failing that, a shipped one."""
+    for path in (Path(os.path.expanduser(name)), *_shared(f"mccle_ros/config/{name}")):
+        if path.is_file():
+            return path
+    raise FileNotFoundError(f"there is no file {name}, here or in the config folder of a sourced mccle_ros")
+
+
+def is_installed(package: str) -> bool:
+    return any(path.is_file() for path in _shared(f"ament_index/resource_index/packages/{package}"))
 
 
 def require_rviz() -> None:

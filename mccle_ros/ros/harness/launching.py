@@ -14,7 +14,7 @@ from launch_ros.substitutions import FindPackageShare
 from mccle_ros.ros.harness.launch_checks import parameter_file, require_rviz, tf_remappings
 
 Argument = tuple[str, Any, str]  # its name, default and description
-RVIZ: Argument = ("rviz", "false", "Open RViz")
+RVIZ: Argument = ("rviz", "false", "Open RViz on the posterior, once there is one")
 
 
 class Launch:
@@ -48,12 +48,12 @@ class Launch:
             **options,
         )
 
-    def rviz(self, rviz_config: str) -> list[Node]:
+    def rviz(self, rviz_config: str, parameters: Sequence[Any]) -> list[Node]:
         """Empty unless it is asked for."""
         if not self.is_set("rviz"):
             return []
         require_rviz()
-        return [self.node("rviz2", "rviz2", arguments=["-d", config(rviz_config)])]
+        return [self.node("mccle_ros", "mccle_rviz", [{"config": config(rviz_config)}, *parameters])]
 
 
 def describe(nodes: Callable[[Launch], list[Node]], *own: Argument) -> LaunchDescription:
@@ -68,15 +68,15 @@ def describe(nodes: Callable[[Launch], list[Node]], *own: Argument) -> LaunchDes
     return LaunchDescription([*declared, OpaqueFunction(function=lambda context: nodes(Launch(context)))])
 
 
-def describe_launch(executables: Sequence[str], params_file: str, rviz_config: str = "") -> LaunchDescription:
-    """Of our own nodes alone. With `rviz_config`, the launch has the argument `rviz`."""
+def describe_launch(executables: Sequence[str], params_file: str, rviz_config: str) -> LaunchDescription:
+    """Of our own nodes alone."""
 
     def nodes(launch: Launch) -> list[Node]:
         own_file = parameter_file(launch.text("params_file"))
-        viewer = launch.rviz(rviz_config) if rviz_config else []
+        viewer = launch.rviz(rviz_config, [own_file])
         return [*viewer, *(launch.node("mccle_ros", name, [own_file]) for name in executables)]
 
-    return describe(nodes, ("params_file", config(params_file), "For all nodes"), *[RVIZ] * bool(rviz_config))
+    return describe(nodes, ("params_file", config(params_file), "For all nodes"), RVIZ)
 
 
 def config(name: str) -> PathJoinSubstitution:
