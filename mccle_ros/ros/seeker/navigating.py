@@ -1,5 +1,6 @@
 """Drives to a view by Nav2's action `NavigateToPose`."""
 
+import math
 import time
 from functools import partial
 from typing import Any
@@ -11,11 +12,13 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from mccle_ros.geometry.angles import Pose
+from mccle_ros.planning.ending import REACHED_M
 from mccle_ros.ros.common.faults import Faults
 from mccle_ros.ros.seeker.settings import SeekerSettings
+from mccle_ros.ros.seeker.steering import position_of
 
 ACTION = "navigate_to_pose"
-ANSWER_S, RETRY_S = 5.0, 1.0  # in wall time: for Nav2 to answer a request; and after it has refused one
+ANSWER_S, RETRY_S = 5.0, 1.0  # in wall time: for Nav2 to answer a request; and before one is repeated
 
 
 class Navigating:
@@ -36,7 +39,9 @@ class Navigating:
 
     def go(self, robot: Pose, view: PoseStamped) -> None:
         """A new goal takes the place of the one before, so the robot does not stop in between."""
-        if view is self._view and (self._goal is not None or time.monotonic() < self._ask_at):
+        # A goal that comes just as Nav2 ends the path of the one before succeeds at once, and is sent again.
+        is_taken = self._goal is not None and (self.is_busy or math.dist(robot[:2], position_of(view)) <= REACHED_M)
+        if view is self._view and (is_taken or time.monotonic() < self._ask_at):
             return
         if not self._client.server_is_ready():
             self.problem = f"Nav2 does not offer {ACTION}"
@@ -66,9 +71,9 @@ class Navigating:
         return future
 
     def _on_answer(self, view: PoseStamped, answer: Any) -> None:
-        goal = answer.result()
+        goal, self._ask_at = answer.result(), time.monotonic() + RETRY_S
         if not goal.accepted:
-            self.problem, self._ask_at = "Nav2 refuses goals, as it does until it is active", time.monotonic() + RETRY_S
+            self.problem = "Nav2 refuses goals, as it does until it is active"
         elif view is self._view:
             self._goal, self.problem = goal, ""
             goal.get_result_async().add_done_callback(partial(self._on_result, goal))
