@@ -36,7 +36,8 @@ def goal_outside(
     outside = floor_outside(posterior, robot_xy, level, margin_m, clearance_m, floor)
     # All of a round mask's edge is as near to the target, so lean to the robot's side.
     aim_xy = target - margin_m * np.array([math.cos(approach), math.sin(approach)])
-    xy = outside.nearest(outside.reachable_from(robot_xy), aim_xy)
+    reachable = outside.reachable_from(robot_xy)
+    xy = outside.nearest(reachable & ~ndimage.binary_erosion(reachable), aim_xy)  # its edge alone is quicker
     return None if xy is None else _facing(xy, target, approach)
 
 
