@@ -64,7 +64,7 @@ def fitted(template: str, view: View, camera_frame: str, hidden: tuple[str, ...]
         if display["Name"] == FLOOR_PLAN:  # without a map it would warn
             display["Enabled"], topic["Value"] = bool(view.floor_topic), view.floor_topic or topic["Value"]
         elif topic.get("Value", "").startswith("tx/") and topic["Value"] != "tx/truth":
-            topic["Value"] = view.prefix + topic["Value"].removeprefix("tx")
+            topic["Value"] = f"{view.prefix}/{topic['Value'].rpartition('/')[2]}"
         if display["Name"] in hidden:
             display["Enabled"] = False
         display["Value"] = display["Enabled"]  # a file that RViz has saved says it twice

@@ -41,7 +41,7 @@ CAMERA_HEIGHT_M = 50_000.0  # lines face the camera, so from RViz's own 500 m th
 def view_of(prefix: str, drawn: MarkerArray) -> View:
     first = {marker.ns: marker for marker in reversed(drawn.markers)}
     scale, mode = first[SCALE_NAMESPACE], first.get("modes")
-    xy = np.array([(point.x, point.y) for point in scale.points])
+    xy = np.array([(scale.pose.position.x + own.x, scale.pose.position.y + own.y) for own in scale.points])
     scene = Area(*xy.min(0).tolist(), *xy.max(0).tolist())
     return View(prefix, scale.header.frame_id, scene, mode and (mode.pose.position.x, mode.pose.position.y))
 

@@ -49,6 +49,10 @@ def test_the_drive_fills_the_view_and_text_has_its_size_on_the_screen(world):
     markers, view, tx_xy, radius_m = world
     assert (view.scene.origin < tx_xy - radius_m).all() and (view.scene.size_m > 2 * radius_m).all()
     assert 2 * radius_m / pixel_m(view.scene) > 200 and math.dist(view.answer_xy, tx_xy) < radius_m / 10
+    assert (
+        max(max(abs(point.x), abs(point.y)) for own in markers for point in own.points)
+        < 1024 + 2 * view.scene.diagonal_m
+    )
     texts = [own for own in markers if own.type == Marker.TEXT_VIEW_FACING]
     assert all(12 < own.scale.z / pixel_m(view.scene) < 20 for own in texts)
     assert 6 <= sum(own.ns == "coordinates" for own in texts) <= 18

@@ -16,6 +16,7 @@ WHITE, BLACK, GREY = (1.0, 1.0, 1.0, 1.0), (0.0, 0.0, 0.0, 1.0), (0.5, 0.5, 0.5,
 LINE_PX, TEXT_PX, GAP_PX = 2.0, 16.0, 10.0
 LETTER_WIDTH = 0.5  # of its height
 LAYER_PX, LEAST_LAYER_M = 2.0, 0.05  # RViz tilts a line towards its camera, and cannot tell closer heights apart
+ANCHOR_M = 1024.0  # RViz keeps points as float32, so those far from the origin count from a nearer multiple of this
 MOST_SQUARES = 8  # along a side
 
 
@@ -30,10 +31,13 @@ class Canvas:
         name: str,
         segments: np.ndarray,
         colour: Colour,
-        origin_xy: Sequence[float] | np.ndarray = (0.0, 0.0),
+        origin_xy: Sequence[float] | np.ndarray | None = None,
         width_px: float = LINE_PX,
     ) -> None:
-        """`segments` are [n, 2 ends, 2], from `origin_xy`. An opaque line gets a black edge."""
+        """`segments` are [n, 2 ends, 2], from `origin_xy` if there is one. An opaque line gets a black edge."""
+        if origin_xy is None:
+            origin_xy = np.trunc(self._scene.origin / ANCHOR_M) * ANCHOR_M
+            segments = segments - origin_xy
         points = [Point(x=x, y=y) for x, y in segments.reshape(-1, 2).tolist()]
         if not points:
             return
