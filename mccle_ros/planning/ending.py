@@ -18,16 +18,23 @@ def state_of(present: float, covered: float, area_m2: float, stop_area_m2: float
 
 
 class Progress:
-    """A robot is stuck when it has stayed near one spot for too long, whatever it did there."""
+    """A robot is stuck when, for too long, it has stayed near one spot or got no nearer to one view.
+
+    The first holds however often the view changes. The second holds while Nav2 circles a box that the view is under.
+    """
 
     def __init__(self, patience_s: float) -> None:
-        self._patience_s, self._spot_xy, self._stayed_s = patience_s, (math.inf, math.inf), 0.0
+        self._patience_s, self._stayed_s, self._circled_s = patience_s, 0.0, 0.0
+        self._spot_xy = self._view_xy = math.inf, math.inf
+        self._nearest_m = math.inf
 
-    def is_stuck(self, robot: Pose, elapsed_s: float) -> bool:
+    def is_stuck(self, robot: Pose, view_xy: tuple[float, float], elapsed_s: float) -> bool:
         """Once it has said so, its patience begins anew."""
-        self._stayed_s += elapsed_s
+        self._stayed_s, self._circled_s = self._stayed_s + elapsed_s, self._circled_s + elapsed_s
         if math.dist(robot[:2], self._spot_xy) > STUCK_M:
             self._spot_xy, self._stayed_s = robot[:2], 0.0
-        if is_stuck := self._stayed_s >= self._patience_s:
-            self._stayed_s = 0.0
+        if (gap_m := math.dist(robot[:2], view_xy)) < self._nearest_m - STUCK_M or view_xy != self._view_xy:
+            self._view_xy, self._nearest_m, self._circled_s = view_xy, gap_m, 0.0
+        if is_stuck := max(self._stayed_s, self._circled_s) >= self._patience_s:
+            self._stayed_s = self._circled_s = 0.0
         return is_stuck

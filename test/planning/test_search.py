@@ -85,10 +85,11 @@ def test_a_small_region_is_a_find_only_if_something_was_heard():
     ]
 
 
-def test_a_robot_that_only_turns_and_backs_is_stuck():
-    crawling, spinning = Progress(10.0), Progress(10.0)
-    assert not any(crawling.is_stuck(Pose(0.1 * second, 0, 0), 1.0) for second in range(60))
-    assert sum(spinning.is_stuck(Pose(0.3 * (second % 2), 0, second), 1.0) for second in range(25)) == 2
+def test_a_robot_that_only_turns_and_backs_or_circles_its_view_is_stuck():
+    crawling, spinning, circling = Progress(10.0), Progress(10.0), Progress(10.0)
+    assert not any(crawling.is_stuck(Pose(0.1 * t, 0, 0), (8, 0), 1.0) for t in range(60))
+    assert sum(spinning.is_stuck(Pose(0.3 * (t % 2), 0, t), (8, t), 1.0) for t in range(25)) == 2
+    assert sum(circling.is_stuck(Pose(2 * math.cos(t), 2 * math.sin(t), 0), (0, 0), 1.0) for t in range(25)) == 2
 
 
 @pytest.mark.slow

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 from drawn_maps import draw_room
+from geometry_msgs.msg import PoseStamped, Twist
 from nav2 import nav2_stack, needs_nav2, xy_of
+from std_msgs.msg import String
 
 from mccle_ros.geometry.angles import Pose
 
@@ -48,3 +50,16 @@ def test_nav2_goes_round_a_box_that_is_not_on_the_map(rig, tmp_path, sionna):
         stack.drop_box(2.5, 2.0, 0.6)
         assert stack.navigate(Pose(4.0, 2.0, 0.0)).status == SUCCEEDED
         assert np.abs(stack.driven_xy - (2.5, 2)).max(1).min() > 0.3 + 0.15
+
+
+def test_the_seeker_gives_up_a_view_under_a_box_and_searches_on_to_the_end(rig, tmp_path, sionna):
+    states, views = rig.inbox("mccle_seeker/state", String), rig.inbox("mccle_seeker/view", PoseStamped)
+    given_up = rig.inbox("tx/give_up", PoseStamped, 10)
+    changes = {"mccle_simulator": {"waypoints": [1.0, 3.0], "tx_on": False}, "mccle_localizer": {"reach": 4.0}}
+    changes["mccle_localizer"]["plan"] = {"step": 4.0}
+    with nav2_stack(rig, tmp_path, changes, scenario=draw_room(tmp_path, 12, 6)) as stack:
+        stack.wait(lambda: views and math.dist(xy_of(views[-1].pose), stack.driven_xy[-1]) > 2, "a view")
+        stack.drop_box(*(box_xy := xy_of(views[-1].pose)), 1.5)
+        stack.wait(lambda: states[-1].data == "not found", "the end")
+        assert math.dist(xy_of(given_up[0].pose), box_xy) < 0.1 and stack.driven_xy[:, 0].max() > 7
+        stack.wait(lambda: stack.odometry[-1].twist.twist == Twist(), "the robot to stand")

@@ -185,7 +185,7 @@ class SeekerNode(Node):
         if (
             view is not None
             and self._state != FOLLOWING
-            and (driver.has_failed or self._progress.is_stuck(robot, PERIOD_S))
+            and (driver.has_failed or self._progress.is_stuck(robot, position_of(view), PERIOD_S))
         ):
             self.get_logger().warning(
                 "the view at ({:.1f}, {:.1f}) cannot be reached, and is given up".format(*position_of(view))

@@ -16,7 +16,7 @@ class SeekerSettings(Settings):
         4.0, "It has found the transmitter once the 90% region is smaller.", "m²", low=0, high=1e12
     )
     patience: float = setting(
-        10.0, "A view is given up if the robot gets nowhere for this long.", "s", low=0.1, high=1e6
+        10.0, "A view is given up if the robot gets no nearer to it for this long.", "s", low=0.1, high=1e6
     )
     time_limit: float = setting(3600.0, "A longer search ends as not found; 0 for no limit.", "s", low=0, high=1e9)
     speed: float = setting(1.0, "Forward speed on `cmd_vel`.", "m/s", low=0, high=100)
