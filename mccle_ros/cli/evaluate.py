@@ -5,6 +5,7 @@ examples:
   mccle evaluate --model bearing --data survey.csv           on a log with true positions
   mccle evaluate --data survey.csv --folds 4                 trained on three quarters of it, four ways round
   mccle evaluate --model generic --data walk.csv --tx-speed 1.4   following a transmitter that moves
+  mccle evaluate --model generic --data walk.csv --walks 0.3      short walks, against a plain method
   mccle evaluate --drives --runs 400 --plot drives.png       fused, over simulated drives
   mccle evaluate --drives default-drift bearing-echo         only these, whose errors persist
   mccle evaluate --drives level-room range yagi              readings without an angle
@@ -102,8 +103,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot and arguments.drives is None:
         raise ValueError("--plot draws --drives only")
     is_simulated = is_data_set(arguments.data) if arguments.data else arguments.wrong_setups is None
-    if arguments.map != "true" and not is_simulated:
-        raise ValueError("--map goes with a data set, --drives or --seek only")
+    if arguments.map != "true" and not is_simulated and not arguments.walks:
+        raise ValueError("--map goes with a data set, --drives, --seek or --walks only")
+    if arguments.walks and (not arguments.data or is_simulated):
+        raise ValueError("--walks goes with a log only")
     if arguments.tx_speed and (not arguments.data or is_simulated):
         raise ValueError("--tx-speed goes with a log only")
     if arguments.corner and arguments.seek is None:

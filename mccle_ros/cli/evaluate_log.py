@@ -37,16 +37,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="instead of --model: split the positions K ways, and judge each part by training on the rest",
     )
+    group.add_argument(
+        "--walks",
+        type=flags.number(1e-3, 1e6),
+        metavar="METRES",
+        help="cut levels or ranges into --runs short walks, whose places are this far apart, and compare with a plain "
+        "method; --scenario gives the floor plan, and --map none uses it as the prior only",
+    )
     flags.add_settings(group, SearchOptions, ("tx_height", "tx_speed"))
     flags.add_log_with_truth(parser)
 
 
 def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    import numpy as np
+
+    from mccle_ros.maps.damage import STANDARD, damaged
     from mccle_ros.models.store import load_model
+    from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.recordings.opening import read_log
     from mccle_ros.surveys.evaluation import evaluate_log, site_area
     from mccle_ros.surveys.folds import evaluate_folds
     from mccle_ros.surveys.tracks import evaluate_tracks
+    from mccle_ros.surveys.walks import evaluate_walks
 
     search = flags.overridden(SearchOptions(), arguments)
     if arguments.site_margin and (search.area or search.margin):
@@ -56,8 +68,10 @@ def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
     if arguments.folds and search.tx_speed:
         raise ValueError("--folds is for a transmitter that stands still: leave out --tx-speed")
     log = read_log(arguments.data, flags.overridden(LogOptions(), arguments))
-    if arguments.site_margin:
-        search = replace(search, area=site_area(log, arguments.site_margin))
+    if arguments.walks and (arguments.folds or search.tx_speed or search.margin):
+        raise ValueError("--walks cannot go with --folds, --tx-speed or --margin")
+    if arguments.site_margin or (arguments.walks and not search.area):
+        search = replace(search, area=site_area(log, arguments.site_margin or 1.0))
     bearing, antenna = flags.overridden(BearingOptions(), arguments), flags.overridden(AntennaOptions(), arguments)
     if arguments.folds:
         result = evaluate_folds(
@@ -72,7 +86,20 @@ def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
     if name == "default" and not log.has("aoa"):
         notify("the log has no angles, which the model 'default' needs, so 'generic' is judged")
         name = "generic"
-    model = load_model(name, device=arguments.device, **bearing.flat(), **antenna.flat())
+    plan = load_scenario(arguments.scenario).floor_plan()
+    walls = plan if arguments.map == "true" or not plan else None
+    if arguments.map == "damaged" and plan:
+        walls = damaged(plan, STANDARD, np.random.default_rng(arguments.seed))
+    model = load_model(name, device=arguments.device, occupancy=walls, **bearing.flat(), **antenna.flat())
+    if arguments.walks:
+        result = evaluate_walks(model, log, search, plan, arguments.walks, arguments.runs, arguments.seed)
+        rows = [
+            [name, *(f"{own:.2f}" for own in result["fused"].values())],
+            ["plain method", f"{result['plain']['median_error_m']:.2f}", "", ""],
+        ]
+        return result, text_table(
+            [f"{arguments.runs} walks", "median error (m)", "90% region covers", "mean gain"], rows
+        )
     if search.tx_speed:
         result = evaluate_tracks(model, log, search)
         return result, _tracked(result)
