@@ -1,7 +1,7 @@
 # For nav2.launch.py: a round robot of 0.2 m radius searches a building at 0.7 m/s, for a transmitter of unknown power.
 /**/mccle_simulator:
   ros__parameters:
-    scenario: building-1
+    scenario: building-9
     nav2: true
     follow: cmd_vel
     rate: 2.0  # readings a second

@@ -24,6 +24,7 @@ EXTRAS = {
     "inference/kernels/": {"numba"},
     "inference/fused.py": {"numba"},
     "inference/lanes.py": {"numba", "llvmlite"},  # which numba brings
+    "ros/seeker/navigating.py": {"nav2_msgs"},
     "radio/": {"sionna", "mitsuba", "drjit"},
 }
 

@@ -92,7 +92,7 @@ class Diagnostics:
             if (snapshot := track.outputs.snapshot) is None:
                 continue
             name, posterior = topic_prefix(tx_id), snapshot.posterior
-            values[f"{name}/readings"] = posterior.readings
+            values |= {f"{name}/readings": posterior.readings, f"{name}/present": f"{posterior.present:.3f}"}
             contradiction = track.case[0].problem
             values[f"{name}/consistent"] = str(not contradiction).lower()
             if tracks.settings.power_std_db:
