@@ -31,6 +31,7 @@ class Listening(NamedTuple):
     y: float
     rise_m: float  # from the receiver to the transmitter's height
     stamp: float
+    unsure_m: float = 0.0  # how far the receiver may really have been from there
 
 
 def miss_chance(reaches: np.ndarray, walls: np.ndarray | int = 0) -> np.ndarray:
@@ -95,11 +96,11 @@ class Silence:
         return self._missed
 
     def _counted(self, speed_m_s: float, now: float) -> set[tuple[float, ...]]:
-        """The silent places, each with how far the transmitter may have moved since in place of its stamp."""
+        """The silent places, each with how much farther the transmitter may then have been in place of its stamp."""
         silent, heard = self.silent.rows, self.heard.rows
         for rows in silent, heard:
-            rows[:, 3] = speed_m_s * np.maximum(now - rows[:, 3], 0)
-        silent = silent[silent[:, 3] < FARTHEST * self.reach_m]
+            rows[:, 3] = speed_m_s * np.maximum(now - rows[:, 3], 0) + rows[:, 4]
+        silent, heard = silent[silent[:, 3] < FARTHEST * self.reach_m, :4], heard[:, :4]
         if len(heard):
             silent = silent[KDTree(heard).query(silent)[0] > LOST_PACKET * self.reach_m]
         return set(map(tuple, silent.tolist()))

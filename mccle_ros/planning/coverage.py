@@ -40,7 +40,9 @@ class Coverage:
         missed = np.ones(grid.shape) if missed is None else missed
         ground = (probability > 0) & (True if walls is None else walls.at(walls.free, centres_xy))
         left = np.flatnonzero(ground & (missed > COVERED_MISS))
-        if (left_share := len(left) / max(int(ground.sum()), 1)) < LEFT_SHARE:
+        if not ground.any():
+            return None, 0.0
+        if (left_share := len(left) / int(ground.sum())) < LEFT_SHARE:
             return None, 1.0
         running = probability.take(left).cumsum(dtype=float)
         cells = left[np.searchsorted(running, np.sort(np.random.default_rng(0).random(SAMPLES)) * running[-1])]

@@ -10,11 +10,11 @@ REACHED_M, STUCK_M = 0.5, 0.5
 GIVEN_UP_M = 1.0  # no view is offered this near to one that could not be reached
 
 
-def state_of(present: float, covered: float, area_m2: float, stop_area_m2: float) -> str:
+def state_of(present: float, is_covered: bool, area_m2: float, stop_area_m2: float) -> str:
     """A small region alone is no find: silence, or noise, may leave only one hiding place."""
     if present == 1:
         return FOUND if area_m2 < stop_area_m2 else CLOSING_IN
-    return NOT_FOUND if present < ABSENT or covered == 1 else SEARCHING
+    return NOT_FOUND if present < ABSENT or is_covered else SEARCHING
 
 
 class Progress:

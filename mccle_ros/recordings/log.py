@@ -151,6 +151,9 @@ class Log:
         is_silent |= self.rows["level"] <= (-math.inf if noise_floor_db is None else noise_floor_db)
         if is_silent.all():
             raise ValueError("every row of the log is a silence, so there is no transmitter to locate")
+        unheard = set(self.rows["tx"][is_silent].tolist()) - set(self.rows["tx"][~is_silent].tolist())
+        if names := sorted(filter(None, (self.tx_ids[code] for code in unheard))):
+            notify(f"{len(names):,} transmitters, such as {names[0]!r}, have only silences, and get no result")
         return replace(self[~is_silent], silences=self[is_silent]) if is_silent.any() else self
 
     def own_silences(self) -> "Log | None":

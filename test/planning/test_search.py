@@ -80,7 +80,7 @@ def test_a_door_that_the_robot_just_fits_is_found_wherever_the_roads_lattice_lie
 
 
 def test_a_small_region_is_a_find_only_if_something_was_heard():
-    assert [state_of(*own, 4.0) for own in ((1, 1, 3), (1, 1, 5), (0.2, 0.9, 3), (0.2, 1, 3), (0.02, 0.9, 99))] == [
+    assert [state_of(*own, 4.0) for own in ((1, 1, 3), (1, 1, 5), (0.2, 0, 3), (0.2, 1, 3), (0.02, 0, 99))] == [
         *(FOUND, CLOSING_IN, SEARCHING, NOT_FOUND, NOT_FOUND)
     ]
 

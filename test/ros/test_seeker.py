@@ -4,6 +4,8 @@ import math
 
 import pytest
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
+from rclpy.qos import QoSProfile
+from rig import cloud
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
@@ -37,7 +39,7 @@ def test_a_search_from_a_cold_start_ends_by_itself_and_leaves_the_robot_standing
         "tx": [33.0, 15.0],
     }
     start(SimulatorNode, **simulator, tx_on=tx_on)
-    wait = start(SeekerNode, speed=6.0)
+    wait = start(SeekerNode, speed=6.0, patience=2.0)
     wait(lambda: state() in ("found", "not found"))
     assert state() == ending
     if tx_on:
@@ -87,3 +89,18 @@ def test_it_reads_its_pose_from_tf(rig, start):
         return commands and commands[-1].angular.z > 1
 
     wait(turns_left)
+
+
+def test_a_floor_that_one_pose_covers_is_listened_to_first(rig, start):
+    states = rig.inbox("mccle_seeker/state", String, QoSProfile(depth=10, durability=LATCHED.durability))
+    rig.start(model="bearing", grid__x_max=8.0, grid__y_max=6.0)
+    wait, covered = start(SeekerNode), rig.inbox("tx/covered", Float64)
+    wait(lambda: rig.pose(1.0, 4.0, 3.0, 0.0, wait=False) or (covered and covered[-1].data == 1))
+    rig.publish("rx/measurement", cloud(1.0, azimuth=0.1))
+    wait(lambda: len(states) == 2)
+    assert states[-1].data == "closing in"
+
+
+def test_the_time_limit_ends_a_search_that_never_gets_a_view(rig, start):
+    state = states_of(rig)
+    start(SeekerNode, time_limit=0.3)(lambda: state() == "not found")

@@ -17,7 +17,7 @@ from mccle_ros.recordings.text.numbers import Number, parse_number
 from mccle_ros.recordings.text.times import Times
 
 MAX_ID_LENGTH = 256
-JOINT = "/"
+JOINT, CLUES = "/", ("aoa", "bearing", "rssi", "range")
 SUMMARIES = frozenset({"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"})
 
 Row = tuple[int, list[str]]  # a line number and its cells
@@ -64,9 +64,7 @@ class Converter:
                 refusal += self._way_out(name, arrays[name])
         if refusal:
             raise ValueError(refusal)
-        if clues := [
-            name for name in ("aoa", "bearing", "rssi", "range") if name in arrays and not self._keeps_silences
-        ]:
+        if clues := [name for name in CLUES if name in arrays and not self._keeps_silences]:
             problem = f"it has no value for {' or '.join(self.columns[name].title for name in clues)}"
             empty = np.flatnonzero(np.isnan([arrays[name] for name in clues]).all(0))
             problems = dict.fromkeys(empty.tolist(), problem) | problems
@@ -83,7 +81,8 @@ class Converter:
         for problem in self._left_out.values():
             notify(f"{self._path}, {problem}; such cells are left out")
         blank = [code for text, code in self.ids["tx_id"].codes.items() if not all(self._parts_of("tx_id", text))]
-        if blank and 0 < (lacking := np.isin(values["tx_id"], blank)).sum() < len(lacking):
+        is_heard = np.isfinite([values[name] for name in CLUES if name in values]).any(0)
+        if blank and 0 < (lacking := np.isin(values["tx_id"], blank) & is_heard).sum() < is_heard.sum():
             notify(
                 f"{self._path}, line {values['line'][lacking.argmax()]}: the transmitter's id has an empty cell. "
                 f"Such rows ({lacking.sum():,}) are located by themselves; if they belong to the row above, fill it in"

@@ -65,3 +65,8 @@ class Crowd:
             if other.count < own.count or (steady and now_s - other.at_s > GONE_S)
         ]
         return min(weaker)[2] if weaker else None
+
+
+def as_listed(tx_id: str, ids: Collection[str]) -> str:
+    """In the spelling that `ids` has for it, if any."""
+    return next((listed for listed in ids if _plain(listed) == _plain(tx_id)), tx_id)

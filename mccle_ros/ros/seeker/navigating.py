@@ -34,6 +34,7 @@ class Navigating:
         self.problem = ""
         self._view: PoseStamped | None = None  # that was asked for last
         self._goal: Any = None  # the handle of that view, once Nav2 has accepted it
+        self._accepted: Any = None  # the latest such handle: that goal runs on if the next is refused
         self._ask_at = 0.0
         self._unanswered: list[Any] = []
 
@@ -53,9 +54,9 @@ class Navigating:
         self._awaiting(self._client.send_goal_async(goal)).add_done_callback(partial(self._on_answer, view))
 
     def stop(self) -> None:
-        if self._goal is not None and self.is_busy:
-            self._awaiting(self._goal.cancel_goal_async())
-        self._view = self._goal = None
+        if self._accepted is not None and self.is_busy:
+            self._awaiting(self._accepted.cancel_goal_async())
+        self._view = self._goal = self._accepted = None
         self.is_busy = self.has_failed = False
 
     def close(self) -> None:
@@ -74,11 +75,11 @@ class Navigating:
         goal, self._ask_at = answer.result(), time.monotonic() + RETRY_S
         if not goal.accepted:
             self.problem = "Nav2 refuses goals, as it does until it is active"
-        elif view is self._view:
-            self._goal, self.problem = goal, ""
-            goal.get_result_async().add_done_callback(partial(self._on_result, goal))
         elif self._view is None:  # it was stopped meanwhile
             self._awaiting(goal.cancel_goal_async())
+        else:
+            self._accepted, self._goal, self.problem = goal, goal if view is self._view else None, ""
+            goal.get_result_async().add_done_callback(partial(self._on_result, goal))
 
     def _on_result(self, goal: Any, result: Any) -> None:
         if goal is self._goal:

@@ -12,7 +12,7 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
-from mccle_ros.geometry.angles import Pose
+from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.messages.poses import planar
 from mccle_ros.planning.ending import CLOSING_IN, FOUND, GIVEN_UP_M, NOT_FOUND, REACHED_M, SEARCHING, Progress, state_of
 from mccle_ros.ros.common import parameters
@@ -20,13 +20,13 @@ from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.names import GIVE_UP_TOPIC, topic_prefix
 from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
-from mccle_ros.ros.common.transforms import Transforms
+from mccle_ros.ros.common.transforms import Transforms, tf_available
 from mccle_ros.ros.seeker.navigating import Navigating
 from mccle_ros.ros.seeker.settings import SeekerSettings
 from mccle_ros.ros.seeker.steering import CATCH_UP_S, PERIOD_S, Steering, position_of
 
 IDLE, FOLLOWING, CANCELLED = "idle", "following", "cancelled"
-POSE_TIMEOUT_S = 3.0
+POSE_TIMEOUT_S, EDGE_MASS = 3.0, 0.1
 COMPLAIN_S = 10.0  # for this long it waits in silence, and so often it then says what for
 LAST_VIEW_PATIENCES = 6  # for so long a search that was driving waits for another view
 
@@ -37,6 +37,15 @@ def credible_area(image: Image, resolution: float, level: float = 0.9) -> float:
     return float(np.searchsorted(masses.cumsum(dtype=float), level) + 1) * resolution**2
 
 
+def _edge_mass(image: Image) -> float:
+    masses = np.frombuffer(image.data, "<f4")
+    return (
+        1 - float(masses.reshape(image.height, -1)[1:-1, 1:-1].sum())
+        if len(masses) == image.height * image.width
+        else 0.0
+    )
+
+
 class SeekerNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("mccle_seeker", **options)
@@ -45,9 +54,9 @@ class SeekerNode(Node):
         self.faults = Faults(lambda text: self.get_logger().warning(text))
         self._driver = (Navigating if settings.drive == "nav2" else Steering)(self, settings, self.faults)
         self._tf, self._prefix = Transforms(self), topic_prefix(settings.id)
-        self._robot: tuple[Pose, float] | None = None  # from rx/pose, and when it came
+        self._robot: tuple[Pose, str, float] | None = None  # from rx/pose, with its frame and when it came
         self._newest: PoseStamped | None = None
-        self._resolution, self._area_m2, self._covered = 0.0, math.inf, 0.0
+        self._resolution, self._area_m2, self._edge_mass, self._covered = 0.0, math.inf, 0.0, 0.0
         self._present: float | None = None
 
         self._states = self.create_publisher(String, "~/state", LATCHED)
@@ -82,6 +91,7 @@ class SeekerNode(Node):
 
     def _begin(self) -> None:
         self._view: PoseStamped | None = None  # that it drives to
+        self._covered_s = 0.0
         self._given_up: list[tuple[float, float]] = []
         self._progress, self._running_s, self._waited_s = Progress(self._settings.patience), 0.0, 0.0
         self._enter(FOLLOWING if self._settings.follow_distance else SEARCHING)
@@ -117,7 +127,7 @@ class SeekerNode(Node):
 
     def _on_pose(self, message: PoseStamped) -> None:
         if pose := self._checked(message):
-            self._robot = pose, now_s(self)
+            self._robot = pose, message.header.frame_id, now_s(self)
 
     def _on_view(self, message: PoseStamped) -> None:
         if self._checked(message):
@@ -132,9 +142,13 @@ class SeekerNode(Node):
 
     def _where(self, frame_id: str) -> Pose | None:
         now = now_s(self)
-        if self._robot is not None and 0 <= now - self._robot[1] < POSE_TIMEOUT_S:
-            return self._robot[0]
         with suppress(Drop):
+            if self._robot is not None and 0 <= now - self._robot[2] < POSE_TIMEOUT_S:
+                pose, own_frame, _ = self._robot
+                if not (own_frame and frame_id and tf_available()):
+                    return pose
+                frame = self._tf.fix_of(own_frame, frame_id, None).pose
+                return pose if frame == ORIGIN else frame.compose(pose)
             fix = self._tf.fix_of(self._settings.base_frame, frame_id, None)
             if not fix.stamp or now - fix.stamp < POSE_TIMEOUT_S:
                 return fix.pose
@@ -145,21 +159,27 @@ class SeekerNode(Node):
             self._enter(*self._judged())
         if not self._is_running:
             return
+        self._running_s += PERIOD_S
         if lacking := self._drive():
             self._waited_s += PERIOD_S
             self._progress = Progress(self._settings.patience)
             if self._waited_s > COMPLAIN_S:
                 self.get_logger().warning(f"waiting, since {lacking}", throttle_duration_sec=COMPLAIN_S)
         else:
-            self._running_s, self._waited_s = self._running_s + PERIOD_S, 0.0
+            self._waited_s = 0.0
 
     def _judged(self) -> tuple[str, str]:
         """The state, and the reason for it."""
         if self._image is not None and self._resolution and len(self._image.data) % 4 == 0:
-            self._area_m2, self._image = credible_area(self._image, self._resolution), None
+            self._area_m2, self._edge_mass = credible_area(self._image, self._resolution), _edge_mass(self._image)
+            self._image = None
         present = self._present if self._present is not None else 1.0 if self._area_m2 < math.inf else 0.5
-        state = state_of(present, self._covered, self._area_m2, self._settings.stop_area)
+        # One pose may cover a small floor, before the receiver has had the time to report.
+        self._covered_s = (self._covered_s + PERIOD_S) * (self._covered == 1 and present < 1)
+        is_covered = self._covered_s > self._settings.patience
+        state = state_of(present, is_covered, self._area_m2, self._settings.stop_area)
         reason = f"the 90% region is {self._area_m2:.1f} m²"
+        reason += ", at the grid's edge, so the transmitter may be beyond it" * (self._edge_mass > EDGE_MASS)
         if present < 1:
             reason = f"nothing has been heard, and the probability that there is a transmitter is {present:.2f}"
         if state not in (FOUND, NOT_FOUND) and 0 < self._settings.time_limit < self._running_s:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, Vector3, Vector3Stamped
 from nav_msgs.msg import OccupancyGrid
 from rig import cloud, floor_plan
 from rooms import room
@@ -15,6 +15,7 @@ from mccle_ros.ros.common.geometry import header, pose_stamped
 from mccle_ros.ros.common.qos import LATCHED
 
 AREA = {"grid__x_max": 40.0, "grid__y_max": 10.0, "model": "generic", "reach": 8.0, "plan__rate": 50.0}
+FIELDS = {"reading__angle_field": "", "reading__snr_field": "vector.x", "reading__id_field": "header.frame_id"}
 
 
 def drive(rig, stop_x=40):
@@ -63,8 +64,9 @@ def test_each_listed_transmitter_has_silences_of_its_own(rig):
     rig.latest("tx/id_7/present", Float64, lambda own: own.data == 1)
 
 
-def test_readings_that_cannot_be_read_are_no_silence(rig):
-    node = rig.start(**AREA, reading__rate=1.0)
+@pytest.mark.parametrize("rate", [1.0, 10.0])
+def test_readings_that_cannot_be_read_are_no_silence_however_seldom_the_poses_come(rig, rate):
+    node = rig.start(**AREA, reading__rate=rate)
     for x in range(41):
         rig.pose(100.0 + x, x, 5.0, 0.0)
         rig.publish("rx/measurement", cloud(100.0 + x, snr=1e20))
@@ -96,3 +98,28 @@ def test_views_are_for_the_nodes_own_robot_whoever_heard_last(rig):
     rig.probability(6)
     rig.latest("tx/next_view", PoseStamped, lambda view: view.header.stamp.sec == 105)
     assert max(xy_of(view)[0] for view in views) <= 23.001
+
+
+def test_an_id_that_is_listed_in_another_spelling_is_one_transmitter(rig):
+    node = rig.start(
+        **AREA, reading__rate=1.0, ids=["00:07"], reading__type="geometry_msgs/msg/Vector3Stamped", **FIELDS
+    )
+    rig.pose(100.0, 5.0, 5.0, 0.0)
+    rig.publish("rx/measurement", Vector3Stamped(header=header(100.0, "0007"), vector=Vector3(x=-60.0)))
+    rig.latest("tx/id_00_3a07/present", Float64, lambda own: own.data == 1)
+    assert set(node._worker.tracks.by_id) == {"", "00:07"}
+
+
+def test_a_silence_without_an_id_counts_for_every_transmitter(rig):
+    rig.start(**AREA, ids=["7"])
+    drive(rig)
+    for x in range(41):
+        rig.publish("rx/measurement", cloud(100.0 + x, snr=math.nan))
+    rig.latest("tx/id_7/present", Float64, lambda own: own.data < 0.05)
+
+
+def test_a_robot_among_anchors_that_has_never_reported_makes_no_silences(rig):
+    rig.start(**AREA, reading__rate=2.0, receivers=["far"], receiver__far__pose=[500.0, 0.0, 0.0])
+    drive(rig)
+    rig.latest("tx/covered", Float64, lambda share: share.data == 1)
+    assert rig.latest("tx/present", Float64).data == 0.5

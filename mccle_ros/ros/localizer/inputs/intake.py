@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
 from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.qos import HEAR_ALL
 from mccle_ros.ros.common.transforms import Transforms
+from mccle_ros.ros.localizer.crowd import as_listed
 from mccle_ros.ros.localizer.inputs import readings
 from mccle_ros.ros.localizer.inputs.listening import PERIOD_S, SPOILT, Listened, Listener
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
@@ -148,6 +149,8 @@ class Intake:
                 detections.append(readings.detection(row, settings, self._clues, bool(self.poses.settings.reach)))
             except Drop as drop:
                 self._faults.record(drop)
+        if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
+            detections = [replace(own, tx_id=as_listed(own.tx_id, self.poses.settings.ids)) for own in detections]
         waiting = _Waiting(receiver or frame_id, stamp, detections, time.monotonic())
         ids = [own.tx_id for own in detections if own.clues != Clues()]
         self._listener.hear(waiting.receiver, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mccle_ros.messages.clues import Clues
 from mccle_ros.planning.search import Robot
 from mccle_ros.ros.common.faults import Drop
-from mccle_ros.ros.localizer.inputs.poses import Poses, Station
+from mccle_ros.ros.localizer.inputs.poses import OWN_ROBOT, Poses, Station
 
 PERIOD_S = 0.2
 MISSED_READINGS = 3  # in a row, that make a silence
@@ -31,6 +31,7 @@ class _Log:
     """Times are the poses' own stamps, so that a bag gives the same silences at any speed."""
 
     receiver: str
+    has_radio: bool
     heard_at: dict[str | None, float] = field(default_factory=dict)  # the longest unheard first
     began_at: float = math.inf
     looked_at: float = math.inf
@@ -39,12 +40,15 @@ class _Log:
 class Listener:
     def __init__(self, poses: Poses, deliver: Callable[[Listened], None]) -> None:
         self._poses, self._deliver = poses, deliver
-        self._logs = {station: _Log(receiver) for station, receiver in poses.stations.items()}
+        # Among anchors, a robot that has never reported may have no receiver at all.
+        stations, has_anchors = poses.stations, any(station.is_fixed for station in poses.stations)
+        self._logs = {own: _Log(receiver, own != OWN_ROBOT or not has_anchors) for own, receiver in stations.items()}
 
     def hear(self, receiver: str, stamp: float, ids: Iterable[str | None]) -> None:
         """Also for readings that are then dropped: they are no silence."""
         log = self._logs[self._poses.station_of(receiver)]
         stamp = self._poses.latest_stamp(log.receiver) or stamp  # so that a reading on another clock is no silence
+        log.has_radio = True
         for tx_id in ids:
             log.receiver = log.receiver if tx_id is SPOILT else receiver
             log.heard_at.pop(tx_id, None)
@@ -64,9 +68,9 @@ class Listener:
                 array = Clues().at(fix, stamp, log.receiver)
             except (Drop, ValueError):  # the next reading reports what is wrong with the poses
                 continue
+            since = min(stamp - (MISSED_READINGS / rate_hz if rate_hz else math.inf), log.looked_at)
             log.began_at, log.looked_at = min(log.began_at, stamp), stamp
-            since = stamp - (MISSED_READINGS / rate_hz if rate_hz else math.inf)
             log.heard_at = {tx_id: at for tx_id, at in log.heard_at.items() if at >= since}
-            is_proof = log.began_at <= since and SPOILT not in log.heard_at
+            is_proof = log.has_radio and log.began_at <= since and SPOILT not in log.heard_at
             heard = frozenset(own for own in log.heard_at if own is not None) if is_proof else None
             self._deliver(Listened(station, Robot(array, fix.mount), heard))
