@@ -67,7 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
     parser.add_argument(
-        "--scenario", metavar="MAP", help="for the model mapped, or --reach: a Nav2 map's YAML file, or a scenario"
+        "--scenario",
+        metavar="MAP",
+        help="for the models mapped and generic, or --reach: a Nav2 map's YAML file, or a scenario",
     )
     flags.add_settings(parser, FixOptions, ("fix_gap", "crs"))
     moving = parser.add_argument_group("a transmitter that moves")
@@ -150,6 +152,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
     from mccle_ros.compute.devices import resolve_device
+    from mccle_ros.models.kinds.generic import Generic
     from mccle_ros.models.scenario_scorer import ScenarioScorer
     from mccle_ros.models.store import load_model
     from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
@@ -159,7 +162,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     refuse_area_in_degrees(whole, options)
     name, device = chosen or default_model(whole), "cpu" if arguments.device == "auto" else arguments.device
     model = load_model(name, device=device, scenario=arguments.scenario, **bearing.flat(), **antenna.flat())
-    if arguments.scenario and not isinstance(model, ScenarioScorer) and not options.reach:
+    if arguments.scenario and not isinstance(model, ScenarioScorer | Generic) and not options.reach:
         raise ValueError(f"the model '{model.kind}' does not use --scenario: leave it out, or add --model mapped")
     if model.follows_map and not arguments.scenario:
         notify(f"the model '{model.kind}' has no walls to use: give its map with --scenario")

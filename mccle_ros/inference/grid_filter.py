@@ -20,7 +20,7 @@ from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refi
 from mccle_ros.models.residuals import Candidates
 
 LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
-FINEST_TOLERANCE, USUAL_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.03
+FINEST_TOLERANCE, USUAL_TOLERANCE, WHOLE_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.012, 0.03
 FOLLOWED_NATS = 18.0  # behind the heaviest square: the others wait until the places have settled again
 RECENT_SLACK = 2.5  # how much heavier a square may grow through recent places, before it is split
 
@@ -84,10 +84,13 @@ class GridFilter:
         self._settled: list[tuple[Step, ...]] = []
         self._search: Search | None = None
         self._advanced: list[_Advanced] = []  # by no recent place, and by the last that were asked for
+        self._whole: tuple[list[tuple[Step, ...]], Tree | None] = [], None
 
     def tree(self, kept: Kept) -> Tree:
         if not kept.settled:
             return self._without_readings()
+        if self.factor is None and (tree := self._of_whole_drive(kept)) is not None:
+            return tree
         settled = list(map(self.scoring.steps, kept.settled))
         if self._search is None or settled != self._settled:
             self._search = Search(self.scoring, kept.settled, self.prior, self.factor)
@@ -97,6 +100,15 @@ class GridFilter:
         if not self._advanced or self._advanced[-1].places != tuple(map(self.scoring.steps, kept.recent)):
             self._tree = self._with_recent(self._search, kept.recent)
         return self._tree
+
+    def _of_whole_drive(self, kept: Kept) -> Tree | None:
+        """If the model has a score for all the places at once."""
+        steps, model = list(map(self.scoring.steps, kept.places)), self.scoring.model
+        if steps != self._whole[0]:
+            score = model.score_drive([step.reading for own in steps for step in own], self.scoring.assumptions)
+            tree = score and refined(plant(self.prior, score, model.budget.roots), self.prior, score, WHOLE_TOLERANCE)
+            self._whole = steps, tree
+        return self._whole[1]
 
     def _without_readings(self) -> Tree:
         score = self.factor or (lambda candidates: torch.zeros_like(candidates.std_m))

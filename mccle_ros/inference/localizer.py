@@ -22,7 +22,6 @@ from mccle_ros.inference.still import Still
 from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Tracker
-from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget, Model
 from mccle_ros.models.scorer import Scorer
@@ -57,7 +56,6 @@ class Localizer:
             raise ValueError("a Localizer takes a model, from load_model or a subclass of Model, then a Grid")
         self.model, self.fuse, self.prior = model, fuse, Prior(grid, prior, model.device)
         self._options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
-        self._walls = model.floor_plan
         self.backend = choose_backend(self.options.backend)
         self._scoring, self._has_notified = self._scoring_for(self.options), False
         if self.options.threads:
@@ -120,17 +118,14 @@ class Localizer:
 
     def use_model(self, model: Model) -> None:
         """Go on with `model.with_map(...)`, as the map grows. Kept places are scored again, as with `regrid`."""
-        if not isinstance(model, Model) or model.name != self.model.name or not model.follows_map:
-            raise ValueError("use_model takes this localizer's model 'mapped' with another map, from with_map")
-        self.model, self._walls = model, model.floor_plan
+        if not isinstance(model, Model) or (model.name, model.description()) != (
+            self.model.name,
+            self.model.description(),
+        ):
+            raise ValueError("use_model takes this localizer's model with another map, from with_map")
+        self.model = model
         self._scoring = self._scoring_for(self.options)
         self._changed()
-
-    def use_walls(self, occupancy: OccupancyMap | None) -> None:
-        """Judge all silences by these walls, in place of the model's."""
-        if not isinstance(occupancy, OccupancyMap | None):
-            raise ValueError("use_walls takes a map from read_nav2_map, or None")
-        self._walls, self._posterior = occupancy, None
 
     def is_silence(self, reading: Measurement) -> bool:
         """Without `reach`, a model that knows its radio's noise scores that as it does any reading."""
@@ -200,7 +195,7 @@ class Localizer:
 
     def _after_silences(self, now: float) -> tuple[float, Prior | None]:
         """The probability that there is a transmitter, which was a half; and what is left of the prior."""
-        missed = self.silence.missed(self.grid, self._walls, self.options.tx_speed, now)
+        missed = self.silence.missed(self.grid, self.model.floor_plan, self.options.tx_speed, now)
         if missed is None:
             return 1.0 if self.has_heard else 0.5, None
         if self._unheard is None or self._unheard[0] is not missed:
@@ -260,7 +255,9 @@ class Localizer:
             self.reset()
         is_silence, height_m, self._posterior = self.is_silence(reading), self.options.tx_height, None
         rise_m = 0.0 if height_m is None else height_m - reading.z
-        self.silence.add(Listening(reading.x, reading.y, rise_m, reading.stamp), not is_silence)
+        self.silence.add(
+            Listening(reading.x, reading.y, rise_m, reading.stamp, 2 * reading.position_std), not is_silence
+        )
         if is_silence:
             return
         if self.fuse:

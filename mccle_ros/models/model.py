@@ -1,8 +1,9 @@
 """What the localizer asks of a model. One's own needs only `score`."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -12,6 +13,8 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
+
+M = TypeVar("M", bound="Model")
 
 
 class Budget(NamedTuple):
@@ -52,7 +55,7 @@ class Model(nn.Module):
     among_walls = False  # it expects reflections, which nearby places hear alike
     follows_map = False  # its walls are those of whichever map it is given
     track_widening = 1.0  # of the variance of a transmitter that moves, for errors that all receivers share
-    floor_plan: OccupancyMap | None = None  # whose walls may hide the transmitter from a receiver that hears nothing
+    floor_plan: OccupancyMap | None = None  # silence is judged by its walls, and some models score with them
     _anchor: Tensor
 
     def __init__(self) -> None:
@@ -70,6 +73,12 @@ class Model(nn.Module):
     @property
     def device(self) -> torch.device:
         return self._anchor.device
+
+    def with_map(self: M, occupancy: OccupancyMap | None) -> M:
+        """The same model with these walls. This one stays as it is."""
+        model = copy.copy(self)
+        model.floor_plan = occupancy
+        return model
 
     def check(self, reading: Measurement, candidates: Callable[[], Tensor]) -> None:
         """Raises ValueError if the reading cannot be used."""
@@ -107,6 +116,12 @@ class Model(nn.Module):
             return [], self._checked_scores(candidates.xy, readings)
 
         return Comparison([], at)
+
+    def score_drive(
+        self, readings: Sequence[Measurement], assumptions: Assumptions
+    ) -> Callable[[Candidates], Tensor] | None:
+        """The log-likelihood of all places at once, in place of the error recursion's. None if it has no such score."""
+        return None
 
     def rays(self, readings: Sequence[Measurement], tx_xy: np.ndarray, tx_height: float | None) -> Bearings | None:
         """The angles, for the search for a wrong set-up. None if the model knows of none."""

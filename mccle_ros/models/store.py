@@ -13,6 +13,8 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models import kinds
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.drive_lessons import PREFIX, Lessons
+from mccle_ros.models.files import FORMAT, SHIPPED
 from mccle_ros.models.kinds.bayes import Bayes
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.kinds.generic import Generic
@@ -23,10 +25,8 @@ from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.radio.ray_tracing import map_of
 from mccle_ros.radio.scenario import Scenario, Scene, load_scenario
-from mccle_ros.storage.containers import ArrayFormat, checksum
+from mccle_ros.storage.containers import checksum
 
-FORMAT = ArrayFormat("model", version=1, limit_bytes=256 << 20)
-SHIPPED = Path(__file__).parent / "weights"
 KINDS: dict[str, type[Scorer]] = {
     model.kind: model
     for module in modules_in(kinds).values()
@@ -37,7 +37,7 @@ SCENARIO_KINDS = {kind: model for kind, model in KINDS.items() if issubclass(mod
 
 
 def shipped_models() -> list[str]:
-    return sorted([*(path.stem for path in SHIPPED.glob("*.safetensors")), Bayes.kind, Bearing.kind, Generic.kind])
+    return sorted([*(path.stem for path in SHIPPED.glob("*.safetensors")), Bayes.kind, Bearing.kind])
 
 
 def load_model(
@@ -53,9 +53,10 @@ def load_model(
 ) -> Scorer:
     """A shipped model by name, or a file from `mccle train`.
 
-    `bayes` is derived for `scenario`; a model that was trained for a different one warns. The walls come from `occupancy`,
-    or else from the scenario's map: `mapped` scores with them, and every model judges silence by them. `spread` (rad)
-    and `ambiguity` are for `bearing` and `generic`; `beamwidth` (rad) and `front_to_back_db` for `generic` alone.
+    `bayes` is derived for `scenario`; a model that was trained for a different one warns. The walls come from
+    `occupancy`, or else from the scenario's map: `mapped` and `generic` score with them, and every model judges silence
+    by them. `spread` (rad) and `ambiguity` are for `bearing` and `generic`; `beamwidth` (rad) and `front_to_back_db`
+    for `generic` alone.
     """
     target, options = resolve_device(device), BearingOptions(spread, ambiguity)
     if isinstance(scenario, str | Path):
@@ -95,7 +96,7 @@ def save_model(model: Scorer, path: Path) -> None:
         "snr_range_db": model.snr_range_db,
         "provenance": model.provenance,
     }
-    FORMAT.write(path, header, weights_of(model))
+    FORMAT.write(path, header, weights_of(model) | (model.lessons.arrays() if type(model) is Generic else {}))
 
 
 def fingerprint(model: Model) -> str:
@@ -129,6 +130,9 @@ def _build(header: dict[str, Any], weights: dict[str, np.ndarray]) -> Scorer:
     # Building a network draws its first weights, which must not disturb the caller's random numbers.
     with torch.random.fork_rng(devices=[]):
         model = KINDS[header["kind"]].from_description(header)
+    if isinstance(model, Generic) and any(name.startswith(PREFIX) for name in weights):
+        model.lessons = Lessons.of(weights)
+        weights = {name: own for name, own in weights.items() if not name.startswith(PREFIX)}
     set_weights(model, weights)
     if header["snr_range_db"] is not None:
         low, high = header["snr_range_db"]

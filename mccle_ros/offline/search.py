@@ -38,17 +38,21 @@ def search(model: Scorer, log: Log, options: SearchOptions) -> tuple[Posterior, 
     log, model = log[np.argsort(log.rows["time"], kind="stable")], model.in_frame(log.projection)
     log.rows["position_std"] = np.hypot(log.rows["position_std"], options.position_std)
     log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
-    occupancy = model.floor_plan if model.follows_map else None
+    occupancy = (
+        None if model.knows_walls and not model.follows_map else model.floor_plan
+    )  # a site model has its own area
     if occupancy and not options.area and options.margin is None:
         left, right, bottom, top = occupancy.covering_grid(occupancy.resolution).extent
         options = replace(options, area=(left, bottom, right, top))
+    occupancy = occupancy if model.follows_map else None  # a real transmitter may well hang on a wall
     track: list[TrackPoint] = []
     localizer, margin_m = None, default_margin(model, log) if options.margin is None else options.margin
     for _ in range(MAX_GROWTHS + 1):
         grid = search_grid(log, options, margin_m)
         localizer = Localizer(model, grid, _off_walls(occupancy, grid), **asdict(options.fusion))
         if options.reach and (silences := log.own_silences()):
-            localizer.update_many(silences.measurements(heard=False))
+            is_late = (silences.rows["time"] > log.rows["time"][-1]) & bool(options.tx_speed)  # the answer is of then
+            localizer.update_many(silences[~is_late].measurements(heard=False))
         if options.tx_speed:
             track = localizer.follow(log.measurements())
         else:

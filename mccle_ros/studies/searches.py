@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ FOUND_AREA_M2 = {"bearing": 4.0, "level": 25.0}
 ROBOTS = {"one robot": 1, "two robots": 2, "two, starting apart": 2, "sweep": 1}
 REACH_SHARE, LIMIT_S = 1 / 3, 500  # of the building's longer side; and at 1 m/s
 CELL_M, MOST_CELLS_ACROSS = 0.25, 300
-PATIENCE_S = 10
+PATIENCE_S, PASSES = 10, 4
 LOOK_S = 3  # between looks at the posterior, besides those for a new view
 
 
@@ -43,7 +42,7 @@ def sweep(floor: Floor, here: np.ndarray, reach_m: float) -> Iterator[np.ndarray
     """Corners along lanes that lie a reach apart, and half as far in each further pass. It goes round the walls."""
     low, high = floor.roads.xy.min(0), floor.roads.xy.max(0)
     along = int(np.argmax(high - low))
-    for lanes in (math.ceil((high - low)[1 - along] / reach_m) * 2**again for again in count()):
+    for lanes in (math.ceil((high - low)[1 - along] / reach_m) * 2**again for again in range(PASSES)):
         stops = math.ceil((high - low)[along] / (high - low)[1 - along] * lanes)
         shares = [
             ((stop + 0.5) / stops, (lane + 0.5) / lanes)[:: 1 - 2 * along]
@@ -69,9 +68,9 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
     poses = [Pose(x, y, yaw) for yaw in rng.uniform(-math.pi, math.pi, 2)][: ROBOTS[strategy]]
     radio = RadioThroughWalls(walls, tx_xy, reach_m, clue == "bearing", rng)
     if strategy == "two, starting apart":
-        poses[1] = Pose(*anywhere(site, floor.largest_part, rng).tolist(), poses[1].yaw)
-    localizer, planner = Localizer(model, grid, site.prior(grid), reach=reach_m), Search(reach_m)
-    localizer.use_walls(walls)
+        other_x, other_y = anywhere(site, floor.largest_part, rng)
+        poses[1] = Pose(other_x, other_y, poses[1].yaw)
+    localizer, planner = Localizer(model.with_map(walls), grid, site.prior(grid), reach=reach_m), Search(reach_m)
 
     corners, latest, covered = sweep(floor, np.array([x, y]), reach_m), None, 0.0
     views, progress = [np.array(pose[:2]) for pose in poses], [Progress(PATIENCE_S) for _ in poses]
@@ -83,19 +82,19 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
             planner.coverage.visit(robot.xy)
             latest = robot.array if robot.array.heard else latest
         for number, (robot, pose) in enumerate(zip(robots, poses, strict=True)):
-            if is_stuck := progress[number].is_stuck(pose, 1.0):
+            if is_stuck := progress[number].is_stuck(pose, tuple(views[number]), 1.0):
                 planner.given_up_xy.append(tuple(views[number]))
             if not is_stuck and math.dist(pose[:2], views[number]) > REACHED_M:
                 continue
             if strategy == "sweep":
-                views[number] = next(own for own in corners if math.dist(own, pose[:2]) > REACHED_M)
+                views[number] = next((own for own in corners if math.dist(own, pose[:2]) > REACHED_M), views[number])
                 continue
             others = [other for other in robots if other is not robot]
             view, covered = planner.plan(model, localizer.posterior(), robot, STEP_M, floor, latest, others=others)
             views[number] = np.array((view or pose)[:2])
         if second % LOOK_S == 0:
             posterior = localizer.posterior()
-            state = state_of(posterior.present, covered, posterior.credible_area(0.9), FOUND_AREA_M2[clue])
+            state = state_of(posterior.present, covered == 1, posterior.credible_area(0.9), FOUND_AREA_M2[clue])
             if state in (FOUND, NOT_FOUND):
                 return Ending(state, second, judge(grid, posterior.map_xy, posterior.probability, tx_xy)[0])
         poses = [_driven(*own, site) for own in zip(poses, views, pilots, strict=True)]

@@ -95,7 +95,7 @@ def test_walls_that_come_later_apply_to_earlier_silences():
     localizer = Localizer(load_model("bearing"), ROOM_GRID, reach=REACH_M)
     localizer.update(silent(8, 3))
     before = localizer.posterior().present
-    localizer.use_walls(room())
+    localizer.use_model(localizer.model.with_map(room()))
     assert localizer.posterior().present > before + 0.1
 
 
@@ -155,3 +155,8 @@ def test_bad_silences_are_refused():
         Measurement(0, 0, 0, 0, heard="no")
     with pytest.raises(ValueError, match="reach"):
         Localizer(load_model("generic"), GRID, reach=-1)
+
+
+def test_a_silence_from_a_pose_that_is_unsure_clears_less():
+    presents = [after([silent(20, 20, position_std=std_m)]).present for std_m in (0.0, 2.0, 500.0)]
+    assert presents[0] < presents[1] < presents[2] == 0.5

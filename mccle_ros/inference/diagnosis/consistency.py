@@ -23,7 +23,7 @@ MAX_RAYS = 64
 MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.4
 MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  # the last in deviations
 MAX_GAIN_DB = 7.0
-MAX_DROP_OUTS, MAX_LEVEL_SPREAD_DB = 0.12, 14.0
+MAX_DROP_OUTS = 0.12
 
 
 class Snapshot(Protocol):
@@ -158,6 +158,4 @@ def _from_errors(found: Findings, latest: Measurement) -> str:
         return ""
     if errors.outlier_share > MAX_DROP_OUTS:
         return f"{errors.outlier_share:.0%} of the levels are wild, as when the signal drops out. Leave those out"
-    if (spread_db := found.propagation["level_spread_db"]) > MAX_LEVEL_SPREAD_DB:
-        return f"the levels swing by {spread_db:.0f} dB, as when the signal drops out. Leave such levels out"
     return ""

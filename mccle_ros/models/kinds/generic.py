@@ -1,14 +1,15 @@
 """A model for any radio, with no training. It uses whichever of angle, level, range and elevation a reading has.
 
-The angle is that of `bearing`. The level falls with the logarithm of the range, and with the antenna's pattern. The
-localizer infers the power, the path-loss exponent and every error. So one level or range says little alone, and
-`log_likelihood`, which scores one reading, scores its angle.
+The angle is that of `bearing`. The level falls with the logarithm of the range, with the antenna's pattern and with
+each wall of the map. The localizer infers the power, the path-loss exponent and every error. So one level or range says
+little alone, and `log_likelihood`, which scores one reading, scores its angle. A drive of levels alone is scored by a
+network, all places at once.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,16 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.clues import ANGLE, ELEVATION, LEVEL, RANGE
+from mccle_ros.models.drive_lessons import shipped_lessons
+from mccle_ros.models.drive_network import FEWEST_PLACES, WALL_DB
+from mccle_ros.models.drive_scorer import scorer_of
 from mccle_ros.models.errors import POSITION_M, STUDENT, Component, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, measured, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, Bearing
 from mccle_ros.models.model import Budget
-from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Channel, Residuals
+from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Candidates, Channel, Residuals
 from mccle_ros.models.sight import Sight, column
+from mccle_ros.models.wall_counts import WallCounts
 
 # The tables were chosen, on simulated drives and with the recordings of docs/results.md in view.
 # A level's: in dB, with the usual path-loss exponent, which is low in a room. The last two are for drop-outs.
@@ -45,15 +50,9 @@ NULL_DB = -18.0, 18.0  # most antennas send little straight up
 ANTENNA_OFFSET_RAD = 0.07  # by which a directional antenna may point beside its heading
 NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
 
-# A range's: each size, in metres and with its prior, comes in each of the shapes. Their constants are the scale and the
-# offset. A free scale blunts a good radio's ranges, so it is one hypothesis among others.
-RANGE_SIZES_M = {0.04: 0.2, 0.12: 0.3, 0.4: 0.25, 1.3: 0.15, 4.0: 0.1}
-RANGE_SHAPES = (
-    NoiseHypothesis(0.45, white=1.0, correlated=0.2, length_m=5, constants=((0, 0.004), (0, 0.5))),
-    NoiseHypothesis(0.2, white=0.5, correlated=1.0, length_m=5, constants=((0, 0.004), (0, 0.5))),
-    NoiseHypothesis(0.25, white=1.0, correlated=0.2, length_m=5, constants=((0, 0.07), (0, 3.0))),
-    NoiseHypothesis(0.1, white=1.0, correlated=2.0, length_m=5, constants=((0, 0.07), (0, 3.0))),
-)
+# A range's are fitted by `mccle train --model generic`, and are in the model's file.
+RANGE_CONSTANTS = "range_excess", "range_offset_m", "height_error", "wall_m"
+UNKNOWN_RISE_M, RISE_STD_M = 2.0, 0.25  # what the third constant counts in, if the height is not given and if it is
 # A wall only ever adds to a range.
 DETOURS = Component(0.67, 0.0, 1.0), Component(0.2, 0.8, 4.0), Component(0.08, 5.0, 16.0), Component(0.05, 16.0, 150.0)
 LEAST_RANGE_SPAN_M = 20.0  # over which an outlier may fall
@@ -61,28 +60,29 @@ ANTENNA_SHIFT_M = 0.05  # an antenna's delay depends on the direction, which loo
 
 
 @cache
-def level_errors(assumptions: Assumptions) -> ErrorTable:
+def level_errors(has_walls: bool, assumptions: Assumptions) -> ErrorTable:
     hypotheses = [
-        own._replace(constants=(LEVEL_AT_10M_DB, (exponent, EXPONENT_STD), NULL_DB, (0.0, 1.0)))
+        own._replace(constants=(LEVEL_AT_10M_DB, (exponent, EXPONENT_STD), NULL_DB, (0.0, 1.0), *[WALL_DB] * has_walls))
         for own, exponent in LEVELS
     ]
-    names = "level_at_10m_db", "path_loss_exponent", "null_db", "antenna_offset"
+    names = "level_at_10m_db", "path_loss_exponent", "null_db", "antenna_offset", *["wall_db"] * has_walls
     table = ErrorTable(tuple(hypotheses), FADES, names, outlier_std=LEVEL_SPAN_DB / ROOT_TAU)
     table = replace(table, echo_share=DROP_OUT_SHARE * assumptions.infers_errors, echoes_agree=False)
     table = replace(table, tracking_power=LEVEL_TRACKING_POWER if assumptions.infers_errors else 1.0)
     return _as_assumed(table, assumptions)
 
 
-@cache
-def range_errors(assumptions: Assumptions) -> ErrorTable:
-    hypotheses = [
-        shape.scaled(size_m, prior)._replace(constants=(shape.constants[0], (0.0, size_m * shape.constants[1][1])))
-        for size_m, prior in RANGE_SIZES_M.items()
-        for shape in RANGE_SHAPES
-    ]
-    names = "range_excess", "range_offset_m"
-    table = ErrorTable(tuple(hypotheses), DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names)
-    return _as_assumed(table, assumptions)
+@lru_cache(maxsize=64)
+def range_errors(hypotheses: tuple[NoiseHypothesis, ...], has_walls: bool, assumptions: Assumptions) -> ErrorTable:
+    names = RANGE_CONSTANTS[: None if has_walls else -1]
+
+    def adapted(own: NoiseHypothesis) -> NoiseHypothesis:
+        excess, offset, height, wall = own.constants
+        height = height if assumptions.tx_height is None else (0.0, 1.0)  # one that is given may be too high or too low
+        return own._replace(constants=(excess, offset, height, wall)[: len(names)])
+
+    usable = tuple(adapted(own) for own in hypotheses if has_walls or not any(own.constants[-1]))
+    return _as_assumed(ErrorTable(usable, DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names[:3]), assumptions)
 
 
 @cache
@@ -108,6 +108,24 @@ class Generic(Bearing):
         super().__init__(options)
         self.antenna = antenna or AntennaOptions()
         self.beamwidth_rad, self.front_to_back_db = self.antenna.beamwidth or math.tau, self.antenna.front_to_back_db
+        self.lessons = shipped_lessons()
+
+    def wall_counts(self, readings: Sequence[Measurement]) -> Callable[[Tensor, Tensor], Tensor] | None:
+        return (
+            WallCounts(self.floor_plan, ((own.x, own.y) for own in readings), self.device) if self.floor_plan else None
+        )
+
+    def score_drive(
+        self, readings: Sequence[Measurement], assumptions: Assumptions
+    ) -> Callable[[Candidates], Tensor] | None:
+        """For levels alone, of an antenna that hears all round: what the network has been trained on."""
+        if not assumptions.infers_errors or self.front_to_back_db:
+            return None
+        if len(readings) < FEWEST_PLACES or any(own.aoa is not None or own.range_m is not None for own in readings):
+            return None
+        return scorer_of(
+            self.lessons.network_on(self.device), readings, assumptions.tx_height, self.floor_plan, self.device
+        )
 
     def require_usable(self, reading: Measurement) -> None:
         if reading.aoa is None and reading.snr_db is None and reading.range_m is None:
@@ -127,8 +145,12 @@ class Generic(Bearing):
         return [makers[clue](readings, own, assumptions) for clue, own in rows.items() if len(own) and clue in makers]
 
     def _level(self, readings: Sequence[Measurement], rows: np.ndarray, assumptions: Assumptions) -> Formula:
-        """level = level at 10 m - exponent · 10 log₁₀(range / 10 m) - the antenna's pattern + the null above"""
-        errors, measured_db = level_errors(assumptions), measured(readings, rows, LEVEL, self.device)
+        """level = level at 10 m - exponent · 10 log₁₀(range / 10 m) - the antenna's pattern + the null above - walls"""
+        walls, measured_db = (
+            self.wall_counts([readings[row] for row in rows]),
+            measured(readings, rows, LEVEL, self.device),
+        )
+        errors = level_errors(walls is not None, assumptions)
         weight, heights = weights(errors, LEVEL_SPAN_DB, self.device), np.array([readings[row].z for row in rows])
         # Unless it is told, the transmitter is below by at least as much as the array has climbed.
         rise_m = heights - (heights.min() if assumptions.tx_height is None else assumptions.tx_height)
@@ -158,19 +180,33 @@ class Generic(Bearing):
                 )
                 of_offset = per_rad * torch.hypot(yaw_std, yaw_std.new_tensor(ANTENNA_OFFSET_RAD))
                 variance = variance + own_var + (per_rad * yaw_std) ** 2 / 4
-            slopes = weight.new_ones(1), per_exponent, of_null, of_offset
+            slopes = (
+                weight.new_ones(1),
+                per_exponent,
+                of_null,
+                of_offset,
+                *([-walls(sight.dx, sight.dy).sqrt()] if walls else []),
+            )
             return Residuals(residual[:, None], weight, variance[:, None], gradient, slopes)
 
         return Formula(Channel(LEVEL, rows, errors), residuals)
 
     def _range(self, readings: Sequence[Measurement], rows: np.ndarray, assumptions: Assumptions) -> Formula:
-        """range = (1 + excess) · distance + offset"""
-        errors, measured_m = range_errors(assumptions), measured(readings, rows, RANGE, self.device)
+        """range = (1 + excess) · distance + offset + what a wrong height adds + what each wall adds"""
+        walls, measured_m = (
+            self.wall_counts([readings[row] for row in rows]),
+            measured(readings, rows, RANGE, self.device),
+        )
+        errors = range_errors(self.lessons.range_hypotheses, walls is not None, assumptions)
         weight = weights(errors, 1.0, self.device) * (2 * measured_m).clamp(min=LEAST_RANGE_SPAN_M)[..., None]
 
         def residuals(sight: Sight) -> Residuals:
             range_m, gradient, variance = sight.range_m()
-            slopes = range_m, weight.new_ones(1)
+            if assumptions.tx_height is None:
+                of_height = (sight.range_square + UNKNOWN_RISE_M**2).sqrt() - range_m
+            else:
+                of_height = RISE_STD_M * sight.arrays.rise_m / range_m
+            slopes = range_m, weight.new_ones(1), of_height, *([walls(sight.dx, sight.dy)] if walls else [])
             return Residuals((measured_m - range_m)[:, None], weight, variance[:, None], gradient, slopes)
 
         return Formula(Channel(RANGE, rows, errors), residuals)

@@ -1,7 +1,7 @@
 """`generic`, with a radio map for each clue of each fixed receiver of a survey. docs/guides/surveys.md explains it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
@@ -22,7 +22,7 @@ from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
 from mccle_ros.models.kinds.bearing import FREEDOM, OUTLIER_RATE
 from mccle_ros.models.kinds.generic import ANTENNA_SHIFT_M, LEAST_RANGE_SPAN_M, Generic
 from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
-from mccle_ros.models.residuals import Assumptions, Channel, Residuals
+from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
 from mccle_ros.models.scorer import checked, receiver_names
 from mccle_ros.models.sight import Arrays, Sight, column
 from mccle_ros.notices import notify
@@ -100,6 +100,12 @@ class Surveyed(Generic):
             return mean + (gap if clue == RANGE else wrap(gap)), variance
 
         return at_other_height
+
+    def score_drive(
+        self, readings: Sequence[Measurement], assumptions: Assumptions
+    ) -> Callable[[Candidates], Tensor] | None:
+        is_surveyed = any(self.learned(LEVEL, own, assumptions.tx_height) for own in readings)
+        return None if is_surveyed else super().score_drive(readings, assumptions)
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
         """A radio map for each clue that has one, and `generic`'s formula for the rest."""

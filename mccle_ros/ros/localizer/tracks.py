@@ -94,7 +94,10 @@ class Tracks:
         if track.placement and not track.localizer.readings and not (is_silence and track.is_placed):
             self._place(track, reading)
         self._update(track, reading)
-        if not is_silence:
+        if is_silence and not heard.tx_id:  # a driver that hears nothing has no id to give
+            for other in map(self._track, {*self.settings.ids, *self.by_id} - {""}):
+                self._update(other, reading)
+        elif not is_silence:
             if track.placement:
                 track.placement.observe(reading)
             self.levels.observe(reading.snr_db)
@@ -145,7 +148,7 @@ class Tracks:
             # Heard before the sim clock began, or before it went back: count from now.
             track.heard_at = min(track.heard_at or now, now)
             silent_s = now - track.heard_at
-            is_awaited = tx_id in self.settings.ids and not track.localizer.readings
+            is_awaited = tx_id in self.settings.ids and (self.settings.reach or not track.localizer.readings)
             if tx_id and silent_s > timeout and not is_awaited and (track.silent_s or not track.changed):
                 self.forget(tx_id)
             elif speed and track.localizer.readings and silent_s > 1.05 * track.silent_s + WIDEN_PERIOD_S:
@@ -167,6 +170,7 @@ class Tracks:
             )
             track.localizer.reset()
             track.outputs.withdraw()
+            track.has_moved = track.outputs.snapshot is not None
             track.placement, track.case = self.grounds.placement(), (Verdict(), None)
             track.silent_s, track.misplacement, track.is_placed = 0.0, "", False
         self._robots = Robots(self.settings.reach)
@@ -182,19 +186,17 @@ class Tracks:
                 self.forget(tx_id, "ids does not list it")
         self._redraw()
 
-    def use_map(self, occupancy: OccupancyMap, model: Scorer) -> None:
-        """`model` is another only for `mapped`, which then has this map's walls."""
-        if model is not self.model:
-            self.model = model
-            for track in self.by_id.values():
-                track.localizer.use_model(model)
+    def use_map(self, occupancy: OccupancyMap, model: Scorer | None = None) -> None:
+        """`model` has this map's walls already, if giving them to it is slow."""
         # SLAM publishes its map every few seconds, changed or not.
         if (earlier := self.grounds.common.occupancy) and earlier.same_as(occupancy):
             return
+        self.model = model or self.model.with_map(occupancy)
+        for track in self.by_id.values():
+            track.localizer.use_model(self.model)
         with doing("applying the map"):
             self.grounds.use_map(occupancy)
             for track in self.by_id.values():
-                track.localizer.use_walls(occupancy)
                 if track.localizer.readings or track.is_placed or not track.placement:
                     self._lay(track, track.localizer.grid)
         self._unsaved = True
@@ -294,9 +296,7 @@ class Tracks:
     def _new_localizer(self) -> Localizer:
         options = asdict(self.settings.fusion)
         ground = self.grounds.common
-        localizer = Localizer(self.model, ground.grid, ground.prior, fuse=self.settings.fuse, **options)
-        localizer.use_walls(ground.occupancy or self.model.floor_plan)
-        return localizer
+        return Localizer(self.model, ground.grid, ground.prior, fuse=self.settings.fuse, **options)
 
     def _open(self, tx_id: str, localizer: Localizer) -> Track:
         self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), now_s(self._node), self.grounds.placement())

@@ -97,7 +97,7 @@ class Worker:
 
     def use_map(self, occupancy: OccupancyMap) -> None:
         if self._walls is None:
-            self._use_map(occupancy, self.tracks.model)
+            self._use_map(occupancy, None)
         else:
             self._walls.offer(occupancy)
 
@@ -119,7 +119,7 @@ class Worker:
         self._judge.close()
         self.tracks.close()
 
-    def _use_map(self, occupancy: OccupancyMap, model: Scorer) -> None:
+    def _use_map(self, occupancy: OccupancyMap, model: Scorer | None) -> None:
         self.command("map", partial(self.tracks.use_map, occupancy, model))
 
     def _backlog(self, now_s: float) -> int:
