@@ -6,11 +6,13 @@ examples:
   mccle train --data buildings --out my-mapped.safetensors
   mccle train --data site-data --start mapped --out tuned.safetensors
   mccle train --data survey.csv --out my-anchors.safetensors
+  mccle train --model generic --out my-generic.safetensors      on drives that it simulates as it goes
 
-An interrupted run goes on where it stopped when given again.
+An interrupted run on data sets goes on where it stopped when given again.
 """
 
 import argparse
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,7 +24,8 @@ from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
 
-USAGE = "--data DATA [DATA ...] --out MODEL [options]"
+DRIVES = 960_000
+USAGE = "(--data DATA [DATA ...] | --model generic) --out MODEL [options]"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--data",
         type=Path,
         nargs="+",
-        required=True,
-        help="data sets from `mccle simulate`, or a survey: a log with true positions",
+        help="data sets from `mccle simulate`, or a survey: a log with true positions; --model generic needs none",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
     parser.add_argument(
@@ -51,6 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="gives the flags below their defaults: ours, or the paper's with 2,000 epochs",
     )
     flags.add_settings(recipe, Recipe)
+    parser.add_argument_group("training generic").add_argument(
+        "--drives",
+        type=flags.whole_number(1000, 10**9),
+        default=DRIVES,
+        metavar="N",
+        help="how many drives to simulate (default: %(default)s, which takes about 20 minutes on one core)",
+    )
     flags.add_log_with_truth(parser)
 
 
@@ -58,9 +67,29 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.collection import is_collection
     from mccle_ros.radio.dataset import is_data_set
 
+    if not arguments.data:
+        return _on_drives(arguments)
     flags.refuse_overwriting(arguments.out, "--data", arguments.data)
     is_simulated = len(arguments.data) > 1 or is_data_set(arguments.data[0]) or is_collection(arguments.data[0])
     (_on_data_sets if is_simulated else _on_log)(arguments)
+
+
+def _on_drives(arguments: argparse.Namespace) -> None:
+    from mccle_ros.compute.devices import resolve_device
+    from mccle_ros.learning.drive_training import train_generic
+    from mccle_ros.models.store import save_model
+
+    if arguments.model != "generic" or arguments.start:
+        raise ValueError("--data is needed, unless --model is generic and there is no --start")
+    if not os.access(arguments.out.absolute().parent, os.W_OK) or arguments.out.is_dir():
+        raise ValueError(f"--out must be a file in a folder that can be written to, not {arguments.out}")
+    save_model(
+        model := train_generic(arguments.drives, arguments.seed, resolve_device(arguments.device)), arguments.out
+    )
+    print(
+        f"{arguments.out}: 'generic',",
+        "loss {level_loss:.3f} on levels, {range_loss:.3f} on ranges".format(**model.provenance),
+    )
 
 
 def _on_log(arguments: argparse.Namespace) -> None:
