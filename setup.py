@@ -16,7 +16,17 @@ EXTRAS = {
     "onnx": ["onnx"],
     "tensorflow": ["onnx", "tensorflow"],
     "bench": ["onnx", "onnxruntime", "psutil"],
-    "test": ["pytest", "hypothesis", "psutil", "selenium>=4.11", "ruff", "mypy", "import-linter>=2.4", "types-PyYAML"],
+    "test": [
+        "pytest",
+        "pytest-xdist",
+        "hypothesis",
+        "psutil",
+        "selenium>=4.11",
+        "ruff",
+        "mypy",
+        "import-linter>=2.4",
+        "types-PyYAML",
+    ],
 }
 
 # `ros2 run` looks in lib/<package>, while pip users expect bin/. So only colcon's own commands are
