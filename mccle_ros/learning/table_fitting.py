@@ -35,8 +35,7 @@ VARIATION = 0.4  # of the logarithm of each size
 WHITE_M, CORRELATED, BIAS, OFFSET = (0.03, 2.5), (0.2, 8.0), (0.05, 2.0), (0.4, 10.0)
 LENGTH_SHARE, EXCESS, HEIGHT, WALL_M = (0.03, 1.5), (0.002, 0.2), (0.02, 0.7), (0.08, 1.5)
 LEAN = 0.03, 1.2  # the mean of the excess and of the offset, as a share of their deviations
-# A coarser radio's ranges hardly feel a wall. Counting walls for it would only fit its noise to the map's partitions.
-MOST_WHITE_WITH_WALLS_M = 0.2
+MOST_WHITE_WITH_WALLS_M = 0.2  # a coarser radio's ranges hardly feel a wall
 SIZES = np.log([WHITE_M, CORRELATED, BIAS, OFFSET, LENGTH_SHARE, EXCESS, HEIGHT, WALL_M, LEAN])
 
 

@@ -52,6 +52,7 @@ NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
 
 # A range's are fitted by `mccle train --model generic`, and are in the model's file.
 RANGE_CONSTANTS = "range_excess", "range_offset_m", "height_error", "wall_m"
+FEELS_WALLS_M = 0.5  # with larger errors, counting walls only fits the noise to the map's partitions
 UNKNOWN_RISE_M, RISE_STD_M = 2.0, 0.25  # what the third constant counts in, if the height is not given and if it is
 # A wall only ever adds to a range.
 DETOURS = Component(0.67, 0.0, 1.0), Component(0.2, 0.8, 4.0), Component(0.08, 5.0, 16.0), Component(0.05, 16.0, 150.0)
@@ -81,7 +82,10 @@ def range_errors(hypotheses: tuple[NoiseHypothesis, ...], has_walls: bool, assum
         height = height if assumptions.tx_height is None else (0.0, 1.0)  # one that is given may be too high or too low
         return own._replace(constants=(excess, offset, height, wall)[: len(names)])
 
-    usable = tuple(adapted(own) for own in hypotheses if has_walls or not any(own.constants[-1]))
+    def is_usable(own: NoiseHypothesis) -> bool:
+        return not any(own.constants[-1]) or (has_walls and math.hypot(own.white, own.correlated) < FEELS_WALLS_M)
+
+    usable = tuple(map(adapted, filter(is_usable, hypotheses)))
     return _as_assumed(ErrorTable(usable, DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names[:3]), assumptions)
 
 
