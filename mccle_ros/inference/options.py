@@ -69,7 +69,9 @@ class FusionOptions(Settings):
     def assumptions(self) -> "Assumptions":
         from mccle_ros.models.residuals import Assumptions  # here, so that flags and parameters need no torch
 
-        return Assumptions(self.errors == "infer", self.power_std_db, self.outlier_rate, self.tx_height)
+        return Assumptions(
+            self.errors == "infer", self.power_std_db, self.outlier_rate, self.tx_height, self.tx_speed > 0
+        )
 
     @property
     def fusion(self) -> "FusionOptions":

@@ -52,9 +52,12 @@ def hypothesis_of(log_sizes: np.ndarray, has_walls: bool) -> NoiseHypothesis:
 
 
 class _Trial(Generic):
-    """With the wall counts of one simulated drive."""
+    """With every hypothesis that is tried, and the wall counts of one simulated drive."""
 
     counts: Tensor | None
+
+    def range_hypotheses(self) -> tuple[NoiseHypothesis, ...]:
+        return self.lessons.range_hypotheses
 
     def wall_counts(self, readings: Sequence[Measurement]) -> Callable[[Tensor, Tensor], Tensor] | None:
         counts, places = self.counts, [int(own.stamp) for own in readings]

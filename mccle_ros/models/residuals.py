@@ -23,6 +23,7 @@ class Assumptions(NamedTuple):
     power_std_db: float = 0.0
     outlier_rate: float = 0.0005
     tx_height: float | None = None
+    is_moving: bool = False  # the transmitter
 
 
 class Candidates(NamedTuple):

@@ -54,6 +54,15 @@ NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
 RANGE_CONSTANTS = "range_excess", "range_offset_m", "height_error", "wall_m"
 FEELS_WALLS_M = 0.5  # with larger errors, counting walls only fits the noise to the map's partitions
 UNKNOWN_RISE_M, RISE_STD_M = 2.0, 0.25  # what the third constant counts in, if the height is not given and if it is
+# A transmitter that moves cannot show the one-sided errors of that table, which would only bias its track. Its own is
+# set by hand: each size, in metres and with its prior, comes in each of the shapes.
+TRACKED_SIZES_M = {0.04: 0.2, 0.12: 0.3, 0.4: 0.25, 1.3: 0.15, 4.0: 0.1}
+TRACKED_SHAPES = (
+    NoiseHypothesis(0.45, white=1.0, correlated=0.2, length_m=5, constants=((0, 0.004), (0, 0.5))),
+    NoiseHypothesis(0.2, white=0.5, correlated=1.0, length_m=5, constants=((0, 0.004), (0, 0.5))),
+    NoiseHypothesis(0.25, white=1.0, correlated=0.2, length_m=5, constants=((0, 0.07), (0, 3.0))),
+    NoiseHypothesis(0.1, white=1.0, correlated=2.0, length_m=5, constants=((0, 0.07), (0, 3.0))),
+)
 # A wall only ever adds to a range.
 DETOURS = Component(0.67, 0.0, 1.0), Component(0.2, 0.8, 4.0), Component(0.08, 5.0, 16.0), Component(0.05, 16.0, 150.0)
 LEAST_RANGE_SPAN_M = 20.0  # over which an outlier may fall
@@ -82,11 +91,19 @@ def range_errors(hypotheses: tuple[NoiseHypothesis, ...], has_walls: bool, assum
         height = height if assumptions.tx_height is None else (0.0, 1.0)  # one that is given may be too high or too low
         return own._replace(constants=(excess, offset, height, wall)[: len(names)])
 
-    def is_usable(own: NoiseHypothesis) -> bool:
-        return not any(own.constants[-1]) or (has_walls and math.hypot(own.white, own.correlated) < FEELS_WALLS_M)
+    usable = tuple(map(adapted, hypotheses))
+    return _as_assumed(ErrorTable(usable, DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names[:2]), assumptions)
 
-    usable = tuple(map(adapted, filter(is_usable, hypotheses)))
-    return _as_assumed(ErrorTable(usable, DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names[:3]), assumptions)
+
+@cache
+def tracked_range_errors(assumptions: Assumptions) -> ErrorTable:
+    hypotheses = tuple(
+        shape.scaled(size_m, prior)._replace(constants=(shape.constants[0], (0.0, size_m * shape.constants[1][1])))
+        for size_m, prior in TRACKED_SIZES_M.items()
+        for shape in TRACKED_SHAPES
+    )
+    names = RANGE_CONSTANTS[:2]
+    return _as_assumed(ErrorTable(hypotheses, DETOURS, names, shift_m=ANTENNA_SHIFT_M, offsets=names), assumptions)
 
 
 @cache
@@ -113,6 +130,13 @@ class Generic(Bearing):
         self.antenna = antenna or AntennaOptions()
         self.beamwidth_rad, self.front_to_back_db = self.antenna.beamwidth or math.tau, self.antenna.front_to_back_db
         self.lessons = shipped_lessons()
+
+    def range_hypotheses(self) -> tuple[NoiseHypothesis, ...]:
+        most_m = FEELS_WALLS_M if self.floor_plan else 0.0
+        fitted = self.lessons.range_hypotheses
+        return tuple(
+            own for own in fitted if not any(own.constants[-1]) or math.hypot(own.white, own.correlated) < most_m
+        )
 
     def wall_counts(self, readings: Sequence[Measurement]) -> Callable[[Tensor, Tensor], Tensor] | None:
         return (
@@ -201,7 +225,9 @@ class Generic(Bearing):
             self.wall_counts([readings[row] for row in rows]),
             measured(readings, rows, RANGE, self.device),
         )
-        errors = range_errors(self.lessons.range_hypotheses, walls is not None, assumptions)
+        errors = range_errors(self.range_hypotheses(), walls is not None, assumptions)
+        if assumptions.is_moving:
+            errors, walls = tracked_range_errors(assumptions), None
         weight = weights(errors, 1.0, self.device) * (2 * measured_m).clamp(min=LEAST_RANGE_SPAN_M)[..., None]
 
         def residuals(sight: Sight) -> Residuals:
@@ -211,7 +237,9 @@ class Generic(Bearing):
             else:
                 of_height = RISE_STD_M * sight.arrays.rise_m / range_m
             slopes = range_m, weight.new_ones(1), of_height, *([walls(sight.dx, sight.dy)] if walls else [])
-            return Residuals((measured_m - range_m)[:, None], weight, variance[:, None], gradient, slopes)
+            return Residuals(
+                (measured_m - range_m)[:, None], weight, variance[:, None], gradient, slopes[: len(errors.constants)]
+            )
 
         return Formula(Channel(RANGE, rows, errors), residuals)
 
