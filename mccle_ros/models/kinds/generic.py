@@ -221,13 +221,12 @@ class Generic(Bearing):
 
     def _range(self, readings: Sequence[Measurement], rows: np.ndarray, assumptions: Assumptions) -> Formula:
         """range = (1 + excess) · distance + offset + what a wrong height adds + what each wall adds"""
-        walls, measured_m = (
-            self.wall_counts([readings[row] for row in rows]),
-            measured(readings, rows, RANGE, self.device),
-        )
-        errors = range_errors(self.range_hypotheses(), walls is not None, assumptions)
+        measured_m = measured(readings, rows, RANGE, self.device)
         if assumptions.is_moving:
             errors, walls = tracked_range_errors(assumptions), None
+        else:
+            walls = self.wall_counts([readings[row] for row in rows])
+            errors = range_errors(self.range_hypotheses(), walls is not None, assumptions)
         weight = weights(errors, 1.0, self.device) * (2 * measured_m).clamp(min=LEAST_RANGE_SPAN_M)[..., None]
 
         def residuals(sight: Sight) -> Residuals:

@@ -53,6 +53,10 @@ class Track:
     # The verdict goes with the posterior that it is to judge, so that a reset replaces both at once.
     case: tuple[Verdict, Posterior | None] = field(default_factory=lambda: (Verdict(), None))
 
+    @property
+    def has_evidence(self) -> bool:
+        return self.stamp is not None or self.localizer.readings > 0
+
 
 class Tracks:
     def __init__(
@@ -117,8 +121,7 @@ class Tracks:
 
     def give_up(self, view_xy: tuple[float, float]) -> None:
         self._robots.search.given_up_xy.append(view_xy)
-        for track in self.by_id.values():
-            track.has_moved = True
+        self._plan_anew()
 
     def publish(self) -> bool:
         """Show the maps that have changed, and plan anew where only a robot has moved. False if no map has changed."""
@@ -163,11 +166,7 @@ class Tracks:
 
     def reset(self) -> None:
         for track in self.by_id.values():
-            track.changed, track.latest, track.stamp = (
-                track.stamp is not None or track.localizer.readings > 0,
-                None,
-                None,
-            )
+            track.changed, track.latest, track.stamp = track.has_evidence, None, None
             track.localizer.reset()
             track.outputs.withdraw()
             track.has_moved = track.outputs.snapshot is not None
@@ -235,8 +234,11 @@ class Tracks:
 
     def _move(self, station: Station, robot: Robot) -> None:
         if self._robots.move(station, robot):
-            for track in self.by_id.values():
-                track.has_moved = True
+            self._plan_anew()
+
+    def _plan_anew(self) -> None:
+        for track in self.by_id.values():
+            track.has_moved = True
 
     def _place(self, track: Track, reading: Measurement) -> None:
         assert track.placement is not None
@@ -290,7 +292,7 @@ class Tracks:
 
     def _redraw(self) -> None:
         for track in self.by_id.values():
-            track.changed |= track.stamp is not None or track.localizer.readings > 0
+            track.changed |= track.has_evidence
             track.has_moved |= track.outputs.snapshot is not None
 
     def _new_localizer(self) -> Localizer:

@@ -47,7 +47,8 @@ class Listener:
     def hear(self, receiver: str, stamp: float, ids: Iterable[str | None]) -> None:
         """Also for readings that are then dropped: they are no silence."""
         log = self._logs[self._poses.station_of(receiver)]
-        stamp = self._poses.latest_stamp(log.receiver) or stamp  # so that a reading on another clock is no silence
+        if self._poses.settings.reading.rate:  # without one there are no silences, and the time does not matter
+            stamp = self._poses.latest_stamp(log.receiver) or stamp  # so that a reading on another clock is no silence
         log.has_radio = True
         for tx_id in ids:
             log.receiver = log.receiver if tx_id is SPOILT else receiver
