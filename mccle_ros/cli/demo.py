@@ -75,6 +75,8 @@ def run(arguments: argparse.Namespace) -> None:
     model = arguments.model or ("generic" if arguments.level_only else _model_for(scenario, is_steered))
     if arguments.level_only:
         _require_level(model, scenario)
+    if arguments.model:
+        _require_simulated_readings(model, arguments.level_only)
     arguments.out.mkdir(parents=True, exist_ok=True)
     simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
     simulator["level_only"] = arguments.level_only
@@ -93,9 +95,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _model_for(scenario: "Scenario", is_steered: bool) -> str:
+    from mccle_ros.models.kinds.bayes import has_bayes
     from mccle_ros.radio.scenario import Scenario, load_scenario
 
     if not scenario.scene.source:
+        if not has_bayes(scenario):
+            raise ValueError(f"no shipped model suits the array of '{scenario.name}': train one, and give --model")
         return "default" if scenario == Scenario() else "bayes"
     if is_steered:  # a site model can take a reflection for the transmitter, and would stop there
         return "mapped"
@@ -108,6 +113,19 @@ def _require_level(name: str, scenario: "Scenario") -> None:
 
     if LEVEL not in load_model(name, scenario=scenario).clues:
         raise ValueError(f"the model '{name}' needs an angle, and --level-only gives none: leave out --model")
+
+
+def _require_simulated_readings(name: str, level_only: bool) -> None:
+    import torch
+
+    from mccle_ros import Measurement, load_model
+    from mccle_ros.models.scorer import Scorer
+
+    if not isinstance(model := load_model(name), Scorer):
+        try:
+            model.check(Measurement(0, 0, 0, 0, None if level_only else 0.0, 20.0), torch.ones(1, 2).double)
+        except ValueError as error:
+            raise ValueError(f"the simulator gives only an angle and a level, and {error}") from None
 
 
 def _show(frame: "Frame") -> None:

@@ -66,8 +66,8 @@ def add_scenario(parser: Flags) -> None:
     parser.add_argument(
         "--scenario",
         default="reference",
-        help="the simulated radio and its surroundings: reference, circular, street-canyon, warehouse, building-N, "
-        "a scenario file or a Nav2 map's YAML file (default: %(default)s)",
+        help="the simulated radio and its surroundings: reference, circular, planar, street-canyon, warehouse, "
+        "building-N, a scenario file or a Nav2 map's YAML file (default: %(default)s)",
     )
 
 

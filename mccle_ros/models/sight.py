@@ -31,12 +31,14 @@ class Predicted(NamedTuple):
 
 
 class Arrays:
-    """The poses of n readings. Without `tx_height`, the transmitter is at each array's own height."""
+    """The poses of n readings. Without `tx_height`, the transmitter is `above_m` higher than each array."""
 
-    def __init__(self, readings: Sequence[Measurement], tx_height: float | None, device: torch.device) -> None:
+    def __init__(
+        self, readings: Sequence[Measurement], tx_height: float | None, device: torch.device, above_m: float = 0.0
+    ) -> None:
         poses = np.array([(own.x, own.y, own.z, own.yaw, own.pitch, own.roll) for own in readings])
         self._poses, self._device = poses, device
-        rise_m = 0 * poses[:, 2] if tx_height is None else tx_height - poses[:, 2]
+        rise_m = 0 * poses[:, 2] + above_m if tx_height is None else tx_height - poses[:, 2]
         self.xy = torch.as_tensor(poses.T[:2, :, None].copy(), device=device)
         self.yaw, self.rise_m = column([wrap(poses[:, 3]), rise_m], device)
         self.is_flat = not (rise_m.any() or poses[:, 4:].any())
@@ -61,6 +63,9 @@ class Arrays:
     def elevation(self, dx: Tensor, dy: Tensor) -> Tensor:
         ahead, left, up = self.in_own_frame(dx, dy)
         return torch.atan2(up, torch.hypot(ahead, left))
+
+    def direction(self, dx: Tensor, dy: Tensor) -> tuple[Tensor, Tensor]:
+        return self.azimuth(dx, dy, False), self.elevation(dx, dy)
 
     def off_axis_square(self, dx: Tensor, dy: Tensor) -> Tensor:
         """From the boresight, as an antenna's pattern counts it."""

@@ -56,10 +56,12 @@ class FreeSpace:
 
     def __init__(self, scenario: Scenario) -> None:
         self._wavelength_m, self.site = scenario.wavelength_m, Site(scenario.area)
+        self._rise_m = scenario.tx_above_rx_m
 
     def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
         offset = separation(tx_xy, rx_xy)[:, None]
-        range_m = np.linalg.norm(offset, axis=-1)
+        ground_m = np.linalg.norm(offset, axis=-1)
+        range_m, elevation_rad = np.hypot(ground_m, self._rise_m), np.arctan2(self._rise_m, ground_m)
         turns = range_m / self._wavelength_m
         gain = np.exp(-1j * math.tau * turns) / (4 * math.pi * turns)
-        return Paths(gain, range_m / SPEED_OF_LIGHT, np.arctan2(offset[..., 1], offset[..., 0]), np.zeros_like(range_m))
+        return Paths(gain, range_m / SPEED_OF_LIGHT, np.arctan2(offset[..., 1], offset[..., 0]), elevation_rad)

@@ -46,13 +46,14 @@ def building_scenario(radio: Scenario, seed: int, index: int) -> Scenario:
     plan = scenario.floor_plan()
     assert plan is not None
     left, right, bottom, top = plan.covering_grid(plan.resolution).extent
+    highest_m = max(radio.scene.height, radio.scene.height + radio.tx_above_rx_m, 0)
     scene = replace(
         scenario.scene,
         height=radio.scene.height,
         rays=RAYS,
         material=str(rng.choice(list(chances), p=np.array(list(chances.values())) / sum(chances.values()))),
         transmission=bool(rng.random() < THROUGH_WALLS_SHARE),
-        wall_height=round(max(radio.scene.height, 0) + rng.uniform(1, 3) + max(right, top) / 20, 1),
+        wall_height=round(highest_m + rng.uniform(1, 3) + max(right, top) / 20, 1),
         wall_thickness=round(rng.uniform(0.1, 0.3), 2),
     )
     power_dbm = np.clip(radio.tx_power_dbm + round(rng.normal(0, POWER_STD_DB), 1) * (index > 0), -100, 100)

@@ -83,11 +83,12 @@ class SionnaFreeSpace:
 
     def __init__(self, scenario: Scenario) -> None:
         self._tracer, self.site = Tracer(scenario.carrier_hz), Site(scenario.area)
+        self._rise_m = scenario.tx_above_rx_m
 
     def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
         if len(tx_xy) > PAIRS_PER_SOLVE:
             raise ValueError(f"one solve takes at most {PAIRS_PER_SOLVE:,} pairs, not {len(tx_xy):,}")
-        rx_xyz = np.pad(-separation(tx_xy, rx_xy), ((0, 0), (0, 1)))
+        rx_xyz = _at_height(-separation(tx_xy, rx_xy), -self._rise_m)
         return self._tracer.solve(
             np.zeros((1, 3)), rx_xyz, max_depth=0, samples_per_src=1, max_num_paths_per_src=len(rx_xyz)
         )
@@ -101,7 +102,7 @@ class SionnaScene:
     def __init__(self, scenario: Scenario) -> None:
         scene, occupancy = build_scene(scenario)
         self._tracer, self._settings = Tracer(scenario.carrier_hz, scene), scenario.scene
-        self.site = Site(scenario.area, occupancy)
+        self.site, self._rise_m = Site(scenario.area, occupancy), scenario.tx_above_rx_m
         _ = self.site.free_cells
         # Room for one pair's paths, before the blocked ones are weeded out.
         self._candidates = 1000 * 4 ** (
@@ -123,9 +124,9 @@ class SionnaScene:
         )
         rows, parts, order = np.arange(len(tx_xy) * len(rx_xy)).reshape(len(tx_xy), -1), [], []
         for t, r in itertools.product(range(0, len(tx_xy), together), range(0, len(rx_xy), RECEIVERS_PER_SOLVE)):
-            ends = tx_xy[t : t + together], rx_xy[r : r + RECEIVERS_PER_SOLVE]
             solved = self._tracer.solve(
-                *(np.pad(xy, ((0, 0), (0, 1)), constant_values=settings.height) for xy in ends),
+                _at_height(tx_xy[t : t + together], settings.height + self._rise_m),
+                _at_height(rx_xy[r : r + RECEIVERS_PER_SOLVE], settings.height),
                 max_depth=settings.reflections,
                 samples_per_src=settings.rays,
                 max_num_paths_per_src=candidates,
@@ -135,6 +136,10 @@ class SionnaScene:
             parts.append(solved)
             order.append(rows[t : t + together, r : r + RECEIVERS_PER_SOLVE].ravel())
         return Paths.join(parts)[np.argsort(np.concatenate(order))]
+
+
+def _at_height(xy: np.ndarray, z_m: float) -> np.ndarray:
+    return np.pad(xy, ((0, 0), (0, 1)), constant_values=z_m)
 
 
 @functools.cache

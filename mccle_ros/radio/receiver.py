@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.radio.antenna import Array
+from mccle_ros.radio.antenna import Array, climb
 from mccle_ros.radio.channel import Paths
 from mccle_ros.radio.scenario import Scenario
 
@@ -60,14 +60,7 @@ def find_peak(array: Array, output: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     def power(at: np.ndarray) -> np.ndarray:
         return np.abs(np.sum(array.steering(_angle(array, at)).conj() * snapshots, -1)) ** 2
 
-    # Parabolas through three points, ever closer together. A line's scan ends at ±90°.
-    limit = 1.0 if array.layout == "linear" else math.inf
-    for step in (beams[1] - beams[0]) * np.array([0.5, 0.1, 0.01]):
-        centre = scan.clip(step - limit, limit - step)
-        below, middle, above = power(centre - step), power(centre), power(centre + step)
-        shift = 0.5 * (above - below) / np.maximum(2 * middle - below - above, 1e-30)
-        scan = (centre + step * shift.clip(-3, 3)).clip(-limit, limit)
-
+    scan = climb(power, scan, beams[1] - beams[0], 1.0 if array.is_line else math.inf)  # a line's scan ends at ±90°
     heights = power(scan).reshape(pairs, -1)
     best = np.arange(pairs), heights.argmax(1)
     return wrap(_angle(array, scan.reshape(pairs, -1)[best])), 10 * np.log10(heights[best] / elements)
@@ -75,9 +68,9 @@ def find_peak(array: Array, output: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 def _beams(array: Array) -> np.ndarray:
     """Scan positions from -1 to 1, about six to a beamwidth."""
-    count = max(16, math.ceil(7 * array.aperture * (1 if array.layout == "linear" else math.pi)))
+    count = max(16, math.ceil(7 * array.aperture * (1 if array.is_line else math.pi)))
     return np.linspace(-1, 1, count)
 
 
 def _angle(array: Array, scan: np.ndarray) -> np.ndarray:
-    return np.arcsin(scan.clip(-1, 1)) if array.layout == "linear" else math.pi * scan
+    return np.arcsin(scan.clip(-1, 1)) if array.is_line else math.pi * scan

@@ -18,6 +18,8 @@ THERMAL_NOISE_DBM_HZ = -174.0
 VERSION = 1
 FLOOR_PLAN = re.compile(r"(floor-plan|building)-(\d{1,9})")
 SHIPPED = Path(__file__).parent / "scenarios"
+# A header leaves these out at their defaults, so that older files and fingerprints still match.
+LATER_KEYS = ("tx_above_rx_m", "array.rows", "array.columns", "array.positions")
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Scene(Settings):
         "A Nav2 map (.yaml), a Mitsuba file (.xml), a scene of Sionna's, or a generated plan, `building-N` or "
         "`floor-plan-N`; empty for free space.",
     )
-    height: float = setting(1.5, "The height of both antennas above z = 0.", "m", low=-1e3, high=1e4)
+    height: float = setting(1.5, "The receiver's height above z = 0.", "m", low=-1e3, high=1e4)
     reflections: int = setting(3, "Most interactions on a path.", low=0, high=8)
     transmission: bool = setting(False, "Paths may pass through walls.")
     diffraction: bool = setting(False, "Paths may bend round one corner.")
@@ -49,6 +51,7 @@ class Scenario(Settings):
     tx_power_dbm: float = setting(25.0, "Power into an isotropic antenna.", "dBm", low=-100, high=100)
     noise_figure_db: float = setting(7.0, "Noise figure of each receive chain.", "dB", low=0, high=100)
     window_samples: int = setting(128, "Samples searched for the peak.", low=8, high=4096)
+    tx_above_rx_m: float = setting(0.0, "The transmitter's height less the receiver's.", "m", low=-1e4, high=1e4)
     array: Array = group(Array)
     element: Element = group(Element)
     scene: Scene = group(Scene)
@@ -93,7 +96,9 @@ class Scenario(Settings):
         return [f"{key} {value} against {theirs[key]}" for key, value in self.flat().items() if value != theirs[key]]
 
     def to_header(self) -> dict[str, Any]:
-        return {"version": VERSION, "name": self.name, **self.flat()}
+        defaults = {key: spec.default for key, spec in self.specs() if key in LATER_KEYS}
+        values = {key: value for key, value in self.flat().items() if (key, value) not in defaults.items()}
+        return {"version": VERSION, "name": self.name, **values}
 
     @classmethod
     def from_header(cls, header: dict[str, Any], name: str = "") -> "Scenario":

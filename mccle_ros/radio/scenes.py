@@ -18,10 +18,12 @@ MAX_XML_BYTES = 64 << 20
 
 
 def build_scene(scenario: Scenario) -> tuple[Any, OccupancyMap]:
-    """The scene at the scenario's carrier, and its map at the antennas' height."""
+    """The scene at the scenario's carrier, and its map at the receiver's height."""
     import sionna.rt as rt
 
     occupancy = scenario.floor_plan()
+    if occupancy and scenario.tx_above_rx_m <= -scenario.scene.height < 0:
+        raise ValueError("tx_above_rx_m puts the transmitter at or under the floor: raise scene.height")
     path = None if occupancy else _mitsuba_file(scenario)
     try:
         scene = rt.load_scene(None if path is None else str(path))
@@ -88,7 +90,7 @@ def _extruded(occupancy: OccupancyMap, scenario: Scenario) -> list[Any]:
 
 
 def _section(mi_scene: Any, scenario: Scenario) -> OccupancyMap:
-    """A cell is a wall if a surface passes through it at the antennas' height or, outdoors, if it is under a roof."""
+    """A cell is a wall if a surface passes through it at the receiver's height or, outdoors, if it is under a roof."""
     import mitsuba as mi
 
     area = scenario.area

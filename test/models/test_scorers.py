@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import torch
+import yaml
 from scipy.special import softmax
 from world import AREA, REFERENCE
 
@@ -15,7 +16,7 @@ from mccle_ros.models.tensors import Readings
 from mccle_ros.notices import Notice
 from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.receiver import receive
-from mccle_ros.radio.scenario import load_scenario
+from mccle_ros.radio.scenario import Scenario, load_scenario
 from mccle_ros.radio.simulation import draw_examples
 
 
@@ -79,15 +80,19 @@ def test_range_is_traded_against_antenna_gain(model, aoa):
         ("reference", 25, 0.4),
         ("circular", 220, 1.0),
         ("circular", 30, -2.0),
+        ("planar", 10, 0.9),
+        ("planar", 40, 2.5),
+        ("{tx_power_dbm: 5, array: {positions: [[0, 0, 0], [0, 0.5, 0], [0, 1.5, 0], [0, 2, 0]]}}", 40, 0.4),
+        ("{tx_power_dbm: 5, array: {positions: [[0, 0, 0], [0, 0.4, 0], [0.4, 0, 0], [0.4, 0.4, 0]]}}", 40, 0.4),
     ],
 )
 @pytest.mark.slow
 def test_bayes_is_the_density_of_the_simulators_readings(name, range_m, bearing):
-    scenario, count = load_scenario(name), 20_000
+    scenario, count = Scenario.from_header(yaml.safe_load(name)) if "{" in name else load_scenario(name), 20_000
     tx_xy = at(range_m, bearing)[0]
     paths = FreeSpace(scenario).paths(tx_xy.repeat(count, 0), np.zeros((count, 2)))
     aoa, snr_db = receive(scenario, paths, np.zeros(count), np.random.default_rng(3))
-    linear = scenario.array.layout == "linear"
+    linear = scenario.array.is_line
     scan = np.sin(aoa) if linear else aoa
 
     # Bins of equal counts along each axis, with the formula integrated over each.

@@ -1,22 +1,32 @@
 """A free-space scenario's own likelihood: the limit for any estimator. docs/concepts/bayes.md derives it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.special import i0e, log_ndtr, ndtr
 
+from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.tensors import Readings
 from mccle_ros.radio.decibels import NEPERS_PER_DB
-from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.scenario import Scenario, Scene
 
 DELAY_NODES = 12
 REACH = 4.0  # amplitudes this far from the best fit are e⁻¹⁶ as likely, and are left out
 NEGLIGIBLE = 40.0  # nats
 MIN_HEIGHT = 1.5  # the formula for a peak's curvature fails below; real peaks are higher
 LOWEST_SCORE = -1e4
+
+
+def has_bayes(scenario: Scenario) -> bool:
+    """The derivation needs free space, a beam of one width all along the scan, and a scan that meets the wave."""
+    array = scenario.array
+    is_round = array.aperture_at(np.linspace(0, math.pi, 36)).min() > 0.98 * array.aperture
+    holds = array.is_even_line or (not scenario.tx_above_rx_m and (array.is_line or is_round))
+    return holds and not scenario.scene.source
 
 
 class Bayes(ScenarioScorer):
@@ -29,6 +39,12 @@ class Bayes(ScenarioScorer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        if not has_bayes(replace(scenario, scene=Scene())):
+            raise ValueError(
+                f"the model 'bayes' is not derived for the array of '{scenario.name}': it needs a line or a panel or, "
+                "with both ends at one height, an array that is as wide from every side. Use one from `mccle train`"
+            )
+        self.rise_m = scenario.tx_above_rx_m
         nodes, weights = np.polynomial.legendre.leggauss(DELAY_NODES)
         constants = {
             "_phase_positions": scenario.array.phase_positions.T,
@@ -39,6 +55,9 @@ class Bayes(ScenarioScorer):
             self.register_buffer(name, torch.tensor(value, dtype=torch.float32), persistent=False)
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        return self.in_plane(*into_plane(self.scenario, range_m, bearing), readings)
+
+    def in_plane(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         height = (10 ** (readings.snr_db / 20)).clamp(MIN_HEIGHT, 1e5)
         signal = (10 ** (self.scenario.snr_at_one_metre_db(bearing) / 20) / range_m).clamp(1e-6, 1e6)
         height, signal, beam, slope, bend = torch.broadcast_tensors(height, signal, *self._beam(bearing, readings.aoa))
@@ -60,7 +79,7 @@ class Bayes(ScenarioScorer):
         density = torch.logaddexp(density, detected)
 
         aperture = self.scenario.array.aperture
-        scan_length = 2.0 if self.scenario.array.layout == "linear" else math.tau
+        scan_length = 2.0 if self.is_line else math.tau
         higher_noise_peaks = (
             other_samples * scan_length * aperture / math.sqrt(math.pi) * height * torch.exp(-(height**2))
         )
@@ -71,7 +90,7 @@ class Bayes(ScenarioScorer):
         """The candidate's beam pattern at the measured angle, and its slope and curvature in units of the aperture."""
         x, y = self._phase_positions[0], self._phase_positions[1]  # a matrix product may be rounded to TF32
         phase = (bearing.cos() - aoa.cos())[..., None] * x + (bearing.sin() - aoa.sin())[..., None] * y
-        rate = y if self.scenario.array.layout == "linear" else aoa.cos()[..., None] * y - aoa.sin()[..., None] * x
+        rate = y if self.is_line else aoa.cos()[..., None] * y - aoa.sin()[..., None] * x
         rate = rate / self.scenario.array.aperture
         phase = phase - torch.atan2(phase.sin().mean(-1, keepdim=True), phase.cos().mean(-1, keepdim=True))
         return phase.cos().mean(-1), (rate * phase.sin()).mean(-1), -(rate**2 * phase.cos()).mean(-1)

@@ -11,6 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.tensors import Readings, mlp, stack
 from mccle_ros.radio.decibels import NEPERS_PER_DB
@@ -46,11 +47,15 @@ class Default(ScenarioScorer):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        self.rise_m = scenario.tx_above_rx_m
         self.network = mlp((6, 64, 16, 1), nn.SiLU)
         positions = torch.tensor(scenario.array.phase_positions.T, dtype=torch.float32)
         self.register_buffer("_phase_positions", positions, persistent=False)
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        return self.in_plane(*into_plane(self.scenario, range_m, bearing), readings)
+
+    def in_plane(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         snr_db = readings.snr_db.clamp(*SNR_LIMITS_DB)
         predicted_db = self.scenario.snr_at_one_metre_db(bearing) - 20 * torch.log10(range_m)
         return self._score(self._mismatch(bearing, readings.aoa), predicted_db - readings.snr_db, snr_db)

@@ -21,7 +21,7 @@ def ray_width(snr_db: Tensor) -> Tensor:
 def features(scenario: Scenario, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
     """Those of a direct path, as `default` has, and the plain geometry, which is all that a reflection leaves."""
     aoa, snr_db = readings.aoa, readings.snr_db.clamp(5, 80)
-    if scenario.array.layout == "linear":
+    if scenario.array.is_even_line:
         period = 1 / scenario.array.spacing_wavelengths
         miss = (bearing.sin() - aoa.sin() + period / 2) % period - period / 2
     else:

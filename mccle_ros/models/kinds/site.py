@@ -97,7 +97,7 @@ class SiteScorer(multipath.Multipath):
 
         For each bounce: how near the candidate lies to that leg, at two scales, and the level that it would then give.
         """
-        mirrored = self.scenario.array.layout == "linear"
+        mirrored = self.is_line
         arrival = wrap(torch.cat([readings.aoa, math.pi - readings.aoa], 1)) if mirrored else readings.aoa
         start, direction = self._origin(readings).expand(-1, arrival.shape[1], -1), _unit(readings.yaw + arrival)
         headroom_db = (self.scenario.snr_at_one_metre_db(arrival) - readings.snr_db)[..., None]

@@ -103,7 +103,7 @@ def _arrivals(scenario: Scenario, readings: Readings) -> tuple[Tensor, Tensor]:
     """The directions that a reading may have come from, and their spreads, both [n, arrivals]."""
     array = scenario.array
     spread = (10 ** (-readings.snr_db / 20) / (math.sqrt(2) * array.aperture)).clamp(max=0.5) + 0.002
-    if array.layout == "circular":
+    if not array.is_line:
         return readings.aoa, spread
     # Elements over half a wavelength apart add aliases. One that does not exist repeats the measured angle.
     most = math.ceil(2 * array.spacing_wavelengths - 1e-6) - 1

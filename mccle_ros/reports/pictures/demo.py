@@ -121,10 +121,13 @@ def _draw_reading(axes: Axes, frame: Frame) -> None:
 
 def mirror_images(array: Array, aoa: float | None) -> tuple[float, ...]:
     """A line of antennas measures only the sine of the angle, and that only up to whole turns of the phase."""
-    if aoa is None or array.layout != "linear":
+    if aoa is None:
         return ()
+    if not array.is_even_line:
+        lobes = array.lobes(np.array([aoa]), np.zeros(1))[0][0]
+        return tuple(lobe for lobe in lobes.tolist() if math.cos(lobe - aoa) < math.cos(0.01))
     images, period = [math.pi - aoa], 1 / array.spacing_wavelengths
-    reach = 1 + period / array.elements / 2  # a beam that peaks a little beyond the line's end still hears that end
+    reach = 1 + period / (array.columns or array.elements) / 2  # a beam just beyond the line's end still hears that end
     for turns in range(1, int(2 * reach / period) + 1):
         for sine in (math.sin(aoa) - turns * period, math.sin(aoa) + turns * period):
             if abs(sine) < 1:

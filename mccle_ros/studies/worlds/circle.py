@@ -77,7 +77,7 @@ def simulate_drive(
     paths = Paths(paths.gain * 10 ** (power_db / 20), paths.delay_s, paths.azimuth_rad, paths.elevation_rad)
     aoa, snr_db = receive(scenario, paths, yaw, rng)
     replaced = rng.choice(count, kind.outliers, replace=False)
-    widest = math.pi / 2 if scenario.array.layout == "linear" else math.pi
+    widest = math.pi / 2 if scenario.array.is_line else math.pi
     aoa[replaced] = rng.uniform(-widest, widest, kind.outliers)
     snr_db[replaced] = rng.uniform(*OUTLIER_SNR_DB, kind.outliers)
     believed_yaw = yaw + rng.normal(0, kind.yaw_std, 1 if kind.parked else count)
