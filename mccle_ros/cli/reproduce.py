@@ -3,6 +3,7 @@
 examples:
   mccle reproduce --out report
   mccle reproduce --out report --retrain
+  mccle reproduce --out report --scenario my-radio.yaml     (trains the four networks for that radio)
   mccle reproduce --out report --recipe paper     (many hours on a CPU; it resumes if interrupted)
 """
 
@@ -24,16 +25,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="test readings (default: %(default)s)",
     )
+    parser.add_argument(
+        "--scenario", default="reference", help="a radio in free space: reference (default), circular, planar or a file"
+    )
     flags.add_channel(parser)
     flags.add_device(parser)
     training = parser.add_argument_group("training the models anew")
     training.add_argument("--retrain", action="store_true", help="start from nothing, not from the shipped weights")
     training.add_argument("--recipe", choices=RECIPES, help="retrain by our recipe, or by the paper's 2,000 epochs")
+    training.add_argument(
+        "--training-count",
+        type=flags.whole_number(100, 10_000_000),
+        default=100_000,
+        metavar="N",
+        help="training readings (default: %(default)s)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.studies.reproduction import reproduce
 
     recipe = arguments.recipe or ("tuned" if arguments.retrain else None)
-    print(reproduce(arguments.out, arguments.count, recipe, arguments.channel, arguments.device))
-    print(f"\nThe report, with its figures: {arguments.out / 'report.md'}")
+    scenario, out, count = load_scenario(arguments.scenario), arguments.out, arguments.count
+    print(reproduce(out, count, recipe, arguments.channel, arguments.device, scenario, arguments.training_count))
+    print(f"\nThe report, with its figures: {out / 'report.md'}")

@@ -47,6 +47,21 @@ def test_reproduce_writes_the_report_and_its_figures(mccle, tmp_path):
 
 
 @pytest.mark.slow
+def test_reproduce_trains_for_another_radio(mccle, tmp_path):
+    scenario = tmp_path / "ell.yaml"
+    scenario.write_text("tx_above_rx_m: 2\narray: {positions: [[0, 0, 0], [0, 0.5, 0], [0, 1, 0], [0.4, 0, 0]]}")
+    arguments = "--out", tmp_path / "out", "--count", 50, "--training-count", 100, "--channel", "free-space"
+    code, output, _ = mccle("reproduce", "--scenario", scenario, *arguments)
+    assert code == 0 and "gauss-polar" in output and "published" not in output and "bayes" not in output.lower()
+    assert "of the ell scenario" in (tmp_path / "out" / "report.md").read_text()
+    trained, data = tmp_path / "out" / "default-tuned.safetensors", tmp_path / "out" / "test-data-50"
+    code, output, _ = mccle("evaluate", "--model", trained, "--data", data)
+    assert code == 0 and "Bayes" not in output
+    code, _, error = mccle("reproduce", "--scenario", "warehouse", *arguments)
+    assert code != 0 and "are for free space" in error
+
+
+@pytest.mark.slow
 def test_drives_put_ours_beside_the_usual_estimators(mccle, tmp_path):
     arguments = (
         "--drives",

@@ -43,9 +43,8 @@ def save_heat_maps(geometries: Sequence[Geometry], path: Path) -> None:
     for axes, name in zip(panels[:, 0], names, strict=True):
         axes.set_ylabel(name, fontsize=11)
     figure.colorbar(image, ax=panels, label="log(p · K)", extend="both", pad=0.005, aspect=35)
-    figure.supxlabel(
-        "100 m × 100 m each. Star: transmitter. Triangle: receiver, heading right. Δ: TX minus RX.", fontsize=10
-    )
+    size = " × ".join(f"{side_m:g} m" for side_m in geometries[0].grid.size_m)
+    figure.supxlabel(f"{size} each. Star: transmitter. Triangle: receiver, heading right. Δ: TX minus RX.", fontsize=10)
     save_figure(figure, path)
 
 
