@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
     import numpy as np
 
     from mccle_ros.maps.damage import STANDARD, damaged
-    from mccle_ros.models.store import load_model
+    from mccle_ros.models.store import load_scorer
     from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.recordings.opening import read_log
     from mccle_ros.surveys.evaluation import evaluate_log, site_area
@@ -90,7 +90,7 @@ def run(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
     walls = plan if arguments.map == "true" or not plan else None
     if arguments.map == "damaged" and plan:
         walls = damaged(plan, STANDARD, np.random.default_rng(arguments.seed))
-    model = load_model(name, device=arguments.device, occupancy=walls, **bearing.flat(), **antenna.flat())
+    model = load_scorer(name, device=arguments.device, occupancy=walls, **bearing.flat(), **antenna.flat())
     if arguments.walks:
         result = evaluate_walks(model, log, search, plan, arguments.walks, arguments.runs, arguments.seed)
         rows = [

@@ -27,10 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.exporting import onnx_graph, tensorflow_graph
-    from mccle_ros.models.store import load_model
+    from mccle_ros.models.store import load_scorer
     from mccle_ros.storage.atomic import atomic
 
-    graph = onnx_graph.scorer_to_onnx(load_model(arguments.model))
+    graph = onnx_graph.scorer_to_onnx(load_scorer(arguments.model))
     out = arguments.out or Path(f"{Path(arguments.model).stem}.{arguments.format}")
     flags.refuse_overwriting(out, "--model", [Path(arguments.model)])
     if arguments.format == "savedmodel":

@@ -35,7 +35,7 @@ from mccle_ros.reports import writers
 from mccle_ros.reports.located_tables import Result, all_tables, track_tables
 
 if TYPE_CHECKING:
-    from mccle_ros.models.scorer import Scorer
+    from mccle_ros.models.model import Model
     from mccle_ros.offline.earth import Earth
     from mccle_ros.reports.writer import Writer
 
@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--model",
-        help="a shipped name or a file (default: generic for a log with a range or without an angle, else bearing)",
+        help="a name or a file (default: generic for a log with a range or without an angle, else bearing)",
     )
     parser.add_argument(
         "--scenario",
@@ -86,7 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @dataclass(frozen=True)
 class _Task:
-    model: "Scorer"
+    model: "Model"
     fixes: list[Fix]
     options: SearchOptions
     earth: "Earth | None"
@@ -113,12 +113,15 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.reports.writer import Outcome
 
     count, results, tracks, pieces = len(task.fixes), [], [], []
-    done = in_order(task.do, count, worker_count(count, task.options.threads, task.model.device))
+    workers = worker_count(count, task.options.threads, task.model.device)
+    if workers > 1 and task.options.threads:  # a forked worker hangs if its localizer starts OpenMP's threads again
+        task = replace(task, options=replace(task.options, threads=1))
+    done = in_order(task.do, count, workers)
     with closing(done), tqdm(total=count, unit="fix", leave=False, disable=None if count > 1 else True) as bar:
         for fix, (summary, moments, own_pieces, more) in zip(task.fixes, done, strict=True):
             news = [text for text in more if text not in notices]
             notices += news
-            result = {**summary, "model": task.model.kind, "warnings": [*summary["warnings"], *notices]}
+            result = {**summary, "model": task.model.name, "warnings": [*summary["warnings"], *notices]}
             with tqdm.external_write_mode(sys.stderr):
                 for text in (*news, *(f"{fix.name or 'the transmitter'}: {own}" for own in summary["warnings"])):
                     notify(text)
@@ -142,30 +145,28 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     from mccle_ros.offline.earth import earth_of
     from mccle_ros.recordings.opening import read_log
 
-    options, bearing = flags.overridden(SearchOptions(), arguments), flags.overridden(BearingOptions(), arguments)
+    options, fixing = flags.overridden(SearchOptions(), arguments), flags.overridden(FixOptions(), arguments)
     antenna, reading = flags.overridden(AntennaOptions(), arguments), flags.overridden(LogOptions(), arguments)
-    fixing = flags.overridden(FixOptions(), arguments)
     chosen = arguments.model or ("generic" if antenna.beamwidth else None)
     reading = replace(reading, optional_angle=reading.optional_angle or chosen == "generic")
-    whole = read_log(arguments.log, replace(reading, keeps_silences=bool(options.reach)))
+    model, is_own = _named_model(chosen, arguments) if chosen else (None, False)
+    whole = read_log(arguments.log, replace(reading, keeps_silences=bool(options.reach), keeps_further=is_own))
     whole = whole.with_silences_apart(options.noise_floor_db)
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
     from mccle_ros.compute.devices import resolve_device
     from mccle_ros.models.kinds.generic import Generic
     from mccle_ros.models.scenario_scorer import ScenarioScorer
-    from mccle_ros.models.store import load_model
     from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
     from mccle_ros.offline.suiting import default_model, doubts, usable_part
     from mccle_ros.offline.workers import worker_count
 
     refuse_area_in_degrees(whole, options)
-    name, device = chosen or default_model(whole), "cpu" if arguments.device == "auto" else arguments.device
-    model = load_model(name, device=device, scenario=arguments.scenario, **bearing.flat(), **antenna.flat())
+    model = _named_model(default_model(whole), arguments)[0] if model is None else model
     if arguments.scenario and not isinstance(model, ScenarioScorer | Generic) and not options.reach:
-        raise ValueError(f"the model '{model.kind}' does not use --scenario: leave it out, or add --model mapped")
+        raise ValueError(f"the model '{model.name}' does not use --scenario: leave it out, or add --model mapped")
     if model.follows_map and not arguments.scenario:
-        notify(f"the model '{model.kind}' has no walls to use: give its map with --scenario")
+        notify(f"the model '{model.name}' has no walls to use: give its map with --scenario")
     whole = usable_part(model, whole)
     id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
     fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1), fixing.window)
@@ -178,6 +179,17 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
         notify(text)
     wanted = _writers(arguments.out, [arguments.log, Path(reading.anchors)], options.track)
     return _Task(model, fixes, options, earth, wanted)
+
+
+def _named_model(name: str, arguments: argparse.Namespace) -> "tuple[Model, bool]":
+    """The model, and whether it is the user's own."""
+    from mccle_ros.models.scorer import Scorer
+    from mccle_ros.models.store import load_model
+
+    bearing, antenna = flags.overridden(BearingOptions(), arguments), flags.overridden(AntennaOptions(), arguments)
+    device = "cpu" if arguments.device == "auto" else arguments.device
+    model = load_model(name, device=device, scenario=arguments.scenario, **bearing.flat(), **antenna.flat())
+    return model, not isinstance(model, Scorer)
 
 
 def _writers(folder: Path | None, inputs: list[Path], with_track: bool) -> "list[Writer]":

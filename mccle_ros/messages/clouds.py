@@ -13,8 +13,11 @@ class CloudTooLarge(ValueError):
     pass
 
 
-def cloud_field(cloud: Any, name: str) -> np.ndarray | None:
-    """One value a point, or None if the cloud has no such field. A cloud that contradicts itself raises ValueError."""
+def cloud_field(cloud: Any, name: str, several: bool = False) -> np.ndarray | None:
+    """One value a point, or None if the cloud has no such field. A cloud that contradicts itself raises ValueError.
+
+    With `several`, a field may be an array, which gives a row a point.
+    """
     height, width, point_step, row_step = (
         int(n) for n in (cloud.height, cloud.width, cloud.point_step, cloud.row_step)
     )
@@ -24,20 +27,22 @@ def cloud_field(cloud: Any, name: str) -> np.ndarray | None:
     if not matches:
         return None
     field = matches[0]
-    if len(matches) > 1 or field.datatype not in _TYPES or field.count > 1:
+    if len(matches) > 1 or field.datatype not in _TYPES or (field.count > 1 and not several):
         raise ValueError(f"the cloud's field '{name}' must be one number of a known type, given once")
     kind = np.dtype((">" if cloud.is_bigendian else "<") + _TYPES[field.datatype])
     if height * width == 0:
         return np.zeros(0, kind)
     if height == 1 and row_step == 0:  # some drivers leave it unset
         row_step = width * point_step
-    fits = field.offset + kind.itemsize <= point_step and width * point_step <= row_step
+    count = max(int(field.count), 1)
+    fits = field.offset + count * kind.itemsize <= point_step and width * point_step <= row_step
     if not fits or len(cloud.data) != height * row_step:
         raise ValueError(
             f"the cloud's sizes disagree: {height} x {width} points, point_step {point_step}, row_step {row_step}, "
             f"{len(cloud.data)} bytes, '{name}' at offset {field.offset}"
         )
-    return np.ndarray((height, width), kind, cloud.data, field.offset, (row_step, point_step)).ravel()
+    values = np.ndarray((height, width, count), kind, cloud.data, field.offset, (row_step, point_step, kind.itemsize))
+    return values.reshape(-1, count) if count > 1 else values.ravel()
 
 
 def id_text(tx_id: Any) -> str:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.measurement import Measurement
@@ -19,21 +19,23 @@ class Clues(NamedTuple):
     snr_db: float | None = None
     range_m: float | None = None
     elevation: float | None = None
+    extra: dict[str, Any] | None = None
 
     def without_nan(self, names: Collection[str]) -> "Clues":
         """Every point of a cloud has every field, so NaN is a driver's only way to leave one out."""
-        return Clues(*(None if name in names and v != v else v for name, v in zip(self._fields, self, strict=True)))
+        return self._replace(**{name: None for name in names if (value := getattr(self, name)) != value})
 
     def at(self, fix: Fix, stamp: float, receiver: str = "") -> Measurement:
         """As heard by an array there. One that is upside down hears both angles mirrored. No clue is a silence."""
         reading = fix.reading(stamp, self.aoa or 0.0, self.snr_db, receiver)
-        if self.aoa is not None and self.range_m is None and self.elevation is None:
+        if self.aoa is not None and self.range_m is None and self.elevation is None and not self.extra:
             return reading
         return replace(
             reading,
             aoa=None if self.aoa is None else reading.aoa,
             range_m=self.range_m,
             elevation=None if self.elevation is None else fix.sense * self.elevation,
+            extra=self.extra or {},
             heard=self != Clues(),
         )
 

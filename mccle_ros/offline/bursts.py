@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.model import Model
 from mccle_ros.offline.fixability import why_unfixable
 from mccle_ros.offline.fixes import burst_labels, duration_text
 from mccle_ros.offline.options import SearchOptions
@@ -20,7 +20,7 @@ MOST_GAPS_TRIED, MOST_COMPARED, MOST_LOCATED, RAYS_EACH, READINGS_EACH = 4, 40, 
 USUAL_MISS_RAD, MISS_RATIO = math.radians(3), 2.0
 
 
-def why_split(model: Scorer, log: Log, options: SearchOptions, whole: Posterior) -> str:
+def why_split(model: Model, log: Log, options: SearchOptions, whole: Posterior) -> str:
     """Empty unless the readings should be several fixes. `whole` is their posterior as one."""
     if options.tx_speed:
         return ""
@@ -39,7 +39,7 @@ def why_split(model: Scorer, log: Log, options: SearchOptions, whole: Posterior)
     return ""
 
 
-def why_several_occasions(model: Scorer, log: Log, options: SearchOptions) -> str:
+def why_several_occasions(model: Model, log: Log, options: SearchOptions) -> str:
     """Empty unless bursts that each give a position are hours apart. Rough ones agree wherever the transmitter went."""
     pauses_s = np.diff(np.sort(log.rows["time"]))
     silences_s = pauses_s[pauses_s >= LONG_SILENCE_S]
@@ -66,7 +66,7 @@ def natural_gaps_s(times_s: np.ndarray) -> list[float]:
     ]
 
 
-def _angles_disagree(model: Scorer, bursts: list[Log], whole: Posterior) -> bool:
+def _angles_disagree(model: Model, bursts: list[Log], whole: Posterior) -> bool:
     """Each burst's few bearings leave a wide region. Together they show that the bearings are better than that."""
     alone, together, spare, count = USUAL_MISS_RAD**2, 0.0, 1.0, 0.0
     for burst in bursts:
@@ -80,7 +80,7 @@ def _angles_disagree(model: Scorer, bursts: list[Log], whole: Posterior) -> bool
     return count >= 4 and together / count > MISS_RATIO**2 * max(alone / spare, (USUAL_MISS_RAD / 2) ** 2)
 
 
-def _maps_disagree(model: Scorer, bursts: list[Log], options: SearchOptions, whole: Posterior) -> bool:
+def _maps_disagree(model: Model, bursts: list[Log], options: SearchOptions, whole: Posterior) -> bool:
     outside = 0
     for burst in (tried := _some(bursts, MOST_LOCATED)):
         sample = np.sort(np.random.default_rng(0).permutation(len(burst))[:READINGS_EACH])

@@ -4,6 +4,7 @@ import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.clues import ELEVATION, LEVEL, RANGE
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.suiting import is_surveyed
@@ -15,7 +16,7 @@ MOST_SPOTS = 3
 LINE_WIDTH, RIVAL_HEIGHT = 0.05, 0.3  # of the line's length; of the map's peak
 
 
-def tells_distance(model: Scorer, log: Log, options: SearchOptions) -> bool:
+def tells_distance(model: Model, log: Log, options: SearchOptions) -> bool:
     """Whether one reading says how far away the transmitter is."""
     return (
         (RANGE in model.clues and log.has("range"))
@@ -25,7 +26,7 @@ def tells_distance(model: Scorer, log: Log, options: SearchOptions) -> bool:
     )
 
 
-def uses_levels(model: Scorer, log: Log) -> bool:
+def uses_levels(model: Model, log: Log) -> bool:
     return log.has("level") and (model.uses_level or LEVEL in model.clues)
 
 
@@ -43,11 +44,11 @@ def count_spots(log: Log, options: SearchOptions) -> int:
     return MOST_SPOTS
 
 
-def why_unfixable(model: Scorer, log: Log, options: SearchOptions) -> str:
+def why_unfixable(model: Model, log: Log, options: SearchOptions) -> str:
     """From the kind of readings and the number of spots alone. Empty if a position may be had."""
     spots, has_distance = count_spots(log, options), tells_distance(model, log, options)
     has_direction = log.has("aoa") or bool(model.front_to_back_db and log.has("level"))
-    if (has_direction and has_distance) or is_surveyed(model, log):
+    if (has_direction and has_distance) or is_surveyed(model, log) or not isinstance(model, Scorer):
         return ""
     if has_direction:
         return "readings from one spot say nothing of the distance: add some from another" * (spots == 1)

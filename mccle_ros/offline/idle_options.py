@@ -4,6 +4,7 @@ import numpy as np
 
 from mccle_ros.models.clues import ELEVATION, RANGE
 from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.fixability import uses_levels
@@ -14,8 +15,10 @@ from mccle_ros.recordings.log import Log
 NEAR_DEG = 5.0
 
 
-def idle_options(model: Scorer, log: Log, options: SearchOptions, given: set[str]) -> list[str]:
+def idle_options(model: Model, log: Log, options: SearchOptions, given: set[str]) -> list[str]:
     """A sentence for each of the `given` settings that is idle."""
+    if not isinstance(model, Scorer):  # nothing says what it uses
+        return []
     has_angles, has_levels = log.has("aoa"), uses_levels(model, log)
     turns = has_angles or bool(model.front_to_back_db and has_levels)
     is_solid = (
@@ -38,7 +41,7 @@ def idle_options(model: Scorer, log: Log, options: SearchOptions, given: set[str
         * (log.silences is None and not isinstance(model, ScenarioScorer)),
         "noise_floor_db": no_levels,
         "margin": "--area is given too" * bool(options.area),
-        "power_std_db": (no_levels or f"the model '{model.kind}' assumes no power") * (not knows_power),
+        "power_std_db": (no_levels or f"the model '{model.name}' assumes no power") * (not knows_power),
         "tx_height": "the model's walls are those of one plane"
         if model.knows_walls
         else "nothing that is used of the log depends on height" * (not is_solid),

@@ -8,6 +8,7 @@ import numpy as np
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import is_tilted
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.recordings.log import Log
 
@@ -24,10 +25,10 @@ class Rays:
     outlier_rate: float = 0.05
 
     @staticmethod
-    def of(model: Scorer, log: Log, most: int = MAX_RAYS) -> "Rays | None":
+    def of(model: Model, log: Log, most: int = MAX_RAYS) -> "Rays | None":
         """A seeded sample, since an even one may see only one of several receivers that take turns."""
         rows = np.flatnonzero(np.isfinite(log.rows["aoa"]))
-        if not len(rows):
+        if not len(rows) or not isinstance(model, Scorer):
             return None
         log = log[rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))]
         lobes = [model.lobes(np.array([r.aoa]), np.array([model.level_of(r)]), r.receiver) for r in log.measurements()]

@@ -11,6 +11,7 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.clues import RANGE
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
@@ -26,16 +27,17 @@ VAGUE_SHARE = 0.25  # of the area, in the 90% region
 RANGE_ROOM, RANGE_QUANTILE = 1.25, 0.95  # a wild range must not cost the resolution
 
 
-def locate(model: Scorer, log: Log, options: SearchOptions) -> Posterior:
+def locate(model: Model, log: Log, options: SearchOptions) -> Posterior:
     """`log` is of one transmitter."""
     return search(model, log, options)[0]
 
 
-def search(model: Scorer, log: Log, options: SearchOptions) -> tuple[Posterior, list[TrackPoint]]:
+def search(model: Model, log: Log, options: SearchOptions) -> tuple[Posterior, list[TrackPoint]]:
     """The last posterior and, with `tx_speed`, the smoothed track. Unless it was given, the area grows to hold both."""
     if options.tx_speed and np.isnan(log.rows["time"]).any():
         raise ValueError("--tx-speed needs a time for every reading")
-    log, model = log[np.argsort(log.rows["time"], kind="stable")], model.in_frame(log.projection)
+    log = log[np.argsort(log.rows["time"], kind="stable")]
+    model = model.in_frame(log.projection) if isinstance(model, Scorer) else model
     log.rows["position_std"] = np.hypot(log.rows["position_std"], options.position_std)
     log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
     occupancy = (
@@ -72,7 +74,7 @@ def _off_walls(occupancy: OccupancyMap | None, grid: Grid) -> np.ndarray | None:
     return occupancy.share_of_cells(~occupancy.walls, grid, outside=True) if occupancy else None
 
 
-def default_margin(model: Scorer, log: Log) -> float:
+def default_margin(model: Model, log: Log) -> float:
     spread_m = math.hypot(np.ptp(log.rows["x"]), np.ptp(log.rows["y"]))
     if RANGE in model.clues and log.has("range"):
         return max(RANGE_ROOM * float(np.nanquantile(log.rows["range"], RANGE_QUANTILE)), LEAST_MARGIN_M)
@@ -120,9 +122,9 @@ def true_track(log: Log, times_s: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(times_s, known_s, axis, math.nan, math.nan) for axis in known.tx_xy[first].T])
 
 
-def by_level_alone(model: Scorer, log: Log) -> bool:
+def by_level_alone(model: Model, log: Log) -> bool:
     """Then a strong transmitter far away can seldom be ruled out, and the search area is part of the answer."""
-    return not (log.has("aoa") or log.has("range") or model.front_to_back_db)
+    return isinstance(model, Scorer) and not (log.has("aoa") or log.has("range") or model.front_to_back_db)
 
 
 def _are_anchors(log: Log) -> bool:
@@ -131,7 +133,7 @@ def _are_anchors(log: Log) -> bool:
     return len(spreads_m) >= FEWEST_ANCHORS and max(spreads_m) < LEAST_ANCHOR_MARGIN_M
 
 
-def _points_outside(posterior: Posterior, track: list[TrackPoint], model: Scorer, log: Log) -> bool:
+def _points_outside(posterior: Posterior, track: list[TrackPoint], model: Model, log: Log) -> bool:
     grid = posterior.grid
     if by_level_alone(model, log) and (
         _are_anchors(log) or posterior.credible_area() > VAGUE_SHARE * grid.size_m.prod()

@@ -8,7 +8,7 @@ import numpy as np
 from mccle_ros.inference.diagnosis.causes import MOVED
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.kinds.bearing import Bearing
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.model import Model
 from mccle_ros.offline import meeting
 from mccle_ros.offline.advice import in_flags
 from mccle_ros.offline.back_bearings import why_some_point_away
@@ -30,7 +30,7 @@ PARKED_M = 10.0
 LEAST_CONCENTRATION = 0.7  # of the directions under a posterior, for their mean to be one
 
 
-def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None = None) -> Located:
+def solve(model: Model, fix: Fix, options: SearchOptions, earth: Earth | None = None) -> Located:
     log, rays = fix.log, Rays.of(model, fix.log)
     unfixable, apart, back = why_unfixable(model, log, options), "", ""
     if not unfixable and rays is not None:
@@ -81,7 +81,7 @@ def solve(model: Scorer, fix: Fix, options: SearchOptions, earth: Earth | None =
     return replace(located, directions_rad=_mean_direction(posterior, located.station_xy) if has_direction else ())
 
 
-def _judge_rays(model: Scorer, rays: Rays, log: Log, options: SearchOptions) -> tuple[str, str, str]:
+def _judge_rays(model: Model, rays: Rays, log: Log, options: SearchOptions) -> tuple[str, str, str]:
     """Why they give no position, why they are inconsistent, and which point the wrong way.
 
     A model that has learned its errors judges itself.
@@ -106,7 +106,7 @@ def _judge_rays(model: Scorer, rays: Rays, log: Log, options: SearchOptions) -> 
     return "the bearings do not cross: add some from further to one side", apart, back
 
 
-def _widened(model: Scorer, log: Log, options: SearchOptions) -> SearchOptions:
+def _widened(model: Model, log: Log, options: SearchOptions) -> SearchOptions:
     if options.area or options.margin is not None or options.resolution or tells_distance(model, log, options):
         return options
     is_outdoors = log.projection is not None or np.abs(log.rx_pose[:, :2]).max() > LEAST_GRID_COORDINATE_M

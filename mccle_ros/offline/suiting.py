@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+import torch
 
 from mccle_ros.models.clues import CLUES, RANGE
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
@@ -19,8 +21,10 @@ def default_model(log: Log) -> str:
     return "generic" if log.has("range") or not log.has("aoa") else "bearing"
 
 
-def usable_part(model: Scorer, log: Log) -> Log:
+def usable_part(model: Model, log: Log) -> Log:
     """Without the readings that have nothing for the model, which are counted. Raises ValueError if none is left."""
+    if not isinstance(model, Scorer):
+        return _scorable_part(model, log)
     if model.front_to_back_db and not log.has_headings:
         raise ValueError("a directional antenna needs its heading, and the log has no column rx_yaw or heading")
     usable, absent = np.ones(len(log), bool), np.isnan(log.rows["aoa"])
@@ -43,13 +47,34 @@ def usable_part(model: Scorer, log: Log) -> Log:
     return log[usable]
 
 
-def is_surveyed(model: Scorer, log: Log) -> bool:
+def _scorable_part(model: Model, log: Log) -> Log:
+    """Only trying tells what a model of one's own needs. One reading stands for all that lack the same values."""
+    has = np.column_stack([log.has_extra, *(np.isfinite(log.rows[n]) for n in ("aoa", "level", "range", "elevation"))])
+    _, firsts, kinds = np.unique(has, axis=0, return_index=True, return_inverse=True)
+    problems = {}
+    for kind, first in enumerate(firsts):
+        near_xy = torch.tensor(log.rx_pose[first, :2] + [[1.0, 2.0], [3.0, -4.0]], device=model.device)
+        try:
+            model.check(next(log[first[None]].measurements()), near_xy.clone)
+        except ValueError as error:
+            where = "" if log.lines is None else f"line {log.lines[first]}: "
+            problems[kind] = f"{where}{error}; the log's further values are: {', '.join(log.extra)[:200] or 'none'}"
+    if not (usable := ~np.isin(kinds.ravel(), list(problems))).any():
+        raise ValueError(problems[len(firsts) - 1])
+    if problems:
+        notify(f"{(~usable).sum():,} of {len(log):,} readings are left out, such as {problems[max(problems)]}")
+    return log[usable]
+
+
+def is_surveyed(model: Model, log: Log) -> bool:
     """Whether the model has a radio map for one of the log's receivers, where it stands."""
+    if not isinstance(model, Scorer):
+        return False
     model, firsts = model.in_frame(log.projection), log[np.unique(log.rows["rx"], return_index=True)[1]]
     return any(model.learned(clue, reading, None) for reading in firsts.measurements() for clue in CLUES)
 
 
-def doubts(model: Scorer, log: Log, options: SearchOptions) -> list[str]:
+def doubts(model: Model, log: Log, options: SearchOptions) -> list[str]:
     """Of one transmitter's readings. Each is the same text for all transmitters, so that it can be said once."""
     found: list[str] = []
     if by_level_alone(model, log) and not options.area and options.margin is None and not is_surveyed(model, log):
@@ -57,7 +82,7 @@ def doubts(model: Scorer, log: Log, options: SearchOptions) -> list[str]:
             "levels alone seldom rule out a strong transmitter far away, and the search keeps near the receivers: "
             "give --area or --margin for where it may be"
         )
-    if RANGE not in model.clues or not log.has("range"):
+    if not isinstance(model, Scorer) or RANGE not in model.clues or not log.has("range"):
         return found
     rows = log.rows[np.isfinite(log.rows["range"])]
     if options.tx_height is None and (np.ptp(rows["z"]) > UNEVEN_M or log.has("tx_z")):

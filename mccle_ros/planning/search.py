@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.among_walls import MODE_M, SAMPLES, is_hidden, way_to_mode
 from mccle_ros.planning.coverage import LOYALTY, Coverage
@@ -52,7 +53,7 @@ class Search:
 
     def plan(
         self,
-        model: Scorer,
+        model: Model,
         posterior: Posterior,
         robot: Robot,
         step_m: float,
@@ -71,9 +72,13 @@ class Search:
             # Among walls a level or a range is true only from close by, while a bearing needs only a line of sight.
             if (latest is not None and latest.aoa is None) or is_hidden(floor, here, samples_xy):
                 way_xy = way_to_mode(floor, here, samples_xy, lambda xy: welcome(xy) * self._appeal(xy))
+        if way_xy is None and posterior.present == 1 and not isinstance(model, Scorer):
+            # Nothing says what it would hear from elsewhere, so the robot closes in.
+            straight_xy = np.linspace(here, posterior.map_xy, SAMPLES)
+            way_xy = straight_xy if floor is None else way_to_mode(floor, here, posterior.sample(SAMPLES, 0), welcome)
         if way_xy is not None:
             self._goal_xy, view = way_xy[-1], view_along(way_xy, here, step_m, floor, robot.mount.yaw, welcome)
-        elif posterior.present == 1:
+        elif posterior.present == 1 and isinstance(model, Scorer):
             pose, errors = Pose(array.x, array.y, array.yaw), (array.position_std, array.yaw_std)
             view = next_view(
                 model, posterior, pose, step_m, *errors, floor, robot.mount.yaw, latest, tx_height, welcome

@@ -1,7 +1,9 @@
 """From a table, or the checked columns of a receiver's own format, to a log."""
 
+from collections import Counter
 from pathlib import Path
 
+from mccle_ros.messages.further import grouped
 from mccle_ros.recordings.anchors import Anchors, placement_of, read_anchors
 from mccle_ros.recordings.columns import (
     HEADINGS,
@@ -20,7 +22,7 @@ from mccle_ros.recordings.columns import (
 from mccle_ros.recordings.conventions import TILTS, to_log
 from mccle_ros.recordings.ignored import tell_of_idle_flags
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
-from mccle_ros.recordings.tables import about_header, body_of
+from mccle_ros.recordings.tables import Body, about_header, body_of
 from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, parse_renames, titled
 from mccle_ros.recordings.text.layouts import Table
 from mccle_ros.recordings.text.rows import Fields, read_fields
@@ -63,10 +65,21 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
             "leave them out, or name it, as in --column heading=yaw"
         )
     unused = Unused(path, table.titles, matches, body.columns, body.width - len(table.titles))
-    fields = read_fields(table.source, unused.watching(body.rows), body.columns, body.width, options, bad, True)
+    others = _further_cells(table, body) if options.keeps_further else {}
+    fields = read_fields(table.source, unused.watching(body.rows), body.columns, body.width, options, bad, True, others)
     log = assemble(path, fields, options, bad, anchors)
     unused.tell(options, has_dates=bool((log.rows["time"] > 2 * DAY_S).any()))
     return log
+
+
+def _further_cells(table: Table, body: Body) -> dict[str, list[int]]:
+    taken = {index for column in body.columns.values() for index in (column.index, *column.joined)}
+    titles = enumerate(map(str.strip, table.titles), body.width - len(table.titles))
+    free = [(title, index) for index, title in titles if title and index not in taken]
+    if twice := [title for title, count in Counter(title for title, _ in free).items() if count > 1]:
+        raise ValueError(f"{table.source.path}: several columns are titled {twice[0]!r}: rename all but one")
+    index_of = dict(free)
+    return {name: [index_of[part] for part in parts] for name, parts in grouped(index_of).items()}
 
 
 def assemble(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchors: Anchors | None = None) -> Log:

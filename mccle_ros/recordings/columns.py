@@ -78,7 +78,7 @@ def choose_readings(
                 "and for the second add a column rx_yaw of zeros and title this one aoa"
             )
         chosen.append("bearing")
-    else:
+    elif not options.keeps_further:
         _check_no_angle(matches, unknown, options, has_heading, compass)
     return chosen + ["distance"] * ("distance" in matches and "range" not in matches and bool(ANGLES & set(chosen)))
 
@@ -146,6 +146,7 @@ def pick_columns(names: list[str], matches: Matches, options: LogOptions) -> dic
     named = units.keys() | {name for name in names if matches[name][0].named}
     spare = ({"elevation", "tx_z", *(["range"] if ANGLES & set(names) else [])} - named) | {"distance"}
     optional = "range" in names or options.keeps_silences or (options.optional_angle and "rssi" in names)
+    optional |= options.keeps_further
     columns = {}
     for name in names:
         first, *rivals = matches[name]

@@ -83,7 +83,17 @@ def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchor
         rows["elevation"][flipped] *= -1
         sense = "" if flipped.any() else sense
     has_clocks = "time" in fields.columns and fields.columns["time"].is_clock
-    return Log(rows, rx_ids, tx_ids, projection, has_headings, sense, has_clocks=has_clocks, lines=fields.lines)
+    return Log(
+        rows,
+        rx_ids,
+        tx_ids,
+        projection,
+        has_headings,
+        sense,
+        has_clocks=has_clocks,
+        lines=fields.lines,
+        extra=fields.extra,
+    )
 
 
 def _range_from_one_spot(path: Path, title: str, distances_m: np.ndarray, rows: np.ndarray) -> np.ndarray | float:

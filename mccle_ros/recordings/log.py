@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mccle_ros.measurement import Measurement
+from mccle_ros.messages.further import extra_of
 from mccle_ros.notices import notify
 from mccle_ros.recordings.text.headers import FIELDS, VAGUE
 from mccle_ros.settings import Settings, setting
@@ -95,6 +96,7 @@ class LogOptions(Settings):
     optional_angle: bool = setting(False, "A row with a level may lack its angle, as one with a range always may.")
     skip_bad_rows: bool = setting(False, "Warn of bad rows and go on without them.")
     keeps_silences: bool = False  # a row of a table that has no value at all is kept
+    keeps_further: bool = False  # further columns and fields are read into `Log.extra`, and may be all that is heard
 
     @property
     def declination_deg(self) -> float:
@@ -116,12 +118,14 @@ class Log:
     has_clocks: bool = False  # the file wrote times of day
     lines: np.ndarray | None = None  # of each row in the file
     silences: "Log | None" = None  # of all transmitters, once they have been set apart from the rows
+    extra: dict[str, np.ndarray] = field(default_factory=dict)  # each [n] or [n, m], with NaN where absent
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, which: np.ndarray) -> "Log":
-        return replace(self, rows=self.rows[which], lines=None if self.lines is None else self.lines[which])
+        lines, extra = None if self.lines is None else self.lines[which], {n: a[which] for n, a in self.extra.items()}
+        return replace(self, rows=self.rows[which], lines=lines, extra=extra)
 
     @property
     def rx_pose(self) -> np.ndarray:
@@ -145,9 +149,15 @@ class Log:
         """The true height of one transmitter, if the log gives it."""
         return float(np.nanmedian(self.rows["tx_z"])) if self.has("tx_z") else None
 
+    @property
+    def has_extra(self) -> np.ndarray:
+        """[n, names]: which rows have each further value."""
+        present = [np.isfinite(rows).all(tuple(range(1, rows.ndim))) for rows in self.extra.values()]
+        return np.array(present, bool).reshape(len(present), len(self)).T
+
     def with_silences_apart(self, noise_floor_db: float | None) -> "Log":
         """They are the rows with no value, or with a level at the floor."""
-        is_silent = np.isnan([self.rows[name] for name in ("aoa", "level", "range")]).all(0)
+        is_silent = np.isnan([self.rows[name] for name in ("aoa", "level", "range")]).all(0) & ~self.has_extra.any(1)
         is_silent |= self.rows["level"] <= (-math.inf if noise_floor_db is None else noise_floor_db)
         if is_silent.all():
             raise ValueError("every row of the log is a silence, so there is no transmitter to locate")
@@ -173,7 +183,7 @@ class Log:
 
     def measurements(self, heard: bool = True) -> Iterator[Measurement]:
         for start in range(0, len(self), 10_000):
-            for row in self.rows[start : start + 10_000].tolist():
+            for index, row in enumerate(self.rows[start : start + 10_000].tolist(), start):
                 time, x, y, yaw, aoa, level, position_std, yaw_std, _, _, rx, _, z, pitch, roll, range_m, up, _ = row
                 aoa, level, range_m, up = (value if value == value else None for value in (aoa, level, range_m, up))
                 stamp, receiver = time if time == time else 0.0, self.rx_ids[rx]
@@ -192,7 +202,7 @@ class Log:
                     z,
                     pitch,
                     roll,
-                    {},
+                    extra_of(self.extra, index) if self.extra and heard else {},
                     heard,
                 )
 

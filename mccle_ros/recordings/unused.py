@@ -70,7 +70,8 @@ class Unused:
             self._say(found["date"][:1], f"{advice}, since --fix-gap cannot tell days apart without it")
         if "range" in found and angle and not {"range", "distance"} & used.keys():
             self._say(found["range"][:1], f"if it is a measured range, give {column_flag('range', found['range'][0])}")
-        self._tell_of_fields(bool(options.anchors), angle is not None)
+        if not options.keeps_further:
+            self._tell_of_fields(bool(options.anchors), angle is not None)
 
     def _matters(self, kind: str, values: set[str]) -> bool:
         if kind in ("subject", "occasion"):

@@ -55,3 +55,35 @@ def sense(tx_xy, poses, kinds=("aoa",), seed=0, noise=1.0, **fields):
         Measurement(index, *pose, **{kind: heard[kind][index] for kind in kinds}, **fields)
         for index, pose in enumerate(poses)
     ]
+
+
+class Weighted(TimeDifference):
+    def __init__(self, size=2):
+        super().__init__()
+        self.size, self.layer = size, torch.nn.Linear(size, 1)
+        for dtype in (torch.bool, torch.int64, torch.float16, torch.bfloat16, torch.float64, torch.complex128):
+            self.register_buffer(
+                f"of_{str(dtype)[6:]}", (9 * torch.randn(size, dtype=torch.complex128)).abs().to(dtype)
+            )
+        self.register_buffer("phases", torch.randn(size, dtype=torch.complex64))
+        self.register_buffer("mask", torch.tensor(-math.inf))
+
+    def description(self):
+        return {"size": self.size}
+
+
+def install(folder, monkeypatch, package="radio", **entries):
+    """What pip leaves of a package with these entry points."""
+    info = folder / package / f"{package}-1.0.dist-info"
+    info.mkdir(parents=True)
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
+    lines = [f"{name} = {target}" for name, target in entries.items()]
+    (info / "entry_points.txt").write_text("\n".join(["[mccle_ros.models]", *lines]))
+    monkeypatch.syspath_prepend(info.parent)
+
+
+def time_differences(tx_xy, count=8):
+    """Rows of x, y, the other antenna's x and y, and the time difference."""
+    here, there = np.random.default_rng(0).uniform(0, 30, (2, count, 2))
+    here_m, there_m = (np.linalg.norm(xy - tx_xy, axis=1) for xy in (here, there))
+    return np.column_stack([here, there, (here_m - there_m) / LIGHT_M_S])

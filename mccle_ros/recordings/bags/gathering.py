@@ -14,6 +14,7 @@ from mccle_ros.recordings.bags.frames import MAX_TRANSFORMS
 from mccle_ros.recordings.bags.poses import Poses
 from mccle_ros.recordings.bags.readings import LikeDegrees, Readings
 from mccle_ros.recordings.bags.topics import Chosen, possible_readings
+from mccle_ros.recordings.further import MAX_NUMBERS, check_room
 from mccle_ros.recordings.log import MAX_ROWS, REPORTED_ROWS, BadRows, LogOptions
 
 MAX_POSES = 2_000_000
@@ -58,7 +59,7 @@ def gather(
     heard: list[Heard] = []
     clock: list[tuple[float, float]] = []  # when a pose was recorded, and its stamp
     tallies: dict[str, _Tally] = {}
-    kept = 0
+    kept, room = 0, MAX_NUMBERS
     for topic, logged, data in bag.messages({*needed, *chosen.tf}):
         tally = tallies.setdefault(topic.name, _Tally())
         tally.count += 1
@@ -69,6 +70,7 @@ def gather(
             if topic.name == chosen.reading:
                 heard.append(_heard(tally.count, logged, message, list(readings.of(message, topic.type)), options))
                 kept += len(heard[-1].readings) or 1
+                room -= sum(np.size(own) for clues, _ in heard[-1].readings for own in (clues.extra or {}).values())
             elif topic.name in chosen.tf:
                 is_static = topic.name.endswith("tf_static")
                 stamps = [_stamp(each, logged, options) for each in message.transforms]
@@ -80,6 +82,7 @@ def gather(
                 clock.append((logged, stamp))
         except ValueError as error:
             tally.add(error)
+        check_room(room)
         is_pose = topic.name in (chosen.pose, chosen.imu)
         if kept > MAX_ROWS or poses.frames.is_overfull or (is_pose and tally.count > MAX_POSES):
             limits = f"{MAX_ROWS:,} readings, {MAX_POSES:,} poses or {MAX_TRANSFORMS:,} transforms"

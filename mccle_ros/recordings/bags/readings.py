@@ -11,6 +11,7 @@ from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.fields import SEQUENCES, follow, is_direction, paths_in
+from mccle_ros.messages.further import further_fields
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import FIELDS, UNITS, Column, column_flag, parse_renames, parse_units
 
@@ -39,15 +40,17 @@ class Readings:
     def of(self, message: Any, kind: str) -> Iterator[tuple[Clues, str]]:
         """Each reading with its transmitter's id."""
         found, options = self._found(message, kind == CLOUD_TYPE), self._options
-        optional = Clues._fields if options.optional_angle or "range" in found else ("elevation",)
+        optional = Clues._fields if options.optional_angle or found.keys() & {"range", "extra"} else ("elevation",)
         for values in zip(*found.values(), strict=True):
             point = dict(zip(found, values, strict=True))
             tx_id = "/".join(map(id_text, point.pop("tx_id", ())))
+            extra = point.pop("extra", None) or None
             point = {name: self._number(name, value) for name, value in point.items()}
             for name, limits in (("range", LIMITS["range_m"]), ("elevation", LIMITS["elevation"])):
                 if not is_within(point.get(name), limits) and self._is_spare(name, "aoa" in found):
                     self.left_out[name] += not math.isnan(point.pop(name))
-            yield Clues(*map(point.get, ("aoa", "rssi", "range", "elevation"))).without_nan(optional), tx_id
+            aoa, level, range_m, elevation = map(point.get, ("aoa", "rssi", "range", "elevation"))
+            yield Clues(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id
 
     def _number(self, name: str, value: Any) -> float | None:
         sense = -1 if name == "aoa" and self._options.clockwise else 1
@@ -72,7 +75,8 @@ class Readings:
         present = [field.name for field in message.fields] if is_cloud else paths_in(message)
         paths = {name: self._named.get(name, [usual]) for name, usual in USUAL.items()}
         # A Float32 or a Vector3Stamped holds one thing, which is the angle unless a flag says otherwise.
-        if not is_cloud and present in (["data"], ["vector"]) and not self._named.keys() & {"aoa", "rssi", "range"}:
+        is_bare = not is_cloud and present in (["data"], ["vector"]) and not self._options.keeps_further
+        if is_bare and not self._named.keys() & {"aoa", "rssi", "range"}:
             paths["aoa"] = present
         found: dict[str, list[Any]] = {}
         for name, titles in paths.items():
@@ -92,16 +96,21 @@ class Readings:
                     f"it has no field '{titles[0]}': name one of {_listed(present)}, as in --column {name}=FIELD"
                 )
         like = [path for path in present if looks_like_an_angle(path) and not any(path in t for t in paths.values())]
-        self.unread = self.unread or like
         options = self._options
-        if "aoa" not in found and (
+        taken = [title for titles in paths.values() for title in titles]
+        if options.keeps_further and (extras := further_fields(message, is_cloud, taken)) is not None:
+            found["extra"], like = [extras], []
+        self.unread = self.unread or like
+        if not found.keys() & {"aoa", "extra"} and (
             not found.keys() & {"rssi", "range"} or options.clockwise or (like and not options.optional_angle)
         ):
             flag = column_flag("aoa", like[0] if like else "FIELD")
             raise ValueError(
                 f"it has no field 'azimuth': name the angle, as in {flag}; its fields are {_listed(present)}"
             )
-        count = next(filter(None, (len(found[name][0]) for name in ("aoa", "range", "rssi") if name in found)), 0)
+        count = next(
+            filter(None, (len(found[name][0]) for name in ("aoa", "range", "rssi", "extra") if name in found)), 0
+        )
         if count > MAX_POINTS:
             raise ValueError(f"it has more than the limit of {MAX_POINTS:,} readings")
         each = {name: [_one_each(part, count) for part in parts] for name, parts in found.items()}

@@ -16,6 +16,7 @@ from mccle_ros.recordings.bags.gps import GpsPoses
 from mccle_ros.recordings.bags.poses import AnchorPoses, Poses, TfPoses, TopicPoses
 from mccle_ros.recordings.bags.readings import Readings
 from mccle_ros.recordings.bags.topics import choose_topics
+from mccle_ros.recordings.further import stacked
 from mccle_ros.recordings.ignored import only_heeded, tell_of_idle_flags
 from mccle_ros.recordings.log import ROW, BadRows, Ids, Log, LogOptions, row_of
 from mccle_ros.recordings.text.headers import column_flag
@@ -66,7 +67,7 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
 
 
 def _placed(path: Path, topic: str, heard: list[Heard], poses: Poses, bad: BadRows) -> Log:
-    rows, rx_ids, tx_ids = [], Ids(), Ids()
+    rows, extras, rx_ids, tx_ids = [], [], Ids(), Ids()
     unplaced, first = 0, ""
     for number, stamp, _, receiver, readings in heard:
         assert stamp is not None
@@ -79,8 +80,11 @@ def _placed(path: Path, topic: str, heard: list[Heard], poses: Poses, bad: BadRo
             bad.add(f"{topic} message {number}", str(error))
         else:
             rows += [row_of(m, rx_ids.code(receiver), tx_ids.code(tx_id)) for m, tx_id in measurements]
+            extras += [m.extra for m, _ in measurements]
     if not rows:
         raise ValueError(f"{path} holds no reading with a pose; {first or bad.first[0]}")
     if unplaced:
         notify(f"{path}: {unplaced:,} messages have no pose near their stamp, and are left out; the first is {first}")
-    return Log(np.array(rows, ROW), list(rx_ids.codes), list(tx_ids.codes), poses.projection, poses.has_headings)
+    names = dict.fromkeys(name for own in extras for name in own)
+    log = Log(np.array(rows, ROW), list(rx_ids.codes), list(tx_ids.codes), poses.projection, poses.has_headings)
+    return replace(log, extra=stacked({name: [own.get(name, np.nan) for own in extras] for name in names}))

@@ -54,7 +54,7 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
         "log_time" in keys and "log_type" in keys and "time" not in renames
     ):  # only some senders give a time of their own
         titles = ["time" if key == "log_time" else "" if key in ("time", "timestamp") else key for key in titles]
-    readings = [column.title for name in READINGS for column in matches.get(name, ())]
+    readings = [column.title for name in READINGS for column in matches.get(name, ()) if not options.keeps_further]
     left_out: Counter[str] = Counter()
 
     def rows(faults: BadRows, left_out: Counter[str]) -> Iterator[Row]:

@@ -29,7 +29,10 @@ class Converter:
     def __init__(self, path: Path, columns: dict[str, Column], options: LogOptions) -> None:
         self.columns, self.ids = dict(columns), {"rx_id": Ids(), "tx_id": Ids()}
         self._path, self._length_unit_m = path, UNITS["length"][options.length_unit]
-        self._times, self._keeps_silences = Times(path, options.date_order), options.keeps_silences
+        self._times, self._keeps_silences = (
+            Times(path, options.date_order),
+            options.keeps_silences or options.keeps_further,
+        )
         self._parts: dict[tuple[str, str], tuple[str, ...]] = {}
         self._left_out: dict[str, str] = {}
 

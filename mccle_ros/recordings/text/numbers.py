@@ -24,6 +24,12 @@ class Number(str):
     """A cell that its file holds as a number, so that no decimal mark is in question."""
 
 
+class NumberList(str):
+    """A cell that its file holds as a list. Its text is no number."""
+
+    items: list[object]
+
+
 def parse_number(text: str, decimal: str) -> float:
     """NaN for an absent value. Anything else that is no number raises ValueError."""
     if isinstance(text, Number):

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from mccle_ros.recordings.text.numbers import Number
+from mccle_ros.recordings.text.numbers import Number, NumberList
 
 MAX_DEPTH = 4
 _DECODER = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=str, strict=False)
@@ -30,7 +30,8 @@ def cells_of(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
         if isinstance(value, dict) and name.count(".") < MAX_DEPTH:
             cells |= cells_of(value, f"{name}.")
         elif isinstance(value, list | dict):
-            cells[name] = "[...]"
+            cells[name] = listed = NumberList("[...]")
+            listed.items = value if isinstance(value, list) else []
         else:
             cells[name] = value if isinstance(value, str) else "" if value is None else str(value)
     return cells

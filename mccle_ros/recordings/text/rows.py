@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from mccle_ros.notices import notify
+from mccle_ros.recordings import further
 from mccle_ros.recordings.log import MAX_ROWS, BadRows, Ids, LogOptions
 from mccle_ros.recordings.text.cells import Converter, Row
 from mccle_ros.recordings.text.headers import Column
@@ -28,9 +30,11 @@ class Fields:
     values: dict[str, np.ndarray] = field(default_factory=dict)
     ids: dict[str, Ids] = field(default_factory=dict)
     lines: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    extra: dict[str, np.ndarray] = field(default_factory=dict)
 
     def keep(self, good: np.ndarray) -> None:
         self.values, self.lines = {name: array[good] for name, array in self.values.items()}, self.lines[good]
+        self.extra = {name: array[good] for name, array in self.extra.items()}
 
 
 def read_fields(
@@ -41,21 +45,33 @@ def read_fields(
     options: LogOptions,
     bad: BadRows,
     has_titles: bool = False,
+    others: dict[str, list[int]] | None = None,
 ) -> Fields:
-    """`width` is the number of cells that a whole row has. With `has_titles`, --column may choose other columns."""
+    """`width` is the number of cells that a whole row has. With `has_titles`, --column may choose other columns.
+
+    `others` are the indices of the cells that make each further value.
+    """
+    others, room = others or {}, further.MAX_NUMBERS
+    extra: dict[str, list[Any]] = {name: [] for name in others}
+    indices = [index for own in others.values() for index in own]
     parts: list[dict[str, np.ndarray]] = []
     converter, decimal = Converter(text.path, columns, options), {"point": ".", "comma": ","}.get(options.decimal)
-    whole = _whole_rows(text, rows, columns, width, bad)
+    whole = _whole_rows(text, rows, columns, width, bad, indices)
     while chunk := list(islice(whole, CHUNK_ROWS)):
         if len(parts) * CHUNK_ROWS >= MAX_ROWS:
             raise ValueError(f"{text.path} has more than the limit of {MAX_ROWS:,} rows")
-        decimal = decimal or _decimal(text, chunk, columns)
+        decimal = decimal or _decimal(text, chunk, columns, indices)
         parts.append(converter.convert(chunk, decimal, bad, refuse_columns=has_titles and not parts))
+        for name, own in others.items():
+            cells = dict(chunk)
+            new = [further.value_of([cells[line][i] for i in own], decimal) for line in parts[-1]["line"].tolist()]
+            further.check_room(room := room - sum(map(np.size, new)))
+            extra[name] += new
     if not sum(len(part["line"]) for part in parts):
         raise ValueError(f"{text.path} holds no readings" + "".join(f"; {problem}" for problem in bad.first[:1]))
     values = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
     converter.finish(values)
-    fields = Fields(converter.columns, values, converter.ids, values.pop("line"))
+    fields = Fields(converter.columns, values, converter.ids, values.pop("line"), further.stacked(extra))
     if text.guessed and not all(name.isascii() for ids in fields.ids.values() for name in ids.codes):
         notify(
             f"{text.path} does not mark its encoding, and its ids were read as {text.encoding}: --encoding changes that"
@@ -66,7 +82,7 @@ def read_fields(
 
 
 def _whole_rows(
-    text: Source, rows: Iterable[Row], columns: dict[str, Column], width: int, bad: BadRows
+    text: Source, rows: Iterable[Row], columns: dict[str, Column], width: int, bad: BadRows, others: list[int]
 ) -> Iterator[Row]:
     """One row behind the reader, so that the last one can be told from the rest."""
     held: Row | None = None
@@ -87,6 +103,7 @@ def _whole_rows(
         return
     line, cells = held
     last = next((name for name, column in columns.items() if width - 1 in (column.index, *column.joined)), None)
+    last = "extra" if width - 1 in others else last
     if text.last_line_open and (
         len(cells) < width or (len(cells) == width and last and _is_cut(cells[-1].strip(), last_cells, last))
     ):
@@ -114,8 +131,8 @@ def _is_cut(cell: str, earlier: set[str], name: str) -> bool:
     )
 
 
-def _decimal(text: Source, chunk: Sequence[Row], columns: dict[str, Column]) -> str:
-    numeric = [column.index for column in columns.values() if column.kind not in ("id", "date")]
+def _decimal(text: Source, chunk: Sequence[Row], columns: dict[str, Column], others: list[int]) -> str:
+    numeric = [column.index for column in columns.values() if column.kind not in ("id", "date")] + others
     try:
         return decimal_mark(cells[index] for _, cells in chunk[:: len(chunk) // 1000 + 1] for index in numeric)
     except ValueError as example:

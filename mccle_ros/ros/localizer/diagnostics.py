@@ -55,7 +55,7 @@ class Diagnostics:
             self._used_at = now
         latencies = tracks.latencies_s.copy()
         values |= {
-            "model": tracks.model.kind,
+            "model": tracks.model.name,
             "device": tracks.model.device,
             "backend": tracks.backend,
             "readings_used": tracks.readings_used,

@@ -9,8 +9,8 @@ from mccle_ros.grid import Area, Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import Drop
 from mccle_ros.ros.localizer.inputs.maps import Ground, ground_of, prior_of
 from mccle_ros.ros.localizer.placement import CELLS_ACROSS, LEAST_SIDE_M, Placement
@@ -18,7 +18,7 @@ from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 
 class Grounds:
-    def __init__(self, model: Scorer, settings: LocalizerSettings, given: Collection[str]) -> None:
+    def __init__(self, model: Model, settings: LocalizerSettings, given: Collection[str]) -> None:
         """`given` names the parameters that the user has set."""
         bounded = settings.map.extent or any(f"grid.{name}" in given for name, _ in Area.specs())
         if settings.map.topic and not bounded and "map.extent" not in given:

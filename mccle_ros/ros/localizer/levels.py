@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import deque
 
+from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import SNR_MARGIN_DB, Scorer
 
@@ -11,7 +12,7 @@ RECENT = 31
 
 
 class LevelWatch:
-    def __init__(self, model: Scorer) -> None:
+    def __init__(self, model: Model) -> None:
         self._model = model
         self.levels_db: deque[float] = deque(maxlen=RECENT)
 
@@ -21,7 +22,7 @@ class LevelWatch:
 
     def problems(self) -> list[str]:
         model, levels_db = self._model, self.levels_db.copy()
-        if not levels_db:
+        if not levels_db or not isinstance(model, Scorer):
             return []
         level_db = statistics.median(levels_db)
         low_db, high_db = model.snr_range_db or (-math.inf, math.inf)

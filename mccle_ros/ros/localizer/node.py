@@ -16,6 +16,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from mccle_ros.grid import MAX_COORDINATE_M
+from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import load_model
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
@@ -125,9 +126,11 @@ class LocalizerNode(LifecycleNode):
                 **settings.bearing.flat(),
                 **settings.antenna.flat(),
             )
-        check_fields(message_type(settings.reading.type), settings.reading, needs_angle=len(model.clues) == 1)
+        check_fields(
+            message_type(settings.reading.type), settings.reading, len(model.clues) == 1, not isinstance(model, Scorer)
+        )
         if model.follows_map and not settings.map.topic and not settings.scenario:
-            self.get_logger().warning(f"the model '{model.kind}' has no walls to use: set map.topic")
+            self.get_logger().warning(f"the model '{model.name}' has no walls to use: set map.topic")
         self.get_logger().info("warming up; the first start after an install compiles kernels, for about 20 s")
         with doing("warming up, and reading any saved state"):
             tracks = Tracks(self, model, settings, parameters.given(self), self.faults)
@@ -160,7 +163,7 @@ class LocalizerNode(LifecycleNode):
         tracks = worker.tracks
         rows, columns = tracks.grounds.common.grid.shape
         grid = "the grid places itself" if tracks.grounds.place_themselves else f"{columns} x {rows} cells"
-        self.get_logger().info(f"ready: '{tracks.model.kind}' on {tracks.model.device} ({tracks.backend}), {grid}")
+        self.get_logger().info(f"ready: '{tracks.model.name}' on {tracks.model.device} ({tracks.backend}), {grid}")
 
     def _deactivate(self) -> None:
         if self._worker is not None:

@@ -52,7 +52,7 @@ class Placement:
             del self._recent[next(iter(self._recent))]
         if reading.range_m is not None:
             self._ranges_m.append(reading.range_m)
-        self._by_level_alone &= reading.aoa is None and reading.range_m is None
+        self._by_level_alone &= reading.aoa is None and reading.range_m is None and not reading.extra
         self._since_change += 1
 
     def first(self, reading: Measurement) -> Grid:

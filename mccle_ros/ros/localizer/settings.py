@@ -48,7 +48,7 @@ class StateSettings(Settings):
 
 @dataclass(frozen=True)
 class LocalizerSettings(FusionOptions):
-    model: str = setting("default", "A shipped model's name, or a file from `mccle train`.")
+    model: str = setting("default", "A shipped or installed model's name, or a file from `mccle train`.")
     scenario: str = setting(
         "", "Your radio's scenario, if any: `bayes` is derived for it, other models are checked against it."
     )

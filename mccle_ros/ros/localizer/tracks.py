@@ -13,6 +13,7 @@ from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.search import Robot
@@ -60,7 +61,7 @@ class Track:
 
 class Tracks:
     def __init__(
-        self, node: Node, model: Scorer, settings: LocalizerSettings, given: Collection[str], faults: Faults
+        self, node: Node, model: Model, settings: LocalizerSettings, given: Collection[str], faults: Faults
     ) -> None:
         """`given` names the parameters that the user has set."""
         self.model, self.settings = model, settings
@@ -90,7 +91,7 @@ class Tracks:
 
     def add(self, heard: Heard) -> None:
         reading = heard.measurement
-        if not (is_silence := self.by_id[""].localizer.is_silence(reading)):
+        if not (is_silence := self.by_id[""].localizer.is_silence(reading)) and isinstance(self.model, Scorer):
             with dropping("no_angle" if reading.aoa is None else "no_snr"):
                 self.model.require_usable(reading)
         track = self._track(heard.tx_id)
@@ -185,7 +186,7 @@ class Tracks:
                 self.forget(tx_id, "ids does not list it")
         self._redraw()
 
-    def use_map(self, occupancy: OccupancyMap, model: Scorer | None = None) -> None:
+    def use_map(self, occupancy: OccupancyMap, model: Model | None = None) -> None:
         """`model` has this map's walls already, if giving them to it is slow."""
         # SLAM publishes its map every few seconds, changed or not.
         if (earlier := self.grounds.common.occupancy) and earlier.same_as(occupancy):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.kinds.mapped import Mapped
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.model import Model
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
 
 
@@ -15,7 +15,7 @@ class WallFollower:
     A map is delivered together with its walls, so that the ground which it opens is judged with them.
     """
 
-    def __init__(self, model: Mapped, faults: Faults, deliver: Callable[[OccupancyMap, Scorer], None]) -> None:
+    def __init__(self, model: Mapped, faults: Faults, deliver: Callable[[OccupancyMap, Model], None]) -> None:
         self._model, self._faults, self._deliver = model, faults, deliver
         self._newest: OccupancyMap | None = None
         self._thread = ThreadPoolExecutor(1, "mccle-walls")

@@ -9,7 +9,7 @@ from functools import partial
 
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.kinds.mapped import Mapped
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.model import Model
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
 from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.localizer.crowd import Crowd, is_wanted
@@ -119,7 +119,7 @@ class Worker:
         self._judge.close()
         self.tracks.close()
 
-    def _use_map(self, occupancy: OccupancyMap, model: Scorer | None) -> None:
+    def _use_map(self, occupancy: OccupancyMap, model: Model | None) -> None:
         self.command("map", partial(self.tracks.use_map, occupancy, model))
 
     def _backlog(self, now_s: float) -> int:

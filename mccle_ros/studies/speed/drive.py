@@ -13,7 +13,7 @@ from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.maps.site import Site
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.models.store import load_model
+from mccle_ros.models.store import load_scorer
 from mccle_ros.notices import notify, require
 from mccle_ros.radio.ray_tracing import open_channel, why_sionna_cannot_run
 from mccle_ros.radio.scenario import Scenario, load_scenario
@@ -70,7 +70,7 @@ def measure_drives(
             grid = square_grid(size)
             if site.occupancy is not None:
                 grid = Grid(**site.area.flat(), resolution=math.sqrt(site.area.size_m.prod() / size))
-            model = load_model(CASES[case].model, device=device, occupancy=site.occupancy)
+            model = load_scorer(CASES[case].model, device=device, occupancy=site.occupancy)
             localizer = _warm_localizer(model, CASES[case], grid, site.prior(grid), threads)
             times_ms = 1e3 * np.array([time_drive(localizer, drive.readings) for drive in drives])
             # Straight after, since a shared machine's speed changes from minute to minute.
@@ -90,7 +90,7 @@ def measure_long_run(case: str, cells: int, readings: int, device: str, threads:
     kind, rng = replace(CASES[case], readings=readings), np.random.default_rng(0)
     drive = simulate_loop(kind, TX_AREA.sample(rng), rng, readings * LENGTH_M / _DRIFT.readings)
     grid, process = square_grid(cells), require("psutil", "bench").Process()
-    localizer = _warm_localizer(load_model(kind.model, device=device), kind, grid, None, threads)
+    localizer = _warm_localizer(load_scorer(kind.model, device=device), kind, grid, None, threads)
     times_ms, memory_mb = [], []
     for quarter in tqdm(np.array_split(np.arange(readings), 4), desc=case, unit="quarter", disable=None):
         start = time.perf_counter()

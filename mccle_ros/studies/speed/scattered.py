@@ -21,7 +21,7 @@ from mccle_ros.inference.localizer import Localizer
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.kinds.paper import features
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.models.store import load_model
+from mccle_ros.models.store import load_scorer
 from mccle_ros.models.tensors import Readings
 from mccle_ros.notices import notify, require
 from mccle_ros.radio.channel import FreeSpace
@@ -58,7 +58,7 @@ def square_grid(cells: int) -> Grid:
 
 def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[str, Any]]:
     """A row for each size and method: the median time for one reading, and the peak memory that it added."""
-    model, paper = load_model("default", device=device), load_model("paper", device=device)
+    model, paper = load_scorer("default", device=device), load_scorer("paper", device=device)
     warm = Localizer(model, Grid(), threads=threads, errors="declared")
     warm.warm_up()
     drives = [scattered_readings(FUSED_READINGS, seed) for seed in range(DRIVES)]
@@ -87,7 +87,7 @@ def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[
 
 def time_peer(grid: Grid, device: str) -> float:
     """Milliseconds for a map by the quickest of `RIVALS`. What the reading says makes no difference to them."""
-    baselines = _baselines(load_model("paper", device=device), grid, scattered_readings(1, 0)[0])
+    baselines = _baselines(load_scorer("paper", device=device), grid, scattered_readings(1, 0)[0])
     return min(_time_step(step) for method in RIVALS if method in baselines for step in baselines[method]())
 
 

@@ -17,6 +17,7 @@ from mccle_ros.geometry.geography import Datum
 from mccle_ros.measurement import Measurement
 from mccle_ros.messages.clues import Clues
 from mccle_ros.messages.poses import seconds
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
 from mccle_ros.ros.common.geometry import now_s
@@ -65,7 +66,7 @@ class Intake:
         self,
         node: Node,
         settings: LocalizerSettings,
-        model: Scorer,
+        model: Model,
         receivers: Mapping[str, ReceiverSettings],
         tf: Transforms,
         faults: Faults,
@@ -77,6 +78,7 @@ class Intake:
         self.poses = Poses(node, settings, receivers, tf, faults, self._on_pose)
         self._listener = Listener(self.poses, listened)
         self._clues, self._has_elevations = model.clues, False
+        self._takes_further = not isinstance(model, Scorer)
         self.messages, self._skew = 0, Skew()
         self._waiting: deque[_Waiting] = deque()
         self._tf, self._restarts = tf, ReceiverWatch[list[Heard]](MAX_RECEIVERS)
@@ -96,6 +98,8 @@ class Intake:
     def problems(self) -> list[str]:
         """What is amiss with the inputs, though nothing is dropped for it."""
         found = self._skew.problems(RECENT_S) + self.poses.problems()
+        if self._takes_further:  # what it makes of heights is its own affair
+            return found
         if self._most_tilt_rad and self.poses.settings.tx_height is None:
             found.append(
                 f"a receiver has been tilted by {math.degrees(self._most_tilt_rad):.0f}°, and tx_height is unset: "
@@ -135,7 +139,7 @@ class Intake:
                 )
             if len(frame_id) > MAX_NAME_LENGTH:
                 raise Drop("malformed", f"a frame_id is longer than {MAX_NAME_LENGTH} characters")
-            rows = readings.columns(message, settings, self._clues)
+            rows = readings.columns(message, settings, self._clues, self._takes_further)
         except Drop as drop:
             self._faults.record(drop)
             self._listener.hear(receiver or frame_id, stamp, [SPOILT])

@@ -15,6 +15,7 @@ from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.fields import SEQUENCES, follow
+from mccle_ros.messages.further import further_fields
 from mccle_ros.models.clues import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
@@ -41,9 +42,9 @@ def message_type(name: str) -> type:
         ) from None
 
 
-def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = False) -> None:
+def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = False, further: bool = False) -> None:
     """Refuse at the start what would make every message be dropped."""
-    if not (settings.angle_field or settings.snr_field or settings.range_field):
+    if not (further or settings.angle_field or settings.snr_field or settings.range_field):
         raise ValueError("parameters reading.angle_field, snr_field and range_field are all empty")
     if kind is PointCloud2:
         return
@@ -52,14 +53,16 @@ def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = Fals
     for key in FIELDS:
         path = getattr(settings, key)
         optional = path in ("", getattr(ReadingSettings(), key))
-        if key == "angle_field" and path:
+        if key == "angle_field" and path and not further:
             optional = optional and not needs_angle and bool({"snr_field", "range_field"} & set(present))
         if not optional and key not in present:
             raise ValueError(f"parameter reading.{key}: {settings.type} has no '{path}'; it has {', '.join(fields)}")
 
 
-def columns(message: Any, settings: ReadingSettings, clues: Collection[int]) -> list[tuple[Any, ...]]:
-    """The angle, level, range, elevation and id of each reading in a message, as they stand there.
+def columns(
+    message: Any, settings: ReadingSettings, clues: Collection[int], further: bool = False
+) -> list[tuple[Any, ...]]:
+    """The angle, level, range, elevation, id and, if asked for, further fields of each reading in a message.
 
     A range or an elevation is not even looked at unless it is among the model's `clues`.
     """
@@ -73,6 +76,7 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int]) -> 
             found = [follow(message, path) for path in paths]
             if isinstance(found[-1], array.array | np.ndarray) and found[-1].itemsize == 1:
                 found[-1] = bytes(found[-1]).hex()  # bytes are one id, such as a MAC address
+        extras = further_fields(message, isinstance(message, PointCloud2), paths) if further else None
     except ValueError as error:
         raise Drop("too_large" if isinstance(error, CloudTooLarge) else "malformed", str(error)) from None
     angles, levels, ranges = found[:3]
@@ -85,17 +89,19 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int]) -> 
         if levels is None and settings.angle_field and settings.range_field not in _field_names(message):
             raise Drop("malformed", f"a message has no '{settings.angle_field}' (reading.angle_field)")
         raise Drop("no_angle", f"a message has no '{settings.angle_field}' (reading.angle_field); {NO_ANGLE_HINT}")
-    if angles is None and levels is None and ranges is None:
+    if angles is None and levels is None and ranges is None and extras is None:
         wanted = ", ".join(f"'{path}' (reading.{key})" for key, path in zip(FIELDS[:3], paths, strict=False))
         raise Drop("malformed", f"a message has none of {wanted}")
-    unread = [name for name in _field_names(message) if name not in paths] if angles is None else []
+    unread = [name for name in _field_names(message) if name not in paths] if angles is None and not further else []
     if settings.angle_field and (like := list(filter(looks_like_an_angle, unread))):
         raise Drop("malformed", f"a message has '{like[0]}': set reading.angle_field to it, or to '' for no angle")
     leading = [angles] if len(clues) == 1 else [column for column in (angles, ranges, levels) if column is not None]
-    count = next(filter(None, (len(column) if isinstance(column, SEQUENCES) else 1 for column in leading)), 0)
+    count = next(
+        filter(None, (len(column) if isinstance(column, SEQUENCES) else 1 for column in leading)), len(extras or ())
+    )
     if count > MAX_POINTS:
         raise Drop("too_large", f"a message has {count:,} readings; the limit is {MAX_POINTS:,}")
-    return list(zip(*(_one_each(column, count) for column in found), strict=True))
+    return list(zip(*(_one_each(column, count) for column in (*found, extras)), strict=True))
 
 
 def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection[int], has_reach: bool) -> Detection:
@@ -103,7 +109,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
 
     With a reach, a row that is all NaN is a silence.
     """
-    angle, level, distance, elevation, tx_id = row
+    angle, level, distance, elevation, tx_id, extra = row
     to_rad: Callable[[Any], float] = math.radians if settings.degrees else float
     try:
         if hasattr(angle, "x") and hasattr(angle, "y"):
@@ -115,6 +121,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
             None if level is None else float(level) + settings.snr_offset_db,
             None if distance is None else float(distance),
             None if elevation is None else to_rad(elevation),
+            extra or None,
         )
     except (TypeError, ValueError):
         raise Drop(
@@ -124,10 +131,10 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
         with dropping("invalid_value"):
             return Detection(Clues(), id_text(tx_id))
     heard = heard.without_nan(Clues._fields) if len(clues) > 1 else heard
-    if heard[:3] == (None, None, None) or not all(map(is_within, heard, _LIMITS)):
+    if (heard[:3] == (None, None, None) and not extra) or not all(map(is_within, heard[:4], _LIMITS)):
         values = ", ".join(
             f"{name} {value}"
-            for name, value in zip(("angle", "level", "range", "elevation"), heard, strict=True)
+            for name, value in zip(("angle", "level", "range", "elevation"), heard[:4], strict=True)
             if value is not None
         )
         raise Drop("invalid_value", f"a reading is not finite, or is absurd: {values or 'all of it is NaN'}")

@@ -9,7 +9,7 @@ from std_msgs.msg import Header
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.inference.posterior import Posterior
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.model import Model
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.search import Plan
 from mccle_ros.ros.localizer.inputs.intake import Heard
@@ -22,7 +22,7 @@ class Snapshot:
     header: Header
     latest: Heard | None
     settings: LocalizerSettings
-    model: Scorer
+    model: Model
     floor: Callable[[], Floor | None]
     tx_frame: str  # names the frame that goes with the transmitter
     described_s: float  # the time that the posterior describes: in a silence, later than the header's

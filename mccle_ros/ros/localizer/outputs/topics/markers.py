@@ -8,6 +8,7 @@ from visualization_msgs.msg import MarkerArray
 from mccle_ros.grid import Area
 from mccle_ros.maps.outlines import outline
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.localizer.outputs.canvas import GAP_PX, LINE_PX, WHITE, Canvas
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 
@@ -86,7 +87,8 @@ def _reading(canvas: Canvas, now: Snapshot, latest: Measurement, scene: Area) ->
         # A good reading runs right through the peak, so it is left out within the rings.
         clear_m = max(RING_PX * canvas.pixel_m, abs(curve[1] - curve[0]))
         is_clear = (np.linalg.norm(segments[:, :, None] - modes_xy, axis=-1) > clear_m).all((1, 2))
-        canvas.lines(name, segments[is_clear], FAINT_CYAN if now.model.is_noise(latest) else CYAN, width_px=1.5)
+        is_noise = isinstance(now.model, Scorer) and now.model.is_noise(latest)
+        canvas.lines(name, segments[is_clear], FAINT_CYAN if is_noise else CYAN, width_px=1.5)
 
 
 def _circle(radius_m: float, points: int) -> np.ndarray:
