@@ -3,23 +3,20 @@
 import math
 import os
 import re
-import shlex
 import signal
 import subprocess
 import sys
 import warnings
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
+from pages import blocks, commands, needs_ros, run
 from PIL import Image
 
 from mccle_ros import Grid, Localizer
 
-ROOT = Path(__file__).parents[2]
 NUMBER = r"-?\d+\.?\d*"
-needs_ros = pytest.mark.skipif(find_spec("rclpy") is None, reason="rclpy is not installed")
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:module 'sre_")]  # from lark, which ROS imports
 
 
@@ -36,20 +33,6 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("MPLBACKEND", "agg")
-
-
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text())
-
-
-def commands(page):
-    return [shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines()]
-
-
-def run(command):
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 def outline(text):
