@@ -13,7 +13,7 @@ NEWTON_STEPS = 3
 
 def best_beam(array: Array, azimuth: Tensor, elevation: Tensor) -> tuple[Tensor, Tensor]:
     """The angle along the horizon that best hears a wave from off it, and that beam's gain (dB, 0 or less)."""
-    x, y, z = torch.tensor(array.phase_positions.T, dtype=azimuth.dtype, device=azimuth.device)
+    x, y, z = (torch.tensor(own, dtype=azimuth.dtype, device=azimuth.device) for own in array.phase_positions.T)
     ahead, left, up = azimuth.cos() * elevation.cos(), azimuth.sin() * elevation.cos(), elevation.sin()
 
     def phase_at(angle: Tensor) -> Tensor:
