@@ -48,6 +48,7 @@ def to_onnx(module: nn.Module, example: Sequence[Tensor], inputs: list[str], axe
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but needs no further package, and gives plain graphs.
         warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.filterwarnings("ignore", "torch.tensor results are registered as constants")  # an array's positions
         torch.onnx.export(
             module,
             tuple(example),
