@@ -33,7 +33,7 @@ DRIVE_CASES = (
     "level-only",
     "range-only",
 )
-CASES = (*DRIVE_CASES, "new-map", "scattered", "node")
+CASES = (*DRIVE_CASES, "new-map", "scattered", "batch", "node")
 LONG_CASES = ("default", "default-power", "bearing", "multipath-power")
 DRIVE_SIZES = (1_000_000, 40_000)
 SIZES = (961, 10_000, 40_000, 160_000, 1_000_000, 10_000_000)
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=CASES,
         metavar="CASE",
-        help=f"along a drive: {', '.join(DRIVE_CASES)}; then new-map, scattered, node (default: all)",
+        help=f"along a drive: {', '.join(DRIVE_CASES)}; then new-map, scattered, batch, node (default: all)",
     )
     parser.add_argument(
         "--cells", type=flags.whole_number(1, 24_000_000), nargs="+", metavar="N", help="the grids' sizes"
@@ -106,7 +106,7 @@ def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.compute.devices import resolve_device
     from mccle_ros.studies.speed.drive import measure_drives, measure_long_run
     from mccle_ros.studies.speed.new_map import measure_new_map
-    from mccle_ros.studies.speed.scattered import measure_speed
+    from mccle_ros.studies.speed.scattered import measure_batch, measure_speed
 
     cases, computer = list(dict.fromkeys(arguments.cases)), (arguments.device, arguments.threads)
     drives, long_drives = ([case for case in cases if case in among] for among in (DRIVE_CASES, LONG_CASES))
@@ -122,6 +122,8 @@ def run(arguments: argparse.Namespace) -> None:
         result["new_map"] = measure_new_map(max(arguments.cells or DRIVE_SIZES), arguments.device)
     if "scattered" in cases:
         result["scoring"] = measure_speed(arguments.cells or SIZES, *computer)
+    if "batch" in cases:
+        result["batch"] = measure_batch(arguments.device)
     if arguments.long:
         cells = min(arguments.cells or [LONG_CELLS])
         result["long"] = [measure_long_run(case, cells, arguments.long, *computer) for case in long_drives]
@@ -186,6 +188,9 @@ def _tables(result: dict[str, Any]) -> str:
             f"doubles the grid takes {new['after_drive_ms']:.0f} ms, "
             f"or {new['after_drive_ms'] / new['peer_ms']:.1f} readings."
         )
+    if batch := result.get("batch"):
+        text = "{readings:,} single posteriors cover {coverage_90:.3f}, in {s:.1f} s; the best network takes {peer_s:.1f} s."
+        parts.append(text.format(**batch))
     if scoring := result.get("scoring"):
         rows = [
             [f"{r['cells']:,}", r["method"], f"{r['ms']:.2f}", f"{r['speedup']:.1f}", f"{r['peak_mb']:.0f}"]

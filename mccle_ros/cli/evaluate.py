@@ -2,6 +2,7 @@
 
 examples:
   mccle evaluate --model default --data test-data --json     one reading at a time
+  mccle evaluate --model mine.safetensors paper --data test.npz   several models in one table
   mccle evaluate --model bearing --data survey.csv           on a log with true positions
   mccle evaluate --data survey.csv --folds 4                 trained on three quarters of it, four ways round
   mccle evaluate --model generic --data walk.csv --tx-speed 1.4   following a transmitter that moves
@@ -24,7 +25,8 @@ from typing import Any
 from mccle_ros.cli import evaluate_log, flags
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.notices import notify
-from mccle_ros.reports.single_readings import single_readings_table
+from mccle_ros.recordings.log import LogOptions
+from mccle_ros.reports.single_readings import comparison_table, single_readings_table
 from mccle_ros.reports.tables import fused_table, text_table
 
 Report = tuple[dict[str, Any], str]
@@ -32,13 +34,20 @@ USAGE = "(--data DATA | --drives [DRIVE ...] | --wrong-setups [NAME ...] | --see
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", default="default", help="a shipped name or a file (default: %(default)s)")
+    parser.add_argument(
+        "--model",
+        dest="models",
+        metavar="MODEL",
+        nargs="+",
+        action="extend",
+        help="a name or a file; with --data, several are compared (default: default)",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     flags.add_seed(parser)
     flags.add_device(parser)
     what = parser.add_argument_group("what to measure (give one)").add_mutually_exclusive_group(required=True)
     what.add_argument(
-        "--data", type=Path, help="a data set from `mccle simulate`, or a survey: a log with true positions"
+        "--data", type=Path, help="a data set from `mccle simulate`, an .npz file, or a log with true positions"
     )
     what.add_argument(
         "--drives",
@@ -100,6 +109,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.radio.dataset import is_data_set
 
+    names = list(dict.fromkeys(arguments.models or ["default"]))
+    arguments.model = names[0]
+    if names[1:] and (not arguments.data or arguments.folds):
+        raise ValueError("several models are compared with --data only, and not with --folds")
     if arguments.plot and arguments.drives is None:
         raise ValueError("--plot draws --drives only")
     is_simulated = is_data_set(arguments.data) if arguments.data else arguments.wrong_setups is None
@@ -114,7 +127,11 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.errors != "infer" and (arguments.seek is not None or (arguments.data and is_data_set(arguments.data))):
         raise ValueError("--errors goes with --drives, --wrong-setups or a log only")
     if arguments.data:
-        result, table = _data_set(arguments) if is_data_set(arguments.data) else evaluate_log.run(arguments)
+        data = _single_readings(arguments, names)
+        each = {name: argparse.Namespace(**vars(arguments) | {"model": name}) for name in names}
+        reports = {name: _data_set(data, own) if data else evaluate_log.run(own) for name, own in each.items()}
+        results = {name: own[0] for name, own in reports.items()}
+        result, table = ({"models": results}, comparison_table(results)) if names[1:] else reports[names[0]]
     elif arguments.wrong_setups is not None:
         result, table = _wrong_setups(arguments)
     else:
@@ -122,15 +139,41 @@ def run(arguments: argparse.Namespace) -> None:
     print(json.dumps(result) if arguments.json else table)
 
 
-def _data_set(arguments: argparse.Namespace) -> Report:
-    from mccle_ros.learning.evaluation import evaluate
+def _single_readings(arguments: argparse.Namespace, names: list[str]) -> Any:
+    """The data set to judge on. None for a survey, whose readings are fused too."""
+    from mccle_ros.models.scorer import Scorer
     from mccle_ros.models.store import load_model
-    from mccle_ros.radio.dataset import open_data_set
+    from mccle_ros.radio.dataset import is_data_set, open_data_set
+    from mccle_ros.radio.own_data import is_npz, own_data
+    from mccle_ros.recordings.opening import read_log
+    from mccle_ros.surveys.evaluation import as_own_data, is_scattered
 
-    data = open_data_set(arguments.data)
-    model = _model_in(data.scenario, data.site, arguments)
-    # No formula gives the limit in a scene.
-    bayes = None if data.scenario.scene.source else load_model("bayes", device=arguments.device, scenario=data.scenario)
+    if is_data_set(path := arguments.data):
+        return open_data_set(path)
+    if is_npz(path):
+        if arguments.walks or arguments.folds or arguments.tx_speed:
+            raise ValueError("--walks, --folds and --tx-speed go with a log only")
+        return own_data(path)
+    models = list(map(load_model, names))
+    has_own = not all(isinstance(model, Scorer) for model in models)
+    if not has_own and all(model.name != "empirical" for model in models):
+        return None
+    log = read_log(path, flags.overridden(LogOptions(keeps_further=has_own), arguments))
+    return as_own_data(log, str(path)) if has_own or is_scattered(log) else None
+
+
+def _data_set(data: Any, arguments: argparse.Namespace) -> Report:
+    from mccle_ros.learning.evaluation import evaluate
+    from mccle_ros.models.kinds.bayes import has_bayes
+    from mccle_ros.models.store import load_model
+    from mccle_ros.radio.own_data import OwnData
+
+    is_own = isinstance(data, OwnData)
+    scenario = arguments.scenario if arguments.model == "bayes" else None
+    model = _model_in(scenario if is_own else data.scenario, data.site, arguments)
+    # No formula gives the limit in a scene, or for an unknown radio.
+    has_limit = not is_own and has_bayes(data.scenario)
+    bayes = load_model("bayes", device=arguments.device, scenario=data.scenario) if has_limit else None
     result = evaluate(model, data.site, data.read(), bayes, arguments.seed)
     return result, single_readings_table(result, {"random set": result, "grid set": result["grid"]})
 

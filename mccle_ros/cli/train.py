@@ -5,6 +5,7 @@ examples:
   mccle train --data train-data --model paper --recipe paper --out paper.safetensors
   mccle train --data buildings --out my-mapped.safetensors
   mccle train --data site-data --start mapped --out tuned.safetensors
+  mccle train --data mine.npz --out my-radio.safetensors        arrays tx_xy, rx_pose, aoa and snr_db
   mccle train --data survey.csv --out my-anchors.safetensors
   mccle train --model generic --out my-generic.safetensors      on drives that it simulates as it goes
 
@@ -13,8 +14,10 @@ An interrupted run on data sets goes on where it stopped when given again.
 
 import argparse
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mccle_ros.cli import flags
 from mccle_ros.compute.ranks import rank
@@ -24,7 +27,12 @@ from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
 
+if TYPE_CHECKING:
+    from mccle_ros.radio.dataset import DataSet
+
 DRIVES = 960_000
+JUDGED_READINGS = 5000
+SURVEY_KINDS = "bearing", "calibrated", "generic", "surveyed"
 USAGE = "(--data DATA [DATA ...] | --model generic) --out MODEL [options]"
 
 
@@ -33,14 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--data",
         type=Path,
         nargs="+",
-        help="data sets from `mccle simulate`, or a survey: a log with true positions; --model generic needs none",
+        help="data sets from `mccle simulate`, an .npz file, or a log with true positions; --model generic needs none",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="MODEL", help="the file to write")
     parser.add_argument(
         "--model",
         metavar="KIND",
-        help="default, paper, gauss-cart, gauss-polar, bayes, multipath, mapped or site; for a survey, surveyed, or "
-        "calibrated to do without radio maps (default: the kind that suits the data)",
+        help="default, paper, gauss-cart, gauss-polar, bayes, multipath, mapped or site; without a scenario, "
+        "empirical or the name of your own; for a survey, surveyed, or calibrated to do without radio maps "
+        "(default: the kind that suits the data)",
     )
     parser.add_argument("--start", metavar="MODEL", help="fine-tune this model: a shipped name or a file")
     flags.add_seed(parser)
@@ -64,14 +73,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from mccle_ros.radio.collection import is_collection
+    from mccle_ros.radio.collection import is_collection, open_data_sets
     from mccle_ros.radio.dataset import is_data_set
+    from mccle_ros.radio.own_data import is_npz, own_data
 
-    if not arguments.data:
+    if not (paths := arguments.data):
         return _on_drives(arguments)
-    flags.refuse_overwriting(arguments.out, "--data", arguments.data)
-    is_simulated = len(arguments.data) > 1 or is_data_set(arguments.data[0]) or is_collection(arguments.data[0])
-    (_on_data_sets if is_simulated else _on_log)(arguments)
+    flags.refuse_overwriting(arguments.out, "--data", paths)
+    if any(map(is_npz, paths)):
+        if paths[1:]:
+            raise ValueError("--data takes an .npz file only alone: join the arrays into one file")
+        _on_data_sets([own_data(paths[0])], arguments, "empirical")
+    elif paths[1:] or is_data_set(paths[0]) or is_collection(paths[0]):
+        data = [each for path in paths for each in open_data_sets(path)]
+        suited = "default" if not data[0].scenario.scene.source else "site" if len(data) == 1 else "multipath"
+        _on_data_sets(data, arguments, "mapped" if any(map(is_collection, paths)) else suited)
+    else:
+        _on_log(arguments)
 
 
 def _on_drives(arguments: argparse.Namespace) -> None:
@@ -94,17 +112,16 @@ def _on_drives(arguments: argparse.Namespace) -> None:
 
 def _on_log(arguments: argparse.Namespace) -> None:
     from mccle_ros.cli.train_summary import summary_of
-    from mccle_ros.models.store import save_model
+    from mccle_ros.models.store import SCENARIO_KINDS, save_model
     from mccle_ros.recordings.opening import read_log
+    from mccle_ros.surveys.evaluation import as_own_data, is_scattered
     from mccle_ros.surveys.training import train_on_log
 
-    if arguments.start:
-        raise ValueError("--start goes with data sets from `mccle simulate`, not with a log")
-    log = read_log(arguments.data[0], flags.overridden(LogOptions(), arguments))
-    if arguments.model not in (None, "default", "bearing", "calibrated", "generic", "surveyed"):
-        raise ValueError(
-            f"a log trains the model 'calibrated' or 'surveyed', not '{arguments.model}', which needs a data set"
-        )
+    is_network = arguments.start or arguments.model not in (None, "default", *SURVEY_KINDS)
+    reading = LogOptions(keeps_further=bool(is_network) and arguments.model not in SCENARIO_KINDS)
+    log = read_log(arguments.data[0], flags.overridden(reading, arguments))
+    if is_network or (arguments.model not in SURVEY_KINDS and is_scattered(log)):
+        return _on_data_sets([as_own_data(log, str(arguments.data[0]))], arguments, "empirical")
     search, bearing = flags.overridden(SearchOptions(), arguments), flags.overridden(BearingOptions(), arguments)
     antenna, with_maps = flags.overridden(AntennaOptions(), arguments), arguments.model not in ("bearing", "calibrated")
     training = train_on_log(log, search, bearing.ambiguity, arguments.seed, antenna, with_maps)
@@ -112,25 +129,31 @@ def _on_log(arguments: argparse.Namespace) -> None:
     print(summary_of(training, arguments.out))
 
 
-def _on_data_sets(arguments: argparse.Namespace) -> None:
+def _on_data_sets(data: "Sequence[DataSet]", arguments: argparse.Namespace, suited: str) -> None:
+    from mccle_ros.learning.evaluation import assess, summarise
     from mccle_ros.learning.training import train
+    from mccle_ros.models.scorer import Scorer
     from mccle_ros.models.store import load_model
-    from mccle_ros.radio.collection import is_collection, open_data_sets
 
-    data = [each for path in arguments.data for each in open_data_sets(path)]
     start = load_model(arguments.start) if arguments.start else None
-    if start or any(map(is_collection, arguments.data)):
-        suited = start.kind if start else "mapped"
-    else:
-        suited = "default" if not data[0].scenario.scene.source else "site" if len(data) == 1 else "multipath"
-    kind = arguments.model or suited
+    kind = arguments.model or (start.name if start else suited)
+    kind = suited if (kind, suited, start) == ("default", "empirical", None) else kind
     recipe = recipe_for(kind, arguments.recipe)
     if start:
         recipe = replace(recipe, learning_rate=FINE_TUNING_SHARE * recipe.learning_rate)
-    recipe = flags.overridden(recipe, arguments)
-    model = train(data, kind, arguments.out, recipe, arguments.seed, arguments.device, start)
-    outcome = "derived from the scenario"
+    recipe, own = flags.overridden(recipe, arguments), None if isinstance(start, Scorer) else start
+    model = train(data, own or kind, arguments.out, recipe, arguments.seed, arguments.device, start)
+    if rank():
+        return
+    outcome, site, shard = "derived from the scenario", data[0].site, data[0].read([0])
     if model.provenance:
-        outcome = "epoch {best_epoch} kept, validation loss {validation_loss:.4f}".format(**model.provenance)
-    if rank() == 0:
-        print(f"{arguments.out}: '{kind}' for '{model.scenario.name}', {outcome}")
+        # As `mccle evaluate` judges: the epochs' own losses are on fewer candidates.
+        held_out = shard[shard.tx_index % 4 == 3][:JUDGED_READINGS]
+        judged = summarise(
+            assess(model.with_map(site.occupancy) if model.follows_map else model, site, held_out, "random"), "random"
+        )
+        outcome = f"epoch {model.provenance['best_epoch']} kept; on {len(held_out):,} held-out readings, "
+        outcome += "loss {loss:.3f} ± {loss_se:.3f} on the random set, 90% region covers {coverage_90:.3f}".format(
+            **judged
+        )
+    print(f"{arguments.out}: '{kind}' for '{data[0].scenario.name}', {outcome}")

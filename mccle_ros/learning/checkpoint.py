@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from mccle_ros.models.scorer import Scorer
+from mccle_ros.models.model import Model
 from mccle_ros.models.store import set_weights, weights_of
 from mccle_ros.storage.containers import ArrayFormat
 
@@ -23,7 +23,7 @@ class Progress:
     best_weights: dict[str, np.ndarray] = field(default_factory=dict)
 
 
-def save(path: Path, job: dict[str, Any], progress: Progress, model: Scorer, optimizer: torch.optim.Optimizer) -> None:
+def save(path: Path, job: dict[str, Any], progress: Progress, model: Model, optimizer: torch.optim.Optimizer) -> None:
     arrays = {f"now/{name}": array for name, array in weights_of(model).items()}
     arrays |= {f"best/{name}": array for name, array in progress.best_weights.items()}
     for index, state in optimizer.state_dict()["state"].items():
@@ -32,7 +32,7 @@ def save(path: Path, job: dict[str, Any], progress: Progress, model: Scorer, opt
     FORMAT.write(path, {"job": job, "progress": counts}, arrays)
 
 
-def restore(path: Path, job: dict[str, Any], model: Scorer, optimizer: torch.optim.Optimizer) -> Progress:
+def restore(path: Path, job: dict[str, Any], model: Model, optimizer: torch.optim.Optimizer) -> Progress:
     header, arrays = FORMAT.read(path)
     if changed := [key for key in job if header["job"].get(key) != job[key]]:
         raise ValueError(

@@ -14,6 +14,7 @@ from mccle_ros.learning.batches import in_batches
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.rivals import uniform_rivals
 from mccle_ros.maps.site import Site
+from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import fingerprint
 from mccle_ros.radio.dataset import Examples
@@ -36,7 +37,7 @@ class Outcomes:
 
 
 def assess(
-    model: Scorer,
+    model: Model,
     site: Site,
     examples: Examples,
     candidate_set: str,
@@ -46,14 +47,18 @@ def assess(
     """The same seed gives every model the same candidates."""
     rng = np.random.default_rng([seed, 3])
     parts: list[list[Any]] = []
-    bar = f"{model.kind}, {candidate_set} set"
+    bar = f"{model.name}, {candidate_set} set"
     for batch in tqdm(in_batches(examples, BATCH), bar, math.ceil(len(examples) / BATCH), leave=False, disable=None):
         if candidate_set == "grid":
             candidates = _grid_candidates(site, batch, rng)
         else:
             candidates, _ = uniform_rivals(site, batch, CANDIDATES["random"], rng)
         names = receivers and receivers[len(parts) * BATCH :][:BATCH]
-        scores = torch.from_numpy(model.log_likelihood(candidates, batch.rx_pose, batch.aoa, batch.snr_db, names))
+        if isinstance(model, Scorer):
+            scores = torch.from_numpy(model.log_likelihood(candidates, batch.rx_pose, batch.aoa, batch.snr_db, names))
+        else:
+            with torch.inference_mode():
+                scores = model.checked_batch(candidates, batch.rx_pose, batch.heard()).double().cpu()
         mass, truth = scores.softmax(1), scores[:, :1]
         # The truth's own mass counts by a random share, or K candidates could never cover exactly.
         credibility = (mass * (scores > truth)).sum(1) + (mass * (scores == truth)).sum(1) * torch.from_numpy(
@@ -89,9 +94,7 @@ def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = N
     return summary
 
 
-def evaluate(
-    model: Scorer, site: Site, examples: Examples, bayes: Scorer | None = None, seed: int = 0
-) -> dict[str, Any]:
+def evaluate(model: Model, site: Site, examples: Examples, bayes: Model | None = None, seed: int = 0) -> dict[str, Any]:
     """The random set's summary, with the grid set's under `grid`."""
     summaries = {}
     for name in CANDIDATES:
@@ -99,7 +102,7 @@ def evaluate(
         same = bayes is not None and fingerprint(model) == fingerprint(bayes)
         limit = outcomes if same else None if bayes is None else assess(bayes, site, examples, name, seed)
         summaries[name] = summarise(outcomes, name, limit)
-    return {"model": model.kind, "readings": len(examples), **summaries["random"], "grid": summaries["grid"]}
+    return {"model": model.name, "readings": len(examples), **summaries["random"], "grid": summaries["grid"]}
 
 
 def judge(grid: Grid, xy: np.ndarray, probability: np.ndarray, tx_xy: np.ndarray) -> tuple[bool, float, float]:

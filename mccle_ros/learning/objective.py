@@ -13,17 +13,32 @@ from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.recipes import Recipe
 from mccle_ros.learning.rivals import guided_rivals, uniform_rivals
 from mccle_ros.models.kinds.mapped import Mapped
+from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.tensors import Readings, to_polar
-from mccle_ros.radio.dataset import DataSet
+from mccle_ros.radio.dataset import DataSet, Examples
 
 HOPELESS_NATS = 25.0
 
 
+class _OwnModel(torch.nn.Module):
+    """Ranks share gradients only through `forward`, which a model of one's own need not have."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self.model = model
+
+    def forward(self, candidates: np.ndarray, examples: Examples) -> torch.Tensor:
+        return self.model.checked_batch(candidates, examples.rx_pose, examples.heard())
+
+
 class Objective:
-    def __init__(self, model: ScenarioScorer, data: Sequence[DataSet], recipe: Recipe, seed: int) -> None:
+    def __init__(self, model: Model, data: Sequence[DataSet], recipe: Recipe, seed: int) -> None:
         self.model, self.recipe = model, recipe
+        self.network = model if isinstance(model, ScenarioScorer) else _OwnModel(model)
         self._lessons = Lessons(model, data, seed) if isinstance(model, Mapped) else None
+        if recipe.rivals == "guided" and self.network is not model:
+            raise ValueError(f"rivals must be uniform for the model '{model.name}', whose rays are not known")
 
     def loss_sum(self, forward: torch.nn.Module, batch: Batch, rng: np.random.Generator) -> torch.Tensor:
         """Over this rank's rows. Every rank draws for all rows, so that their random numbers stay in step."""
@@ -37,13 +52,16 @@ class Objective:
         if self._lessons:
             examples, candidates, log_weights, conditions = self._lessons.draw(site, examples, recipe.candidates, rng)
             further.append(conditions.of_rows(own))
-        elif recipe.rivals == "guided":
-            candidates, log_weights = guided_rivals(model.scenario, site, examples, recipe.candidates, rng)
+        elif recipe.rivals == "guided" and isinstance(model, ScenarioScorer):
+            candidates, log_weights = guided_rivals(model, site, examples, recipe.candidates, rng)
         else:
             candidates, log_weights = uniform_rivals(site, examples, recipe.candidates, rng)
         examples = examples[own]
-        readings = Readings.of(examples.rx_pose, examples.aoa, examples.snr_db, model.device)
-        scores = forward(*to_polar(candidates[own], examples.rx_pose, model.device), readings, *further)
+        if self.network is model:
+            readings = Readings.of(examples.rx_pose, examples.aoa, examples.snr_db, model.device)
+            scores = forward(*to_polar(candidates[own], examples.rx_pose, model.device), readings, *further)
+        else:
+            scores = forward(candidates[own], examples)
         scores = scores + torch.as_tensor(log_weights[own], dtype=scores.dtype, device=scores.device)
         # Hopeless rivals would get denormal gradients, which slow a CPU down and teach nothing.
         rivals = scores[:, 1:].clamp(min=scores.detach().amax(1, keepdim=True) - HOPELESS_NATS)

@@ -28,6 +28,7 @@ class Recipe(Settings):
 _GAUSSIAN = Recipe(epochs=30, batch_size=512, candidates=256, learning_rate=0.005, gradient_limit=0)
 _TUNED = {
     "default": Recipe(epochs=20, batch_size=128, candidates=32, rivals="guided", level_jitter_db=0.12),
+    "empirical": Recipe(epochs=20, batch_size=128, candidates=32, rivals="guided", level_jitter_db=0.12),
     "paper": Recipe(epochs=100, batch_size=128, candidates=64, learning_rate=0.05),
     "multipath": Recipe(epochs=10, batch_size=128, candidates=48, learning_rate=0.008),
     "site": Recipe(epochs=8, batch_size=128, candidates=48, learning_rate=0.006, weight_decay=0.02),

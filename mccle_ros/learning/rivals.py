@@ -6,9 +6,9 @@ import numpy as np
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.maps.site import Site
+from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.radio.dataset import Examples
 from mccle_ros.radio.decibels import NEPERS_PER_DB
-from mccle_ros.radio.scenario import Scenario
 
 UNIFORM_SHARE = 0.3
 RANGE_SCALE = 0.15  # nepers; about the spread that the pulse's delay gives a level
@@ -26,7 +26,7 @@ def uniform_rivals(
 
 
 def guided_rivals(
-    scenario: Scenario, site: Site, examples: Examples, count: int, rng: np.random.Generator
+    model: ScenarioScorer, site: Site, examples: Examples, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `uniform_rivals`, but most lie near what the reading suggests.
 
@@ -35,9 +35,9 @@ def guided_rivals(
     """
     candidates, _ = uniform_rivals(site, examples, count, rng)
     rx_xy, yaw = examples.rx_pose[:, None, :2], examples.rx_pose[:, 2:]
-    lobes, widths = scenario.array.lobes(examples.aoa, examples.snr_db)
+    lobes, widths = model.lobes(examples.aoa, examples.snr_db)
     widths = np.minimum(WIDTH_FACTOR * widths, 0.2)
-    level_db = scenario.snr_at_one_metre_db(wrap(lobes)) - examples.snr_db[:, None]
+    level_db = (model.level_db(1.0, wrap(lobes)) - examples.snr_db[:, None]) * (2 / model.path_loss_exponent)
     log_ranges = np.minimum(level_db * NEPERS_PER_DB + RANGE_SHIFT, math.log(site.area.diagonal_m / 2))
 
     # Cauchy tails in log range and in bearing also reach the ray's surroundings, at every scale.

@@ -17,16 +17,29 @@ from mccle_ros.learning.batches import MANY_DATA_SETS, Split
 from mccle_ros.learning.distributed import in_parallel, process_group, sum_over_ranks
 from mccle_ros.learning.objective import Objective
 from mccle_ros.learning.recipes import Recipe, recipe_for
+from mccle_ros.models.kinds.empirical import Empirical, rough_fit
 from mccle_ros.models.kinds.mapped import Mapped
+from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.models.store import SCENARIO_KINDS, fingerprint, save_model, set_weights, weights_of
+from mccle_ros.models.store import (
+    SCENARIO_KINDS,
+    fingerprint,
+    new_plugin,
+    plugin_names,
+    save_model,
+    set_weights,
+    weights_of,
+)
 from mccle_ros.radio.dataset import DataSet
+from mccle_ros.radio.own_data import OwnData
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.storage.containers import checksum
+from mccle_ros.timing.progress import LOGGER
 
 WARM_UP = 0.03  # share of the training
 DIVERGED_LOSS = 100.0  # knowing nothing scores 0
+WITHOUT_SCENARIO = "empirical", "paper", "gauss-cart", "gauss-polar"
 
 
 class TrainingDiverged(ValueError):
@@ -35,42 +48,58 @@ class TrainingDiverged(ValueError):
 
 def train(
     data: Sequence[DataSet],
-    kind: str,
+    kind: str | Model,
     out: Path,
     recipe: Recipe | None = None,
     seed: int = 0,
     device: str = "auto",
-    start: Scorer | None = None,
-) -> ScenarioScorer:
+    start: Model | None = None,
+) -> Model:
     """Write the epoch with the best validation loss to `out`. Called again after an interruption, it resumes.
 
-    Under `torchrun` the ranks share each batch, so the result is that of one process. With `start`, training goes
-    on from that model's weights.
+    `kind` may be a plug-in's name, or a model itself. Under `torchrun` the ranks share each batch, so the result is
+    that of one process. With `start`, training goes on from that model's weights.
     """
-    if kind not in SCENARIO_KINDS:
-        raise ValueError(f"model must be one of {', '.join(SCENARIO_KINDS)}, not {kind!r}")
     if not 0 <= seed < 2**63:
         raise ValueError(f"seed must be from 0 to 2^63 - 1, not {seed}")
     if out.is_dir():
         raise ValueError(f"{out} is a folder; give a file name for the model")
-    scenario = data[0].scenario
-    _require_alike(kind, scenario, [each.scenario for each in data[1:]], "the data sets")
-    if kind == Mapped.kind and not all(each.scenario.scene.source for each in data):
-        raise ValueError("the model 'mapped' needs data sets with walls, such as those of `mccle simulate --buildings`")
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
-        model = SCENARIO_KINDS[kind].untrained(scenario, data[0].site)
-    if start is not None:
-        if start.kind != kind or not isinstance(start, ScenarioScorer):
-            raise ValueError(f"a '{kind}' model cannot start from a '{start.kind}' one")
-        _require_alike(kind, scenario, [start.scenario], "the data and the model to start from")
-        set_weights(model, weights_of(start))
-        model.snr_range_db = start.snr_range_db
+        model = kind if isinstance(kind, Model) else _starting_model(kind, data, start)
+    if model is kind and isinstance(model, Scorer) and not isinstance(model, ScenarioScorer):
+        raise ValueError(f"the model '{model.name}' is a formula, and is not trained in this way")
+    if not any(weights.requires_grad for weights in model.parameters()):
+        model.requires_grad_(True)  # a loaded model has none
     if not list(model.parameters()):
         save_model(model, out)
         return model
     with process_group(resolve_device(device)) as own_device:
-        return _fit(model.to(own_device), data, out, recipe or recipe_for(kind), seed, start)
+        return _fit(model.to(own_device), data, out, recipe or recipe_for(model.name), seed, start)
+
+
+def _starting_model(kind: str, data: Sequence[DataSet], start: Model | None) -> Model:
+    if kind not in SCENARIO_KINDS:
+        if kind not in plugin_names():
+            raise ValueError(f"model must be one of {', '.join([*SCENARIO_KINDS, *plugin_names()])}, not {kind!r}")
+        return start or new_plugin(kind)
+    if start is not None and (start.name != kind or not isinstance(start, ScenarioScorer)):
+        raise ValueError(f"a '{kind}' model cannot start from a '{start.name}' one")
+    scenario, is_own = data[0].scenario, isinstance(data[0], OwnData)
+    if kind == Empirical.kind or is_own:
+        if start is None and kind not in WITHOUT_SCENARIO:
+            raise ValueError(f"the model '{kind}' needs a scenario; without one, take {', '.join(WITHOUT_SCENARIO)}")
+        scenario, fit = rough_fit(scenario, data[0].read([0]))
+        return start or (Empirical(scenario, fit) if kind == Empirical.kind else SCENARIO_KINDS[kind](scenario))
+    _require_alike(kind, scenario, [each.scenario for each in data[1:]], "the data sets")
+    if kind == Mapped.kind and not all(each.scenario.scene.source for each in data):
+        raise ValueError("the model 'mapped' needs data sets with walls, such as those of `mccle simulate --buildings`")
+    model = SCENARIO_KINDS[kind].untrained(scenario, data[0].site)
+    if start is not None:
+        _require_alike(kind, scenario, [start.scenario], "the data and the model to start from")
+        set_weights(model, weights_of(start))
+        model.snr_range_db = start.snr_range_db
+    return model
 
 
 def _require_alike(kind: str, scenario: Scenario, others: Sequence[Scenario], what: str) -> None:
@@ -83,30 +112,30 @@ def _require_alike(kind: str, scenario: Scenario, others: Sequence[Scenario], wh
             raise ValueError(f"{what} cannot train one '{kind}' model: {'; '.join(differences)}")
 
 
-def _fit(
-    model: ScenarioScorer, data: Sequence[DataSet], out: Path, recipe: Recipe, seed: int, start: Scorer | None
-) -> ScenarioScorer:
+def _fit(model: Model, data: Sequence[DataSet], out: Path, recipe: Recipe, seed: int, start: Model | None) -> Model:
     split, writes = Split(data), rank() == 0
     optimizer = torch.optim.AdamW(model.parameters(), weight_decay=recipe.weight_decay)
-    job = {"model": model.kind, "data": _described(data), "recipe": recipe.flat(), "seed": seed}
+    job = {"model": model.name, "data": _described(data), "recipe": recipe.flat(), "seed": seed}
     if start is not None:
         job["start"] = fingerprint(start)
-    low_db, high_db = model.snr_range_db or split.snr_range_db
+    if isinstance(model, Scorer):
+        levels_db = *(model.snr_range_db or ()), *split.snr_range_db
+        model.snr_range_db = min(levels_db), max(levels_db)
     resume_path = out.with_name(f"{out.name}.checkpoint")
     progress = checkpoint.restore(resume_path, job, model, optimizer) if resume_path.exists() else checkpoint.Progress()
 
     def keep_best() -> None:
         set_weights(model, progress.best_weights)
-        model.snr_range_db = min(low_db, split.snr_range_db[0]), max(high_db, split.snr_range_db[1])
         model.provenance = {**job, "best_epoch": progress.best_epoch, "validation_loss": progress.best_loss}
         if writes:
             save_model(model, out)
 
-    forward, objective = in_parallel(model), Objective(model, data, recipe, seed)
+    objective = Objective(model, data, recipe, seed)
+    forward = in_parallel(objective.network)
     with tqdm(
         total=recipe.epochs,
         initial=progress.epochs_done,
-        desc=model.kind,
+        desc=model.name,
         unit="epoch",
         disable=None if writes else True,
     ) as bar:
@@ -129,6 +158,10 @@ def _fit(
                 checkpoint.save(resume_path, job, progress, model, optimizer)
             bar.set_postfix(validation=f"{loss:.4f}", best=f"{progress.best_loss:.4f}", refresh=False)
             bar.update()
+            if bar.disable and writes:
+                LOGGER.info(
+                    "epoch %d of %d: loss %.4f on %d candidates", epoch + 1, recipe.epochs, loss, recipe.candidates
+                )
     keep_best()
     if writes:
         resume_path.unlink(missing_ok=True)
@@ -152,6 +185,7 @@ def _train_epoch(
     rng: np.random.Generator,
 ) -> None:
     seen, recipe = 0, objective.recipe
+    forward.train()
     for site, batch in split.training_batches(recipe.batch_size, rng):
         seen += len(batch)
         done = (epoch + (seen - len(batch) / 2) / split.training_count) / recipe.epochs
@@ -167,5 +201,5 @@ def _train_epoch(
 
 @torch.no_grad()
 def _validate(objective: Objective, split: Split, rng: np.random.Generator) -> float:
-    total = torch.stack([objective.loss_sum(objective.model, batch, rng) for batch in split.validation]).sum()
+    total = torch.stack([objective.loss_sum(objective.network.eval(), batch, rng) for batch in split.validation]).sum()
     return sum_over_ranks(total) / sum(len(examples) for _, examples in split.validation)

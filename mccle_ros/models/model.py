@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from torch import Tensor, nn
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.clues import CLUES
 from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
 
 M = TypeVar("M", bound="Model")
@@ -56,15 +58,57 @@ class Model(nn.Module):
     follows_map = False  # its walls are those of whichever map it is given
     track_widening = 1.0  # of the variance of a transmitter that moves, for errors that all receivers share
     floor_plan: OccupancyMap | None = None  # silence is judged by its walls, and some models score with them
+    # What the node and the commands assume of a radio that they know nothing of. `Scorer` explains each.
+    clues: tuple[int, ...] = tuple(CLUES)
+    reach_m, front_to_back_db, uses_level, knows_walls = 0.0, 0.0, False, False
     _anchor: Tensor
 
     def __init__(self) -> None:
         super().__init__()
+        self.provenance: dict[str, Any] = {}  # how it was trained
         self.register_buffer("_anchor", torch.zeros(0), persistent=False)
 
     def score(self, candidates: Tensor, reading: Measurement) -> Tensor:
         """The log-likelihood [k], up to a constant, of float64 candidates [k, 2] on the model's device."""
-        raise NotImplementedError(f"the model '{self.name}' must define score(candidates, reading)")
+        if type(self).score_batch is Model.score_batch:
+            raise NotImplementedError(f"the model '{self.name}' must define score(candidates, reading)")
+        heard = {"rx_pose": (reading.x, reading.y, reading.yaw), "aoa": reading.aoa, "snr_db": reading.snr_db}
+        heard = {name: own for name, own in (heard | dict(reading.extra)).items() if own is not None}
+        return self.score_batch(candidates[None], **{name: self.tensor([own]) for name, own in heard.items()})[0]
+
+    def score_batch(
+        self, candidates: Tensor, rx_pose: Tensor, aoa: Any = None, snr_db: Any = None, **extra: Any
+    ) -> Tensor:
+        """Scores [n, k] with their gradients: of candidates [n, k, 2], or [k, 2] for all, against n readings.
+
+        A model may define this in place of `score`, and then trains far faster. It is given float64 tensors on its
+        device, with a row for each reading, and candidates [n, k, 2].
+        """
+        poses, scores = self.tensor(rx_pose).tolist(), []
+        heard = {
+            name: self.tensor(own).tolist()
+            for name, own in (extra | {"aoa": aoa, "snr_db": snr_db}).items()
+            if own is not None
+        }
+        for row, xy in enumerate(self.tensor(candidates).expand(len(poses), -1, -1)):
+            own = {name: column[row] for name, column in heard.items()}
+            x, y, yaw = poses[row]
+            scores.append(
+                self.score(xy, Measurement(0.0, x, y, yaw, own.pop("aoa", None), own.pop("snr_db", None), extra=own))
+            )
+        return torch.stack(scores)
+
+    def checked_batch(self, candidates: Any, rx_pose: Any, heard: Mapping[str, Any]) -> Tensor:
+        """`score_batch` of arrays or tensors, with a ValueError for whatever a model of one's own gets wrong."""
+        xy, columns = (
+            self.tensor(candidates).expand(len(rx_pose), -1, -1),
+            {name: self.tensor(own) for name, own in heard.items()},
+        )
+        return self._checked(lambda: self.score_batch(xy, self.tensor(rx_pose), **columns), xy.shape[:2])
+
+    def tensor(self, values: Any) -> Tensor:
+        """As float64, which holds a UTM coordinate, on the model's device."""
+        return torch.as_tensor(values, dtype=torch.float64, device=self.device)
 
     @property
     def name(self) -> str:
@@ -136,17 +180,18 @@ class Model(nn.Module):
         return {}
 
     def _checked_scores(self, xy: Tensor, readings: Sequence[Measurement]) -> Tensor:
-        rows = []
-        for reading in readings:
-            try:
-                scores = self.score(xy.clone(), reading)
-            except (KeyError, TypeError) as error:
-                raise ValueError(f"the model '{self.name}' cannot score the reading: {error!r}") from error
-            if not isinstance(scores, Tensor) or scores.shape != (len(xy),):
-                found = f"shape {list(scores.shape)}" if isinstance(scores, Tensor) else type(scores).__name__
-                raise ValueError(f"the model '{self.name}' must return a tensor of shape [{len(xy)}], not {found}")
-            rows.append(scores.to(xy))
-        table = torch.stack(rows)
-        if not (table < math.inf).all():
+        return torch.stack(
+            [self._checked(partial(self.score, xy.clone(), own), xy.shape[:1]).to(xy) for own in readings]
+        )
+
+    def _checked(self, score: Callable[[], Tensor], shape: torch.Size) -> Tensor:
+        try:
+            scores = score()
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"the model '{self.name}' cannot score the reading: {error!r}") from error
+        if not isinstance(scores, Tensor) or scores.shape != shape:
+            found = f"shape {list(scores.shape)}" if isinstance(scores, Tensor) else type(scores).__name__
+            raise ValueError(f"the model '{self.name}' must return a tensor of shape {list(shape)}, not {found}")
+        if not (scores < math.inf).all():
             raise ValueError(f"the model '{self.name}' returned NaN or +inf as a score")
-        return table.nan_to_num(neginf=-1e9)
+        return scores.nan_to_num(neginf=-1e9)

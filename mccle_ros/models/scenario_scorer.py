@@ -15,6 +15,7 @@ from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.clues import ANGLE
 from mccle_ros.models.errors import GAUSSIAN, POSITION_M, POWER, ErrorTable, NoiseHypothesis
+from mccle_ros.models.heights import best_beam
 from mccle_ros.models.model import Budget
 from mccle_ros.models.outline import LEAST_RELIEF, Form, Outline, outlines_of, residuals_of
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Comparison, Residuals
@@ -72,12 +73,13 @@ class ScenarioScorer(Scorer):
     budget = Budget(places=64, afresh=8)
     half_window = 6  # bins to each side of a ray that are fitted, while the background stays a table
     ray_gaussians = 1  # across a ray
+    path_loss_exponent = 2.0
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__()
         self.scenario = scenario
-        self.reach_m = scenario.area.diagonal_m
-        self.is_line = scenario.array.layout == "linear"
+        self.reach_m, self.noise_db = scenario.area.diagonal_m, scenario.noise_peak_db
+        self.is_line = scenario.array.is_line
         self.beamwidth_rad = math.radians(scenario.element.beamwidth_deg)
         self.front_to_back_db = float(scenario.element.front_to_back_db)
 
@@ -100,13 +102,15 @@ class ScenarioScorer(Scorer):
 
     def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
         # Walls and their shadows are those of one plane.
-        arrays = Arrays(readings, None if self.knows_walls else assumptions.tx_height, self.device)
+        arrays = Arrays(readings, None if self.knows_walls else assumptions.tx_height, self.device, self.rise_m)
         outline = Outline(*map(torch.stack, zip(*outlines, strict=True)))
 
         def at(candidates: Candidates) -> tuple[list[Residuals], None]:
             sight = Sight(arrays, candidates)
-            angle = sight.angle(self.is_line)
-            return [residuals_of(outline, angle, self._level(sight, angle.value))], None
+            angle = self._angle(sight)
+            residuals = residuals_of(outline, angle, self._level(sight, angle.value))
+            # The outline counts levels as in free space, and the power is in the radio's own dB.
+            return [residuals._replace(slopes=(residuals.slopes[0] * (2 / self.path_loss_exponent),))], None
 
         return Comparison([self.channel(len(readings), assumptions)], at)
 
@@ -118,24 +122,41 @@ class ScenarioScorer(Scorer):
         return list({(own.aoa, own.snr_db): own for own in reversed(repeats)}.values())[::-1]
 
     def is_noise(self, reading: Measurement) -> bool:
-        return self.level_of(reading) <= self.scenario.noise_peak_db + ABOVE_NOISE_DB
+        return self.level_of(reading) <= self.noise_db + ABOVE_NOISE_DB
 
     def hears(self, reading: Measurement) -> bool:
-        return self.level_of(reading) > self.scenario.noise_peak_db + SURELY_ABOVE_NOISE_DB
+        return self.level_of(reading) > self.noise_db + SURELY_ABOVE_NOISE_DB
 
     def caps(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[float]:
         """For each reading, the highest likelihood that counts, as a share of its highest."""
         return [1.0] * len(readings)
+
+    def _angle(self, sight: Sight) -> Predicted:
+        arrays, array = sight.arrays, self.scenario.array
+        if arrays.is_flat or array.layout != "listed":
+            return sight.angle(self.is_line)
+        return sight.linearised(lambda dx, dy: best_beam(array, *arrays.direction(dx, dy))[0], is_angle=True)
 
     def _level(self, sight: Sight, angle: Tensor) -> Predicted:
         """In dB above that from the model's reach. Off its plane, an array hears less than its angle says."""
         log_range, gradient, variance = sight.log_range()
         scale, element = -1 / NEPERS_PER_DB, self.scenario.element
         level_db = (log_range - math.log(self.reach_m)) * scale
-        if not sight.arrays.is_flat:
-            off_axis = sight.arrays.off_axis_square(sight.dx, sight.dy).sqrt()
+        gradient, variance = gradient.times(scale), variance * scale**2
+        arrays, array = sight.arrays, self.scenario.array
+        if not arrays.is_flat:
+            off_axis = arrays.off_axis_square(sight.dx, sight.dy).sqrt()
             level_db += element.gain_db(off_axis) - element.gain_db(angle)
-        return Predicted(level_db, gradient.times(scale), variance * scale**2)
+        if not arrays.is_flat and array.layout != "linear":
+            beam = sight.linearised(lambda dx, dy: best_beam(array, *arrays.direction(dx, dy))[1])
+            gradient = gradient._replace(x=gradient.x + beam.gradient.x, y=gradient.y + beam.gradient.y)
+            level_db, variance = level_db + beam.value, variance + beam.variance
+        return Predicted(level_db, gradient, variance)
+
+    def level_db(self, range_m: Any, bearing: Any) -> Any:
+        """Without noise, for arrays or tensors."""
+        log10 = torch.log10 if isinstance(range_m, Tensor) else np.log10
+        return self.scenario.snr_at_one_metre_db(bearing) - 10 * self.path_loss_exponent * log10(range_m)
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         return self.scenario.array.lobes(aoa, snr_db)
@@ -145,11 +166,10 @@ class ScenarioScorer(Scorer):
         return 0.03 if snr_db is None else 0.06 if snr_db < 16 else 0.03 if snr_db < 24 else 0.015
 
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
-        scenario = self.scenario
-        level_db = scenario.snr_at_one_metre_db(bearing) - 20 * np.log10(range_m) - STRADDLE_DB
-        aoa = np.arcsin(np.sin(bearing)) if scenario.array.layout == "linear" else bearing
+        level_db = self.level_db(range_m, bearing) - STRADDLE_DB
+        aoa = np.arcsin(np.sin(bearing)) if self.is_line else bearing
         widths = self.lobes(aoa.ravel(), level_db.ravel())[1]
-        detection = expit((level_db - scenario.noise_peak_db) / STRADDLE_STD_DB)
+        detection = expit((level_db - self.noise_db) / STRADDLE_STD_DB)
         return Expectation(aoa, widths.min(1).reshape(aoa.shape), level_db, STRADDLE_STD_DB, detection)
 
     def description(self) -> dict[str, Any]:

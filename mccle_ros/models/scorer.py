@@ -47,6 +47,7 @@ class Scorer(Model):
     reach_m: float  # the longest range that it was made for
     clues: tuple[int, ...] = (ANGLE,)  # those that it takes one by one, the strongest first; its score is of the first
     is_line = False  # its elements lie in a line across the heading
+    rise_m = 0.0  # of the transmitter above the array, which `forward` allows for and `in_plane` does not
     beamwidth_rad, front_to_back_db = math.tau, 0.0  # of its antenna
     knows_walls = False  # its score has shadows and reflected rays
     # A formula that leaves the size of the angle's error open has a layer of scores for each size that it allows.
@@ -57,12 +58,15 @@ class Scorer(Model):
     def __init__(self) -> None:
         super().__init__()
         self.snr_range_db: tuple[float, float] | None = None  # of the readings that it was trained on
-        self.provenance: dict[str, Any] = {}
         self._warned_of_snr = False
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Scores [n, k] of candidates given in each receiver's own polar frame."""
         raise NotImplementedError
+
+    def in_plane(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """As `forward`, at the array's own height. Tables are of this, since fusion allows for heights itself."""
+        return self(range_m, bearing, readings)
 
     def score(self, candidates: Tensor, reading: Measurement) -> Tensor:
         readings = self.readings_of([reading])
@@ -94,7 +98,7 @@ class Scorer(Model):
         lobes = (self.lobes(np.array([own.angle]), np.array([self.level_of(own)]), own.receiver) for own in readings)
         images, widths = map(np.concatenate, zip(*lobes, strict=True))
         dx, dy = (tx_xy - [(own.x, own.y) for own in readings]).T
-        heard = Arrays(readings, None if self.knows_walls else tx_height, self.device).azimuth(
+        heard = Arrays(readings, None if self.knows_walls else tx_height, self.device, self.rise_m).azimuth(
             column(dx, self.device), column(dy, self.device), self.is_line
         )
         levelling = wrap(np.arctan2(dy, dx) - [own.yaw for own in readings] - heard[:, 0].cpu().numpy())
@@ -161,7 +165,8 @@ class Scorer(Model):
         """
         range_m, bearing = torch.broadcast_tensors(range_m, bearing)
         chunks = (own.flatten(1).split(max(CANDIDATES_PER_CHUNK // len(own), 1), 1) for own in (range_m, bearing))
-        return torch.cat([self(*chunk, readings) for chunk in zip(*chunks, strict=True)], 1).view(bearing.shape)
+        scores = [self.in_plane(ranges, bearings, readings) for ranges, bearings in zip(*chunks, strict=True)]
+        return torch.cat(scores, 1).view(bearing.shape)
 
     @torch.inference_mode()
     @one_thread()
@@ -182,12 +187,12 @@ class Scorer(Model):
         snr_db: ArrayLike | None = None,
         receiver: Sequence[str] | str | None = None,
     ) -> np.ndarray:
-        """Scores [n, k] of candidates [n, k, 2] against n readings: poses [n, 3] as x, y, yaw; angles; SNRs."""
-        xy = checked("candidates", candidates, (None, None, 2))
-        count, width = xy.shape[:2]
-        pose, angle = checked("rx_pose", rx_pose, (count, 3)), checked("aoa", aoa, (count,))
-        level = self._levels(snr_db, count)
-        names = receiver_names(receiver, count)
+        """`score_batch` with NumPy in and out, in chunks and without gradients."""
+        xy = checked("candidates", candidates, (None, 2) if getattr(candidates, "ndim", 3) == 2 else (None, None, 2))
+        pose = checked("rx_pose", rx_pose, (len(xy) if xy.ndim == 3 else None, 3))
+        count, width = len(pose), xy.shape[-2]
+        xy, angle = np.broadcast_to(xy, (count, width, 2)), checked("aoa", aoa, (count,))
+        level, names = self._levels(snr_db, count), receiver_names(receiver, count)
 
         scores = np.empty((count, width))
         chunk = CANDIDATES_PER_CHUNK * (1 if self.device.type == "cpu" else 64)
@@ -199,6 +204,24 @@ class Scorer(Model):
                     polar = to_polar(xy[rows, columns], pose[rows], self.device)
                     scores[rows, columns] = self(*polar, readings).cpu().numpy()
         return scores
+
+    def score_batch(
+        self, candidates: Tensor, rx_pose: Tensor, aoa: Any = None, snr_db: Any = None, **extra: Any
+    ) -> Tensor:
+        readings, xy = self.batch_of(rx_pose, aoa, snr_db, extra.get("receiver")), self.tensor(candidates)
+        checked("candidates", xy, (None, 2) if xy.ndim == 2 else (len(readings.x), None, 2))
+        dx, dy = (xy[..., 0] - readings.x).float(), (xy[..., 1] - readings.y).float()
+        return self(*polar_of(dx, dy, readings.yaw), readings)
+
+    def batch_of(self, rx_pose: Any, aoa: Any, snr_db: Any, receiver: Sequence[str] | str | None = None) -> Readings:
+        """From arrays, or from tensors, whose gradients are kept."""
+        count = len(checked("rx_pose", rx_pose, (None, 3)))
+        checked("aoa", aoa, (count,))
+        level_db: Any = self._levels(on_host(snr_db), count)
+        level_db = snr_db if isinstance(snr_db, Tensor) and (level_db != NO_LEVEL_DB).all() else level_db
+        x, y, yaw = self.tensor(rx_pose).split(1, 1)
+        angle, level = (self.tensor(own)[:, None] for own in (aoa, level_db))
+        return Readings(x, y, wrap(yaw).float(), wrap(angle).float(), level.float(), receiver_names(receiver, count))
 
     def _levels(self, snr_db: Any, count: int) -> np.ndarray:
         """A model that can do without a level takes None or NaN for one that is absent."""
@@ -242,9 +265,13 @@ def receiver_names(receiver: Sequence[str] | str | None, count: int) -> list[str
     return names
 
 
+def on_host(value: Any) -> Any:
+    return value.detach().cpu() if isinstance(value, Tensor) else value
+
+
 def checked(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:
     try:
-        array = np.asarray(value, dtype=float)
+        array = np.asarray(on_host(value), dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers") from None
     if array.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True)):

@@ -24,6 +24,10 @@ class Readings:
     snr_db: Tensor
     receivers: Sequence[str] | None = None
 
+    def __getitem__(self, rows: slice | Tensor) -> "Readings":
+        """Without the receivers' names."""
+        return Readings(self.x[rows], self.y[rows], self.yaw[rows], self.aoa[rows], self.snr_db[rows])
+
     @staticmethod
     def of(
         rx_pose: ArrayLike,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ MANIFEST, MAP = "manifest.json", "map.safetensors"
 FORMAT = ArrayFormat("data set", version=1, limit_bytes=64 << 20)
 MAX_READINGS = 1_000_000_000
 MAX_READINGS_IN_MEMORY = 2_000_000
+COLUMNS = "tx_xy", "rx_pose", "aoa", "snr_db", "tx_index"
 
 
 @dataclass(frozen=True)
@@ -31,16 +32,31 @@ class Examples:
     aoa: np.ndarray  # [n]
     snr_db: np.ndarray  # [n]
     tx_index: np.ndarray  # [n]; readings of one transmitter position share it, so that a split can keep them together
+    extra: dict[str, np.ndarray] = field(default_factory=dict)  # [n] or [n, m], for a model of one's own
 
     def __len__(self) -> int:
         return len(self.aoa)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Examples":
-        return Examples(**{name: array[rows] for name, array in vars(self).items()})
+        return Examples.of({name: array[rows] for name, array in self.columns().items()})
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return self.extra | {name: getattr(self, name) for name in COLUMNS}
+
+    def heard(self) -> dict[str, np.ndarray]:
+        """What was measured, by the names that `Model.score_batch` takes."""
+        usual = {"aoa": self.aoa, "snr_db": self.snr_db}
+        return {name: own for name, own in usual.items() if not np.isnan(own).all()} | self.extra
+
+    @staticmethod
+    def of(columns: dict[str, np.ndarray]) -> "Examples":
+        extra = {name: own for name, own in columns.items() if name not in COLUMNS}
+        return Examples(**{name: columns[name] for name in COLUMNS}, extra=extra)
 
     @staticmethod
     def join(parts: Sequence["Examples"]) -> "Examples":
-        return Examples(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Examples)))
+        columns = [part.columns() for part in parts]
+        return Examples.of({name: np.concatenate([own[name] for own in columns]) for name in columns[0]})
 
 
 @dataclass(frozen=True)
@@ -75,7 +91,7 @@ class DataSet:
         return [index for index in range(self.shard_count) if not self.shard_path(index).exists()]
 
     def write_shard(self, index: int, examples: Examples) -> None:
-        FORMAT.write(self.shard_path(index), {"seed": self.seed, "shard": index}, vars(examples))
+        FORMAT.write(self.shard_path(index), {"seed": self.seed, "shard": index}, examples.columns())
 
     def read_shard(self, index: int) -> Examples:
         path = self.shard_path(index)
@@ -87,7 +103,7 @@ class DataSet:
             raise ValueError(f"{path} does not belong to this data set")
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError(f"{path} holds values that are not finite")
-        return Examples(**arrays)
+        return Examples.of(arrays)
 
     def read(self, shards: Iterable[int] | None = None) -> Examples:
         """The given shards, or all."""

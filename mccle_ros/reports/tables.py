@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+FUSED = {"coverage_90": "90% region covers", "median_error_m": "median error (m)", "mean_log_mass": "mean log mass"}
+
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     cells = [[cell.replace("|", "\\|") for cell in row] for row in (header, *rows)]
@@ -17,13 +19,8 @@ def with_error(summary: Mapping[str, float], key: str, digits: int = 3) -> str:
 
 
 def fused_table(title: str, summaries: Mapping[str, Mapping[str, float]]) -> str:
-    titles = {
-        "coverage_90": "90% region covers",
-        "median_error_m": "median error (m)",
-        "mean_log_mass": "mean log mass",
-    }
-    rows = [[name, *(f"{summary[key]:.2f}" for key in titles)] for name, summary in summaries.items()]
-    return text_table([title, *titles.values()], rows)
+    rows = [[name, *(f"{summary[key]:.2f}" for key in FUSED)] for name, summary in summaries.items()]
+    return text_table([title, *FUSED.values()], rows)
 
 
 def printable(text: str) -> str:

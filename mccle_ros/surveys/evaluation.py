@@ -11,11 +11,13 @@ from mccle_ros.grid import Area
 from mccle_ros.learning.evaluation import Outcomes, assess, judge, summarise, summarise_judged
 from mccle_ros.maps.site import Site
 from mccle_ros.models.clues import LEVEL
+from mccle_ros.models.kinds.empirical import FEWEST_READINGS
 from mccle_ros.models.kinds.surveyed import Surveyed
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.search import locate, search_grid
 from mccle_ros.radio.dataset import Examples
+from mccle_ros.radio.own_data import OwnData, own_data
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys.yardsticks import Judged, judge_baseline, judge_cauchy, judge_path_loss
 
@@ -38,6 +40,22 @@ def labelled(log: Log) -> tuple[Log, np.ndarray]:
             near = np.array(tree.query_ball_point(points[index], near_m))
             label[near[label[near] < 0]] = index
     return log, np.unique(label, return_inverse=True)[1][which.ravel()]
+
+
+def is_scattered(log: Log) -> bool:
+    """Whether it holds angles and levels of ever new positions, as a simulator makes them, unlike a survey."""
+    tx_xy = log.tx_xy[np.isfinite([log.rows[name] for name in ("tx_x", "aoa", "level")]).all(0)]
+    positions = tx_xy[np.sort(np.unique(tx_xy, axis=0, return_index=True)[1])]
+    if len(positions) < FEWEST_READINGS:
+        return False
+    return bool(np.median(np.hypot(*np.diff(positions, axis=0).T)) > 0.1 * np.hypot(*np.ptp(positions, axis=0)))
+
+
+def as_own_data(log: Log, name: str) -> OwnData:
+    """The rows that have a true position, as single readings."""
+    log = log[np.isfinite(log.tx_xy).all(1)] if log.has("tx_x") else labelled(log)[0]
+    heard = {name: log.rows[own] for name, own in (("aoa", "aoa"), ("snr_db", "level")) if log.has(own)}
+    return own_data({**log.extra, **heard, "tx_xy": log.tx_xy, "rx_pose": log.rx_pose}, name)
 
 
 def problems(

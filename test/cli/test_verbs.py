@@ -103,7 +103,7 @@ def test_bench_measures_every_method(mccle, tmp_path):
         ("simulate --count 0 --out x", "count must be from 1"),
         ("simulate --count 99999999999 --out x", "count must be from 1 to 1,000,000,000"),
         ("simulate --seed -1 --out x", "must be a whole number"),
-        ("simulate --scenario nowhere --out x", "one of circular, reference"),
+        ("simulate --scenario nowhere --out x", "one of circular, planar, reference"),
         ("train --data nowhere --out x", "does not exist"),
         ("train --data {data} --model big --out x", "model must be one of"),
         ("train --data {data} --model site --out x", "needs a data set of a scenario with a scene"),

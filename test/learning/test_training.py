@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import torch
 from scipy.special import logsumexp
-from world import REFERENCE
 
 from mccle_ros import load_model
 from mccle_ros.learning import checkpoint, training
@@ -28,7 +27,7 @@ def test_the_loss_is_the_papers_equation():
 @pytest.mark.slow
 def test_guided_rivals_with_their_weights_are_uniform(small_data):
     candidates, log_weights = guided_rivals(
-        REFERENCE, small_data.site, small_data.read()[:20], 100_001, np.random.default_rng(0)
+        load_model("bayes"), small_data.site, small_data.read()[:20], 100_001, np.random.default_rng(0)
     )
     assert np.abs(logsumexp(log_weights[:, 1:], 1) - math.log(100_000)).max() < 0.02
     in_corner = (candidates[:, 1:] < 50).all(-1)

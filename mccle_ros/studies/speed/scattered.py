@@ -18,6 +18,8 @@ from tqdm import tqdm
 from mccle_ros.exporting.onnx_graph import to_onnx
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
+from mccle_ros.learning.evaluation import judge
+from mccle_ros.learning.single_posteriors import posteriors
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.kinds.paper import features
 from mccle_ros.models.scorer import Scorer
@@ -27,6 +29,7 @@ from mccle_ros.notices import notify, require
 from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.receiver import receive
 from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.simulation import draw_examples
 
 YAW_STD = 0.01
 FUSED_READINGS, DRIVES = 25, 9
@@ -83,6 +86,17 @@ def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[
         for row in rows:
             row.setdefault("speedup", rival / row["ms"])
     return rows
+
+
+def measure_batch(device: str, count: int = 10_000) -> dict[str, float]:
+    """The posteriors of single readings, all in one call, on 2,500 cells."""
+    grid, model = Grid(resolution=2), load_model("default", device=device)
+    examples = draw_examples(Scenario(), FreeSpace(Scenario()), count, np.random.default_rng(0))
+    start = time.perf_counter()
+    masses = posteriors(model, grid, examples.rx_pose, examples.aoa, examples.snr_db).cpu().numpy()
+    seconds, peer_s = time.perf_counter() - start, time_peer(grid, device) * count / 1e3
+    covered = [judge(grid, xy, mass, xy)[0] for mass, xy in zip(masses, examples.tx_xy, strict=True)]
+    return {"readings": count, "coverage_90": float(np.mean(covered)), "s": seconds, "peer_s": peer_s}
 
 
 def time_peer(grid: Grid, device: str) -> float:
