@@ -11,7 +11,7 @@ EXTRAS = {
     # ROS 2 Jazzy as wheels. Never install this over a sourced ROS 2.
     "ros": ["ros-rclpy[fastrtps]==7.1.*", *(f"ros-{name}==5.3.*" for name in ROS_MESSAGES)],
     "sionna": ["sionna-rt>=2.2,<2.3"],
-    "fast": ["numba>=0.57"],
+    "fast": ["numba>=0.57,!=0.58.0"],  # that one lets pip pair it with NumPy 1.21, and then refuses it
     "logs": ["charset-normalizer", "rosbags>=0.10"],
     "onnx": ["onnx"],
     "tensorflow": ["onnx", "tensorflow"],

@@ -189,7 +189,7 @@ def _tables(result: dict[str, Any]) -> str:
             f"or {new['after_drive_ms'] / new['peer_ms']:.1f} readings."
         )
     if batch := result.get("batch"):
-        text = "{readings:,} single posteriors cover {coverage_90:.3f}, in {s:.1f} s; the best network takes {peer_s:.1f} s."
+        text = "{readings:,} posteriors cover {coverage_90:.3f}, in {s:.1f} s. The best network takes {peer_s:.1f} s."
         parts.append(text.format(**batch))
     if scoring := result.get("scoring"):
         rows = [

@@ -13,6 +13,7 @@ ROS_DOMAIN_ID say otherwise.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -86,11 +87,14 @@ def run(arguments: argparse.Namespace) -> None:
     )
     print("Starting the localizer and the simulator ...", flush=True)
     seek_area_m2 = arguments.stop_area if arguments.seek else None
-    frames, channel = run_demo(scenario, simulator, model, readings, seek_area_m2, _show, arguments.follow)
-
-    save_picture(frames, arguments.out / "demo.png")
-    save_animation(frames, arguments.out / "demo.gif")
-    print(f"Wrote {arguments.out / 'demo.png'} and {arguments.out / 'demo.gif'}")
+    frames: list[Frame] = []
+    try:
+        channel = run_demo(scenario, simulator, model, readings, seek_area_m2, partial(_keep, frames), arguments.follow)
+    finally:  # after Ctrl-C too
+        if frames:
+            save_picture(frames, arguments.out / "demo.png")
+            save_animation(frames, arguments.out / "demo.gif")
+            print(f"Wrote {arguments.out / 'demo.png'} and {arguments.out / 'demo.gif'}")
     print(f"The estimate is {frames[-1].error_m:.2f} m from the transmitter (model {model}, channel {channel}).")
 
 
@@ -128,7 +132,8 @@ def _require_simulated_readings(name: str, level_only: bool) -> None:
             raise ValueError(f"the simulator gives only an angle and a level, and {error}") from None
 
 
-def _show(frame: "Frame") -> None:
+def _keep(frames: "list[Frame]", frame: "Frame") -> None:
+    frames.append(frame)
     print(
         f"reading {len(frame.track):3d}: error {frame.error_m:6.2f} m, 90% region {frame.area_m2:7.1f} m²", flush=True
     )

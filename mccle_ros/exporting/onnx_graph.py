@@ -42,9 +42,11 @@ def scorer_to_onnx(model: Scorer) -> bytes:
 
 def to_onnx(module: nn.Module, example: Sequence[Tensor], inputs: list[str], axes: dict[str, dict[int, str]]) -> bytes:
     require("onnx", "onnx")
+    # As lambdas, since torch 2.1 trips over an annotation.
     torch.onnx.register_custom_op_symbolic("aten::asinh", lambda graph, x: graph.op("Asinh", x), OPSET)
-    torch.onnx.register_custom_op_symbolic("aten::atan2", _atan2, OPSET)
+    torch.onnx.register_custom_op_symbolic("aten::atan2", lambda graph, y, x: _atan2(graph, y, x), OPSET)
     exported = io.BytesIO()
+    tracing: dict[str, Any] = {"dynamo": False} if torch.__version__ >= "2.5" else {}  # before, there is no other way
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but needs no further package, and gives plain graphs.
         warnings.simplefilter("ignore", DeprecationWarning)
@@ -57,7 +59,7 @@ def to_onnx(module: nn.Module, example: Sequence[Tensor], inputs: list[str], axe
             output_names=[OUTPUT],
             dynamic_axes=axes,
             opset_version=OPSET,
-            dynamo=False,
+            **tracing,
         )
     return exported.getvalue()
 

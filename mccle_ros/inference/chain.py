@@ -8,6 +8,7 @@ A segment is the readings of one kind that share a hypothesis: those of one rece
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ from mccle_ros.inference.recursion import Filters
 from mccle_ros.models.errors import ErrorTable
 from mccle_ros.models.model import Budget, Model
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
-from mccle_ros.notices import require
+from mccle_ros.notices import notify, require
 
 OWN_PLACES = 4  # with fewer, a receiver's errors cannot be told apart from the others'
 
@@ -41,9 +42,18 @@ class Backend(NamedTuple):
 
 def choose_backend(choice: str) -> Backend:
     """`choice` is auto, numba or torch."""
-    if choice == "numba" or (choice == "auto" and find_spec("numba")):
+    if choice == "numba" and not find_spec("numba"):
         require("numba", "fast")
-        return Backend("numba", require("mccle_ros.inference.fused", "fast").advance)
+    if choice != "torch" and find_spec("numba"):
+        try:
+            return Backend("numba", import_module("mccle_ros.inference.fused").advance)
+        except (ImportError, OSError, AttributeError, SystemError) as error:  # as a build for another NumPy fails
+            problem = (
+                f"the installed numba does not work ({error}): install a release that suits NumPy {np.__version__}"
+            )
+            if choice == "numba":
+                raise ImportError(problem) from error
+            notify(f"{problem}. Until then the slower torch backend is used")
     return Backend("torch", recursion.advance)
 
 

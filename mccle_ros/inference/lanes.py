@@ -11,6 +11,8 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from mccle_ros.notices import notify
+
 WIDTH = 32
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 
@@ -18,7 +20,11 @@ _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntT
 def cached(function: Any) -> Any:
     """Kept on disk. numba watches only the function's own file, so this one's digest joins its name."""
     function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):08x}"
-    return njit(cache=True, nogil=True)(function)
+    try:
+        return njit(cache=True, nogil=True)(function)
+    except RuntimeError:  # it has found no folder that it can write to
+        notify("the fast extra is compiled at every start: to keep it, set NUMBA_CACHE_DIR to a writable folder")
+        return njit(nogil=True)(function)
 
 
 class _Lanes(types.Type):

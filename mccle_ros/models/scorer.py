@@ -251,9 +251,9 @@ class Scorer(Model):
         """Warns once."""
         low, high = self.snr_range_db or (-math.inf, math.inf)
         if not self._warned_of_snr and (lowest_db < low - SNR_MARGIN_DB or highest_db > high + SNR_MARGIN_DB):
-            self._warned_of_snr = True
+            self._warned_of_snr, worst_db = True, lowest_db if lowest_db < low - SNR_MARGIN_DB else highest_db
             notify(
-                f"an SNR of {lowest_db if lowest_db < low else highest_db:.1f} dB is outside the {low:.1f} to "
+                f"an SNR of {worst_db:.1f} dB is outside the {low:.1f} to "
                 f"{high:.1f} dB that the model '{self.kind}' was trained on"
             )
 

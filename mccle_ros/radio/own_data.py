@@ -117,6 +117,8 @@ def _check_units(examples: Examples) -> None:
     if np.ptp(tx_xy, axis=0).min() < LEAST_SIDE_M:
         raise ValueError(f"tx_xy must be in metres, not degrees, and spread over {LEAST_SIDE_M} m or more in x and y")
 
+    if np.isnan(aoa).all():
+        return
     bearing = np.arctan2(*(tx_xy - rx_xy).T[::-1]) - yaw
     meanings = {
         "counts clockwise": -aoa,

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from mccle_ros.discovery import modules_in
 from mccle_ros.notices import notify
 from mccle_ros.recordings import formats
@@ -14,6 +16,7 @@ from mccle_ros.recordings.log import REPORTED_ROWS, BadRows, Log, LogOptions
 from mccle_ros.recordings.text.lines import Text
 
 
+@np.errstate(invalid="ignore")  # NaN stands for an absent value, and NumPy 1.21 warns of its remainder
 def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     path, options = Path(path), options or LogOptions()
     tell_of_repeats(options)

@@ -38,18 +38,20 @@ class ArrayFormat:
                 arrays = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not an mccle {self.name} file, or is damaged ({error})") from None
-        self.check_header(path, header)
+        # The checksum comes first, since a flipped bit may be in the version. So no later version may change its rule.
         if header.pop("crc32", None) != checksum(header, arrays):
             raise ValueError(f"{path} is damaged: its checksum does not match")
+        self.check_header(path, header)
         return header, arrays
 
     def check_header(self, path: Path, header: Mapping[str, Any]) -> None:
         if header.get("format") != self.name:
             raise ValueError(f"{path} is a {header.get('format')} file, not a {self.name} file")
-        if header.get("version") not in range(1, self.version + 1):
+        if (version := header.get("version")) not in range(1, self.version + 1):
+            is_later = isinstance(version, int) and version > 0
             raise ValueError(
-                f"{path} has format version {header.get('version')}, and this release reads up to "
-                f"version {self.version}: upgrade mccle_ros"
+                f"{path} has format version {version}, and this release reads up to "
+                f"version {self.version}: " + ("upgrade mccle_ros" if is_later else "it is damaged")
             )
 
 

@@ -114,8 +114,8 @@ def run_demo(
     seek_area_m2: float | None,
     show: Callable[[Frame], None],
     follow: bool = False,
-) -> tuple[list[Frame], str]:
-    """The frames, and the name of the channel that the simulator used.
+) -> str:
+    """Hands each frame to `show`, and gives the name of the channel that the simulator used.
 
     With `seek_area_m2` the robot follows the suggested views until the 90% region is smaller than that. With
     `follow` the transmitter walks, and the robot keeps behind it.
@@ -157,9 +157,8 @@ def run_demo(
             if line.startswith("[WARN]"):
                 notify(line.partition("]: ")[2])
 
-        frames: list[Frame] = []
-        while not frames or (len(frames[-1].track) < readings and frames[-1].area_m2 >= stop_area_m2):
+        while True:
             on.wait_for(lambda: recorder.frames, "the next posterior", SILENCE_S)
-            frames.append(recorder.frames.pop(0))
-            show(frames[-1])
-        return frames, robot.output.partition(", channel ")[2].split()[0]
+            show(frame := recorder.frames.pop(0))
+            if len(frame.track) >= readings or frame.area_m2 < stop_area_m2:
+                return robot.output.partition(", channel ")[2].split()[0]

@@ -94,7 +94,7 @@ class Stage:
     def spin(self, duration_s: float) -> None:
         end = time.monotonic() + duration_s
         while (left := end - time.monotonic()) > 0:
-            self._executor.spin_once(timeout_sec=left)
+            self._spin_once(min(left, 0.1))
 
     def wait_for(self, condition: Callable[[], Any], what: str, timeout_s: float = START_TIMEOUT_S) -> Any:
         """Spin until `condition` gives something, or a watched process stops."""
@@ -104,8 +104,19 @@ class Stage:
                 process.check()
             if time.monotonic() > end:
                 raise TimeoutError(f"waited {timeout_s:g} s for {what}")
-            self._executor.spin_once(timeout_sec=0.02)
+            self._spin_once(0.02)
         return result
+
+    def _spin_once(self, timeout_s: float) -> None:
+        """Ctrl-C waits until it is over, since rclpy would turn it into some other error."""
+        pressed: list[int] = []
+        before = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+        try:
+            self._executor.spin_once(timeout_sec=timeout_s)
+        finally:
+            signal.signal(signal.SIGINT, before)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
     def wait_until_heard(self, publisher: Any, gone: Collection[bytes] = ()) -> None:
         """Until what is published arrives. `gone` are subscribers that DDS still lists, whose process was killed.

@@ -90,7 +90,7 @@ def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[
 
 def measure_batch(device: str, count: int = 10_000) -> dict[str, float]:
     """The posteriors of single readings, all in one call, on 2,500 cells."""
-    grid, model = Grid(resolution=2), load_model("default", device=device)
+    grid, model = Grid(resolution=2), load_scorer("default", device=device)
     examples = draw_examples(Scenario(), FreeSpace(Scenario()), count, np.random.default_rng(0))
     start = time.perf_counter()
     masses = posteriors(model, grid, examples.rx_pose, examples.aoa, examples.snr_db).cpu().numpy()
