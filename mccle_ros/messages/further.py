@@ -9,6 +9,7 @@ import numpy as np
 from mccle_ros.measurement import MAX_EXTRA_NUMBERS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field
 from mccle_ros.messages.fields import follow, paths_in
+from mccle_ros.messages.places import PLACE_FIELDS
 
 MAX_NUMBERS = 64 * MAX_POINTS  # in one message
 Extra = dict[str, Any]
@@ -39,7 +40,7 @@ def further_fields(message: Any, is_cloud: bool, taken: Collection[str]) -> list
     if is_cloud and not message.height * message.width:
         return []
     found: dict[str, Any] = {}
-    names = [field.name for field in message.fields] if is_cloud else paths_in(message)
+    names = [own.name for own in message.fields if own.name not in PLACE_FIELDS] if is_cloud else paths_in(message)
     for name in (name for name in names if name not in taken):
         value = cloud_field(message, name, several=True) if is_cloud else np.asarray(follow(message, name))[None]
         if value is not None and value.dtype.kind in "biuf" and value.size:

@@ -221,3 +221,19 @@ def test_a_compressed_bag_is_read_up_to_a_limit(tmp_path, monkeypatch, ros1, sto
     monkeypatch.setattr(container, "MAX_UNPACKED_FILES_BYTES", 3000)
     with pytest.raises(ValueError, match="unpacks to more than the limit of 3,000"):
         read(path, "--angle-unit deg")
+
+
+def test_readings_that_carry_their_receivers_positions_need_no_poses(tmp_path):
+    bag, x, y = Recorder(), [0.0, 8.0, 3.0], [0.0, 1.0, 9.0]
+    for step in range(2):
+        bag.cloud(step, "uwb", range=[1.0, 2.0, 3.0], rx_x=x, rx_y=y, rx_z=2.5, id=0xFEDCBA987655)
+    log, _ = read(bag.write(tmp_path / "ranges"))
+    assert log.rows[["x", "y", "z", "rx"]].tolist() == list(zip(x, y, [2.5] * 3, range(3), strict=True)) * 2
+    assert log.tx_ids == [str(0xFEDCBA987655)] and not log.has_headings
+
+    bag = Recorder()
+    bag.cloud(0, "array", azimuth=0.3, rx_x=1.0, rx_y=2.0)
+    with pytest.raises(ValueError, match="no topic of poses"):
+        read(bag.write(tmp_path / "no-heading"))
+    bag.odometry("/odom", 0, (7.0, 7.0, 0.5))
+    assert read(bag.write(tmp_path / "angles"))[0].rx_pose[0] == pytest.approx([1.0, 2.0, 0.5])

@@ -55,13 +55,13 @@ class Recorder:
     def add(self, topic, step, name, *fields):
         self.records.append((topic, round((START + step) * 1e9), self.make(name, *fields)))
 
-    def odometry(self, topic, step, pose, stamp=None, frame="odom"):
+    def odometry(self, topic, step, pose, stamp=None, frame="odom", child="base_link", variances=(0.0,) * 6):
         place = self.make("geometry_msgs/Pose", self.make("geometry_msgs/Point", *pose[:2], 0.0), self.turn(pose[2]))
         still = self.make("geometry_msgs/Twist", self.vector(), self.vector())
         header = self.header(START + step if stamp is None else stamp, frame)
-        known = self.make("geometry_msgs/PoseWithCovariance", place, np.zeros(36))
+        known = self.make("geometry_msgs/PoseWithCovariance", place, np.diag(variances).ravel())
         twist = self.make("geometry_msgs/TwistWithCovariance", still, np.zeros(36))
-        self.add(topic, step, "nav_msgs/Odometry", header, "base_link", known, twist)
+        self.add(topic, step, "nav_msgs/Odometry", header, child, known, twist)
 
     def transform(self, topic, step, parent, child, pose):
         shift = self.make("geometry_msgs/Transform", self.vector(*pose[:2]), self.turn(pose[2]))
@@ -71,6 +71,12 @@ class Recorder:
     def direction(self, step, angle, topic="/doa"):
         header, vector = self.header(START + step, "array"), self.vector(math.cos(angle), math.sin(angle))
         self.add(topic, step, "geometry_msgs/Vector3Stamped", header, vector)
+
+    def cloud(self, step, frame, **columns):
+        points = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, columns.values()))).astype("<f8")
+        fields = [self.make("sensor_msgs/PointField", name, 8 * i, 8, 1) for i, name in enumerate(columns)]
+        layout = 1, len(points), fields, False, 8 * len(columns), points.nbytes, points.ravel().view("u1"), True
+        self.add("/rx/measurement", step, "sensor_msgs/PointCloud2", self.header(START + step, frame), *layout)
 
     def write(self, path, storage="MCAP", compression=""):
         if self.ros1:

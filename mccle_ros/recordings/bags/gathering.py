@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccle_ros.messages.clues import Clues
+from mccle_ros.messages.places import Place, by_receiver, cloud_places
 from mccle_ros.messages.poses import seconds
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.container import Bag
 from mccle_ros.recordings.bags.decoding import Decoder
 from mccle_ros.recordings.bags.frames import MAX_TRANSFORMS
 from mccle_ros.recordings.bags.poses import Poses
-from mccle_ros.recordings.bags.readings import LikeDegrees, Readings
+from mccle_ros.recordings.bags.readings import CLOUD_TYPE, LikeDegrees, Readings
 from mccle_ros.recordings.bags.topics import Chosen, possible_readings
 from mccle_ros.recordings.further import MAX_NUMBERS, check_room
 from mccle_ros.recordings.log import MAX_ROWS, REPORTED_ROWS, BadRows, LogOptions
@@ -28,6 +29,12 @@ class Heard(NamedTuple):
     logged: float
     receiver: str
     readings: list[tuple[Clues, str]]
+    place: Place | None = None  # of the receiver, if the readings carry it
+    name: str = ""  # of the receiver at that place
+
+    @property
+    def needs_pose(self) -> bool:
+        return self.place is None or any(clues.aoa is not None for clues, _ in self.readings)
 
 
 @dataclass
@@ -68,9 +75,10 @@ def gather(
         try:
             message = decoder.decode(topic, data)
             if topic.name == chosen.reading:
-                heard.append(_heard(tally.count, logged, message, list(readings.of(message, topic.type)), options))
-                kept += len(heard[-1].readings) or 1
-                room -= sum(np.size(own) for clues, _ in heard[-1].readings for own in (clues.extra or {}).values())
+                whole = _heard(tally.count, logged, message, list(readings.of(message, topic.type)), options)
+                heard += _by_place(whole, message) if topic.type == CLOUD_TYPE and not options.anchors else [whole]
+                kept += len(whole.readings) or 1
+                room -= sum(np.size(own) for clues, _ in whole.readings for own in (clues.extra or {}).values())
             elif topic.name in chosen.tf:
                 is_static = topic.name.endswith("tf_static")
                 stamps = [_stamp(each, logged, options) for each in message.transforms]
@@ -113,6 +121,11 @@ def _heard(number: int, logged: float, message: Any, readings: list[tuple[Clues,
         return Heard(number, None, logged, options.reading_frame, readings)
     receiver = options.reading_frame or getattr(header, "frame_id", "")
     return Heard(number, _stamp(message, logged, options), logged, receiver, readings)
+
+
+def _by_place(whole: Heard, cloud: Any) -> list[Heard]:
+    groups = by_receiver(whole.receiver, zip(cloud_places(cloud), whole.readings, strict=True))
+    return [whole._replace(name=name, place=place, readings=own) for name, place, own in groups]
 
 
 def _stamp(message: Any, logged: float, options: LogOptions) -> float:

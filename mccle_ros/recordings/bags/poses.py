@@ -12,6 +12,7 @@ from mccle_ros.notices import notify
 from mccle_ros.recordings.anchors import Anchors
 from mccle_ros.recordings.bags.frames import Frames, NoPose, too_far
 from mccle_ros.recordings.bags.storage.base import Topic
+from mccle_ros.recordings.bags.topics import NO_POSES
 from mccle_ros.recordings.conventions import anchor_key
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.timing.clocks import are_two_clocks
@@ -22,7 +23,7 @@ ON_ROBOT = MOUNT_FLAGS | {"mount_base_frame", "pose_source", "pose_topic", "pose
 
 
 class Poses:
-    """`FLAGS` are the settings that it heeds."""
+    """`FLAGS` are the settings that it heeds. This base has no poses, as for readings that carry their own."""
 
     FLAGS: frozenset[str] = frozenset()
     projection: Projection | None = None
@@ -40,8 +41,7 @@ class Poses:
         """Once all are added."""
 
     def fix(self, receiver: str, stamp: float) -> Fix:
-        """Raises NoPose."""
-        raise NotImplementedError
+        raise NoPose(NO_POSES)
 
     def mounted(self, fix: Fix, receiver: str, stamp: float, base: str) -> Fix:
         mount = self._mount

@@ -21,14 +21,14 @@ _NO_READINGS = (
     "rosgraph_msgs/",
     "rosbag2_interfaces/",
 )
-_NO_POSES = "it has no topic of poses, GPS fixes or TF; for fixed receivers, list them and give --anchors FILE"
+NO_POSES = "it has no topic of poses, GPS fixes or TF; for fixed receivers, list them and give --anchors FILE"
 _OUTPUT = re.compile(r"(^|/)tx/(id_\w+/)?(pose|fix|goal|next_view)$")
 
 
 @dataclass(frozen=True)
 class Chosen:
     reading: str
-    source: str  # topic, tf, gps or anchors
+    source: str  # topic, tf, gps, anchors or readings
     pose: str = ""
     imu: str = ""
     tf: tuple[str, ...] = ()
@@ -67,8 +67,10 @@ def choose_topics(topics: Sequence[Topic], options: LogOptions) -> Chosen:
         moving = [name for name in tf if not name.endswith("tf_static")]
         source = "gps" if options.imu_topic else "topic" if poses else "gps" if fixes and not moving else "tf"
     if source == "tf":
+        if not (tf or poses or fixes) and any(topic.name == reading for topic in of_type([CLOUD_TYPE])):
+            return Chosen(reading, "readings")
         if not tf:
-            raise ValueError("it has no TF: leave --pose-source out" if poses or fixes else _NO_POSES)
+            raise ValueError("it has no TF: leave --pose-source out" if poses or fixes else NO_POSES)
         return Chosen(reading, source, tf=tuple(tf))
     if source == "topic":
         pose = _one(

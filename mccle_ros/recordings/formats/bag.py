@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mccle_ros.messages.places import fix_at
 from mccle_ros.notices import notify
 from mccle_ros.recordings.anchors import read_anchors
 from mccle_ros.recordings.assembly import ROW_FLAGS
@@ -41,7 +42,7 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
         elif chosen.source == "gps":
             poses = GpsPoses(path, options, frames, bool(chosen.imu))
         else:
-            poses = (TfPoses if chosen.source == "tf" else TopicPoses)(path, options, frames)
+            poses = {"tf": TfPoses, "topic": TopicPoses, "readings": Poses}[chosen.source](path, options, frames)
         heard = gather(bag, chosen, poses, readings, options, bad)
     if not any(each.readings for each in heard):
         raise ValueError(f"{path} holds no readings on {chosen.reading}" + " before it is cut off" * bag.is_cut)
@@ -53,7 +54,12 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
             if anchors
             else f"{path} has GPS fixes and no Imu, so there is no heading, which angles need"
         )
-    poses.finish(list(dict.fromkeys(each.receiver for each in heard)))
+    if receivers := list(dict.fromkeys(each.receiver for each in heard if each.needs_pose)):
+        poses.finish(receivers)
+    else:
+        poses.has_headings = False
+    if poses.projection and any(each.place for each in heard):
+        raise ValueError(f"{path}: rx_x and rx_y cannot be combined with GPS fixes, since their origin is not known")
     log = _placed(path, chosen.reading, heard, poses, bad)
 
     for name, count in (+readings.left_out).items():
@@ -69,17 +75,21 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
 def _placed(path: Path, topic: str, heard: list[Heard], poses: Poses, bad: BadRows) -> Log:
     rows, extras, rx_ids, tx_ids = [], [], Ids(), Ids()
     unplaced, first = 0, ""
-    for number, stamp, _, receiver, readings in heard:
+    for each in heard:
+        number, stamp, _, receiver, readings, place, name = each
         assert stamp is not None
         try:
-            fix = poses.fix(receiver, stamp)
+            if place:
+                fix = fix_at(place, stamp, poses.fix(receiver, stamp) if each.needs_pose else None)
+            else:
+                fix = poses.fix(receiver, stamp)
             measurements = [(clues.at(fix, stamp), tx_id) for clues, tx_id in readings]
         except NoPose as error:
             unplaced, first = unplaced + 1, first or f"{topic} message {number}: {error}"
         except ValueError as error:
             bad.add(f"{topic} message {number}", str(error))
         else:
-            rows += [row_of(m, rx_ids.code(receiver), tx_ids.code(tx_id)) for m, tx_id in measurements]
+            rows += [row_of(m, rx_ids.code(name or receiver), tx_ids.code(tx_id)) for m, tx_id in measurements]
             extras += [m.extra for m, _ in measurements]
     if not rows:
         raise ValueError(f"{path} holds no reading with a pose; {first or bad.first[0]}")

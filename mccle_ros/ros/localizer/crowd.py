@@ -1,5 +1,6 @@
 """Which ids get a map when there are more than `max_transmitters`. Imports no ROS."""
 
+import re
 from collections import OrderedDict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -16,8 +17,13 @@ class _Hearings:
 
 
 def is_wanted(tx_id: str, ids: Collection[str]) -> bool:
-    """An address may be listed with colons and in capitals."""
-    return not ids or not tx_id or _plain(tx_id) in map(_plain, ids)
+    return not ids or not tx_id or as_listed(tx_id, ids) in ids
+
+
+def _spellings(listed: str) -> set[str]:
+    """An address may be listed with colons and in capitals. A cloud gives it as a number."""
+    is_address = re.fullmatch(r"([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}", listed)
+    return {_plain(listed), str(int(_plain(listed), 16))} if is_address else {_plain(listed)}
 
 
 def _plain(tx_id: str) -> str:
@@ -69,4 +75,4 @@ class Crowd:
 
 def as_listed(tx_id: str, ids: Collection[str]) -> str:
     """In the spelling that `ids` has for it, if any."""
-    return next((listed for listed in ids if _plain(listed) == _plain(tx_id)), tx_id)
+    return next((listed for listed in ids if _plain(tx_id) in _spellings(listed)), tx_id)

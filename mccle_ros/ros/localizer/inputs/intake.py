@@ -14,8 +14,10 @@ from rclpy.node import Node
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.attitude import is_tilted, tilt_rad
 from mccle_ros.geometry.geography import Datum
+from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.measurement import Measurement
 from mccle_ros.messages.clues import Clues
+from mccle_ros.messages.places import Place, by_receiver, fix_at
 from mccle_ros.messages.poses import seconds
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
@@ -53,7 +55,9 @@ class Heard:
 
 @dataclass(frozen=True)
 class _Waiting:
+    frame: str  # picks the source of poses
     receiver: str
+    place: Place | None
     stamp: float
     detections: list[readings.Detection]
     arrived_at: float
@@ -78,7 +82,7 @@ class Intake:
         self.poses = Poses(node, settings, receivers, tf, faults, self._on_pose)
         self._listener = Listener(self.poses, listened)
         self._clues, self._has_elevations = model.clues, False
-        self._takes_further = not isinstance(model, Scorer)
+        self._takes_further, self._is_directional = not isinstance(model, Scorer), bool(model.front_to_back_db)
         self.messages, self._skew = 0, Skew()
         self._waiting: deque[_Waiting] = deque()
         self._tf, self._restarts = tf, ReceiverWatch[list[Heard]](MAX_RECEIVERS)
@@ -155,11 +159,16 @@ class Intake:
                 self._faults.record(drop)
         if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
             detections = [replace(own, tx_id=as_listed(own.tx_id, self.poses.settings.ids)) for own in detections]
-        waiting = _Waiting(receiver or frame_id, stamp, detections, time.monotonic())
+        frame = receiver or frame_id
         ids = [own.tx_id for own in detections if own.clues != Clues()]
-        self._listener.hear(waiting.receiver, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
-        self._skew.observe(waiting.receiver, stamp, now)
-        if detections and not self._settle(waiting, last_try=False):
+        self._listener.hear(frame, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
+        self._skew.observe(frame, stamp, now)
+        is_anchor = self.poses.station_of(frame).is_fixed  # the parameters overrule what its driver says
+        for name, place, group in by_receiver(frame, ((None if is_anchor else d.place, d) for d in detections)):
+            self._offer(_Waiting(frame, name, place, stamp, group, time.monotonic()))
+
+    def _offer(self, waiting: _Waiting) -> None:
+        if not self._settle(waiting, last_try=False):
             self._waiting.append(waiting)
             if len(self._waiting) > MAX_WAITING:
                 self._settle(self._waiting.popleft(), last_try=True)
@@ -178,11 +187,18 @@ class Intake:
         if not self._waiting:
             self._timer.cancel()
 
+    def _locate(self, waiting: _Waiting, last_try: bool) -> tuple[Fix, Station]:
+        needs_heading = self._is_directional or any(own.clues.aoa is not None for own in waiting.detections)
+        if waiting.place and not needs_heading:
+            return fix_at(waiting.place, waiting.stamp), Station(waiting.receiver, is_fixed=True)
+        fix = self.poses.locate(waiting.frame, waiting.stamp, last_try)
+        return fix_at(waiting.place, waiting.stamp, fix) if waiting.place else fix, self.poses.station_of(waiting.frame)
+
     def _settle(self, waiting: _Waiting, last_try: bool) -> bool:
         """Deliver or drop; False if a pose may still come."""
         settings = self.poses.settings
         try:
-            fix = self.poses.locate(waiting.receiver, waiting.stamp, last_try)
+            fix, station = self._locate(waiting, last_try)
             fix = fix.widened(settings.position_std, settings.yaw_std)
             heard = [
                 Heard(
@@ -191,7 +207,7 @@ class Intake:
                     fix.mount,
                     waiting.arrived_at,
                     self.poses.datum,
-                    self.poses.station_of(waiting.receiver),
+                    station,
                 )
                 for d in waiting.detections
             ]

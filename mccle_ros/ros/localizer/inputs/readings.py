@@ -16,6 +16,7 @@ from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, id
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.fields import SEQUENCES, follow
 from mccle_ros.messages.further import further_fields
+from mccle_ros.messages.places import Place, cloud_places
 from mccle_ros.models.clues import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
@@ -29,6 +30,7 @@ _LIMITS = ((-720.0, 720.0), LIMITS["snr_db"], LIMITS["range_m"], (-720.0, 720.0)
 class Detection:
     clues: Clues
     tx_id: str  # empty for a reading without one
+    place: Place | None = None  # of its receiver, if it carries that
 
 
 def message_type(name: str) -> type:
@@ -62,7 +64,7 @@ def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = Fals
 def columns(
     message: Any, settings: ReadingSettings, clues: Collection[int], further: bool = False
 ) -> list[tuple[Any, ...]]:
-    """The angle, level, range, elevation, id and, if asked for, further fields of each reading in a message.
+    """The angle, level, range, elevation, id, further fields if asked for, and receiver's position of each reading in a message.
 
     A range or an elevation is not even looked at unless it is among the model's `clues`.
     """
@@ -77,6 +79,7 @@ def columns(
             if isinstance(found[-1], array.array | np.ndarray) and found[-1].itemsize == 1:
                 found[-1] = bytes(found[-1]).hex()  # bytes are one id, such as a MAC address
         extras = further_fields(message, isinstance(message, PointCloud2), paths) if further else None
+        places = cloud_places(message) if isinstance(message, PointCloud2) else None
     except ValueError as error:
         raise Drop("too_large" if isinstance(error, CloudTooLarge) else "malformed", str(error)) from None
     angles, levels, ranges = found[:3]
@@ -101,7 +104,7 @@ def columns(
     )
     if count > MAX_POINTS:
         raise Drop("too_large", f"a message has {count:,} readings; the limit is {MAX_POINTS:,}")
-    return list(zip(*(_one_each(column, count) for column in (*found, extras)), strict=True))
+    return list(zip(*(_one_each(column, count) for column in (*found, extras, places)), strict=True))
 
 
 def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection[int], has_reach: bool) -> Detection:
@@ -109,7 +112,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
 
     With a reach, a row that is all NaN is a silence.
     """
-    angle, level, distance, elevation, tx_id, extra = row
+    angle, level, distance, elevation, tx_id, extra, place = row
     to_rad: Callable[[Any], float] = math.radians if settings.degrees else float
     try:
         if hasattr(angle, "x") and hasattr(angle, "y"):
@@ -129,7 +132,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
         ) from None
     if has_reach and heard.without_nan(Clues._fields) == Clues():
         with dropping("invalid_value"):
-            return Detection(Clues(), id_text(tx_id))
+            return Detection(Clues(), id_text(tx_id), place)
     heard = heard.without_nan(Clues._fields) if len(clues) > 1 else heard
     if (heard[:3] == (None, None, None) and not extra) or not all(map(is_within, heard[:4], _LIMITS)):
         values = ", ".join(
@@ -144,7 +147,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
     if not is_within(heard.elevation, LIMITS["elevation"]):
         raise Drop("angle_range", f"an elevation of {float(elevation):g} is more than a right angle{hint}")
     with dropping("invalid_value"):
-        return Detection(heard, id_text(tx_id))
+        return Detection(heard, id_text(tx_id), place)
 
 
 def _field_names(message: Any) -> list[str]:
