@@ -96,7 +96,9 @@ def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = N
 
 def evaluate(model: Model, site: Site, examples: Examples, bayes: Model | None = None, seed: int = 0) -> dict[str, Any]:
     """The random set's summary, with the grid set's under `grid`."""
-    summaries = {}
+    summaries, needed = {}, {"aoa", *["snr_db"] * model.needs_snr} if isinstance(model, Scorer) else set()
+    if missing := needed - set(examples.heard()):
+        raise ValueError(f"the model '{model.name}' needs {min(missing)}, and the data has none")
     for name in CANDIDATES:
         outcomes = assess(model, site, examples, name, seed)
         same = bayes is not None and fingerprint(model) == fingerprint(bayes)

@@ -13,6 +13,7 @@ import numpy as np
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.grid import MAX_COORDINATE_M, Area
 from mccle_ros.measurement import MAX_EXTRA_NUMBERS, MAX_LEVEL_DB
+from mccle_ros.notices import notify
 from mccle_ros.radio.dataset import MAX_READINGS_IN_MEMORY, DataSet, Examples
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.storage.containers import checksum
@@ -100,6 +101,9 @@ def _examples(source: Mapping[str, Any]) -> Examples:
     if len(arrays) == 2:
         raise ValueError("there are no readings: give aoa and snr_db, or further arrays for a model of your own")
     tx_xy, rx_pose, aoa, snr_db = (arrays.pop(name, np.full(count, np.nan)) for name in WIDTHS)
+    if not np.ptp(tx_xy, axis=0).any():
+        notify("tx_xy never changes, so the positions are taken as seen from each receiver")
+        tx_xy, rx_pose = tx_xy - rx_pose[:, :2], rx_pose * (0, 0, 1)
     return Examples(tx_xy, rx_pose, aoa, snr_db, np.unique(tx_xy, axis=0, return_inverse=True)[1].ravel(), arrays)
 
 

@@ -132,6 +132,7 @@ def _changed(name, change):
         (_changed("snr_db", lambda own, _: 10 ** (own / 10)), "snr_db must be a level in dB"),
         (_changed("snr_db", lambda own, _: np.insert(own[1:], 7, np.nan)), "snr_db must be finite.*row 7"),
         (_changed("snr_db", lambda own, _: own.astype(object)), "snr_db.npy.*never unpickled"),
+        ({name: own for name, own in readings(1500).items() if name != "aoa"}, "needs aoa, and the data has none"),
         ({"tx": np.zeros((9, 2))}, "tx_xy is missing; there are only tx"),
     ],
 )
@@ -139,6 +140,14 @@ def test_wrong_arrays_are_refused_by_name(data, words, tmp_path):
     np.savez(tmp_path / "data.npz", **data)
     with pytest.raises(ValueError, match=words):
         mccle_ros.train(tmp_path / "data.npz")
+
+
+def test_one_fixed_transmitter_is_seen_from_its_receivers():
+    data = readings(50)
+    data["rx_pose"][:, :2] -= data["tx_xy"]
+    with pytest.warns(UserWarning, match="tx_xy never changes"):
+        moved = own_data(data | {"tx_xy": np.zeros((50, 2))}).read()
+    np.testing.assert_allclose(moved.tx_xy - moved.rx_pose[:, :2], -data["rx_pose"][:, :2])
 
 
 def brute_force(model, grid, examples, points):

@@ -86,8 +86,10 @@ class Empirical(ScenarioScorer):
 
 def rough_fit(scenario: Scenario, examples: Examples) -> tuple[Scenario, RoughFit]:
     """The scenario gets the array's layout, the antenna and the power that the readings suggest."""
-    if np.isnan(examples.aoa).any() or np.isnan(examples.snr_db).any() or len(examples) < FEWEST_READINGS:
-        raise ValueError(f"a network needs {FEWEST_READINGS:,} readings or more, each with aoa and snr_db")
+    if missing := {"aoa", "snr_db"} - set(examples.heard()):
+        raise ValueError(f"this network needs {min(missing)}, and the data has none")
+    if len(examples) < FEWEST_READINGS:
+        raise ValueError(f"this network needs {FEWEST_READINGS:,} readings or more, not {len(examples)}")
     examples = examples[np.argsort(examples.snr_db)[:: math.ceil(len(examples) / MOST_FITTED)]]
     (dx, dy), aoa, level_db = (examples.tx_xy - examples.rx_pose[:, :2]).T, wrap(examples.aoa), examples.snr_db
     bearing = wrap(np.arctan2(dy, dx) - examples.rx_pose[:, 2])
