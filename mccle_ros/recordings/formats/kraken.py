@@ -56,7 +56,8 @@ def _is_comment(cell: str) -> bool:
     return cell.startswith("#") and not SPREADSHEET_ERROR.fullmatch(cell.strip())
 
 
-def _annotated(cells: list[str]) -> list[str]:
+def annotated(cells: list[str]) -> list[str]:
+    """A row with the cells that `COLUMNS` names."""
     if len(cells) >= WIDTH:
         by_compass = cells[HEADING_SOURCE].strip().casefold() == "compass"
         if by_compass:
@@ -98,7 +99,7 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
         )
     # What stands above the first row is a title, unless it is a row itself, cut or damaged.
     rows = (
-        (line, _annotated(cells))
+        (line, annotated(cells))
         for line, cells in split_rows(text.lines(), delimiter, text.path)
         if (line > index or sum(map(bool, cells)) > len(COLUMNS)) and not _is_comment(cells[0])
     )
