@@ -45,6 +45,14 @@ def cloud_field(cloud: Any, name: str, several: bool = False) -> np.ndarray | No
     return values.reshape(-1, count) if count > 1 else values.ravel()
 
 
+def cloud_ids(cloud: Any, name: str) -> np.ndarray | None:
+    """One id a point: a number or, for an array of bytes such as a MAC address, its hex digits."""
+    values = cloud_field(cloud, name, several=True)
+    if values is not None and values.ndim > 1 and values.itemsize == 1:
+        return np.array([row.tobytes().hex() for row in values])
+    return cloud_field(cloud, name)
+
+
 def id_text(tx_id: Any) -> str:
     """A transmitter's id as a message gives it; empty for none."""
     if tx_id is None:

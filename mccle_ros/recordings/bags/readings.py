@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mccle_ros.measurement import LIMITS
-from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, id_text
+from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.fields import SEQUENCES, follow, is_direction, paths_in
 from mccle_ros.messages.further import further_fields
@@ -121,7 +121,7 @@ class Readings:
 
 
 def _values(message: Any, path: str, is_cloud: bool, is_id: bool) -> list[Any] | None:
-    value = cloud_field(message, path) if is_cloud else follow(message, path)
+    value = (cloud_ids if is_id else cloud_field)(message, path) if is_cloud else follow(message, path)
     if isinstance(value, np.ndarray):
         if is_id and not is_cloud and value.itemsize == 1:
             return [value.tobytes().hex()]  # bytes are one id, such as a MAC address

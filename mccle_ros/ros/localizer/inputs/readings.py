@@ -12,7 +12,7 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2
 
 from mccle_ros.measurement import LIMITS
-from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, id_text
+from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.fields import SEQUENCES, follow
 from mccle_ros.messages.further import further_fields
@@ -64,7 +64,7 @@ def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = Fals
 def columns(
     message: Any, settings: ReadingSettings, clues: Collection[int], further: bool = False
 ) -> list[tuple[Any, ...]]:
-    """The angle, level, range, elevation, id, further fields if asked for, and receiver's position of each reading in a message.
+    """The angle, level, range, elevation, id, further fields if asked for, and receiver's position of each reading.
 
     A range or an elevation is not even looked at unless it is among the model's `clues`.
     """
@@ -72,7 +72,8 @@ def columns(
     paths = ["" if unused.get(key) else getattr(settings, key) for key in FIELDS]
     try:
         if isinstance(message, PointCloud2):
-            arrays = [cloud_field(message, path) if path else None for path in paths]
+            arrays = [cloud_field(message, path) if path else None for path in paths[:-1]]
+            arrays.append(cloud_ids(message, paths[-1]) if paths[-1] else None)
             found = [None if column is None else column.tolist() for column in arrays]
         else:
             found = [follow(message, path) for path in paths]
