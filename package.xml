@@ -25,7 +25,7 @@
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- Nav2 and RViz are optional. What needs them says so where they are missing. -->
+  <!-- Nav2, RViz and iw are optional. What needs them says so where they are missing. -->
   <!-- torch, safetensors, contourpy and plotly come from pip: see docs/install.md. -->
   <exec_depend>python3-defusedxml</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
@@ -34,6 +34,7 @@
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 

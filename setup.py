@@ -25,6 +25,7 @@ EXTRAS = {
         "ruff",
         "mypy",
         "import-linter>=2.4",
+        "types-pyserial",
         "types-PyYAML",
     ],
 }
@@ -62,6 +63,7 @@ setup(
         "pillow",
         "plotly>=5",
         "pyproj>=3.3",
+        "pyserial",
         "pyyaml",
         "safetensors>=0.4",
         "scipy>=1.8",
@@ -76,6 +78,7 @@ setup(
             f"mccle_localizer = {PACKAGE}.ros.main:localizer",
             f"mccle_simulator = {PACKAGE}.ros.main:simulator",
             f"mccle_seeker = {PACKAGE}.ros.main:seeker",
+            f"mccle_receiver = {PACKAGE}.ros.main:receiver",
             f"mccle_rviz = {PACKAGE}.ros.harness.viewer:main",
         ]
     },

@@ -13,6 +13,7 @@ from mccle_ros.ros.common.faults import CAUSES
 from mccle_ros.ros.harness.rviz_config import ViewerSettings
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.settings import LocalizerSettings
+from mccle_ros.ros.receiver.settings import ReceiverNodeSettings
 from mccle_ros.ros.seeker.settings import SeekerSettings
 from mccle_ros.ros.simulator.settings import SimulatorSettings
 from mccle_ros.settings import flatten
@@ -20,7 +21,7 @@ from mccle_ros.settings import flatten
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "docs" / "reference.md"
 NODES = {"mccle_localizer": LocalizerSettings, "mccle_simulator": SimulatorSettings, "mccle_seeker": SeekerSettings}
-NODES["mccle_rviz"] = ViewerSettings
+NODES |= {"mccle_receiver": ReceiverNodeSettings, "mccle_rviz": ViewerSettings}
 
 
 def settings_table(settings, prefix=""):

@@ -18,7 +18,12 @@ from packaging.utils import canonicalize_name
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "mccle_ros"
 ROSDEP = {element.text for element in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-ROSDEP_NAMES = {"pillow": "python3-pil", "pyyaml": "python3-yaml", "tf2_ros": "tf2_ros_py"}
+ROSDEP_NAMES = {
+    "pillow": "python3-pil",
+    "pyserial": "python3-serial",
+    "pyyaml": "python3-yaml",
+    "tf2_ros": "tf2_ros_py",
+}
 # Only code that has first asked for the extra loads these.
 EXTRAS = {
     "inference/kernels/": {"numba"},

@@ -24,5 +24,9 @@ def seeker() -> int:
     return _run("seeker")
 
 
+def receiver() -> int:
+    return _run("receiver")
+
+
 if __name__ == "__main__":
     sys.exit(_run(sys.argv.pop(1)))

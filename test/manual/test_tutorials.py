@@ -3,13 +3,16 @@
 import math
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+import played
 import pytest
 from pages import blocks, commands, needs_ros, run
 from PIL import Image
@@ -86,6 +89,39 @@ def test_a_live_robot():
             assert "Traceback" not in node.communicate(timeout=30)[0] and node.returncode == 0
         finally:
             node.kill()
+
+
+def test_the_wifi_tutorial_lists_access_points(monkeypatch, tmp_path):
+    """No test runs its `sudo`."""
+    page = "docs/tutorials/wifi.md"
+    monkeypatch.setenv("PATH", played.Card(tmp_path).path)
+    Path("heard").write_text(f"{played.ACCESS_POINT} -48.00 0\n")
+    listing = subprocess.run(blocks(page, "sh")[0], shell=True, capture_output=True, check=True).stdout
+    assert played.ACCESS_POINT.encode() in listing and b"-48.00 dBm" in listing and len(commands(page)) == 3
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="needs ros2 launch, TF and mccle_ros in a sourced workspace")
+def test_the_wifi_tutorial_ends_on_a_heat_map(monkeypatch, tmp_path):
+    from nav_msgs.msg import OccupancyGrid
+    from rig import LATCHED, Rig, floor_plan
+
+    from mccle_ros.ros.harness.processes import stage
+
+    monkeypatch.setenv("PATH", (card := played.Card(tmp_path)).path)
+    launch = [word for word in commands("docs/tutorials/wifi.md")[-1] if word != "rviz:=true"]
+    parked = ["ros2", "run", "tf2_ros", "static_transform_publisher", "--x", "3", "--y", "2"]
+    with stage("wifi") as on, ExitStack() as cleanup:
+        rig = Rig(on)
+        rig.publish("map", floor_plan(np.zeros((40, 48)), 0.25, (0, 0, 0)), LATCHED, wait=False)
+        for command in (
+            [*launch, f"namespace:={rig.node.get_namespace()}"],
+            [*parked, "--frame-id", "map", "--child-frame-id", "base_link"],
+        ):
+            process = cleanup.enter_context(subprocess.Popen(command, start_new_session=True))
+            cleanup.callback(os.killpg, process.pid, signal.SIGINT)
+        shown = rig.inbox("tx/id_02005e100001/posterior", OccupancyGrid)
+        rig.wait(lambda: card.hear({played.ACCESS_POINT: -55}) or shown, "the heat map", 120)
+        assert max(shown[-1].data) == 98 and shown[-1].info.width * shown[-1].info.resolution == pytest.approx(12)
 
 
 @needs_ros

@@ -21,8 +21,8 @@ if [ "$4" != dump ]; then
   exit 0
 fi
 tac heard | awk '!listed[$1]++' | while read -r address level heard; do
-  printf 'BSS %s(on wlan0)\\n\\tlast seen: 512.250s [boottime]\\n\\tfreq: 2437.0\\n\\tsignal: %s dBm\\n' $address $level
-  printf '\\tlast seen: %d ms ago\\n\\tSSID: BSS caf\\351\\n\\tBSS Load:\\n\\t\\t * station count: 1\\n' $((now - heard))
+  printf 'BSS %s(on wlan0)\\n\\tlast seen: 5.250s [boottime]\\n\\tfreq: 2437\\n\\tsignal: %s dBm\\n' $address $level
+  printf '\\tlast seen: %d ms ago\\n\\tSSID: BSS caf\\351\\n\\tBSS Load:\\n' $((now - heard))
 done
 echo >>dumps
 """

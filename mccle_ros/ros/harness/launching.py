@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
 from mccle_ros.ros.harness.launch_checks import parameter_file, require_rviz, tf_remappings
@@ -77,6 +78,28 @@ def describe_launch(executables: Sequence[str], params_file: str, rviz_config: s
         return [*viewer, *(launch.node("mccle_ros", name, [own_file]) for name in executables)]
 
     return describe(nodes, ("params_file", config(params_file), "For all nodes"), RVIZ)
+
+
+def describe_receiver(driver: str, *own: tuple[str, str]) -> LaunchDescription:
+    """From a device to RViz. `own` are the names and descriptions of the receiver's parameters that are arguments."""
+
+    def nodes(launch: Launch) -> list[Node]:
+        def given(**texts: str) -> list[dict[str, ParameterValue]]:
+            """Over the file's values. As text, since YAML would take an address for a number."""
+            return [{name: ParameterValue(text, value_type=str)} for name, text in texts.items() if text]
+
+        own_file = parameter_file(launch.text("params_file"))
+        tx_id = launch.text("id").replace(":", "").lower()  # as the receiver spells an address
+        device = given(driver=driver, **{name: launch.text(name) for name, _ in own})
+        return [
+            *launch.rviz("robot.rviz", [own_file]),
+            launch.node("mccle_ros", "mccle_localizer", [own_file, *given(ids=tx_id)]),
+            launch.node("mccle_ros", "mccle_receiver", [own_file, *device], on_exit=Shutdown()),
+        ]
+
+    only = ("id", "", "The one transmitter to locate; left out, params_file decides")
+    arguments = [(name, "", description) for name, description in own]
+    return describe(nodes, *arguments, only, ("params_file", config(f"{driver}.yaml"), "For all nodes"), RVIZ)
 
 
 def config(name: str) -> PathJoinSubstitution:

@@ -1,0 +1,1 @@
+"""The node that reads a real receiver: one file for each driver."""

@@ -1,0 +1,131 @@
+"""Publishes a real receiver's readings. Each device is read on a thread of its own, and connected again when lost."""
+
+import array
+import struct
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, PointCloud2, PointField
+from std_msgs.msg import Header
+
+from mccle_ros.geometry.angles import Pose
+from mccle_ros.ros.common import parameters
+from mccle_ros.ros.common.faults import Drop, Faults, internal_error
+from mccle_ros.ros.common.geometry import header, now_s, pose_message
+from mccle_ros.ros.receiver.device import Device, Reading
+from mccle_ros.ros.receiver.kraken import Kraken
+from mccle_ros.ros.receiver.serial_port import SerialPort
+from mccle_ros.ros.receiver.settings import ReceiverNodeSettings
+from mccle_ros.ros.receiver.wifi import Wifi
+
+RETRY_S, DIAGNOSTICS_PERIOD_S, SILENCE_S = 1.0, 1.0, 15.0
+DEPTH = 1000  # a scan's readings come at once
+
+
+@dataclass
+class _Link:
+    device: Device
+    error: str = ""
+    published: int = 0
+    heard_at: float = field(default_factory=time.monotonic)
+
+    @property
+    def problem(self) -> str:
+        is_silent = time.monotonic() - self.heard_at > SILENCE_S
+        text = self.error or self.device.problem or f"no readings: {self.device.advice}" * is_silent
+        return text and f"{self.device.name}: {text}"
+
+
+class ReceiverNode(Node):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mccle_receiver", **options)
+        self._settings = settings = parameters.declare(self, ReceiverNodeSettings)
+        parameters.warn_of_unknown(self)
+        settings.require_device()
+        self.faults = Faults(lambda text: self.get_logger().warning(text))
+        if settings.driver == "serial":
+            self._links = [_Link(SerialPort(settings, port)) for port in settings.ports]
+        else:
+            self._links = [_Link(Wifi(settings) if settings.driver == "wifi" else Kraken(settings))]
+        self._clouds = self.create_publisher(PointCloud2, "rx/measurement", DEPTH)
+        if settings.driver == "kraken":
+            self._fixes = self.create_publisher(NavSatFix, "rx/fix", DEPTH)
+            self._headings = self.create_publisher(Imu, "rx/imu", DEPTH)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(DIAGNOSTICS_PERIOD_S, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._told: list[str] = []
+        self._stop, self._publishing = threading.Event(), threading.Lock()
+        for link in self._links:
+            threading.Thread(target=self._read, args=[link], daemon=True).start()
+        self.get_logger().info(f"ready: reading {', '.join(link.device.name for link in self._links)}")
+
+    def close(self) -> None:
+        """It waits for no thread, since a scan may take seconds. None publishes after this."""
+        with self._publishing:
+            self._stop.set()
+
+    def _read(self, link: _Link) -> None:
+        while not self._stop.is_set():
+            try:
+                for item in link.device.readings(self._stop):
+                    link.error = ""
+                    if isinstance(item, Drop):
+                        self.faults.record(item)
+                    elif item:
+                        self._publish(item)
+                        link.published, link.heard_at = link.published + 1, time.monotonic()
+            except OSError as error:
+                link.error, link.heard_at = f"{error}; trying again", time.monotonic()
+            except Exception:
+                self.faults.record(internal_error())
+            self._stop.wait(RETRY_S)
+
+    def _publish(self, reading: Reading) -> None:
+        with self._publishing:
+            if self._stop.is_set():
+                return
+            stamped = header(now_s(self) - reading.age_s, self._settings.frame_id or reading.anchor or "base_link")
+            if reading.gps:
+                latitude, longitude, yaw = reading.gps
+                status = NavSatStatus(status=NavSatStatus.STATUS_FIX)
+                self._headings.publish(Imu(header=stamped, orientation=pose_message(Pose(0, 0, yaw)).orientation))
+                self._fixes.publish(NavSatFix(header=stamped, status=status, latitude=latitude, longitude=longitude))
+            self._clouds.publish(_cloud(stamped, reading))
+
+    def _report(self) -> None:
+        problems = [problem for link in self._links if (problem := link.problem)]
+        for problem in problems:
+            if problem not in self._told:
+                self.get_logger().warning(problem)
+        if self._told and not problems:
+            self.get_logger().info("reading again")
+        self._told, problems = problems, problems + self.faults.details()
+        values = {f"dropped_{cause}": self.faults.counts[cause] for cause in ("malformed", "too_large", "internal")}
+        values["readings_published"] = sum(link.published for link in self._links)
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=self.get_fully_qualified_name(),
+            message="; ".join(problems) or "reading",
+            hardware_id=self._settings.driver,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        self._diagnostics.publish(DiagnosticArray(header=header(now_s(self), ""), status=[status]))
+
+
+def _cloud(stamped: Header, reading: Reading) -> PointCloud2:
+    """One point. An address is an array of bytes, which the localizer writes in hex."""
+    fields = [
+        PointField(name=name, offset=8 * i, datatype=PointField.FLOAT64, count=1)
+        for i, name in enumerate(reading.values)
+    ]
+    data = array.array("B", struct.pack(f"<{len(fields)}d", *reading.values.values()))
+    if reading.address:
+        fields.append(PointField(name="id", offset=len(data), datatype=PointField.UINT8, count=len(reading.address)))
+        data.extend(reading.address)
+    size = len(data)
+    return PointCloud2(header=stamped, height=1, width=1, fields=fields, point_step=size, row_step=size, data=data)
