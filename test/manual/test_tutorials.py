@@ -18,6 +18,7 @@ from pages import blocks, commands, needs_ros, run
 from PIL import Image
 
 from mccle_ros import Grid, Localizer
+from mccle_ros.ros.harness.launch_checks import is_installed
 
 NUMBER = r"-?\d+\.?\d*"
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:module 'sre_")]  # from lark, which ROS imports
@@ -100,7 +101,10 @@ def test_the_wifi_tutorial_lists_access_points(monkeypatch, tmp_path):
     assert played.ACCESS_POINT.encode() in listing and b"-48.00 dBm" in listing and len(commands(page)) == 3
 
 
-@pytest.mark.skipif(not shutil.which("ros2"), reason="needs ros2 launch, TF and mccle_ros in a sourced workspace")
+@pytest.mark.skipif(
+    not (shutil.which("ros2") and is_installed("mccle_ros") and is_installed("tf2_ros")),
+    reason="needs ros2 launch, TF and mccle_ros in a sourced workspace",
+)
 def test_the_wifi_tutorial_ends_on_a_heat_map(monkeypatch, tmp_path):
     from nav_msgs.msg import OccupancyGrid
     from rig import LATCHED, Rig, floor_plan
