@@ -6,7 +6,7 @@ examples:
   mccle bench --cases bearing --cells 40000 --runs 1
   mccle bench --cases default bearing --long
   mccle bench --device cuda
-  mccle bench --cases node --soak 600
+  mccle bench --cases node --rate 200 --soak 600
 """
 
 import argparse
@@ -96,7 +96,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=flags.whole_number(1, 86_400),
         default=20,
         metavar="SECONDS",
-        help="how long 100 readings a second are kept up",
+        help="how long 100 readings a second, or those of --rate, are kept up",
+    )
+    node.add_argument(
+        "--rate", type=flags.whole_number(1, 10_000), metavar="HZ", help="send only this many readings a second"
     )
 
 
@@ -158,7 +161,9 @@ def _node(arguments: argparse.Namespace) -> dict[str, Any]:
         "device": arguments.device,
         "threads": arguments.threads,
     }
-    return measure_node(parameters, LiveLoop(kind, default_rng(0)).reading_at, arguments.step, arguments.soak)
+    return measure_node(
+        parameters, LiveLoop(kind, default_rng(0)).reading_at, arguments.step, arguments.soak, arguments.rate
+    )
 
 
 def _tables(result: dict[str, Any]) -> str:
@@ -239,4 +244,6 @@ def _tables(result: dict[str, Any]) -> str:
                 rows,
             ),
         ]
+        tally = "Sent {sent:,}: {used:,} used + {counted_as_dropped:,} dropped + {queued:,} queued. {warning}"
+        parts.append("\n".join(tally.format(**run).strip() for run in node["runs"]))
     return "\n\n".join(parts)

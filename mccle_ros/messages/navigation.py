@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from mccle_ros.geometry.angles import ORIGIN
 from mccle_ros.geometry.attitude import Rotation
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.messages.poses import UNKNOWN, deviations, rotation_of, seconds
+from mccle_ros.messages.poses import UNKNOWN, deviations, placeholder_notice, rotation_of, seconds
 
 NO_FIX, COVARIANCE_UNKNOWN = -1, 0
 MAX_ALTITUDE_M = 1e5
@@ -46,7 +46,8 @@ def attitude_of(message: Any, ignore_covariance: bool = False) -> Fix:
             "(for a bag, --imu-topic) to a filter's output"
         )
     rotation, frame_id = rotation_of(message.orientation), message.header.frame_id
-    yaw_std = 0.0 if ignore_covariance else min(*deviations(message.orientation_covariance, (8,)), math.pi)
+    is_unknown = ignore_covariance or placeholder_notice(message)
+    yaw_std = 0.0 if is_unknown else min(*deviations(message.orientation_covariance, (8,)), math.pi)
     fix = Fix(seconds(message.header.stamp), ORIGIN, frame_id, 0.0, yaw_std)
     return fix.placed(0.0, 0.0, 0.0, NED_IN_ENU.compose(rotation) if is_ned(frame_id) else rotation)
 

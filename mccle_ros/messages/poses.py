@@ -14,6 +14,7 @@ POSE_TYPES = {"PoseStamped": "geometry_msgs", "PoseWithCovarianceStamped": "geom
 AMCL_TYPE = "PoseWithCovarianceStamped"
 UNKNOWN = -1  # as a variance
 MAX_VARIANCE = 1e10
+PLACEHOLDER_RAD2 = 100.0  # no filter reports so much of a heading, even one that it does not know
 ROUNDING = 1e-6  # how far below zero a variance may be, beside what the size of its coordinates explains
 
 
@@ -52,6 +53,25 @@ def deviations(covariance: Sequence[float], indices: Sequence[int], rounding: fl
     return [math.sqrt(max(variance, 0.0)) for variance in variances]
 
 
+def placeholder_notice(message: Any) -> str:
+    """What to say of an Imu or a pose whose heading's variance is no measurement; empty for any other.
+
+    mavros gives its Imu 1 about each axis, and its global odometry 99999.
+    """
+    if hasattr(message, "orientation_covariance"):
+        roll, pitch, yaw = message.orientation_covariance[::4]
+    elif hasattr(getattr(message, "pose", None), "covariance"):
+        roll, pitch, yaw = message.pose.covariance[21::7]
+    else:
+        return ""
+    if not (roll == pitch == yaw == 1 or PLACEHOLDER_RAD2 <= yaw <= MAX_VARIANCE):
+        return ""
+    return (
+        "the heading's variance is a placeholder, as from mavros, and counts as unknown: "
+        "give its error as yaw_std (for a bag, --yaw-std)"
+    )
+
+
 def fix_of(message: Any, ignore_covariance: bool = False) -> Fix:
     """From a PoseStamped, PoseWithCovarianceStamped or Odometry."""
     has_covariance = hasattr(message.pose, "covariance")
@@ -63,7 +83,12 @@ def fix_of(message: Any, ignore_covariance: bool = False) -> Fix:
     # AMCL subtracts the squared mean from the mean square, so its rounding grows with the coordinates.
     rounding = ROUNDING + 1e-13 * (fix.pose.x**2 + fix.pose.y**2)
     x_std, y_std, yaw_std = deviations(message.pose.covariance, (0, 7, 35), rounding)
-    return fix.widened(max(x_std, y_std), min(yaw_std, math.pi))
+    return fix.widened(max(x_std, y_std), 0.0 if placeholder_notice(message) else min(yaw_std, math.pi))
+
+
+def is_apart(offset: Fix) -> bool:
+    """Whether two frames differ by over a centimetre or 0.01 rad."""
+    return max(map(abs, (*offset.pose, offset.z, offset.pitch, offset.roll))) > 0.01
 
 
 def update_steps(kind: str, given_m: float | None, given_rad: float | None) -> tuple[float, float]:

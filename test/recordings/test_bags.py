@@ -237,3 +237,27 @@ def test_readings_that_carry_their_receivers_positions_need_no_poses(tmp_path):
         read(bag.write(tmp_path / "no-heading"))
     bag.odometry("/odom", 0, (7.0, 7.0, 0.5))
     assert read(bag.write(tmp_path / "angles"))[0].rx_pose[0] == pytest.approx([1.0, 2.0, 0.5])
+
+
+def test_odometry_is_of_its_child_frame_and_a_placeholder_counts_as_unknown(tmp_path):
+    bag, camera = Recorder(), (0.3, 0.0, math.pi / 2)
+    bag.transform("/tf_static", 0, "base_link", "camera", camera)
+    bag.transform("/tf_static", 0, "base_link", "array", MOUNT)
+    for step in STEPS:
+        bag.odometry("/odom", step, compose(robot(step), camera), child="camera", variances=[0.0] * 3 + [99999.0] * 3)
+        bag.direction(step, angle_from(compose(robot(step), MOUNT)))
+    log, said = read(bag.write(tmp_path / "bag"), "--mount-base-frame base_link")
+    assert is_right(log) and not log.rows["yaw_std"].any() and said.count("placeholder") == 1
+
+
+def test_the_variance_that_mavros_gives_its_imu_counts_as_unknown(tmp_path):
+    bag = Recorder()
+    for step in STEPS:
+        stamped, status = bag.header(START + step, "base_link"), bag.make("sensor_msgs/NavSatStatus", 0, 1)
+        position = 48 + step / 1e4, 11.0, 500.0, np.eye(3).ravel(), 2
+        bag.add("/mavros/global_position/global", step, "sensor_msgs/NavSatFix", stamped, status, *position)
+        rates = [bag.vector(), np.zeros(9)] * 2
+        bag.add("/mavros/imu/data", step, "sensor_msgs/Imu", stamped, bag.turn(0.3), np.eye(3).ravel(), *rates)
+        bag.direction(step, 0.5)
+    log, said = read(bag.write(tmp_path / "bag"))
+    assert not log.rows["yaw_std"].any() and "on /mavros/imu/data, the heading's variance is a placeholder" in said

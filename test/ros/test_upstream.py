@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped, Twist
+from rcl_interfaces.srv import GetParameters
 from rig import READINGS, TX, cloud
 
 from mccle_ros.geometry.angles import Pose
@@ -119,6 +120,20 @@ def test_a_launch_moves_tf_into_the_namespace_if_asked(workspace, rig, tmp_path,
     try:
         rig.wait(lambda: all(rig.node.count_subscribers(used + topic) for topic in ("tf", "tf_static")), "TF", 300)
         assert not any(rig.node.count_subscribers(unused + topic) for topic in ("tf", "tf_static"))
+    finally:
+        launch.send_signal(signal.SIGINT)
+        assert launch.wait(60) == 0
+
+
+@pytest.mark.parametrize("given", [[], ["use_sim_time:=false"]])
+def test_use_sim_time_in_the_file_holds_unless_the_argument_is_given(workspace, rig, tmp_path, given):
+    (tmp_path / "sim.yaml").write_text("/**: {ros__parameters: {use_sim_time: true, autostart: false}}")
+    arguments = [f"namespace:={rig.node.get_namespace()}", f"params_file:={tmp_path / 'sim.yaml'}", *given]
+    launch = subprocess.Popen(["ros2", "launch", "mccle_ros", "localizer.launch.py", *arguments])
+    try:
+        request = GetParameters.Request(names=["use_sim_time"])
+        (value,) = rig.on.call("mccle_localizer/get_parameters", GetParameters, request, repeats=True).values
+        assert value.bool_value == (not given)
     finally:
         launch.send_signal(signal.SIGINT)
         assert launch.wait(60) == 0

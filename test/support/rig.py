@@ -59,12 +59,15 @@ class Rig:
         self._statuses = []
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
-    def start(self, **parameters):
+    def start(self, namespace=None, cli_args=None, **parameters):
         """The node in this process, which is quicker to start than one of its own. `__` stands for a dot."""
         localizer.DIAGNOSTICS_PERIOD_S = 0.1
         overrides = [Parameter(key.replace("__", "."), value=value) for key, value in parameters.items()]
         node = localizer.LocalizerNode(
-            context=self.node.context, namespace=self.node.get_namespace(), parameter_overrides=overrides
+            context=self.node.context,
+            namespace=namespace or self.node.get_namespace(),
+            cli_args=cli_args,
+            parameter_overrides=overrides,
         )
         executor, stop = SingleThreadedExecutor(context=self.node.context), threading.Event()
         executor.add_node(node)

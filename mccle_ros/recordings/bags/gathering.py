@@ -7,7 +7,7 @@ import numpy as np
 
 from mccle_ros.messages.clues import Clues
 from mccle_ros.messages.places import Place, by_receiver, cloud_places
-from mccle_ros.messages.poses import seconds
+from mccle_ros.messages.poses import placeholder_notice, seconds
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.container import Bag
 from mccle_ros.recordings.bags.decoding import Decoder
@@ -66,6 +66,7 @@ def gather(
     heard: list[Heard] = []
     clock: list[tuple[float, float]] = []  # when a pose was recorded, and its stamp
     tallies: dict[str, _Tally] = {}
+    placeholders: dict[str, str] = {}
     kept, room = 0, MAX_NUMBERS
     for topic, logged, data in bag.messages({*needed, *chosen.tf}):
         tally = tallies.setdefault(topic.name, _Tally())
@@ -87,6 +88,8 @@ def gather(
             else:
                 stamp = _stamp(message, logged, options)
                 poses.add(topic, message)
+                if not options.pose_ignore_covariance and (notice := placeholder_notice(message)):
+                    placeholders[topic.name] = notice
                 clock.append((logged, stamp))
         except ValueError as error:
             tally.add(error)
@@ -97,6 +100,8 @@ def gather(
             raise ValueError(f"{bag.path}: {topic.name} has more than the limit of {limits}")
     for name in sorted(needed & tallies.keys()):
         _report(bag, chosen, name, tallies[name], bad)
+    for name, notice in placeholders.items():
+        notify(f"{bag.path}: on {name}, {notice}")
     if len(clock) > 1 and not any(stamp for _, stamp in clock):
         notify(f"{bag.path}: all poses are stamped zero, so the last serves for all readings: give --stamp-on-arrival")
     return _on_the_poses_clock(heard, clock)

@@ -7,7 +7,7 @@ from typing import Any
 from mccle_ros.geometry.angles import Pose, wrap
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.geometry.trajectory import Fix, Trajectory
-from mccle_ros.messages.poses import AMCL_TYPE, fix_of, update_steps
+from mccle_ros.messages.poses import AMCL_TYPE, fix_of, is_apart, update_steps
 from mccle_ros.notices import notify
 from mccle_ros.recordings.anchors import Anchors
 from mccle_ros.recordings.bags.frames import Frames, NoPose, too_far
@@ -58,7 +58,7 @@ class Poses:
         for receiver in receivers:
             if base in self.frames.lineage(receiver)[1:]:
                 offset = None if self.frames.moves(receiver, base) else self.frames.fix_of(receiver, base, 0.0)
-                if offset is None or max(map(abs, (*offset.pose, offset.z, offset.pitch, offset.roll))) > 0.01:
+                if offset is None or is_apart(offset):
                     notify(
                         f"{self.path}: TF holds the array's frame {receiver!r} apart from {base!r}, and that is not "
                         f"applied; if the poses are those of {base!r}, give --mount-base-frame {base}"
@@ -73,15 +73,16 @@ class TopicPoses(Poses):
         super().__init__(path, options, frames)
         self._trajectory, self._kind, self._latched = Trajectory(), "", options.pose_latched
         self._frames: set[str] = set()
-        self._base = ""
+        self._base = self._child = ""
 
     def add(self, topic: Topic, message: Any) -> None:
         self._kind = topic.type.rpartition("/")[2]
         self._latched |= self._kind == AMCL_TYPE and (topic.latched or topic.name.endswith("amcl_pose"))
         self._trajectory.add(fix_of(message, self.options.pose_ignore_covariance))
         self._frames.add(message.header.frame_id.lstrip("/"))
+        self._child = getattr(message, "child_frame_id", "").lstrip("/")
         if not topic.name.endswith("rx/pose") or hasattr(message, "child_frame_id"):
-            self._base = getattr(message, "child_frame_id", "").lstrip("/") or "base_link"
+            self._base = self._child or "base_link"
 
     def finish(self, receivers: list[str]) -> None:
         frames = sorted(self._frames - {""})
@@ -100,7 +101,8 @@ class TopicPoses(Poses):
         fix = self._at(stamp)
         if self.options.frame_id and fix.frame_id:
             fix = fix.within(self.frames.fix_of(fix.frame_id, self.options.frame_id, stamp, may_be_old=True))
-        return self.mounted(fix, receiver, stamp, self.options.mount_base_frame)
+        base = self.options.mount_base_frame
+        return self.mounted(fix, receiver, stamp, base and (self._child or base))
 
     def _at(self, stamp: float) -> Fix:
         trajectory, options = self._trajectory, self.options

@@ -23,6 +23,7 @@ CAUSES = {
     "too_many_transmitters": "A new id while `max_transmitters` are tracked, all heard at least as often.",
     "unlisted_id": "An id that `ids` does not list. This is no warning.",
     "overload": "The queue was full, and the oldest reading made way.",
+    "reset": "A reading that still waited at a reset or a deactivation. This is no warning.",
     "internal": "An error in the node itself; the log has it.",
 }
 

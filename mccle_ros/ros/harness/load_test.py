@@ -23,6 +23,7 @@ from mccle_ros.ros.harness.processes import Stage, stage
 PUBLISH_HZ = 10.0
 LATENCY_RATE_HZ = 8.0  # below the publishing rate, so that each reading gets a map of its own
 STEADY_RATE_HZ = 100.0
+DRAIN_S = 10.0
 RATES_HZ = (50, 100, 150, 200, 300, 400, 600, 800, 1200)
 
 # The reading at so many seconds into a drive. Going by the clock keeps the robot's motion steady at every rate.
@@ -36,7 +37,8 @@ class _Load:
         self._on, self._reading_at, self._sent, self._set_off = on, reading_at, 0, time.time()
         self._process = require("psutil", "bench").Process(process_id)
         self._latencies: list[float] = []
-        self._accounted = self._used = 0
+        self._used = self._dropped = self._queued = 0
+        self._warning = ""  # the last of a backlog or an overload
         self._poses = on.node.create_publisher(PoseStamped, "rx/pose", 1000)
         self._clouds = on.node.create_publisher(PointCloud2, "rx/measurement", 1000)
         on.node.create_subscription(OccupancyGrid, "tx/posterior", self._on_map, LATCHED)
@@ -46,6 +48,8 @@ class _Load:
 
     def run(self, rate_hz: float, duration_s: float) -> dict[str, Any]:
         self._latencies.clear()
+        self._warning, counted_before = "", self._dropped
+        used_before = self._used
         count, lost_before, start = round(rate_hz * duration_s), self._sent - self._used, time.monotonic()
         memory_mb = []
         for index in tqdm(
@@ -60,13 +64,20 @@ class _Load:
             if index % max(count // 200, 1) == 0:
                 memory_mb.append(self._process.memory_info().rss / 1e6)
         elapsed_s, maps = time.monotonic() - start, len(self._latencies)
-        give_up = time.monotonic() + 4
-        self._on.wait_for(lambda: self._accounted >= self._sent or time.monotonic() > give_up, "the last readings")
+        give_up = time.monotonic() + DRAIN_S
+        self._on.wait_for(
+            lambda: self._used + self._dropped >= self._sent or time.monotonic() > give_up, "the last readings"
+        )
         median, worst = np.percentile(self._latencies or [np.nan], [50, 99]) * 1e3
         return {
             "rate_hz": count / elapsed_s,
             "seconds": duration_s,
             "dropped": self._sent - self._used - lost_before,
+            "sent": count,
+            "used": self._used - used_before,
+            "counted_as_dropped": self._dropped - counted_before,
+            "queued": self._queued,
+            "warning": self._warning,
             "maps_hz": maps / elapsed_s,
             "latency_median_ms": float(median),
             "latency_p99_ms": float(worst),
@@ -80,20 +91,28 @@ class _Load:
         for status in message.status:
             values = {value.key: value.value for value in status.values}
             if status.name.startswith(f"{self._on.node.get_namespace()}/") and "readings_used" in values:
-                self._used = int(values["readings_used"])
-                self._accounted = self._used + sum(
-                    int(value) for key, value in values.items() if key.startswith("dropped_")
-                )
+                self._used, self._queued = int(values["readings_used"]), int(values["queued"])
+                self._dropped = sum(int(value) for key, value in values.items() if key.startswith("dropped_"))
+                warnings = [part for part in status.message.split("; ") if "backlog" in part or "faster than" in part]
+                self._warning = "; ".join(warnings) or self._warning
 
 
-def measure_node(parameters: dict[str, Any], reading_at: ReadingAt, step_s: float, soak_s: float) -> dict[str, Any]:
-    """Start-up time, latency, a steady load for `soak_s`, then rising rates for `step_s` each until one drops."""
+def measure_node(
+    parameters: dict[str, Any], reading_at: ReadingAt, step_s: float, soak_s: float, only_hz: float | None = None
+) -> dict[str, Any]:
+    """Start-up time, latency, a steady load for `soak_s`, then rising rates for `step_s` each until one drops.
+
+    With `only_hz`, that rate is kept up for `soak_s`, and no other is tried.
+    """
     with stage("mccle_bench") as on:
         start = time.monotonic()
         node = on.start("localizer", {**parameters, "publish.rate": PUBLISH_HZ})
         on.wait_for(lambda: node.ready, "the localizer")
         result: dict[str, Any] = {"ready_s": time.monotonic() - start, "highest_rate_hz": 0.0}
         load = _Load(on, reading_at, node.process.pid)
+        if only_hz:
+            run = load.run(only_hz, soak_s)
+            return result | {"runs": [run], "highest_rate_hz": 0.0 if run["dropped"] else run["rate_hz"]}
         result["runs"] = [load.run(LATENCY_RATE_HZ, 2 * step_s), load.run(STEADY_RATE_HZ, soak_s)]
         for rate_hz in RATES_HZ:
             run = result["runs"][1] if rate_hz == STEADY_RATE_HZ else load.run(rate_hz, step_s)

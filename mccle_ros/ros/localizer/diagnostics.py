@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -13,13 +14,15 @@ from mccle_ros.ros.localizer.worker import Worker
 
 SILENCE_S = 10.0
 NOTE_S = 30.0
+BACKLOG_S = 0.5
+DIRECTION_ONLY = "a direction only, since the readings do not yet tell the distance: move across the bearing"
 
 
 class Diagnostics:
-    def __init__(self, name: str, faults: Faults, standing: list[str]) -> None:
+    def __init__(self, name: str, faults: Faults, standing: list[str], warn: Callable[[str], None]) -> None:
         """`standing` are problems that last as long as the node."""
         self._name, self._faults, self._standing = name, faults, standing
-        self._note = "", 0.0
+        self._warn, self._note = warn, ("", 0.0)
         self._last = time.monotonic(), 0, 0
         self._used_at = time.monotonic()
 
@@ -35,7 +38,10 @@ class Diagnostics:
             problems.insert(0, "not active")
         else:
             self._measure(worker, values)
+            values["queued"] = worker.queued + intake.queued
             problems = (self._why_no_map(worker, intake) or problems) + intake.problems()
+            problems += self._with_the_queue(worker)
+            notes += intake.poses.notes()
             self._judge(worker, values, problems, notes)
         problems += self._standing
         values |= {f"dropped_{cause}": count for cause, count in self._faults.counts.items()}
@@ -48,23 +54,35 @@ class Diagnostics:
         )
 
     def _measure(self, worker: Worker, values: dict[str, object]) -> None:
-        tracks, now = worker.tracks, time.monotonic()
+        tracks, display, now = worker.tracks, worker.display, time.monotonic()
         then, used, published = self._last
-        self._last = now, tracks.readings_used, tracks.maps_published
+        self._last = now, tracks.readings_used, display.maps_published
         if tracks.readings_used != used:
             self._used_at = now
-        latencies = tracks.latencies_s.copy()
+        latencies = display.latencies_s.copy()
         values |= {
             "model": tracks.model.name,
             "device": tracks.model.device,
             "backend": tracks.backend,
             "readings_used": tracks.readings_used,
             "reading_rate_hz": f"{max(tracks.readings_used - used, 0) / (now - then):.1f}",
-            "publish_rate_hz": f"{max(tracks.maps_published - published, 0) / (now - then):.1f}",
+            "publish_rate_hz": f"{max(display.maps_published - published, 0) / (now - then):.1f}",
             "latency_ms": f"{1e3 * statistics.median(latencies):.1f}" if latencies else "",
-            "queued": worker.queued,
             "transmitters": sum(track.localizer.readings > 0 for track in list(tracks.by_id.values())),
         }
+
+    def _with_the_queue(self, worker: Worker) -> list[str]:
+        found = []
+        if (backlog_s := worker.backlog_s) > BACKLOG_S:
+            found.append(f"a backlog: {worker.queued} readings have waited up to {backlog_s:.1f} s to be scored")
+        if self._faults.counts["unlisted_id"] and (unheard := worker.unheard_ids()):
+            found.append(
+                f"ids lists {', '.join(unheard)[:200]}, never heard among the others. Put an id in quotes, "
+                "since one with a leading zero is otherwise read as octal"
+            )
+        for problem in found:
+            self._warn(problem)
+        return found
 
     def _why_no_map(self, worker: Worker, intake: Intake) -> list[str]:
         if worker.tracks.readings_used:
@@ -103,5 +121,6 @@ class Diagnostics:
                 values |= {f"{own}/{key}": f"{value:.4f}" for key, value in asdict(errors).items() if value is not None}
             values |= {f"{name}/{key}": f"{value:.4f}" for key, value in posterior.propagation.items()}
             values[f"{name}/pose_jumps"] = posterior.pose_jumps
-            own_problems = contradiction, track.misplacement, *track.outputs.problems.values()
+            distance = DIRECTION_ONLY if snapshot.is_direction_only else ""
+            own_problems = contradiction, distance, track.misplacement, *track.outputs.problems.values()
             problems += [f"{name}: {problem}" for problem in own_problems if problem]

@@ -16,6 +16,9 @@ from mccle_ros.ros.localizer.inputs.maps import Ground, ground_of, prior_of
 from mccle_ros.ros.localizer.placement import CELLS_ACROSS, LEAST_SIDE_M, Placement
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
+# Whether these are given at all decides where the grid lies.
+CHOOSE_THE_GRID = ("map.extent", *(f"grid.{name}" for name, _ in Grid.specs()))
+
 
 class Grounds:
     def __init__(self, model: Model, settings: LocalizerSettings, given: Collection[str]) -> None:

@@ -26,6 +26,8 @@ from mccle_ros.ros.common.names import GIVE_UP_TOPIC
 from mccle_ros.ros.common.qos import LATCHED
 from mccle_ros.ros.common.transforms import Transforms, tf_available
 from mccle_ros.ros.localizer.diagnostics import Diagnostics
+from mccle_ros.ros.localizer.display import Display
+from mccle_ros.ros.localizer.grounds import CHOOSE_THE_GRID
 from mccle_ros.ros.localizer.inputs.intake import Intake
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.inputs.readings import check_fields, message_type
@@ -40,14 +42,9 @@ DIAGNOSTICS_PERIOD_S = 1.0
 class LocalizerNode(LifecycleNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("mccle_localizer", **options)
-        self._settings = parameters.declare(self, LocalizerSettings)
-        self._receivers = dict(map(self._declare_receiver, self._settings.receivers))
+        self._read_parameters()
         parameters.warn_of_unknown(self)
         idle_files = parameters.warn_of_idle_files(self, [*sys.argv, *(options.get("cli_args") or ())])
-        check_fields(message_type(self._settings.reading.type), self._settings.reading)
-        self._needs_tf = self._settings.pose.source == "tf" or bool(self._settings.mount.base_frame)
-        if self._needs_tf and not tf_available():
-            raise ValueError("parameters pose.source: tf and mount.base_frame need tf2_ros, which is not installed")
 
         self.faults = Faults(lambda text: self.get_logger().warning(text))
         self._tf = Transforms(self)
@@ -56,7 +53,7 @@ class LocalizerNode(LifecycleNode):
         self._map_subscription: Any = None
         self._unplaced_map: OccupancyGrid | None = None
         self._failure = ""
-        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self.faults, idle_files)
+        self._diagnostics = Diagnostics(self.get_fully_qualified_name(), self.faults, idle_files, self._warn_seldom)
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(PoseStamped, GIVE_UP_TOPIC, self._on_give_up, 10)
         self._guard_transitions()
@@ -116,8 +113,20 @@ class LocalizerNode(LifecycleNode):
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
 
+    def _read_parameters(self) -> None:
+        self._settings = parameters.declare(self, LocalizerSettings, unset=CHOOSE_THE_GRID, lock=False)
+        self._receivers = dict(map(self._declare_receiver, self._settings.receivers))
+        check_fields(message_type(self._settings.reading.type), self._settings.reading)
+        self._needs_tf = self._settings.pose.source == "tf" or bool(self._settings.mount.base_frame)
+        if self._needs_tf and not tf_available():
+            raise ValueError("parameters pose.source: tf and mount.base_frame need tf2_ros, which is not installed")
+
     def _configure(self) -> None:
+        earlier = self._settings.pose
+        self._read_parameters()
         settings = self._settings
+        if (settings.pose.gps, settings.pose.chosen_source) != (earlier.gps, earlier.chosen_source):
+            self._tf.datum = None
         with doing(f"loading the model '{settings.model}'"):
             model = load_model(
                 settings.model,
@@ -133,8 +142,8 @@ class LocalizerNode(LifecycleNode):
             self.get_logger().warning(f"the model '{model.name}' has no walls to use: set map.topic")
         self.get_logger().info("warming up; the first start after an install compiles kernels, for about 20 s")
         with doing("warming up, and reading any saved state"):
-            tracks = Tracks(self, model, settings, parameters.given(self), self.faults)
-        self._worker = Worker(tracks, self.faults)
+            tracks = Tracks(self, model, settings, parameters.with_values(self, CHOOSE_THE_GRID), self.faults)
+        self._worker = Worker(tracks, Display(self, tracks), self.faults)
         if state := self._worker.tracks.state:
             for problem in state.problems:
                 self.get_logger().error(f"{problem}; saving to {state.path}")
@@ -178,25 +187,41 @@ class LocalizerNode(LifecycleNode):
     def _declare_receiver(self, name: str) -> tuple[str, ReceiverSettings]:
         if not re.fullmatch(r"[\w/-]+", name):
             raise ValueError(f"parameter receivers must be names of letters, digits, _, - and /, not {name!r}")
-        own = parameters.declare(self, ReceiverSettings, f"receiver.{name}.")
+        own = parameters.declare(self, ReceiverSettings, f"receiver.{name}.", lock=False)
         return own.frame_id or name, own
 
     def _on_parameters(self, changes: list[Parameter]) -> SetParametersResult:
         earlier = self._settings
         try:
+            self._check_allowed(changes)
+            if self._worker is None:
+                return SetParametersResult(successful=True)
             self._settings = parameters.changed(self._settings, changes)
         except ValueError as error:
             return SetParametersResult(successful=False, reason=str(error))
         if self._intake is not None:
             self._intake.poses.settings = self._settings
-        if self._worker is not None:
-            self._worker.use_settings(self._settings)
-            corrected = self._settings.corrections(earlier)
-            if corrected and (self._worker.tracks.model.uses_level or corrected != ["reading.snr_offset_db"]):
-                self._start_afresh()
-                self._diagnostics.note(text := f"{', '.join(corrected)} changed, so the posteriors start afresh")
-                self.get_logger().warning(text)
+        self._worker.use_settings(self._settings)
+        corrected = self._settings.corrections(earlier)
+        if corrected and (self._worker.tracks.model.uses_level or corrected != ["reading.snr_offset_db"]):
+            self._start_afresh()
+            self._diagnostics.note(text := f"{', '.join(corrected)} changed, so the posteriors start afresh")
+            self.get_logger().warning(text)
         return SetParametersResult(successful=True)
+
+    def _check_allowed(self, changes: list[Parameter]) -> None:
+        """Unconfigured, each value is checked alone, so that bounds can be moved in any order."""
+        specs = dict(LocalizerSettings.specs())
+        for change in changes:
+            spec = specs.get(change.name)
+            is_fixed = not spec.live if spec else change.name.startswith("receiver.")
+            if is_fixed and self._worker is not None:
+                raise ValueError(f"{change.name} is read-only until the lifecycle's cleanup")
+            if spec and spec.kind is not list and (value := parameters.read(change.value, spec)) is not None:
+                spec.check(change.name, value)
+
+    def _warn_seldom(self, text: str) -> None:
+        self.get_logger().warning(text, throttle_duration_sec=30.0)
 
     def _on_map(self, message: OccupancyGrid) -> None:
         assert self._worker is not None

@@ -9,6 +9,8 @@ import numpy as np
 from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.model import Model
+from mccle_ros.offline.fixability import SPOT_ERRORS
 
 LEAST_SIDE_M, MAX_SIDE_M = 100.0, 102_400.0
 CELLS_ACROSS = 400
@@ -145,6 +147,19 @@ def misplacement(posterior: Posterior, latest: Measurement | None, places_itself
         share = f"{posterior.edge_mass:.0%} of the probability"
         return f"{share} is on the grid's edge ({span}), so the transmitter may be outside"
     return ""
+
+
+def is_direction_only(posterior: Posterior, model: Model, tx_height: float | None) -> bool:
+    """Whether angles leave the distance open, so that a grid that has placed itself would act as a prior."""
+    kept = posterior.kept_readings
+    angles = [reading for reading in kept if reading.aoa is not None]
+    has_heights = tx_height is not None and any(reading.elevation is not None for reading in kept)
+    if not angles or model.uses_level or has_heights or any(own.range_m is not None or own.extra for own in kept):
+        return False
+    xy = np.array([(reading.x, reading.y) for reading in kept])
+    # The fixes of a parked GPS wander, and the rays from them seem to meet close by.
+    spot_m = SPOT_ERRORS * statistics.median(reading.position_std for reading in kept)
+    return bool(np.hypot(*(xy - np.median(xy, axis=0)).T).max() <= spot_m) or rim_mass(posterior) > GROW_RIM_MASS
 
 
 def _has_baseline(posterior: Posterior) -> bool:

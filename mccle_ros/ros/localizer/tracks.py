@@ -1,8 +1,6 @@
-"""One localizer and one set of topics for each transmitter. Only the worker's thread uses this."""
+"""Each transmitter's life, from its first reading until it is forgotten. Only the worker's thread uses this."""
 
 import math
-import time
-from collections import deque
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field, replace
 
@@ -15,10 +13,9 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.search import Robot
 from mccle_ros.ros.common.faults import Drop, Faults, dropping
-from mccle_ros.ros.common.geometry import header, now_s
+from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.names import topic_prefix
 from mccle_ros.ros.localizer.crowd import is_wanted
 from mccle_ros.ros.localizer.grounds import Grounds
@@ -27,8 +24,7 @@ from mccle_ros.ros.localizer.inputs.listening import Listened
 from mccle_ros.ros.localizer.inputs.poses import Station
 from mccle_ros.ros.localizer.levels import LevelWatch
 from mccle_ros.ros.localizer.outputs.publishers import Outputs
-from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
-from mccle_ros.ros.localizer.placement import Placement, misplacement
+from mccle_ros.ros.localizer.placement import Placement
 from mccle_ros.ros.localizer.robots import Robots
 from mccle_ros.ros.localizer.saving import StateFile
 from mccle_ros.ros.localizer.settings import LocalizerSettings
@@ -51,6 +47,7 @@ class Track:
     is_placed: bool = False
     silent_s: float = 0.0  # the silence that the map allows for, if the transmitter moves
     misplacement: str = ""
+    is_direction_only: bool = False
     # The verdict goes with the posterior that it is to judge, so that a reset replaces both at once.
     case: tuple[Verdict, Posterior | None] = field(default_factory=lambda: (Verdict(), None))
 
@@ -66,13 +63,11 @@ class Tracks:
         """`given` names the parameters that the user has set."""
         self.model, self.settings = model, settings
         self.by_id: dict[str, Track] = {}
-        self.readings_used = self.maps_published = 0
-        self.latencies_s: deque[float] = deque(maxlen=100)
+        self.readings_used = 0
         self.save_problem = ""
         self.grounds, self.levels = Grounds(model, settings, given), LevelWatch(model)
         self._node, self._faults = node, faults
-        self._floor: Floor | None = None
-        self._robots = Robots(settings.reach)
+        self.robots = Robots(settings.reach)
         self._unsaved = False
 
         untagged = self._new_localizer()
@@ -121,20 +116,19 @@ class Tracks:
                 self._update(track, array)
 
     def give_up(self, view_xy: tuple[float, float]) -> None:
-        self._robots.search.given_up_xy.append(view_xy)
+        self.robots.search.given_up_xy.append(view_xy)
         self._plan_anew()
 
-    def publish(self) -> bool:
-        """Show the maps that have changed, and plan anew where only a robot has moved. False if no map has changed."""
-        changed = {tx_id for tx_id, track in self.by_id.items() if track.changed}
-        for tx_id, track in list(self.by_id.items()):
-            if tx_id in changed:
-                track.changed = track.has_moved = False
-                self._show(tx_id, track)
-            elif track.has_moved:
-                track.has_moved = False
-                track.outputs.show(self._snapshot(tx_id, track), has_only_moved=True)
-        return bool(changed)
+    def follow(self, tx_id: str, track: Track) -> None:
+        """One step at a time, so that readings are scored in between."""
+        if track.placement and (grid := track.placement.better(track.localizer.posterior(), self.settings.fuse)):
+            with doing("going through the kept readings for a new grid"):
+                self._lay(track, grid)
+            track.changed = self._unsaved = True
+            self._node.get_logger().info(
+                f"the grid of {topic_prefix(tx_id)} is now x {grid.x_min:.0f} to {grid.x_max:.0f}, "
+                f"y {grid.y_min:.0f} to {grid.y_max:.0f}, in cells of {grid.resolution:g} m"
+            )
 
     def cases(self) -> Iterator[tuple[Verdict, Posterior]]:
         """For the judge's thread."""
@@ -144,24 +138,22 @@ class Tracks:
                 yield verdict, posterior
 
     def tidy(self) -> None:
-        """Serve subscribers that joined late, and widen or forget the maps of those that have gone quiet."""
+        """Widen or forget the maps of those that have gone quiet."""
         now, timeout = now_s(self._node), self.settings.transmitter_timeout or math.inf
         speed = self.settings.tx_speed if self.settings.fuse else 0.0
         for tx_id, track in list(self.by_id.items()):
-            track.outputs.catch_up()
             # Heard before the sim clock began, or before it went back: count from now.
             track.heard_at = min(track.heard_at or now, now)
             silent_s = now - track.heard_at
             is_awaited = tx_id in self.settings.ids and (self.settings.reach or not track.localizer.readings)
             if tx_id and silent_s > timeout and not is_awaited and (track.silent_s or not track.changed):
-                self.forget(tx_id)
+                self.forget(tx_id, f"it has not been heard for {timeout:g} s (transmitter_timeout)")
             elif speed and track.localizer.readings and silent_s > 1.05 * track.silent_s + WIDEN_PERIOD_S:
                 track.silent_s, track.changed = silent_s, True
 
-    def forget(self, tx_id: str, reason: str = "") -> None:
+    def forget(self, tx_id: str, reason: str) -> None:
         if track := self.by_id.pop(tx_id, None):
-            if reason:
-                self._node.get_logger().info(f"the posterior of {topic_prefix(tx_id)} is closed: {reason}")
+            self._node.get_logger().info(f"the posterior of {topic_prefix(tx_id)} is closed: {reason}")
             track.outputs.close()
             self._unsaved = True
 
@@ -172,8 +164,8 @@ class Tracks:
             track.outputs.withdraw()
             track.has_moved = track.outputs.snapshot is not None
             track.placement, track.case = self.grounds.placement(), (Verdict(), None)
-            track.silent_s, track.misplacement, track.is_placed = 0.0, "", False
-        self._robots = Robots(self.settings.reach)
+            track.silent_s, track.misplacement, track.is_placed, track.is_direction_only = 0.0, "", False, False
+        self.robots = Robots(self.settings.reach)
         self.levels.levels_db.clear()
         self._unsaved = True
 
@@ -202,14 +194,6 @@ class Tracks:
         self._unsaved = True
         self._redraw()
 
-    def floor(self) -> Floor | None:
-        occupancy, clearance = self.grounds.common.occupancy, self.settings.plan.clearance
-        if occupancy and (
-            not self._floor or (self._floor.occupancy, self._floor.clearance_m) != (occupancy, clearance)
-        ):
-            self._floor = Floor(occupancy, clearance)
-        return self._floor
-
     def save(self) -> None:
         if self.state and self._unsaved:
             try:
@@ -234,7 +218,7 @@ class Tracks:
         track.stamp, track.changed, self._unsaved = reading.stamp, True, True
 
     def _move(self, station: Station, robot: Robot) -> None:
-        if self._robots.move(station, robot):
+        if self.robots.move(station, robot):
             self._plan_anew()
 
     def _plan_anew(self) -> None:
@@ -245,45 +229,6 @@ class Tracks:
         assert track.placement is not None
         self._lay(track, self.grounds.first_grid(track.placement, reading))
         track.is_placed = True
-
-    def _show(self, tx_id: str, track: Track) -> None:
-        self._follow(tx_id, track)
-        posterior, earlier, latest = track.localizer.posterior(), track.outputs.snapshot, track.latest
-        track.case = track.case[0], posterior
-        if not track.silent_s:
-            track.misplacement = misplacement(
-                posterior, latest.measurement if latest else None, track.placement is not None
-            )
-        track.outputs.show(self._snapshot(tx_id, track))
-        self.maps_published += 1
-        if latest and (earlier is None or earlier.latest is not latest):
-            self.latencies_s.append(time.monotonic() - latest.arrived_at)
-
-    def _snapshot(self, tx_id: str, track: Track) -> Snapshot:
-        described_s, robot = track.localizer.latest_stamp + track.silent_s, self._robots.own(track.latest)
-        return Snapshot(
-            track.localizer.posterior(described_s if track.silent_s else None),
-            header(now_s(self._node) if track.stamp is None else track.stamp, self.settings.frame_id),
-            track.latest,
-            self.settings,
-            self.model,
-            self.floor,
-            topic_prefix(tx_id),
-            described_s,
-            robot and robot.pose,
-            self._robots.plan,
-        )
-
-    def _follow(self, tx_id: str, track: Track) -> None:
-        """One step at a time, so that readings are scored in between."""
-        if track.placement and (grid := track.placement.better(track.localizer.posterior(), self.settings.fuse)):
-            with doing("going through the kept readings for a new grid"):
-                self._lay(track, grid)
-            track.changed = self._unsaved = True
-            self._node.get_logger().info(
-                f"the grid of {topic_prefix(tx_id)} is now x {grid.x_min:.0f} to {grid.x_max:.0f}, "
-                f"y {grid.y_min:.0f} to {grid.y_max:.0f}, in cells of {grid.resolution:g} m"
-            )
 
     def _lay(self, track: Track, grid: Grid) -> None:
         try:

@@ -12,7 +12,8 @@ from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.model import Model
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
 from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.localizer.crowd import Crowd, is_wanted
+from mccle_ros.ros.localizer.crowd import Crowd, as_listed, is_wanted
+from mccle_ros.ros.localizer.display import Display
 from mccle_ros.ros.localizer.inputs.intake import Heard
 from mccle_ros.ros.localizer.inputs.listening import Listened
 from mccle_ros.ros.localizer.settings import LocalizerSettings
@@ -26,10 +27,12 @@ MAX_BACKLOG = 10_000  # readings that may wait for slow maps, beyond reading.que
 
 
 class Worker:
-    def __init__(self, tracks: Tracks, faults: Faults) -> None:
-        self.tracks, self._faults = tracks, faults
+    def __init__(self, tracks: Tracks, display: Display, faults: Faults) -> None:
+        self.tracks, self.display, self._faults = tracks, display, faults
         self.active = False  # publishes only while it is
         self._readings: deque[Heard] = deque()
+        self._batch: deque[Heard] = deque()  # taken from the queue, and not yet scored
+        self._ids_heard: set[str] = set()  # of those that `ids` lists
         self._listened: deque[Listened] = deque(maxlen=MAX_BACKLOG)
         self.settings = tracks.settings  # the newest, which `tracks` gets by a command
         restored = {tx_id: track.localizer.readings for tx_id, track in tracks.by_id.items()}
@@ -48,20 +51,33 @@ class Worker:
 
     @property
     def queued(self) -> int:
-        return len(self._readings)
+        return len(self._readings) + len(self._batch)
+
+    @property
+    def backlog_s(self) -> float:
+        """How long the oldest reading has waited to be scored."""
+        with self._wake:
+            oldest = next(iter(self._batch or self._readings), None)
+        return time.monotonic() - oldest.placed_at if oldest else 0.0
+
+    def unheard_ids(self) -> list[str]:
+        return [listed for listed in self.settings.ids if listed not in self._ids_heard]
 
     def submit(self, readings: list[Heard]) -> None:
         """When the queue is full the oldest make way, so the map stays fresh. One message always fits."""
         settings, now_s = self.settings, time.monotonic()
         limit, most_ids = settings.reading.queue, settings.max_transmitters
         wanted = [heard for heard in readings if is_wanted(heard.tx_id, settings.ids)]
+        self._ids_heard |= {as_listed(heard.tx_id, settings.ids) for heard in wanted} & set(settings.ids)
         with self._wake:
             # Ids beyond the limit are turned away here, or a flood of them would push good readings out.
             admitted = 0
             for heard in wanted:
                 has_map, displaced = self._crowd.hear(heard.tx_id, heard.measurement.stamp, now_s, most_ids)
                 if displaced is not None:
-                    self._readings = deque(other for other in self._readings if other.tx_id != displaced)
+                    kept = deque(other for other in self._readings if other.tx_id != displaced)
+                    self._faults.count("too_many_transmitters", len(self._readings) - len(kept))
+                    self._readings = kept
                     reason = f"it is the least heard, and makes way for {topic_prefix(heard.tx_id)}"
                     self.command(f"forget {displaced}", partial(self.tracks.forget, displaced, reason))
                 if has_map:
@@ -103,10 +119,12 @@ class Worker:
 
     def reset(self) -> None:
         with self._wake:
+            self._faults.count("reset", len(self._readings))
             self._readings.clear()
             self._listened.clear()
             self._crowd.reset()
             self.command("reset", self.tracks.reset)
+            self.command("empty the list", self.display.roster.clear)
 
     def close(self) -> None:
         """Finish the queue, publish and save."""
@@ -118,6 +136,7 @@ class Worker:
         self._thread.join()
         self._judge.close()
         self.tracks.close()
+        self.display.roster.close()
 
     def _use_map(self, occupancy: OccupancyMap, model: Model | None) -> None:
         self.command("map", partial(self.tracks.use_map, occupancy, model))
@@ -139,7 +158,8 @@ class Worker:
                     waiting = self.active and any(track.changed for track in self.tracks.by_id.values())
                     self._wake.wait(min(max(until_due, 0), IDLE_S) if waiting else IDLE_S)
                 work = list(self._commands.values())
-                batch, between, stopping = list(self._readings), list(self._listened), self._stopping
+                count, between, stopping = len(self._readings), list(self._listened), self._stopping
+                self._batch.extend(self._readings)
                 self._showing_since = time.monotonic() if work else None
                 self._commands.clear()
                 self._readings.clear()
@@ -147,10 +167,12 @@ class Worker:
             for action in work:
                 self._guarded(action)
             start_s, self._showing_since = time.thread_time(), None
-            for heard in batch:
-                self._guarded(partial(self.tracks.add, heard))
-            if batch:
-                self._reading_cost_s = max(time.thread_time() - start_s, 1e-6) / len(batch)
+            while self._batch:
+                self._guarded(partial(self.tracks.add, self._batch[0]))
+                with self._wake:
+                    self._batch.popleft()
+            if count:
+                self._reading_cost_s = max(time.thread_time() - start_s, 1e-6) / count
             for listened in between:
                 self._guarded(partial(self.tracks.listen, listened))
             with self._wake:
@@ -158,13 +180,14 @@ class Worker:
                 self._crowd.keep_only({*self.tracks.by_id, *(heard.tx_id for heard in self._readings)})
             settings, now = self.tracks.settings, time.monotonic()
             due, start_s = now >= max(publish_at, rest_until) or stopping, time.thread_time()
-            if self.active and due and self._guarded(self.tracks.publish):
+            if self.active and due and self._guarded(self.display.publish):
                 if (cost_s := time.thread_time() - start_s) > SLOW_S:
                     rest_until = time.monotonic() + min(cost_s, MAX_REST_S)
                 period = 1 / settings.publish.rate
                 publish_at = (publish_at if now - publish_at < period / 4 else now) + period
             publish_at = min(publish_at, now + 1 / settings.publish.rate)
             if self.active:
+                self._guarded(self.display.catch_up)
                 self._guarded(self.tracks.tidy)
             if now - saved_at >= settings.state.period:
                 self._guarded(self.tracks.save)

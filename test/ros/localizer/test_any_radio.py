@@ -94,7 +94,7 @@ def test_bearing_counts_a_reading_without_an_angle_and_ignores_a_range(rig):
 def test_readings_wait_for_a_slow_map_and_the_next_map_waits_for_them(rig):
     node = rig.start(model="generic", reading__queue=8, publish__rate=100.0)
     worker, began, go_on, spans = node._worker, threading.Event(), threading.Event(), []
-    publish = worker.tracks.publish
+    publish = worker.display.publish
 
     def slow():
         if not any(track.changed for track in worker.tracks.by_id.values()):
@@ -108,7 +108,7 @@ def test_readings_wait_for_a_slow_map_and_the_next_map_waits_for_them(rig):
         spans.append((start, time.monotonic()))
         return shown
 
-    worker.tracks.publish = slow
+    worker.display.publish = slow
     drive(rig, [(0, 0, 0)], lambda stamp, _: cloud(stamp, snr=[-60.0] * 8))
     rig.wait(began.is_set)
     for _ in range(10):

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,7 @@ from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
 from mccle_ros.ros.common.geometry import now_s
-from mccle_ros.ros.common.qos import HEAR_ALL
+from mccle_ros.ros.common.qos import subscribe
 from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.crowd import as_listed
 from mccle_ros.ros.localizer.inputs import readings
@@ -39,6 +39,7 @@ READING_TOPIC = "rx/measurement"
 RETRY_S = 0.02
 MAX_WAITING = 1024  # messages without a pose yet
 MAX_NAME_LENGTH = 256
+OVERFLOW = "a backlog of messages has filled the subscription's queue, and what DDS discards cannot be counted"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Heard:
     arrived_at: float  # monotonic
     datum: Datum | None = None  # where the grid is on Earth, if that is known
     station: Station = OWN_ROBOT
+    placed_at: float = field(default_factory=time.monotonic)  # when it got its pose
 
 
 @dataclass(frozen=True)
@@ -90,14 +92,25 @@ class Intake:
         self._most_tilt_rad = 0.0  # among the tilted readings that the maps hold
 
         kind = readings.message_type(settings.reading.type)
-        sources = [(READING_TOPIC, ""), *((own.topic, name) for name, own in receivers.items() if own.topic)]
+        self._receivers = receivers
+        topics = {node.resolve_topic_name(READING_TOPIC): (READING_TOPIC, [""])}  # with the receivers that use each
+        for name, own in receivers.items():
+            if own.topic:
+                topics.setdefault(node.resolve_topic_name(own.topic), (own.topic, []))[1].append(name)
+        overflow = partial(faults.record, Drop("overload", OVERFLOW), 0)
         self._subscriptions = [
-            node.create_subscription(kind, topic, partial(self._on_reading, name), HEAR_ALL) for topic, name in sources
+            subscribe(node, kind, topic, partial(self._on_reading, names), on_full=overflow)
+            for topic, names in topics.values()
         ]
         # On steady time: a reading must not be stranded when a bag ends and the sim clock stops.
         self._timer = node.create_timer(RETRY_S, self._retry, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._timer.cancel()
         self._looking = node.create_timer(PERIOD_S, self._listener.look)  # for poses that come with no callback
+
+    @property
+    def queued(self) -> int:
+        """Readings that wait for a pose."""
+        return sum(len(waiting.detections) for waiting in self._waiting)
 
     def problems(self) -> list[str]:
         """What is amiss with the inputs, though nothing is dropped for it."""
@@ -114,11 +127,13 @@ class Intake:
         return found
 
     def forget_waiting(self) -> None:
+        self._faults.count("reset", self.queued)
         self._waiting.clear()
         self._most_tilt_rad = 0.0
         self._restarts = ReceiverWatch(MAX_RECEIVERS)
 
     def close(self) -> None:
+        self.forget_waiting()
         self._node.destroy_timer(self._timer)
         self._node.destroy_timer(self._looking)
         self.poses.close()
@@ -129,12 +144,18 @@ class Intake:
         self._retry(only_oldest=True)
         self._listener.look()
 
-    def _on_reading(self, receiver: str, message: Any) -> None:
+    def _receiver_of(self, frame_id: str, on_topic: list[str]) -> str:
+        """A topic of its own names a receiver. On one that is shared, the frame does."""
+        named = [name for name in on_topic if name]
+        return named[0] if len(named) == 1 and (on_topic == named or frame_id not in self._receivers) else frame_id
+
+    def _on_reading(self, on_topic: list[str], message: Any) -> None:
         self.messages += 1
         settings, now = self.poses.settings.reading, now_s(self._node)
         stamp, frame_id = (
             (seconds(message.header.stamp), message.header.frame_id) if hasattr(message, "header") else (now, "")
         )
+        frame = self._receiver_of(frame_id, on_topic)
         try:
             if is_leap(stamp, max(now, time.time()), settings.max_lead):
                 raise Drop(
@@ -146,7 +167,7 @@ class Intake:
             rows = readings.columns(message, settings, self._clues, self._takes_further)
         except Drop as drop:
             self._faults.record(drop)
-            self._listener.hear(receiver or frame_id, stamp, [SPOILT])
+            self._listener.hear(frame, stamp, [SPOILT])
             return
         # TF refuses all that is older than what it holds, so after a loop no reading would get far enough to show one.
         if self._arrivals.observe(stamp, stamp):
@@ -159,7 +180,6 @@ class Intake:
                 self._faults.record(drop)
         if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
             detections = [replace(own, tx_id=as_listed(own.tx_id, self.poses.settings.ids)) for own in detections]
-        frame = receiver or frame_id
         ids = [own.tx_id for own in detections if own.clues != Clues()]
         self._listener.hear(frame, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
         self._skew.observe(frame, stamp, now)

@@ -1,6 +1,7 @@
 """Where each receiver's array was when it heard a reading: from its source of poses, or from the configuration."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ from rclpy.node import Node
 from mccle_ros.discovery import modules_in
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.ros.common.faults import Faults
+from mccle_ros.messages.poses import is_apart
+from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.inputs import pose_sources
@@ -48,8 +50,13 @@ class Poses:
         self._node, self._receivers, self._tf = node, receivers, tf
         kinds = modules_in(pose_sources)
 
+        self._distinct: dict[tuple[str, str], PoseSource] = {}
+        self._unmounted: tuple[str, str] | None = None  # the latest array taken to be at a child frame, and that frame
+
         def source(kind: str, topic: str) -> PoseSource:
-            return kinds[kind].Source(node, settings, topic, tf, faults, on_pose)
+            if (key := (kind, node.resolve_topic_name(topic))) not in self._distinct:
+                self._distinct[key] = kinds[kind].Source(node, settings, topic, tf, faults, on_pose)
+            return self._distinct[key]
 
         # By a receiver's `pose_topic`, which is empty for those that share the common source.
         topics = dict.fromkeys(receiver.pose_topic for receiver in receivers.values() if receiver.pose_topic)
@@ -90,7 +97,10 @@ class Poses:
         source = self._sources[own.pose_topic]
         fix = source.fix(receiver, stamp, settings, last_try)
         if settings.mount.base_frame and not own.mount and not source.gives_array:
-            mount = self._tf.fix_near(receiver, settings.mount.base_frame, stamp, last_try).mounted(mount)
+            base = source.child_frame or settings.mount.base_frame
+            mount = self._tf.fix_near(receiver, base, stamp, last_try).mounted(mount)
+        elif source.child_frame and not own.mount:
+            self._unmounted = None if is_apart(mount) else (receiver, source.child_frame)
         return fix.mounted(mount)
 
     def silent_topics(self) -> list[str]:
@@ -99,10 +109,20 @@ class Poses:
         return [name for own, source in self._sources.items() if own or not anchored for name in source.silent_topics()]
 
     def problems(self) -> list[str]:
-        return [problem for source in self._sources.values() for problem in source.problems(self.settings)]
+        found = [problem for source in self._distinct.values() for problem in source.problems(self.settings)]
+        with suppress(Drop):
+            if self._unmounted and is_apart(self._tf.fix_of(*self._unmounted, None)):
+                found.append(
+                    "TF holds the array's frame '{0}' apart from '{1}', whose poses these are, and that is not "
+                    "applied: set mount.base_frame to {1}".format(*self._unmounted)
+                )
+        return found
+
+    def notes(self) -> list[str]:
+        return [source.note for source in self._distinct.values() if source.note]
 
     def close(self) -> None:
-        for source in self._sources.values():
+        for source in self._distinct.values():
             for subscription in source.subscriptions:
                 self._node.destroy_subscription(subscription)
 

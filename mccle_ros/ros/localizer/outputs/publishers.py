@@ -26,6 +26,12 @@ def _urgency(name: str) -> tuple[bool, bool, bool, str]:
     return name != "posterior", not TOPICS[name].always, TOPICS[name].planning, name
 
 
+def advertise(node: Node, kind: type, topic: str) -> Any:
+    """Latched. Without event callbacks the executor holds nothing of it, so another thread may destroy it."""
+    callbacks = PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(kind, topic, LATCHED, event_callbacks=callbacks)
+
+
 class Outputs:
     def __init__(self, node: Node, tx_id: str) -> None:
         self._node = node
@@ -69,11 +75,7 @@ class Outputs:
                 self.problems[name] = ""
 
     def _advertise(self, name: str) -> Any:
-        # Without event callbacks the executor holds nothing of it, so another thread may destroy it.
-        callbacks = PublisherEventCallbacks(use_default_callbacks=False)
-        return self._node.create_publisher(
-            TOPICS[name].kind, f"{self._prefix}/{name}", LATCHED, event_callbacks=callbacks
-        )
+        return advertise(self._node, TOPICS[name].kind, f"{self._prefix}/{name}")
 
     def close(self) -> None:
         for publisher in self._publishers.values():

@@ -28,6 +28,7 @@ class Snapshot:
     described_s: float  # the time that the posterior describes: in a silence, later than the header's
     robot: Pose | None = None  # where this node's own robot is, whether or not it hears anything
     planner: Callable[["Snapshot"], Plan] = lambda _: Plan(None, 0.0)
+    is_direction_only: bool = False  # only the grid's edge limits the distance
     problems: dict[str, str] = field(default_factory=dict)  # a topic's `make` leaves here what the diagnostics say
 
     @cached_property

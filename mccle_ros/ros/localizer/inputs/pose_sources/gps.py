@@ -13,7 +13,7 @@ from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.navigation import Position, attitude_of, is_ned, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
 from mccle_ros.ros.common.faults import Drop
-from mccle_ros.ros.common.qos import HEAR_ALL
+from mccle_ros.ros.common.qos import subscribe
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
 from mccle_ros.ros.localizer.inputs.recent_poses import RecentPoses
@@ -35,8 +35,8 @@ class Source(PoseSource):
         self._z_m: float | None = None
         self._has_travelled = self._has_climbed = self._has_orientation = self._is_upside_down = False
         for topic in fix_topics:
-            self.subscriptions.append(self.node.create_subscription(NavSatFix, topic, self._on_fix, HEAR_ALL))
-        self.subscriptions.append(self.node.create_subscription(Imu, self._gps.imu_topic, self._on_imu, HEAR_ALL))
+            self.subscriptions.append(subscribe(self.node, NavSatFix, topic, self._on_fix))
+        self.subscriptions.append(subscribe(self.node, Imu, self._gps.imu_topic, self._on_imu))
 
     def fix(self, receiver: str, stamp: float, settings: LocalizerSettings, last_try: bool) -> Fix:
         antenna, imu = (
@@ -135,5 +135,7 @@ class Source(PoseSource):
         # An orientation that nobody filled in is a valid one: level, and facing east.
         turn = message.orientation
         self._has_orientation |= bool(turn.x or turn.y or turn.z or message.orientation_covariance[8])
+        if not self._ignore_covariance:
+            self.note_placeholder(self._gps.imu_topic, message)
         self._attitudes.add(attitude)
         self.on_pose()

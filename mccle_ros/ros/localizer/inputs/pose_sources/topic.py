@@ -6,7 +6,7 @@ from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import AMCL_TYPE, POSE_TYPES, fix_of, update_steps
 from mccle_ros.ros.common.faults import Drop
 from mccle_ros.ros.common.geometry import now_s
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED, subscribe
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
 from mccle_ros.ros.localizer.inputs.readings import message_type
@@ -20,7 +20,7 @@ class Source(PoseSource):
         self._ignore_covariance = settings.pose.ignore_covariance
         kind = message_type(f"{POSE_TYPES[settings.pose.type]}/msg/{settings.pose.type}")
         qos = LATCHED if settings.pose.latched else HEAR_ALL
-        self.subscriptions.append(self.node.create_subscription(kind, self.topic, self._on_message, qos))
+        self.subscriptions.append(subscribe(self.node, kind, self.topic, self._on_message, qos))
 
     def fix(self, receiver: str, stamp: float, settings: LocalizerSettings, last_try: bool) -> Fix:
         pose = settings.pose
@@ -53,5 +53,8 @@ class Source(PoseSource):
             self._recent.add(fix_of(message, self._ignore_covariance))
         except ValueError as error:
             self.faults.record(Drop("invalid_pose", str(error)))
-        else:
-            self.on_pose()
+            return
+        self.child_frame = getattr(message, "child_frame_id", "")
+        if not self._ignore_covariance:
+            self.note_placeholder(self.topic, message)
+        self.on_pose()

@@ -19,8 +19,8 @@ def _fix(now: Snapshot) -> NavSatFix | None:
         return None
     message = NavSatFix(header=now.header, latitude=math.nan, longitude=math.nan, altitude=math.nan)
     message.status.status = NavSatStatus.STATUS_NO_FIX
-    xy, covariance = estimate(now.posterior)
-    if datum is None or not now.posterior.readings or math.hypot(*xy) > MAX_RADIUS_M - 1:
+    xy, covariance = estimate(now)
+    if datum is None or not now.posterior.readings or now.is_direction_only or math.hypot(*xy) > MAX_RADIUS_M - 1:
         return message
 
     lon, lat = datum.to_lon_lat(xy[None]).T

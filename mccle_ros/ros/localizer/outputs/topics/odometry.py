@@ -17,7 +17,7 @@ def _odometry(now: Snapshot) -> Odometry | None:
     if not posterior.readings:
         return None
     message = Odometry(header=header(now.described_s, now.header.frame_id), child_frame_id=now.tx_frame)
-    xy, covariance = estimate(posterior)
+    xy, covariance = estimate(now)
     message.pose.pose, message.pose.covariance = pose_message(Pose(xy[0], xy[1], 0.0)), _in_six_axes(covariance)
     message.pose.pose.position.z = now.settings.tx_height or 0.0
     velocity, spread = posterior.velocity, posterior.velocity_covariance
