@@ -18,28 +18,28 @@ docs/guides/reports.md explains the results.
 import argparse
 import json
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mccle_ros.cli import flags
-from mccle_ros.discovery import modules_in
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.notices import collecting, notify
-from mccle_ros.offline.fixes import Fix, fixes_of
+from mccle_ros.offline.fixes import Fix, fixes_of, picked
 from mccle_ros.offline.options import FixOptions, SearchOptions
 from mccle_ros.recordings.log import LogOptions
-from mccle_ros.reports import writers
 from mccle_ros.reports.located_tables import Result, all_tables, track_tables
 
 if TYPE_CHECKING:
     from mccle_ros.models.model import Model
     from mccle_ros.offline.earth import Earth
+    from mccle_ros.reports.folder import Folder
     from mccle_ros.reports.writer import Writer
 
 USAGE = "LOG [options]"
+MOST_WARNINGS = 12  # of single fixes, on the terminal
 MOVING = ("tx_speed", "track")
 SEARCH_GROUPS = {
     "the search area": ("area", "margin", "resolution"),
@@ -71,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MAP",
         help="for the models mapped and generic, or --reach: a Nav2 map's YAML file, or a scenario",
     )
+    parser.add_argument("--ids", nargs="+", action="extend", metavar="ID", help="locate only these transmitters")
     flags.add_settings(parser, FixOptions, ("fix_gap", "crs"))
     moving = parser.add_argument_group("a transmitter that moves")
     flags.add_settings(moving, SearchOptions, MOVING)
@@ -90,15 +91,20 @@ class _Task:
     fixes: list[Fix]
     options: SearchOptions
     earth: "Earth | None"
+    folder: "Folder | None"
     writers: "list[Writer]"
+    earshots_m: dict[str, float]
 
     def do(self, index: int) -> tuple[Result, list[Result], list[Any], list[str]]:
         """One fix's result, its track, its piece for each writer, and what the model and the localizer had to say."""
+        from mccle_ros.offline.earshot import within
         from mccle_ros.offline.solving import solve
         from mccle_ros.reports.sketch import Sketch
 
         with collecting(show=False) as notices:
-            sketch = Sketch(solve(self.model, self.fixes[index], self.options, self.earth))
+            fix = self.fixes[index]
+            options = within(self.options, self.earshots_m.get(fix.tx_id))
+            sketch = Sketch(solve(self.model, fix, options, self.earth))
             pieces = [writer.piece(sketch) for writer in self.writers]
             return sketch.located.summary, sketch.located.moments, pieces, notices
 
@@ -109,22 +115,28 @@ def run(arguments: argparse.Namespace) -> None:
 
     from tqdm import tqdm
 
+    from mccle_ros.offline.back_bearings import why_most_point_away
     from mccle_ros.offline.workers import in_order, worker_count
     from mccle_ros.reports.writer import Outcome
 
     count, results, tracks, pieces = len(task.fixes), [], [], []
-    workers = worker_count(count, task.options.threads, task.model.device)
+    warned, workers = 0, worker_count(count, task.options.threads, task.model.device)
     if workers > 1 and task.options.threads:  # a forked worker hangs if its localizer starts OpenMP's threads again
         task = replace(task, options=replace(task.options, threads=1))
-    done = in_order(task.do, count, workers)
-    with closing(done), tqdm(total=count, unit="fix", leave=False, disable=None if count > 1 else True) as bar:
+    done, log = in_order(task.do, count, workers), task.fixes[0].log
+    with (
+        task.folder.replacing() if task.folder else nullcontext(),
+        closing(done),
+        tqdm(total=count, unit="fix", leave=False, disable=None if count > 1 else True) as bar,
+    ):
         for fix, (summary, moments, own_pieces, more) in zip(task.fixes, done, strict=True):
             news = [text for text in more if text not in notices]
             notices += news
             result = {**summary, "model": task.model.name, "warnings": [*summary["warnings"], *notices]}
             with tqdm.external_write_mode(sys.stderr):
                 for text in (*news, *(f"{fix.name or 'the transmitter'}: {own}" for own in summary["warnings"])):
-                    notify(text)
+                    if (warned := warned + 1) <= MOST_WARNINGS:
+                        notify(text)
                 if arguments.json:
                     sys.stdout.writelines(
                         f"{json.dumps(own)}\n" for own in (moments if task.options.track else [result])
@@ -134,15 +146,23 @@ def run(arguments: argparse.Namespace) -> None:
             tracks.append(moments)
             pieces.append(own_pieces)
             bar.update()
-    for index, writer in enumerate(task.writers):
-        writer.finish([own[index] for own in pieces], Outcome(arguments.log.resolve().name, task.earth, notices))
+        overall = why_most_point_away([result["warnings"] for result in results])
+        outcome = Outcome(arguments.log.resolve().name, task.earth, notices + overall, log)
+        for index, writer in enumerate(task.writers):
+            writer.finish([own[index] for own in pieces], outcome)
+    if warned > MOST_WARNINGS:
+        notify(
+            f"{warned - MOST_WARNINGS:,} more warnings are not shown: --json and --out have all, and --ids picks some"
+        )
+    for text in overall:
+        notify(text)
     if not arguments.json:
-        log = task.fixes[0].log
         print(*track_tables(tracks, log), *all_tables(results, log), sep="\n\n")
 
 
 def _prepare(arguments: argparse.Namespace) -> _Task:
     from mccle_ros.offline.earth import earth_of
+    from mccle_ros.offline.sifting import sifted
     from mccle_ros.recordings.opening import read_log
 
     options, fixing = flags.overridden(SearchOptions(), arguments), flags.overridden(FixOptions(), arguments)
@@ -151,15 +171,18 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     reading = replace(reading, optional_angle=reading.optional_angle or chosen == "generic")
     model, is_own = _named_model(chosen, arguments) if chosen else (None, False)
     whole = read_log(arguments.log, replace(reading, keeps_silences=bool(options.reach), keeps_further=is_own))
-    whole = whole.with_silences_apart(options.noise_floor_db)
+    whole = sifted(whole.with_silences_apart(options.noise_floor_db))
     earth = earth_of(whole, fixing.crs, reading.length_unit)
 
     from mccle_ros.compute.devices import resolve_device
     from mccle_ros.models.kinds.generic import Generic
     from mccle_ros.models.scenario_scorer import ScenarioScorer
+    from mccle_ros.offline.earshot import earshots_m, within
     from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
+    from mccle_ros.offline.search import by_level_alone
     from mccle_ros.offline.suiting import default_model, doubts, usable_part
     from mccle_ros.offline.workers import worker_count
+    from mccle_ros.reports.folder import Folder
 
     refuse_area_in_degrees(whole, options)
     model = _named_model(default_model(whole), arguments)[0] if model is None else model
@@ -168,17 +191,21 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     if model.follows_map and not arguments.scenario:
         notify(f"the model '{model.name}' has no walls to use: give its map with --scenario")
     whole = usable_part(model, whole)
+    is_open = not (options.area or options.margin or options.reach or options.tx_speed or arguments.scenario)
+    earshots = earshots_m(whole) if is_open and model.name == "generic" and by_level_alone(model, whole) else {}
+    whole = picked(whole, arguments.ids) if arguments.ids else whole
     id_columns = sum(entry.partition("=")[0].strip().casefold() == "tx_id" for entry in reading.column)
     fixes = fixes_of(whole, fixing.fix_gap, max(id_columns, 1), fixing.window)
     # Forked workers cannot use CUDA, so `auto` looks for a GPU only if there will be none.
     if arguments.device == "auto" and worker_count(len(fixes), options.threads, model.device) == 1:
         model.to(resolve_device("auto"))
     given = {name for name, value in vars(arguments).items() if value is not None}
-    doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, options)]
+    doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, within(options, earshots.get(fix.tx_id)))]
     for text in idle_options(model, whole, options, given) + doubted:
         notify(text)
-    wanted = _writers(arguments.out, [arguments.log, Path(reading.anchors)], options.track)
-    return _Task(model, fixes, options, earth, wanted)
+    folder = Folder(arguments.out, [arguments.log, Path(reading.anchors)]) if arguments.out else None
+    wanted = folder.writers(options.track, earth is not None) if folder else []
+    return _Task(model, fixes, options, earth, folder, wanted, earshots)
 
 
 def _named_model(name: str, arguments: argparse.Namespace) -> "tuple[Model, bool]":
@@ -190,17 +217,3 @@ def _named_model(name: str, arguments: argparse.Namespace) -> "tuple[Model, bool
     device = "cpu" if arguments.device == "auto" else arguments.device
     model = load_model(name, device=device, scenario=arguments.scenario, **bearing.flat(), **antenna.flat())
     return model, not isinstance(model, Scorer)
-
-
-def _writers(folder: Path | None, inputs: list[Path], with_track: bool) -> "list[Writer]":
-    if folder is None:
-        return []
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"--out must be a folder, and {folder} is a file")
-    wanted = [
-        module.Report(folder) for module in modules_in(writers).values() if with_track or not module.Report.needs_track
-    ]
-    for path in (folder / writer.file_name for writer in wanted if writer.file_name):
-        if path.exists() and any(own.expanduser().exists() and path.samefile(own.expanduser()) for own in inputs):
-            raise ValueError(f"--out would overwrite {path}, which is being read: give another folder")
-    return wanted

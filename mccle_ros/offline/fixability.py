@@ -48,7 +48,12 @@ def why_unfixable(model: Model, log: Log, options: SearchOptions) -> str:
     """From the kind of readings and the number of spots alone. Empty if a position may be had."""
     spots, has_distance = count_spots(log, options), tells_distance(model, log, options)
     has_direction = log.has("aoa") or bool(model.front_to_back_db and log.has("level"))
-    if (has_direction and has_distance) or is_surveyed(model, log) or not isinstance(model, Scorer):
+    if (
+        (has_direction and has_distance)
+        or options.earshot_m
+        or is_surveyed(model, log)
+        or not isinstance(model, Scorer)
+    ):
         return ""
     if has_direction:
         return "readings from one spot say nothing of the distance: add some from another" * (spots == 1)

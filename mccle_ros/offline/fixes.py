@@ -1,6 +1,7 @@
 """A fix is one transmitter on one occasion: the readings that give one position."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -37,6 +38,10 @@ class Fix:
     def span_s(self) -> tuple[float, float] | None:
         times = self.log.rows["time"]
         return (float(np.nanmin(times)), float(np.nanmax(times))) if self.log.has("time") else None
+
+    @property
+    def time_zone(self) -> str:
+        return time_zone(span_s[0], self.log) if (span_s := self.span_s) else ""
 
     @property
     def span_text(self) -> tuple[str, ...]:
@@ -78,6 +83,22 @@ def fixes_of(whole: Log, gap_s: float | None, id_columns: int = 1, window_s: flo
     return fixes
 
 
+def picked(whole: Log, ids: list[str]) -> Log:
+    """Their rows. Letter case and a MAC's colons do not count. Of a joined id, the start will do."""
+
+    def plain(tx_id: str) -> str:
+        return re.sub(r"(?<=[\da-f]{2})[:-](?=[\da-f]{2})", "", tx_id.strip().casefold())
+
+    names, codes = [plain(own) + ID_JOINT for own in whole.tx_ids], list[int]()
+    for tx_id in ids:
+        own = [code for code, name in enumerate(names) if name.startswith(plain(tx_id) + ID_JOINT)]
+        if not np.isin(own, whole.rows["tx"]).any():
+            some = ", ".join(repr(name[:80]) for name in whole.tx_ids[:5] if name) or "none: give --column tx_id=TITLE"
+            raise ValueError(f"--ids names {tx_id!r}, of which the log has no reading. Its ids begin with {some}")
+        codes += own
+    return whole[np.isin(whole.rows["tx"], codes)]
+
+
 def _with_its_silences(log: Log) -> Log:
     """At another time, the transmitter was somewhere else."""
     if log.silences is None:
@@ -112,6 +133,11 @@ def duration_text(duration_s: float) -> str:
     """As a flag takes it, in the largest unit that divides it."""
     unit = next((unit for unit, size_s in reversed(SUFFIXES["s"].items()) if duration_s % size_s == 0), "s")
     return f"{duration_s / SUFFIXES['s'][unit]:.10g}{unit}"
+
+
+def time_zone(time_s: float, log: Log) -> str:
+    """Of what `time_text` shows. It is empty where the log does not say."""
+    return "UTC" * (not log.has_local_times and (log.has_clocks or DATES_S[0] < time_s < DATES_S[1]))
 
 
 def time_text(time_s: float, is_clock: bool = False) -> str:

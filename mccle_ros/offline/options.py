@@ -25,6 +25,7 @@ class SearchOptions(FusionOptions):
     position_std: float = setting(0.0, "Error of the receivers' positions.", "m", low=0, high=1e4)
     yaw_std: float = setting(0.0, "Error of their headings.", "rad", low=0, high=3.15, odd_from=0.5)
     track: bool = setting(False, "With --tx-speed: give the smoothed track, and not only its end.")
+    earshot_m: float = 0.0  # of one fix: about how far it is heard, if the rest of the log shows that
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,10 +13,11 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.clues import RANGE
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
+from mccle_ros.offline.earshot import within_earshot
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
 
-CELLS_ACROSS = 400
+CELLS_ACROSS, ROUGH_CELLS_ACROSS = 400, 100  # the latter for one of a drive's many transmitters, by its levels
 MARGIN_SHARE, LEAST_MARGIN_M = 1.0, 5.0  # of the receivers' spread
 GROWTH, MAX_GROWTHS = 2.5, 3
 RIM_SHARE, RIM_MASS = 0.05, 0.15
@@ -51,7 +52,7 @@ def search(model: Model, log: Log, options: SearchOptions) -> tuple[Posterior, l
     localizer, margin_m = None, default_margin(model, log) if options.margin is None else options.margin
     for _ in range(MAX_GROWTHS + 1):
         grid = search_grid(log, options, margin_m)
-        localizer = Localizer(model, grid, _off_walls(occupancy, grid), **asdict(options.fusion))
+        localizer = Localizer(model, grid, _prior(occupancy, grid, log, options), **asdict(options.fusion))
         if options.reach and (silences := log.own_silences()):
             is_late = (silences.rows["time"] > log.rows["time"][-1]) & bool(options.tx_speed)  # the answer is of then
             localizer.update_many(silences[~is_late].measurements(heard=False))
@@ -66,11 +67,13 @@ def search(model: Model, log: Log, options: SearchOptions) -> tuple[Posterior, l
     assert localizer is not None
     if not options.resolution and localizer.posterior().credible_area() < FEW_CELLS * grid.resolution**2:
         grid = Grid(grid.x_min, grid.y_min, grid.x_max, grid.y_max, max(grid.resolution / 4, 1e-4))
-        localizer.regrid(grid, _off_walls(occupancy, grid))
+        localizer.regrid(grid, _prior(occupancy, grid, log, options))
     return localizer.posterior(), track
 
 
-def _off_walls(occupancy: OccupancyMap | None, grid: Grid) -> np.ndarray | None:
+def _prior(occupancy: OccupancyMap | None, grid: Grid, log: Log, options: SearchOptions) -> np.ndarray | None:
+    if options.earshot_m:
+        return within_earshot(log, grid, options.earshot_m)
     return occupancy.share_of_cells(~occupancy.walls, grid, outside=True) if occupancy else None
 
 
@@ -95,10 +98,9 @@ def search_grid(log: Log, options: SearchOptions, margin_m: float) -> Grid:
         [*(xy.min(0) - margin_m), *(xy.max(0) + margin_m)], -MAX_COORDINATE_M, MAX_COORDINATE_M
     )
     area = Area(*corners)
+    across = ROUGH_CELLS_ACROSS if options.earshot_m else CELLS_ACROSS
     # A power of two, so that a slightly different log gets the same cells.
-    return Grid(
-        **area.flat(), resolution=options.resolution or 2.0 ** round(math.log2(area.size_m.max() / CELLS_ACROSS))
-    )
+    return Grid(**area.flat(), resolution=options.resolution or 2.0 ** round(math.log2(area.size_m.max() / across)))
 
 
 def rim_mass(posterior: Posterior) -> float:

@@ -11,11 +11,12 @@ from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.model import Model
 from mccle_ros.offline import meeting
 from mccle_ros.offline.advice import in_flags
-from mccle_ros.offline.back_bearings import why_some_point_away
+from mccle_ros.offline.back_bearings import among_other_fixes, why_some_point_away
 from mccle_ros.offline.bursts import why_several_occasions, why_split
 from mccle_ros.offline.earth import Earth
 from mccle_ros.offline.fixability import count_spots, has_mirror_image, tells_distance, uses_levels, why_unfixable
 from mccle_ros.offline.fixes import Fix
+from mccle_ros.offline.heights import height_shown
 from mccle_ros.offline.located import Located
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.rays import Rays
@@ -36,7 +37,12 @@ def solve(model: Model, fix: Fix, options: SearchOptions, earth: Earth | None = 
     if not unfixable and rays is not None:
         unfixable, apart, back = _judge_rays(model, rays, log, options)
     posterior, track = search(model, log, _widened(model, log, options) if unfixable else options)
-    if not unfixable and rays is None and has_mirror_image(log, posterior):
+    given_m, shown_m = options.tx_height, None
+    if given_m is not None and not unfixable and not options.tx_speed and model.name == "generic":
+        shown_m = height_shown(log, posterior.map_xy, given_m)
+    if shown_m is not None:
+        posterior, track = search(model, log, options := replace(options, tx_height=shown_m))
+    if not unfixable and rays is None and not options.earshot_m and has_mirror_image(log, posterior):
         unfixable = (
             "readings along one line leave a position on either side: add some from off the line, or give --area"
         )
@@ -65,11 +71,14 @@ def solve(model: Model, fix: Fix, options: SearchOptions, earth: Earth | None = 
     # Once a cause is known, what follows from it would only send its reader elsewhere.
     if not (posterior.consistency.ok or has_cause or ((split or back) and posterior.consistency.is_vague)):
         warnings.append(in_flags(posterior.consistency.message, log))
+    if shown_m is not None:
+        warnings.append(f"the ranges show a height of {shown_m:,.1f} m, which is used in place of {given_m:g} m")
     if posterior.pose_jumps:
         warnings.append(f"the pose jumps ({posterior.pose_jumps}×), so the readings before that count for less")
     is_spoilt = bool(back) and rays is not None and rays.weight.sum() <= meeting.MANY_PLACES  # many outvote it
     consistent = posterior.consistency.ok and not apart and not split and not is_spoilt
-    said = tuple(filter(None, warnings))
+    has_others = fix.number is not None or len(log.tx_ids) > 1
+    said = tuple(among_other_fixes(text) if has_others else text for text in warnings if text)
     located = Located(fix, posterior, rays, earth, options.tx_height, not unfixable, (), consistent, said)
     if options.track and not unfixable:
         return replace(located, track=track, rays=None)  # each bearing is of another moment
