@@ -74,12 +74,12 @@ def test_for_generic_nan_is_an_absent_value(rig):
     assert node._worker.tracks.model.front_to_back_db == 15
     nan = math.nan
     fields = {
-        "azimuth": [nan, 0.5, nan, 0.5, 0.5],
-        "range": [5, nan, nan, math.inf, 5],
-        "elevation": [nan, 0.1, 0.1, 0.1, 30],
+        "azimuth": [nan, 0.5, nan, 0.5, 0.5, nan],
+        "range": [5, nan, nan, math.inf, 5, 0],
+        "elevation": [nan, 0.1, 0.1, 0.1, 30, nan],
     }
     drive(rig, [(0, 0, 0)], lambda stamp, _: cloud(stamp, **fields))
-    rig.status("tx_height is unset", readings_used=2, dropped_invalid_value=2, dropped_angle_range=1)
+    rig.status("tx_height is unset", readings_used=2, dropped_invalid_value=3, dropped_angle_range=1)
     drive(rig, [(0, 0, 0)], lambda stamp, _: cloud(stamp, doa=0.5, snr=-60))
     rig.status("a message has 'doa': set reading.angle_field", dropped_malformed=1)
 

@@ -123,7 +123,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
         heard = Clues(
             None if angle is None else -aoa if settings.clockwise else aoa,
             None if level is None else float(level) + settings.snr_offset_db,
-            None if distance is None else float(distance),
+            None if distance is None else float(distance) or math.nan,  # exactly 0 is a radio's word for no answer
             None if elevation is None else to_rad(elevation),
             extra or None,
         )
