@@ -1,11 +1,13 @@
 """From a table, or the checked columns of a receiver's own format, to a log."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from mccle_ros.messages.further import grouped
-from mccle_ros.recordings.anchors import Anchors, placement_of, read_anchors
+from mccle_ros.recordings.anchors import Anchors, names_of, placement_of, read_anchors
 from mccle_ros.recordings.columns import (
+    ANGLES,
     HEADINGS,
     PLACEMENT,
     POSITIONS,
@@ -20,30 +22,41 @@ from mccle_ros.recordings.columns import (
     unknown_titles,
 )
 from mccle_ros.recordings.conventions import TILTS, to_log
+from mccle_ros.recordings.guesses import with_senders_checked, without_course
 from mccle_ros.recordings.ignored import tell_of_idle_flags
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.reshaping import shape_of
 from mccle_ros.recordings.tables import Body, about_header, body_of
 from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, parse_renames, titled
 from mccle_ros.recordings.text.layouts import Table
 from mccle_ros.recordings.text.rows import Fields, read_fields
 from mccle_ros.recordings.text.times import DAY_S
+from mccle_ros.recordings.titles import of_kind
 from mccle_ros.recordings.unused import Unused, likely_wanted
 
 ROW_FLAGS = frozenset({"column", "unit", "angle_unit", "length_unit"})  # each is checked against the columns in use
 TABLE_FLAGS = ROW_FLAGS | {"clockwise", "compass", "declination", "decimal", "date_order", "anchors", "encoding"}
+TABLE_FLAGS |= {"poses", "poses_offset", "pose_max_age"}
 
 
 def own_renames(options: LogOptions) -> Renames:
-    """Without those that are about the table of anchors."""
-    renames = parse_renames(options.column)
-    return {name: titles for name, titles in renames.items() if not (options.anchors and name in PLACEMENT)}
+    """Without those that are about a second file of poses."""
+    renames, is_placed = parse_renames(options.column), options.anchors or options.poses
+    return {name: titles for name, titles in renames.items() if not (is_placed and name in PLACEMENT)}
 
 
 def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
     path, renames = table.source.path, own_renames(options)
-    if options.anchors and "rx_id" in renames and not titled(table.titles, renames["rx_id"][0], "id"):
-        renames = {name: titles for name, titles in renames.items() if name != "rx_id"}  # it is the anchors' title
-    matches, anchored = match_header(table.titles, renames), placement_of(options) if options.anchors else None
+    if options.anchors and options.poses:
+        raise ValueError("--anchors and --poses both say where the receiver is: give one of them")
+    for name in renames.keys() & ({"rx_id"} if options.anchors else {"time", "date"} if options.poses else set()):
+        if not titled(table.titles, renames[name][0], FIELDS[name][0]):  # it is a title of the second file
+            renames = {other: titles for other, titles in renames.items() if other != name}
+    shape = shape_of(table, renames, names_of(options))
+    matches, has_speed = match_header(shape.titles, shape.renames), bool(of_kind("speed", table.titles))
+    anchored = placement_of(options) if options.anchors or options.poses else None
+    if {*ANGLES, "azimuth", "range"} & matches.keys() and not has_speed:  # here a "signal" is as likely a remark
+        matches = {name: own for name, own in matches.items() if name != "rssi" or not own[0].guessed}
     with about_header(table):
         for name, titles in renames.items():
             if lost := [title for title in titles if not titled(table.titles, title, FIELDS[name][0])]:
@@ -51,10 +64,14 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
                     f"no column is titled {lost[0]!r}: give its title or number, as in --column {name}=TITLE"
                 )
         settle(matches, anchored)
-        names = _choose(matches, unknown_titles(table.titles, matches), options, anchored)
+        names = _choose(matches, unknown_titles(shape.titles, matches), options, anchored)
         columns = pick_columns(names, matches, options)
+    may_be_course = "bearing" in columns and columns["bearing"].title.casefold().startswith("bearing")
+    may_be_course = may_be_course and not columns["bearing"].named and not options.anchors
+    if may_be_course and has_speed and "rssi" in columns:  # a phone that stands still has no course
+        columns["bearing"] = replace(columns["bearing"], optional=True)
     angle = next((name for name in ("aoa", "bearing") if name in names), "")
-    anchors = read_anchors(options, angle, z_is_height=not angle) if options.anchors else None
+    anchors = None if anchored is None else read_anchors(options, angle, z_is_height=not angle)
     body = body_of(table, columns, options)
     if (options.compass or options.declination) and not {"bearing", "heading"} & {
         *names,
@@ -64,20 +81,24 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
             f"{path}: --compass and --declination act on a column `heading` or `bearing`, and none is in use: "
             "leave them out, or name it, as in --column heading=yaw"
         )
-    unused = Unused(path, table.titles, matches, body.columns, body.width - len(table.titles))
-    others = _further_cells(table, body) if options.keeps_further else {}
-    fields = read_fields(table.source, unused.watching(body.rows), body.columns, body.width, options, bad, True, others)
+    unused = Unused(path, shape.titles, matches, body.columns)
+    others = _further_cells(path, shape.titles[: body.width], body) if options.keeps_further else {}
+    rows = unused.watching(body.rows)
+    fields = read_fields(table.source, rows, body.columns, body.width, options, bad, True, others, shape.steps)
     log = assemble(path, fields, options, bad, anchors)
+    if may_be_course:
+        log = without_course(path, log, columns["bearing"].title, has_speed)
+    if "tx_id" in columns and columns["tx_id"].guessed and not columns["tx_id"].joined:
+        log = with_senders_checked(path, log, columns["tx_id"].title)
     unused.tell(options, has_dates=bool((log.rows["time"] > 2 * DAY_S).any()))
     return log
 
 
-def _further_cells(table: Table, body: Body) -> dict[str, list[int]]:
+def _further_cells(path: Path, titles: list[str], body: Body) -> dict[str, list[int]]:
     taken = {index for column in body.columns.values() for index in (column.index, *column.joined)}
-    titles = enumerate(map(str.strip, table.titles), body.width - len(table.titles))
-    free = [(title, index) for index, title in titles if title and index not in taken]
+    free = [(title, index) for index, title in enumerate(map(str.strip, titles)) if title and index not in taken]
     if twice := [title for title, count in Counter(title for title, _ in free).items() if count > 1]:
-        raise ValueError(f"{table.source.path}: several columns are titled {twice[0]!r}: rename all but one")
+        raise ValueError(f"{path}: several columns are titled {twice[0]!r}: rename all but one")
     index_of = dict(free)
     return {name: [index_of[part] for part in parts] for name, parts in grouped(index_of).items()}
 
@@ -103,7 +124,9 @@ def _choose(matches: Matches, unknown: list[str], options: LogOptions, anchored:
     if "aoa" in names and not HEADINGS & placed.keys() and not may_be_anchored:
         flags = flag_for("bearing", matches["aoa"][0]) + " --compass" * ("rx_x" in position and not options.compass)
         problems.append(f"{no_heading(unknown)}; if the angle runs clockwise from north, give {flags}")
-    if anchored is not None and "rx_id" not in matches:
+    if options.poses and "time" not in matches:
+        problems.append("no column is time, which --poses needs: name it, as in --column time=TITLE")
+    if options.anchors and "rx_id" not in matches:
         problems.append("no column is rx_id, which --anchors needs: name it, as in --column rx_id=TITLE")
     if problems:
         raise ValueError(". Also, ".join(problems + likely_wanted(unknown, matches)))

@@ -13,7 +13,9 @@ from mccle_ros.notices import notify
 from mccle_ros.recordings.log import BadRows, Log, LogOptions, blank_rows
 from mccle_ros.recordings.places import check_places
 from mccle_ros.recordings.text.headers import UNITS, column_flag
+from mccle_ros.recordings.text.numbers import ABSENT
 from mccle_ros.recordings.text.rows import Fields
+from mccle_ros.recordings.tracks import poses_at
 
 TILTS = {"rx_pitch": "pitch", "rx_roll": "roll"}
 ANCHORED = ("x", "y", "z", "yaw", "pitch", "roll", "position_std", "yaw_std")
@@ -22,7 +24,8 @@ ONE_SPOT = 0.02  # of the distance
 
 def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchors: Log | None = None) -> Log:
     check_places(path, fields, options, bad)
-    which = None if anchors is None else _anchor_rows(fields, anchors, bad)
+    if anchors is not None:
+        anchors = poses_at(path, fields, anchors, options) if options.poses else _at_anchors(fields, anchors, bad)
     values, rows, projection = fields.values, blank_rows(len(fields.lines)), None
     if not len(rows):
         raise ValueError(f"{path} holds no good readings" + "".join(f"; {problem}" for problem in bad.first[:1]))
@@ -42,7 +45,7 @@ def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchor
             rows["tx_x"], rows["tx_y"], _ = projection.to_plane(values["tx_lat"], values["tx_lon"])
     if anchors is not None:
         for name in ANCHORED:
-            rows[name] = anchors.rows[name][which]
+            rows[name] = anchors.rows[name]
         north, projection = rows["yaw"] + math.pi / 2, anchors.projection  # for bearings, whose anchors have no heading
     lengths = {"rx_x": "x", "rx_y": "y", "easting": "x", "northing": "y", "tx_x": "tx_x", "tx_y": "tx_y"}
     lengths |= {"rx_z": "z", "tx_z": "tx_z", "range": "range"}
@@ -91,6 +94,8 @@ def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchor
         has_headings,
         sense,
         has_clocks=has_clocks,
+        by_compass=bool({"bearing", "heading"} & values.keys() or (anchors and anchors.by_compass)),
+        has_local_times=any(column.is_local for column in fields.columns.values()),
         lines=fields.lines,
         extra=fields.extra,
     )
@@ -191,16 +196,20 @@ def anchor_key(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "").removesuffix(".0")
 
 
-def _anchor_rows(fields: Fields, anchors: Log, bad: BadRows) -> np.ndarray:
+def _at_anchors(fields: Fields, anchors: Log, bad: BadRows) -> Log:
     """For each reading, its receiver's row among the anchors. One that has none is a bad row."""
     row_of = {anchor_key(anchors.rx_ids[code]): row for row, code in enumerate(anchors.rows["rx"])}
     names, codes = list(fields.ids["rx_id"].codes), fields.values["rx_id"]
     which = np.array([row_of.get(anchor_key(name), -1) for name in names])[codes]
     known = ", ".join(anchors.rx_ids)[:100]
-    for row in np.flatnonzero(which < 0):
+    is_unnamed = np.array([name.casefold() in ABSENT for name in names])[codes] & (which < 0) & (which >= 0).any()
+    if is_unnamed.any():
+        where = f"{bad.path}, line {fields.lines[is_unnamed.argmax()]}"
+        notify(f"{where}: no receiver is named. Such rows ({is_unnamed.sum():,}) are left out")
+    for row in np.flatnonzero((which < 0) & ~is_unnamed):
         problem = f"the receiver {names[codes[row]]!r} is not among --anchors ({known}): add it there"
         if (which < 0).all():
             raise ValueError(f"{bad.path}, line {fields.lines[row]}: {problem}")
         bad.add(f"line {fields.lines[row]}", problem)
     fields.keep(which >= 0)
-    return which[which >= 0]
+    return anchors[which[which >= 0]]

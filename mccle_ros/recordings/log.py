@@ -55,10 +55,14 @@ class LogOptions(Settings):
     anchors: str = setting(
         "", "A table of fixed receivers: rx_id, the position and, for angles, rx_yaw.", placeholder="FILE"
     )
+    poses: str = setting("", "A GPX track, or a table, of the receiver's poses by time.", placeholder="FILE")
+    poses_offset: float = setting(0.0, "Added to the times of --poses.", "s", low=-1e10, high=1e10)
     frequency_tolerance: float = setting(
         5000.0, "In a KrakenSDR log: frequencies this close are one transmitter.", "Hz", low=0, high=1e10
     )
-    heading_from_track: bool = setting(False, "In a KrakenSDR log: below 2 m/s, the array faces the way that it moves.")
+    heading_from_track: bool = setting(
+        False, "In a bag, or below 2 m/s in a KrakenSDR log: the receiver faces the way that it moves."
+    )
     reading_topic: str = setting("", "In a bag: the readings' topic.", placeholder="TOPIC")
     reading_frame: str = setting("", "In a bag: the array's frame, instead of the readings' own.", placeholder="FRAME")
     stamp_on_arrival: bool = setting(False, "In a bag: go by the time of recording, and not by the messages' stamps.")
@@ -84,7 +88,10 @@ class LogOptions(Settings):
     mount_base_frame: str = setting(
         "", "In a bag: the mount comes from TF, from this frame to the reading's.", placeholder="FRAME"
     )
-    pose_max_age: float = setting(1.0, "In a bag: how far a reading may be from a pose.", "s", low=0, high=1e10)
+    pose_up: str = setting("auto", "In a bag: the poses' vertical axis.", choices=("auto", "z", "y", "y-down"))
+    pose_max_age: float = setting(
+        1.0, "How far a reading may be from a pose of a bag or --poses.", "s", low=0, high=1e10
+    )
     pose_latched: bool = setting(False, "In a bag: each pose stands until the next. AMCL's are known to.")
     pose_update_min_d: float | None = setting(
         None, "In a bag: how far the robot moves before a latched pose follows.", "m", kind=float, low=0, high=1e4
@@ -116,8 +123,11 @@ class Log:
     clockwise_flag: bool | None = False  # whether --clockwise was given; None if it has no effect on this log
     has_device_positions: bool = False  # in columns of a fixed order, which nobody can have swapped
     has_clocks: bool = False  # the file wrote times of day
+    by_compass: bool = False  # its yaws come from compass directions, with +y taken for north
+    is_front_back: bool = False  # the file says that each bearing may be 180° out
     lines: np.ndarray | None = None  # of each row in the file
     silences: "Log | None" = None  # of all transmitters, once they have been set apart from the rows
+    has_local_times: bool = False  # the file wrote dates or times of day, and no zone
     extra: dict[str, np.ndarray] = field(default_factory=dict)  # each [n] or [n, m], with NaN where absent
 
     def __len__(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from mccle_ros.discovery import modules_in
 from mccle_ros.notices import notify
 from mccle_ros.recordings import formats
-from mccle_ros.recordings.formats import table
+from mccle_ros.recordings.formats import bag, table
 from mccle_ros.recordings.ignored import only_heeded, tell_of_repeats
 from mccle_ros.recordings.log import REPORTED_ROWS, BadRows, Log, LogOptions
 from mccle_ros.recordings.text.lines import Text
@@ -20,14 +20,16 @@ from mccle_ros.recordings.text.lines import Text
 def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     path, options = Path(path), options or LogOptions()
     tell_of_repeats(options)
-    kinds = [kind for kind in modules_in(formats).values() if kind is not table]
+    kinds = [kind for kind in modules_in(formats).values() if kind not in (bag, table)] + [bag]  # it takes any database
     source: Path | Text = path
     kind = next((kind for kind in kinds if not kind.IS_TEXT and kind.recognises(path)), None)
     if kind is None:
         source = Text(path, options.encoding)
         kind = next((kind for kind in kinds if kind.IS_TEXT and kind.recognises(source)), table)
+    is_posed = options.poses or "poses" not in kind.FLAGS
+    heeded = kind.FLAGS if is_posed else kind.FLAGS - {"poses_offset", "pose_max_age"}
     bad = BadRows(path, options.skip_bad_rows)
-    log = kind.read(source, only_heeded(path, options, kind.FLAGS, kind.NAME), bad)
+    log = kind.read(source, only_heeded(path, options, heeded, kind.NAME), bad)
     bad.report()
     _tell_of_twins(path, "transmitters", log.tx_ids)
     _tell_of_twins(path, "receivers", [] if options.anchors else log.rx_ids)

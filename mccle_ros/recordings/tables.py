@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from statistics import median_high
 
 from mccle_ros.notices import notify
 from mccle_ros.recordings.columns import with_known_units
@@ -55,16 +56,20 @@ def body_of(table: Table, columns: dict[str, Column], options: LogOptions) -> Bo
         and len(first_rows) > 1
         and all(len(cells) == len(titles) + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(first_rows, 1))
     )
-    columns = {
-        name: replace(column, index=column.index + offset, joined=tuple(index + offset for index in column.joined))
-        for name, column in with_known_units(path, columns).items()
-    }
+    columns = with_known_units(path, columns)
     if {"rx_pitch", "rx_roll"} & columns.keys() and "rx_z" not in columns:
         notify(f"{path} has a tilt and no column rx_z, so the receiver is taken to be at height 0")
-    starts_with_id = any(0 in (column.index, *column.joined) and column.kind == "id" for column in columns.values())
-    width = len(titles) + offset
-    rows = below(last_of_header)
-    return Body(columns, _without_comments(path, rows, width, starts_with_id) if table.has_comments else rows, width)
+    used = {index: column.kind for column in columns.values() for index in (column.index, *column.joined)}
+    rows, width = below(last_of_header), len(titles)
+    if table.has_comments:
+        rows = _without_comments(path, rows, width + offset, used.get(0) == "id" and not offset)
+    if offset:
+        return Body(columns, ((line, cells[1:] or cells) for line, cells in rows), width)
+    lengths = [len(cells) for _, cells in first_rows if not cells[0].startswith("#")]
+    if lengths[2:] and max(used) < (usual := median_high(lengths)) < width:
+        notify(f"{path}: its rows have {usual} cells under {width} titles, and are read as lacking the last ones")
+        return Body(columns, ((line, cells if cells[width:] else cells[:usual]) for line, cells in rows), usual)
+    return Body(columns, rows, width)
 
 
 def _without_comments(path: Path, rows: Iterable[Row], width: int, starts_with_id: bool) -> Iterator[Row]:

@@ -8,14 +8,18 @@ from mccle_ros.messages.clues import looks_like_an_angle
 # Matched against a title's words, in lower case with spaces between them.
 _KINDS = {
     "quality": r"std|sigma|err|\bvar|conf|\btype\b|accura|\bsd\b|\bunit",
-    "subject": r"animal|collar|individual|bird|\bfox|beacon|target|\btags?\b|transmitter|freq|\bmac\b|^id$|^name$",
-    "occasion": r"\bfix(no|nr|num|number|id)?\b|^gid$|group|trial|session|occasion|^run\b|^loc(ation)? ?(id|no)\b",
+    "sound": r"(difar|audio|call|peak|doppler|sampl\w*) ?freq",  # it differs from one reading to the next
+    "subject": r"animal|collar|indiv|bird|\bfox|beacon|target|\btags?\b|transmitter|freq|\bmac\b|^id$|^name$|ssid|uuid"
+    r"|eui\b|\b(cell|node|dev|device|sender|source|src|ap|outer) ?(id|name)$|^(cell|node|pci|minor|addr\w*|topic \d+)$",
+    "occasion": r"\bfix(no|nr|num|number|id)?\b|^gid$|group|trial|session|occasion|^run\b"
+    r"|^(loc|location|obs) ?(id|no)\b",
     "heading": r"heading|\bhdg\b|\byaw\b|^course\b|\bcompass\b|\bmount",
     "declination": r"\bdecl",
     "zone": r"\bzone\b|hemisph|^(n ?s|e ?w)$|^(lat|lon)\w* (ref|dir|min|sec)",
     "time": r"\btime|^hour$",
     "date": r"\bdate|^(day|datum|fecha|jour)$",
     "range": r"^(range|dist)",
+    "speed": r"speed|^(spd|gspd|sog|vel|velocity)\b",
 }
 
 

@@ -18,14 +18,13 @@ MAX_WATCHED = 32
 class Unused:
     """Watches those columns as the rows pass, since one that never changes tells no transmitters apart."""
 
-    def __init__(self, path: Path, titles: list[str], matches: Matches, used: dict[str, Column], offset: int) -> None:
-        """`offset` is the number of cells before the first that has a title."""
+    def __init__(self, path: Path, titles: list[str], matches: Matches, used: dict[str, Column]) -> None:
         self._path, self._matches, self._used, self._rows = path, matches, used, 0
-        taken = {index - offset for column in used.values() for index in (column.index, *column.joined)}
+        taken = {index for column in used.values() for index in (column.index, *column.joined)}
         # A field with rivals, or with a foreign unit, has had its mention.
         told = ("time", "date", "range", "elevation", "distance") if ANGLES & used.keys() else ("time", "date")
         taken |= {column.index for name in told for column in matches.get(name, ())}
-        self._titles = {i + offset: title.strip() for i, title in enumerate(titles) if i not in taken and title.strip()}
+        self._titles = {i: title.strip() for i, title in enumerate(titles) if i not in taken and title.strip()}
         self._kinds = {index: kind for index, title in self._titles.items() if (kind := kind_of(title))}
         self._seen: dict[int, set[str]] = {index: set() for index in list(self._kinds)[:MAX_WATCHED]}
 
@@ -41,12 +40,15 @@ class Unused:
         used = self._used
         found: dict[str, list[str]] = {}
         for index, seen in self._seen.items():
-            if self._matters(self._kinds[index], {value for value in seen if value.casefold() not in ABSENT}):
+            values = {value for value in seen if value.casefold() not in ABSENT}
+            wanders = _is_frequency(self._titles[index]) and len(values) > max(4, min(self._rows, MAX_KEPT) / 2)
+            if self._matters(self._kinds[index], values) and not wanders:
                 found.setdefault(self._kinds[index], []).append(self._titles[index])
         if ids := [*found.get("subject", ()), *found.get("occasion", ())]:
             own = [used["tx_id"].title] if "tx_id" in used and not used["tx_id"].joined else []
             flags = " ".join(column_flag("tx_id", title) for title in [*own, *ids])
-            self._say(ids, f"to get a position for each {'combination' if ids[1:] else 'value'}, give {flags}")
+            advice = f"to get a position for each {'combination' if ids[1:] else 'value'}, give {flags}"
+            self._say(ids, advice + ", unless one transmitter's frequency wanders" * any(map(_is_frequency, ids)))
         if angle := next((name for name in ("aoa", "bearing") if name in used), None):
             for title in found.get("angle", ()):
                 other = f"{column_flag('bearing', title)} if it counts from north"
@@ -71,7 +73,7 @@ class Unused:
         if "range" in found and angle and not {"range", "distance"} & used.keys():
             self._say(found["range"][:1], f"if it is a measured range, give {column_flag('range', found['range'][0])}")
         if not options.keeps_further:
-            self._tell_of_fields(bool(options.anchors), angle is not None)
+            self._tell_of_fields("--anchors" if options.anchors else "--poses" * bool(options.poses), angle is not None)
 
     def _matters(self, kind: str, values: set[str]) -> bool:
         if kind in ("subject", "occasion"):
@@ -82,11 +84,11 @@ class Unused:
             return len(values) > 1 or any(v.upper() in ("S", "W") for v in values if "lat" in self._used)
         return bool(values - {"0", "0.0"}) and (kind not in ("time", "date") or len(values) > 1)
 
-    def _tell_of_fields(self, has_anchors: bool, has_angle: bool) -> None:
+    def _tell_of_fields(self, source: str, has_angle: bool) -> None:
         matches, used = self._matches, self._used.keys()
-        if has_anchors and (placed := [matches[name][0].title for name in matches if name in PLACEMENT]):
-            self._say(placed, "the receivers' poses come from --anchors")
-        if "z" in matches and "rx_z" not in used and "range" in used and not has_anchors:
+        if source and (placed := [matches[name][0].title for name in matches if name in PLACEMENT]):
+            self._say(placed, f"the receivers' poses come from {source}")
+        if "z" in matches and "rx_z" not in used and "range" in used and not source:
             self._say(["z"], "if it is the receiver's height, give --column rx_z=z")
         tilts, vague = {"rx_pitch", "rx_roll"} & used, [name for name in ("pitch", "roll") if name in matches]
         if vague and not tilts and HEADINGS & used:
@@ -105,9 +107,13 @@ class Unused:
         notify(f"{self._path}: the column{f's {listed} are' if titles[1:] else f' {listed} is'} not used; {advice}")
 
 
+def _is_frequency(title: str) -> bool:
+    return "freq" in title.casefold()
+
+
 def likely_wanted(unknown: list[str], matches: Matches) -> list[str]:
     """Advice from the titles alone, for a table that is refused before its rows are read."""
-    advice = []
+    advice, unknown = [], [title for title in unknown if not _is_frequency(title)]  # only its values can tell
     ids = [title for kind in ("subject", "occasion") for title in of_kind(kind, unknown)[:1]]
     if ids and "tx_id" not in matches:
         flags = " ".join(column_flag("tx_id", title) for title in ids)

@@ -71,9 +71,9 @@ def lines(path, records, end=""):
 
 def test_json_lines_with_nested_keys_and_a_cut_end(tmp_path):
     records = [
-        {"n": "#1", "gps": {"lat": lat, "lon": str(lon)}, "Bearing": b, "spectrum": [1, 2]} for lat, lon, b in ROWS
+        {"n": "#1", "car": {"lat": lat, "lon": str(lon)}, "Bearing": b, "spectrum": [1, 2]} for lat, lon, b in ROWS
     ]
-    log, said = followed(lines(tmp_path / "log", [{"event": "start"}, *records], '{"gps": {"la'), [(0,)])
+    log, said = followed(lines(tmp_path / "log", [{"event": "start"}, *records], '{"car": {"la'), [(0,)])
     assert len(log) == 4 and worst_miss_deg(log) < 0.02
     assert "1 lines have no reading" in said and said.count("line 6: the log is cut off") == 1
     with pytest.raises(ValueError, match="line 5: it is not valid JSON"):

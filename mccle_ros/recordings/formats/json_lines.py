@@ -1,94 +1,116 @@
 """JSON lines: an object on each line, whose keys are read as a table's titles.
 
+A list of objects with readings, such as a LoRaWAN uplink's gateways, gives a row for each, as does a list of ranges.
+
 github.com/projecthorus/chasemapper logs so. Among its records only those of `log_type` BEARING are readings, and only
-those of `bearing_type` absolute count from north.
+those of `bearing_type` absolute count from north. One of type delete takes back its source's newest bearings.
 """
 
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
 
 from mccle_ros.notices import notify
 from mccle_ros.recordings.assembly import TABLE_FLAGS, own_renames, read_table
+from mccle_ros.recordings.formats import kraken, silabs
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
-from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import match_header
-from mccle_ros.recordings.text.layouts import TITLE_LINES, Table
-from mccle_ros.recordings.text.lines import Source, Text
-from mccle_ros.recordings.text.objects import cells_of, parse_object
+from mccle_ros.recordings.text.lines import Text
+from mccle_ros.recordings.text.numbers import NumberList
+from mccle_ros.recordings.text.objects import Record, cells_of, is_json_lines, records, records_table
 
 IS_TEXT = True
 NAME, FLAGS = "JSON lines", TABLE_FLAGS
-MAX_KEYS = 1000
 READINGS = ("aoa", "bearing", "azimuth", "rssi", "range")
-_START = re.compile(r'\s*(\[\s*)?\{\s*("|$)')
-_COMMENTS = ("#", "//")
+SLOTS = {"ranges": "range", "distances": "range", "rssis": "rssi"}
 
 
 def recognises(text: Text) -> bool:
-    lines = [
-        line for line in text.head[:TITLE_LINES] if line.strip(" \t\n[") and not line.lstrip().startswith(_COMMENTS)
-    ]
-    return any(map(_START.match, lines[:2]))
+    return is_json_lines(text) and not kraken.recognises(text) and not silabs.recognises(text)
 
 
 def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
-    renames, path = own_renames(options), text.path
-    keys: dict[str, None] = {}
-    faults = BadRows(path, skip=True)
-    for _, cells in _records(text, faults):
-        if not _is_other(cells):
-            keys |= dict.fromkeys(cells)
-        if len(keys) > MAX_KEYS:
-            raise ValueError(f"{path} has more than the limit of {MAX_KEYS:,} different keys")
-    if not keys:
+    renames, path, faults = own_renames(options), text.path, BadRows(text.path, skip=True)
+
+    @lru_cache
+    def has_reading(*keys: str) -> bool:
+        return bool({*READINGS, "distance"} & match_header(keys, renames).keys())
+
+    def entries(faults: BadRows) -> Iterator[Record]:
+        for line, cells in records(text, faults, tell=faults is bad):
+            if cells.get("log_type", "").upper() not in ("CAR POSITION", "BALLOON TELEMETRY", "PREDICTION"):
+                lists = (
+                    ()
+                    if options.keeps_further or has_reading(*cells)
+                    else (_listed(key, cell) for key, cell in cells.items())
+                )
+                listed: list[dict[str, str]] = next((own for own in lists if own and has_reading(*own[0])), [{}])
+                yield from ((line, _joined(cells, entry)) for entry in listed)
+
+    table = records_table(text, lambda: entries(faults))
+    if not (keys := table.titles):
         raise ValueError(
             f"{path} has no line that is a whole JSON object of a reading. If it is one JSON array, "
             "`jq -c '.[]'` writes it as lines" + "".join(f"; {problem}" for problem in faults.first[:1])
         )
-    titles = list(keys)
-    matches = match_header(titles, renames)
+    matches, titles = match_header(keys, renames), list(keys)
     if "bearing_type" in keys and "source" in keys and "rx_id" not in matches:
         titles[titles.index("source")] = "rx_id"
-    if (
-        "log_time" in keys and "log_type" in keys and "time" not in renames
-    ):  # only some senders give a time of their own
+    if {"log_time", "log_type"} <= set(keys) and "time" not in renames:  # only some senders give a time of their own
         titles = ["time" if key == "log_time" else "" if key in ("time", "timestamp") else key for key in titles]
+    if {"topic.1", "id", "mac"} <= set(keys) and "tx_id" not in renames:  # a phone changes its address, and not its id
+        titles[titles.index("id")] = "tx_id"
     readings = [column.title for name in READINGS for column in matches.get(name, ()) if not options.keeps_further]
-    left_out: Counter[str] = Counter()
+    deleted = _deleted(entries(faults)) if "bearing_type" in keys else set()
 
-    def rows(faults: BadRows, left_out: Counter[str]) -> Iterator[Row]:
-        for line, cells in _records(text, faults, tell=faults is bad):
-            if _is_other(cells) or (readings and not any(key in cells for key in readings)):
-                left_out["have no reading"] += 1
-            elif cells.get("bearing_type", "").casefold() == "relative" and "aoa" not in matches:
-                left_out["have a bearing from the vehicle's heading, not from north,"] += 1
-            else:
-                yield line, [cells.get(key, "") for key in keys]
+    def fault_of(line: int, cells: dict[str, str]) -> str:
+        if readings and not any(key in cells for key in readings):
+            return "have no reading"
+        if cells.get("bearing_type", "").casefold() == "relative" and "aoa" not in matches:
+            return "have a bearing from the vehicle's heading, not from north,"
+        return "have a bearing that a later line deletes," * (line in deleted)
 
     # The table is looked into before it is read, so its faults are told by a pass of their own.
-    kept = sum(1 for _ in rows(bad, left_out))
-    told = "; ".join(f"{count:,} lines {reason} and are left out" for reason, count in left_out.items())
-    if not kept:
+    counts = Counter((fault_of(n, cells), cells.get("isloop", "").casefold() == "true") for n, cells in entries(bad))
+    told = "; ".join(f"{count:,} lines {fault} and are left out" for (fault, _), count in counts.items() if fault)
+    if all(fault for fault, _ in counts):
         raise ValueError(f"{path} holds no readings: {told}")
     if told:
         notify(f"{path}: {told}")
-    source = Source(path, text.encoding, text.guessed)
-    return read_table(Table(source, 0, titles, lambda: rows(faults, Counter())), options, bad)
+    if loops := counts["", True]:
+        notify(f"{path}: {loops:,} bearings are a loop's, so --ambiguity front-back applies unless --model is given")
+    kept = replace(
+        table,
+        titles=titles,
+        rows=lambda: ((n, [own.get(key, "") for key in keys]) for n, own in entries(faults) if not fault_of(n, own)),
+    )
+    return replace(read_table(kept, options, bad), is_front_back=bool(loops))
 
 
-def _is_other(cells: dict[str, str]) -> bool:
-    return cells.get("log_type", "").upper() in ("CAR POSITION", "BALLOON TELEMETRY", "PREDICTION")
+def _listed(key: str, cell: str) -> list[dict[str, str]]:
+    """The cells of each entry, if this is a list of objects or has a slot for each anchor."""
+    items = cell.items if isinstance(cell, NumberList) else []
+    if name := SLOTS.get(key.rpartition(".")[2]):
+        items = [item if isinstance(item, dict) else {"list slot": str(i), name: item} for i, item in enumerate(items)]
+    entries = (cells_of(item) for item in items if isinstance(item, dict))
+    return [{key: cell or "null" if key in READINGS else cell for key, cell in entry.items()} for entry in entries]
 
 
-def _records(text: Text, bad: BadRows, tell: bool = False) -> Iterator[tuple[int, dict[str, str]]]:
-    for number, line in enumerate(text.lines(), 1):
-        # An array with an object on each line is read too.
-        if (line := line.strip().strip("[],\x1e \t")) and not line.startswith(_COMMENTS):
-            try:
-                yield number, cells_of(parse_object(line))
-            except ValueError as error:
-                if not text.last_line_open:
-                    bad.add(f"line {number}", str(error))
-                elif tell:
-                    notify(f"{text.path}, line {number}: the log is cut off here, and was read up to the line before")
+def _joined(outer: dict[str, str], entry: dict[str, str]) -> dict[str, str]:
+    cells = outer | {f"outer.{key}": outer[key] for key in entry if key in outer} | entry
+    if "rssi@1m" in cells:  # then the distance is only worked out from the level
+        cells.pop("distance", None)
+    return cells
+
+
+def _deleted(found: Iterator[Record]) -> set[int]:
+    standing: dict[str, list[int]] = defaultdict(list)
+    deleted = set()
+    for line, cells in found:
+        own, quantity = standing[cells.get("source", "")], cells.get("quantity", "1")[:9]
+        if cells.get("bearing_type", "").casefold() == "delete":
+            deleted |= {own.pop() for _ in range(min(int(quantity) if quantity.isdecimal() else 1, len(own)))}
+        elif "bearing" in cells:
+            own.append(line)
+    return deleted

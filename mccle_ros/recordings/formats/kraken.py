@@ -2,9 +2,11 @@
 
 The heading runs clockwise from north. The bearing counts from the array's front: clockwise, except in V1.6 to V1.8.0.
 The spectrum runs counter-clockwise in all versions, and peaks at the bearing, so each row shows its own sense.
+The JSON that the software posts has the same values under keys.
 """
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -16,10 +18,12 @@ from mccle_ros.recordings.log import BadRows, Log, LogOptions
 from mccle_ros.recordings.places import check_places
 from mccle_ros.recordings.stale_headings import mend_headings
 from mccle_ros.recordings.tables import SPREADSHEET_ERROR
+from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.delimited import split_rows
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.layouts import TITLE_LINES
-from mccle_ros.recordings.text.lines import Text
+from mccle_ros.recordings.text.lines import Source, Text
+from mccle_ros.recordings.text.objects import is_json_lines, records
 from mccle_ros.recordings.text.rows import Fields, read_fields
 
 COLUMNS = {
@@ -40,6 +44,9 @@ NAME = "a KrakenSDR log"
 FLAGS = ROW_FLAGS | {"declination", "decimal", "encoding", "frequency_tolerance", "heading_from_track"}
 WIDTH, BINS = 377, 360
 COMPASS_HEADING, HEADING_SOURCE, ARRAY_TYPE = 11, 12, 5
+# The keys of the JSON, in the order of a row's cells.
+KEYS = ["tstamp", "radiobearing", "conf", "power", "freq", "anttype", "latency", "station_id"]
+KEYS += ["latitude", "longitude", "gpsbearing"]
 _START = re.compile(r"""["\s]*\d(?:[\d.,'\s]{9,}?|[\d.,]*[eE]\+?\d\d)["\s]*([,;\t|])""")
 
 
@@ -85,25 +92,34 @@ def _senses(fields: Fields) -> np.ndarray:
     return np.where(senses != 0, senses, np.where(np.bincount(stations, senses) > 0, 1, -1)[stations])
 
 
+def _is_json(text: Text) -> bool:
+    return is_json_lines(text) and any('"radiobearing"' in line.casefold() for line in text.head)
+
+
 def recognises(text: Text) -> bool:
-    return _first_row(text) is not None
+    return _is_json(text) or _first_row(text) is not None
+
+
+def _rows(text: Text, bad: BadRows) -> Iterator[Row]:
+    if _is_json(text):
+        for line, cells in records(text, bad, tell=True):
+            spectrum = (cells.get("doaarray", "").split(",") + [""] * BINS)[:BINS]
+            yield line, [cells.get(key, "") for key in KEYS] + [""] * (WIDTH - BINS - len(KEYS)) + spectrum
+    elif first := _first_row(text):
+        # What stands above the first row is a title, unless it is a row itself, cut or damaged.
+        for line, row in split_rows(text.lines(), first[1], text.path):
+            if (line > first[0] or sum(map(bool, row)) > len(COLUMNS)) and not _is_comment(row[0]):
+                yield line, row
 
 
 def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
-    first = _first_row(text)
-    assert first is not None
-    index, delimiter = first
-    if "ULA" in text.head[index].split(delimiter)[ARRAY_TYPE].upper():
+    _, first = next(_rows(text, BadRows(text.path, skip=True)), (0, []))
+    if "ULA" in "".join(first[ARRAY_TYPE : ARRAY_TYPE + 1]).upper():
         notify(
             f"{text.path} is from a line of antennas, which cannot tell front from back: consider --ambiguity mirror"
         )
-    # What stands above the first row is a title, unless it is a row itself, cut or damaged.
-    rows = (
-        (line, annotated(cells))
-        for line, cells in split_rows(text.lines(), delimiter, text.path)
-        if (line > index or sum(map(bool, cells)) > len(COLUMNS)) and not _is_comment(cells[0])
-    )
-    fields = read_fields(text, rows, COLUMNS, WIDTH, options, bad)
+    rows = ((line, annotated(cells)) for line, cells in _rows(text, bad))
+    fields = read_fields(Source(text.path) if _is_json(text) else text, rows, COLUMNS, WIDTH, options, bad)
     check_places(text.path, fields, options, bad)  # before a row without a fix can spoil the track
     fields.values["aoa"] *= _senses(fields)
     merge_frequencies(text.path, fields, options.frequency_tolerance)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +14,18 @@ from mccle_ros.notices import notify
 from mccle_ros.recordings.log import BadRows, Ids, LogOptions
 from mccle_ros.recordings.text.degrees import DEGREE_SIGN, HEMISPHERES, from_ddmm, parse_degrees
 from mccle_ros.recordings.text.headers import LARGEST, OPTIONAL, UNITS, Column
-from mccle_ros.recordings.text.numbers import Number, parse_number
+from mccle_ros.recordings.text.numbers import ABSENT, Number, parse_number
 from mccle_ros.recordings.text.times import Times
 
 MAX_ID_LENGTH = 256
 JOINT, CLUES = "/", ("aoa", "bearing", "rssi", "range")
 SUMMARIES = frozenset({"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"})
+# What devices write for no value, and how far from all other values it must lie to count as that.
+PLACEHOLDERS = {
+    "rssi": ((0, 99, 100, 127, 255, -127, -128, -200, -255, -999, -9999, -32768, 32767, 2**31 - 1), 15.0),
+    "range": ((-1, 9999, 65535, 100_000, 2**31 - 1, 2**32 - 1), 1.0),
+}
+NO_VALUE = ABSENT - {"", "nan", "?"}  # these say so on purpose
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -35,15 +42,16 @@ class Converter:
         )
         self._parts: dict[tuple[str, str], tuple[str, ...]] = {}
         self._left_out: dict[str, str] = {}
+        self._placeholders: Counter[tuple[str, str]] = Counter()
 
     def convert(self, chunk: Sequence[Row], decimal: str, bad: BadRows, refuse_columns: bool) -> dict[str, np.ndarray]:
         """Without the bad rows. With `refuse_columns`, a column without one good cell is taken for the wrong column."""
-        arrays = {"line": np.array([line for line, _ in chunk])}
+        arrays = {"line": np.array([line for line, _ in chunk]), "row": np.arange(len(chunk))}
         problems: dict[int, str] = {}
         if not any(column.kind == "id" and column.index == 0 for column in self.columns.values()):
             labels = {cell for cell in {row[0] for _, row in chunk} if _is_summary(cell)}
             problems = {i: f"it is a row of {row[0]!r}" for i, (_, row) in enumerate(chunk) if row[0] in labels}
-        refusal = ""
+        refusal, says_none = "", np.zeros(len(chunk), bool)
         for name, column in self.columns.items():
             cells = [row[column.index] for _, row in chunk]
             if column.kind == "id":
@@ -52,6 +60,9 @@ class Converter:
                 arrays[name], arrays[f"{name}_day"], wrong = self._stamps(cells, column.kind, decimal)
             else:
                 arrays[name], wrong = self._values(name, cells, decimal)
+            if name in CLUES and not column.spare:
+                is_none = self._without_placeholders(name, cells, arrays[name])
+                wrong, says_none = wrong & ~is_none, says_none | is_none
             faults = {
                 i: f"{column.title} is {cells[i][:40]!r}, which is no valid {column.kind}"
                 for i in np.flatnonzero(wrong).tolist()
@@ -67,13 +78,15 @@ class Converter:
                 refusal += self._way_out(name, arrays[name])
         if refusal:
             raise ValueError(refusal)
+        unheard: list[int] = []
         if clues := [name for name in CLUES if name in arrays and not self._keeps_silences]:
             problem = f"it has no value for {' or '.join(self.columns[name].title for name in clues)}"
-            empty = np.flatnonzero(np.isnan([arrays[name] for name in clues]).all(0))
-            problems = dict.fromkeys(empty.tolist(), problem) | problems
+            empty = np.isnan([arrays[name] for name in clues]).all(0)
+            problems = dict.fromkeys(np.flatnonzero(empty & ~says_none).tolist(), problem) | problems
+            unheard = np.flatnonzero(empty & says_none).tolist()
         for index in sorted(problems):
             bad.add(f"line {chunk[index][0]}", problems[index])
-        return {name: np.delete(array, list(problems)) for name, array in arrays.items()}
+        return {name: np.delete(array, [*problems, *unheard]) for name, array in arrays.items()}
 
     def finish(self, values: dict[str, np.ndarray]) -> None:
         """With all chunks joined: makes `time` seconds, and says what was left out."""
@@ -81,8 +94,12 @@ class Converter:
             values["time"] = self._times.seconds(values, self.columns)
         if "time" in self.columns:
             self.columns["time"] = replace(self.columns["time"], is_clock=self._times.are_clocks)
+        for name in {"time", "date"} & self.columns.keys():
+            self.columns[name] = replace(self.columns[name], is_local=self._times.are_local(self.columns[name]))
         for problem in self._left_out.values():
             notify(f"{self._path}, {problem}; such cells are left out")
+        for (title, cell), count in self._placeholders.items():
+            notify(f"{self._path}: {cell} under {title} is read as no value ({count:,} in all)")
         blank = [code for text, code in self.ids["tx_id"].codes.items() if not all(self._parts_of("tx_id", text))]
         is_heard = np.isfinite([values[name] for name in CLUES if name in values]).any(0)
         if blank and 0 < (lacking := np.isin(values["tx_id"], blank) & is_heard).sum() < is_heard.sum():
@@ -90,6 +107,20 @@ class Converter:
                 f"{self._path}, line {values['line'][lacking.argmax()]}: the transmitter's id has an empty cell. "
                 f"Such rows ({lacking.sum():,}) are located by themselves; if they belong to the row above, fill it in"
             )
+
+    def _without_placeholders(self, name: str, cells: list[str], values: np.ndarray) -> np.ndarray:
+        """Makes them NaN, and returns which cells say that there is no value."""
+        numbers, margin = PLACEHOLDERS.get(name, ((), 0.0))
+        is_none = np.isin(values, numbers)
+        others = values[np.isfinite(values) & ~is_none]
+        is_none &= len(others) > 0 and (values <= others.min() - margin) | (values >= others.max() + margin)
+        for index in np.flatnonzero(np.isnan(values)):
+            is_none[index] = cells[index].strip().casefold() in NO_VALUE
+        self._placeholders.update(
+            (self.columns[name].title, "NA" if math.isnan(value) else f"{value:.0f}") for value in values[is_none]
+        )
+        values[is_none] = math.nan
+        return is_none
 
     def _parts_of(self, name: str, text: str) -> tuple[str, ...]:
         return self._parts.get((name, text), (text,))

@@ -1,7 +1,7 @@
 """CSV, TSV and their like, as a table."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -30,8 +30,8 @@ def split_rows(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[Row
         raise ValueError(f"{path}, line {line}: {error}") from None
 
 
-def find_table(text: Text, renames: Renames) -> Table:
-    """By the line and the delimiter that name the most fields; failing that, by the columns' numbers."""
+def find_table(text: Text, renames: Renames, is_header: Callable[[list[str]], bool] = lambda _: False) -> Table:
+    """By the line and the delimiter that name the most fields; failing that, by the columns' numbers or `is_header`."""
 
     def table(delimiter: str, line: int, titles: list[str]) -> Table:
         return Table(text, line, titles, lambda: split_rows(text.lines(), delimiter, text.path), has_comments=True)
@@ -58,6 +58,9 @@ def find_table(text: Text, renames: Renames) -> Table:
             return table(delimiter, *layouts[delimiter][1:])
     if best:
         return best
+    for delimiter, rows in heads.items():
+        for number, titles in (row for row in rows if is_header(row[1])):
+            return table(delimiter, number, trimmed(titles))
     rows = next((rows for rows in heads.values() if rows and len(rows[-1][1]) > 1), heads[","])
     raise no_header(text, next((cells for _, cells in rows if len(cells) >= len(rows[-1][1])), None))
 

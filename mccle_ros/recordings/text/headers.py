@@ -3,7 +3,7 @@
 import math
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -89,18 +89,27 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "yaw_std": ("angle",),
 }
 VAGUE = frozenset({"id", "z", "pitch", "roll", "azimuth", "distance"})  # titles to notice, and no names to offer
-# Names that count only if no column has one of those above.
+_CELL = "cellid|cid|eci|nci"
+_OWN = "(rx|receiver|current|gps|gnss|buoy|location)"
+_DAY = "(survey|obs|observation|fix|sample|tracking|event|gps|local|utc)"  # not that of a capture or a download
+# Patterns of titles, without case or punctuation, that count only if no column has a name above. The best come first.
 LAST_RESORTS = {
-    "time": ("log_time", "time_utc", "utc_time", "utc"),
-    # Not any title with the word: it may be the date of a capture or a download.
-    "date": tuple(
-        name
-        for word in ("survey", "obs", "observation", "fix", "sample", "tracking", "event", "gps", "local", "utc")
-        for name in (f"{word}_date", f"date_{word}", f"date_of_{word}")
+    "time": ("logtime|timeutc|utctime|utc", "(measured|received)at|firstseen|tstamp|ts|epoch|(unix|gps|rx)time"),
+    "date": (f"{_DAY}date|date(of)?{_DAY}",),
+    "rx_id": ("stationid|receiverid|tower", "(gatewayids)?(gateway|gtw|buoy|sonobuoy)(id)?"),
+    "tx_id": (
+        "(source|src|tx)?mac(addr|address)?|bssid",
+        "enddeviceidsdeviceid|(deviceinfo)?deveui",
+        _CELL,
+        "from|sender(id)?|beaconid|indiv|listslot",
     ),
-    "rx_id": ("station_id", "receiver_id", "tower"),
-    "bearing": ("true_bearing", "lob"),
+    "lat": (f"{_OWN}(lat|latitude)",),
+    "lon": (f"{_OWN}(lon|long|lng|longitude)",),
+    "bearing": ("truebearing|lob|difarbearing",),
+    "rssi": (r"(tag|rx|wifi|ble|lora|packet|avg|mean)?rssi?", "dbm|(rx)?signal(strength|level)?|rxlev(el)?", "rxsnr"),
 }
+TWO_PART_IDS = (("node|enb|enodeb|gnb", _CELL), ("indiv", "obsid"))
+CELL_LEVEL = "(lte|ss|nr)?rsrp|rscp"  # of one cell, whereas the RSSI beside it sums all cells
 OPTIONAL = frozenset({"time", "rx_id", "tx_id", "rssi", "tx_x", "tx_y", "tx_lat", "tx_lon", "position_std", "yaw_std"})
 OPTIONAL |= {"range", "distance", "elevation", "tx_z"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
@@ -116,8 +125,10 @@ class Column:
     optional: bool = False  # a cell may be empty, though the field is not among OPTIONAL
     spare: bool = False  # the log can do without it, so a fault in it is a warning
     named: bool = False  # by --column
+    guessed: bool = False  # by a last resort
     joined: tuple[int, ...] = ()  # further columns of an id
     is_clock: bool = False  # it has turned out to hold times of day
+    is_local: bool = False  # or those or dates, with no zone
 
     @property
     def factor(self) -> float | None:
@@ -159,8 +170,8 @@ def number_of(title: str) -> int | None:
 
 def titled(titles: Sequence[str], wanted: str, kind: str) -> list[Column]:
     """The columns with this title or, if there is none, this number."""
-    if columns := _with_names(titles, {_key(wanted)}, kind):
-        return columns
+    if columns := _with_names(titles, _key(wanted).__eq__, kind):
+        return [column for column in columns if column.title == wanted.strip()] or columns
     index = number_of(wanted)
     if index is None or index >= len(titles):
         return []
@@ -179,21 +190,36 @@ def match_header(titles: Sequence[str], renames: Renames) -> dict[str, list[Colu
             joined = tuple(part[0].index for part in parts[1:])
             found[field] = [replace(column, named=True, joined=joined) for column in parts[0]]
             (in_ids if kind == "id" else taken).update(column.index for part in parts for column in part)
-    for field, (kind, *aliases) in FIELDS.items():
+    for field in (field for field in FIELDS if field not in renames):
         # A date may be part of an id, and is still the date.
-        busy = taken if kind in ("date", "time") else taken | in_ids
-        for names in () if field in renames else ([field], aliases, LAST_RESORTS.get(field, ())):
-            if columns := [c for c in _with_names(titles, set(map(_key, names)), kind) if c.index not in busy]:
-                found[field] = columns
-                break
+        busy = taken if FIELDS[field][0] in ("date", "time") else taken | in_ids
+        if columns := _best_fit(titles, field, busy):
+            found[field] = columns
     return found
 
 
-def _with_names(titles: Sequence[str], keys: set[str], kind: str) -> list[Column]:
+def _best_fit(titles: Sequence[str], field: str, busy: set[int]) -> list[Column]:
+    kind, *aliases = FIELDS[field]
+
+    def fitting(pattern: str) -> list[Column]:
+        return [c for c in _with_names(titles, re.compile(pattern).fullmatch, kind) if c.index not in busy]
+
+    if field == "rssi" and (of_cell := fitting(CELL_LEVEL)):
+        return fitting("dbm") or of_cell[:1]  # phones fill `dbm` in every kind of network
+    if columns := fitting(_key(field)) or (aliases and fitting("|".join(map(_key, aliases)))):
+        return columns
+    for first, second in TWO_PART_IDS if field == "tx_id" else ():
+        if fitting(first) and fitting(second):
+            return [replace(fitting(first)[0], joined=(fitting(second)[0].index,), guessed=True)]
+    resorts = next(filter(None, map(fitting, LAST_RESORTS.get(field, ()))), [])
+    return [replace(column, guessed=True) for column in resorts]
+
+
+def _with_names(titles: Sequence[str], fits: Callable[[str], object], kind: str) -> list[Column]:
     columns = {
         index: Column(index, title.strip(), kind, unit or _unit_of(title, kind))
         for index, title, name, unit in _all_readings(tuple(titles))
-        if name in keys and (not unit or unit in UNITS[kind] or _BRACKETED.fullmatch(title.strip()))
+        if fits(name) and (not unit or unit in UNITS[kind] or _BRACKETED.fullmatch(title.strip()))
     }
     return list(columns.values())
 

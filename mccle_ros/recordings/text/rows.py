@@ -1,6 +1,6 @@
 """Turns rows of text into checked arrays. Every format but the bag goes through here."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -16,6 +16,7 @@ from mccle_ros.recordings.text.lines import Source
 from mccle_ros.recordings.text.numbers import decimal_mark
 
 CHUNK_ROWS = 20_000
+Step = Callable[[Iterator[Row]], Iterator[Row]]
 
 
 class UnclearMark(ValueError):
@@ -46,25 +47,29 @@ def read_fields(
     bad: BadRows,
     has_titles: bool = False,
     others: dict[str, list[int]] | None = None,
+    steps: Sequence[Step] = (),
 ) -> Fields:
     """`width` is the number of cells that a whole row has. With `has_titles`, --column may choose other columns.
 
-    `others` are the indices of the cells that make each further value.
+    `others` are the indices of the cells that make each further value. `steps` reshape the whole rows.
     """
     others, room = others or {}, further.MAX_NUMBERS
     extra: dict[str, list[Any]] = {name: [] for name in others}
     indices = [index for own in others.values() for index in own]
     parts: list[dict[str, np.ndarray]] = []
     converter, decimal = Converter(text.path, columns, options), {"point": ".", "comma": ","}.get(options.decimal)
-    whole = _whole_rows(text, rows, columns, width, bad, indices)
+    added = any(column.index >= width for column in columns.values())  # by a step, which may use the last cell
+    whole = _whole_rows(text, rows, columns, width, bad, [*indices, width - 1] if added else indices)
+    for step in steps:
+        whole = step(whole)
     while chunk := list(islice(whole, CHUNK_ROWS)):
         if len(parts) * CHUNK_ROWS >= MAX_ROWS:
             raise ValueError(f"{text.path} has more than the limit of {MAX_ROWS:,} rows")
         decimal = decimal or _decimal(text, chunk, columns, indices)
         parts.append(converter.convert(chunk, decimal, bad, refuse_columns=has_titles and not parts))
+        kept = parts[-1].pop("row").tolist()
         for name, own in others.items():
-            cells = dict(chunk)
-            new = [further.value_of([cells[line][i] for i in own], decimal) for line in parts[-1]["line"].tolist()]
+            new = [further.value_of([chunk[row][1][i] for i in own], decimal) for row in kept]
             further.check_room(room := room - sum(map(np.size, new)))
             extra[name] += new
     if not sum(len(part["line"]) for part in parts):
@@ -95,7 +100,7 @@ def _whole_rows(
         if held and fits(held[1]):
             if len(last_cells) < CHUNK_ROWS:
                 last_cells.add(held[1][width - 1].strip())
-            yield held
+            yield held[0], held[1][:width]
         elif held:
             bad.add(f"line {held[0]}", f"it has {len(held[1])} cells, not {width}")
         held = row
@@ -109,7 +114,7 @@ def _whole_rows(
     ):
         notify(f"{text.path}, line {line}: the log is cut off here, and was read up to the line before")
     elif fits(cells):
-        yield held
+        yield line, cells[:width]
     else:
         bad.add(f"line {line}", f"it has {len(cells)} cells, not {width}")
 

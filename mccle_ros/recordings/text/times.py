@@ -18,6 +18,7 @@ SERIAL_ZERO = datetime(1899, 12, 30, tzinfo=timezone.utc)
 ORDERS = ("dmy", "mdy", "ymd")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 NEEDED_BY = "only --fix-gap and --tx-speed need times"
+_ZONE = re.compile(r":\d\d[\d.,]* ?(Z|UTC|[+-]\d\d(:?\d\d)?)$", re.I)
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})(?![\d:])\.?", re.I | re.ASCII)
 
 
@@ -43,21 +44,30 @@ def parse_date(text: str, order: str) -> float:
     return math.nan
 
 
+def _clock_after(date: re.Match[str]) -> str:
+    """It may be spelled to suit a file's name, as in 2026.01.31_14.05.09."""
+    return re.sub(r"^(\d\d?)([.-])(\d\d)\2(?=\d\d)", r"\1:\3:", date.string[date.end() :].lstrip("T,_ "))
+
+
 class Times:
     """Dates are numbered as they come, since only the whole column may show their order."""
 
     def __init__(self, path: Path, order: str) -> None:
         self._path, self._order = path, order
         self._dates: dict[str, int] = {}
-        self._has_clocks = self._is_packed = False
+        self._has_clocks = self._is_packed = self._has_zones = False
 
     @property
     def are_clocks(self) -> bool:
         return self._has_clocks or self._is_packed
 
+    def are_local(self, column: Column) -> bool:
+        return not self._has_zones and (self.are_clocks or bool(self._dates) or column.factor == DAY_S)
+
     def split(self, cell: str, decimal: str) -> tuple[float, int]:
         """A cell's number or seconds, NaN if absent and infinite if unreadable; and the number of its date, or -1."""
         cell = cell if cell == cell.strip() else cell.strip()  # a Number stays one
+        self._has_zones = self._has_zones or (":" in cell and bool(_ZONE.search(cell)))
         try:
             seconds, self._has_clocks = parse_time(cell), True
             return seconds, -1
@@ -67,7 +77,7 @@ class Times:
             return parse_number(cell, decimal), -1
         if date := _DATE.match(cell):
             with suppress(ValueError):
-                rest = cell[date.end() :].lstrip("T, ")
+                rest = _clock_after(date)
                 seconds, self._has_clocks = parse_time(rest) if rest else 0.0, True
                 return seconds, self._dates.setdefault(date[0], len(self._dates))
         return math.inf, -1
@@ -79,8 +89,8 @@ class Times:
             return math.nan, -1
         if not re.search(r"\d", cell):
             return math.inf, -1
-        date = _DATE.match(cell)
-        rest, seconds = cell[date.end() :].lstrip("T, ") if date else "", math.inf
+        date, self._has_zones = _DATE.match(cell), self._has_zones or bool(_ZONE.search(cell))
+        rest, seconds = _clock_after(date) if date else "", math.inf
         with suppress(ValueError):
             seconds = parse_time(rest) if rest else 0.0
         return seconds, self._dates.setdefault(date[0] if date else cell[:40], len(self._dates))
