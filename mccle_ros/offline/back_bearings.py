@@ -4,11 +4,26 @@ import math
 
 import numpy as np
 
-from mccle_ros.offline.meeting import PLAIN_CROSSING_RAD
+from mccle_ros.offline.meeting import BACK, PLAIN_CROSSING_RAD
 from mccle_ros.offline.rays import Rays
 from mccle_ros.recordings.log import REPORTED_ROWS, Log
 
 MOST_MISS_RAD, MISS_SPREADS, WORSE_BY = math.radians(15), 2.0, 4.0
+BACK_IN_ONE_FIX = "they meet if each is turned by 180°, so they look like back bearings: correct them in the file"
+FOR_ONE_FIX = " (a flag changes every fix, so if the others are good, correct this one in the file)"
+
+
+def among_other_fixes(warning: str) -> str:
+    """The flag that would mend one fix may break the others."""
+    warning = warning.replace(BACK, BACK_IN_ONE_FIX)
+    return warning + FOR_ONE_FIX * ("to --declination" in warning or "--clockwise" in warning)
+
+
+def why_most_point_away(warnings: list[list[str]]) -> list[str]:
+    """From each fix's warnings, one for the whole log, or none."""
+    count = sum(any(BACK_IN_ONE_FIX in text for text in own) for own in warnings)
+    advice = "if the whole log has them, add 180 to --declination for compass bearings, or turn each receiver's heading"
+    return [f"{count:,} of {len(warnings):,} fixes look like back bearings: {advice}"] * (count > len(warnings) / 2)
 
 
 def why_some_point_away(rays: Rays, spread_rad: float = 0.0) -> str:
