@@ -21,6 +21,7 @@ EXTRAS = {
         "pytest-xdist",
         "hypothesis",
         "psutil",
+        "pypdf",
         "selenium>=4.11",
         "ruff",
         "mypy",

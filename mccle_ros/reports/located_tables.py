@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mccle_ros.offline.fixes import time_text
+from mccle_ros.offline.fixes import Fix, time_text, time_zone
 from mccle_ros.recordings.log import Log
 from mccle_ros.reports.tables import printable, text_table
 
@@ -15,7 +15,7 @@ MOST_MOMENTS = 12  # of each track
 def all_tables(results: list[Result], log: Log) -> list[str]:
     """`log` says how its file writes angles and times."""
     found = [result for result in results if result["located"]]
-    positions = _table(position_rows(results, log.has_clocks))
+    positions = _table(position_rows(results, log))
     if len(found) > MOST_DETAILED:
         return [positions, "--json also gives what each fix shows of its receivers."]
     return [positions, *([errors_table(found, log.sense), *propagation_tables(found)] if found else [])]
@@ -27,7 +27,7 @@ def track_tables(tracks: list[list[Result]], log: Log) -> list[str]:
     for track in tracks:
         shown = min(len(track), MOST_MOMENTS)
         for moment in (track[step * (len(track) - 1) // max(shown - 1, 1)] for step in range(shown)):
-            row = _names(moment) | {"time": time_text(moment["time"], log.has_clocks)}
+            row = _names(moment) | {"time": _time(moment["time"], log)}
             row |= _place(moment, log.projection is not None)
             row |= {f"{key} (m/s)": _metres(moment[key], 1.0) for key in ("vx", "vy")}
             error_m = moment.get("error_m")
@@ -37,16 +37,16 @@ def track_tables(tracks: list[list[Result]], log: Log) -> list[str]:
     return [_table(rows), f"{more}Below is where each track ends, with the time at which it began."] if rows else []
 
 
-def position_rows(results: list[Result], has_clocks: bool) -> list[dict[str, str]]:
+def position_rows(results: list[Result], log: Log) -> list[dict[str, str]]:
     shown = _shown(results)
-    return [_position_row(result, shown, has_clocks) for result in results]
+    return [_position_row(result, shown, log) for result in results]
 
 
-def _position_row(result: Result, shown: set[str], has_clocks: bool = False) -> dict[str, str]:
+def _position_row(result: Result, shown: set[str], log: Log | None = None) -> dict[str, str]:
     """`shown` may hold "time" and "error_m"."""
     row = _names(result)
-    if "time" in shown:
-        row["time"] = time_text(result["start_time"], has_clocks) if "start_time" in result else "not given"
+    if "time" in shown and log is not None:
+        row["time"] = _time(result["start_time"], log) if "start_time" in result else "not given"
     place = _place(result, "origin" in result)
     place["90% area (m²)"] = _metres(result["area_90_m2"], result["area_90_m2"])
     row |= place if result["located"] else dict.fromkeys(place, "unknown")
@@ -65,6 +65,15 @@ def _place(result: Result, is_in_degrees: bool) -> dict[str, str]:
         place |= {"latitude": f"{result['lat']:.6f}", "longitude": f"{result['lon']:.6f}"}
     sides = ("east", "north") if is_in_degrees else "xy"
     return place | {f"± {side} (m)": _metres(std, std) for side, std in zip(sides, (std_x, std_y), strict=True)}
+
+
+def _time(time_s: float, log: Log) -> str:
+    return f"{time_text(time_s, log.has_clocks)} {time_zone(time_s, log)}".rstrip()
+
+
+def when_text(fix: Fix) -> str:
+    """To follow its name."""
+    return f", first heard at {_time(span_s[0], fix.log)}" if (span_s := fix.span_s) else ""
 
 
 def place_text(result: Result) -> str:

@@ -85,8 +85,7 @@ class Sketch:
         """Ranges, as circles at the transmitter's height. Those of a track are each of another moment, and left out."""
         if self.located.track:
             return []
-        rows, height = self.located.fix.log.rows, self.located.tx_height
-        rows = rows[np.isfinite(rows["range"])]
+        rows, height = self._medians("range"), self.located.tx_height
         rows, turn = rows[_some(len(rows), MAX_RINGS)], np.linspace(0, math.tau, 91)
         rise_m = 0.0 if height is None else height - rows["z"]
         radii_m = np.sqrt(np.maximum(np.maximum(rows["range"], 0) ** 2 - rise_m**2, 0))
@@ -94,6 +93,19 @@ class Sketch:
             np.column_stack([x + radius_m * np.cos(turn), y + radius_m * np.sin(turn)])
             for x, y, radius_m in zip(rows["x"], rows["y"], radii_m, strict=True)
         ]
+
+    def levels(self, most: int) -> np.ndarray:
+        """Rows of x, y and the level there, with the strongest last so that it is drawn on top."""
+        rows = np.sort(self._medians("level"), order="level")[::-1]
+        return np.column_stack([rows["x"], rows["y"], rows["level"]])[:: len(rows) // most + 1][::-1]
+
+    def _medians(self, name: str) -> np.ndarray:
+        """For each position of a receiver, the row that has the median of this field."""
+        rows = self.located.fix.log.rows
+        rows = rows[np.isfinite(rows[name])]
+        rows = rows[np.lexsort((rows[name], rows["y"], rows["x"]))]
+        _, firsts, counts = np.unique(rows["x"] + 1j * rows["y"], return_index=True, return_counts=True)
+        return rows[firsts + counts // 2]
 
     @cached_property
     def tracks(self) -> list[np.ndarray]:
@@ -112,8 +124,9 @@ class Sketch:
 
 
 def short(name: str, length: int = LABEL_LENGTH) -> str:
-    name = printable(name[: length + 1])
-    return name if len(name) <= length else name[: length - 1] + "…"
+    """Without its middle, since names often differ only at the end."""
+    name = printable(name)
+    return name if len(name) <= length else f"{name[: (length - 1) // 2]}…{name[-(length // 2) :]}"
 
 
 def _some(count: int, most: int) -> np.ndarray:

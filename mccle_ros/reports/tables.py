@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 FUSED = {"coverage_90": "90% region covers", "median_error_m": "median error (m)", "mean_log_mass": "mean log mass"}
+# Spaces of other widths, and the joiners that Persian and emoji need.
+HARMLESS = {*"\xa0\u202f\u205f\u3000\u200c\u200d", *map(chr, range(0x2000, 0x200B))}
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -25,4 +27,4 @@ def fused_table(title: str, summaries: Mapping[str, Mapping[str, float]]) -> str
 
 def printable(text: str) -> str:
     """Text from a file, with control characters spelt out so that they cannot act on a terminal."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+    return "".join(each if each.isprintable() or each in HARMLESS else repr(each)[1:-1] for each in text)

@@ -8,6 +8,7 @@ from typing import Any
 
 from mccle_ros.offline.earth import Earth
 from mccle_ros.offline.fixes import Fix
+from mccle_ros.recordings.log import Log
 from mccle_ros.reports.sketch import Sketch
 
 
@@ -18,6 +19,7 @@ class Outcome:
     title: str
     earth: Earth | None
     warnings: list[str]  # those that belong to no one fix
+    log: Log  # any part of it, for how it writes times and angles
 
 
 class Writer:
@@ -25,6 +27,8 @@ class Writer:
 
     file_name = ""  # of what `finish` writes
     needs_track = False  # it has nothing to write without --track
+    needs_earth = False  # or without latitudes
+    marks: tuple[tuple[str, bytes], ...] = ()  # to know its files again: a glob, and a pattern in their first bytes
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

@@ -1,11 +1,15 @@
 
 // The map. Plotly reads its labels as markup, so all that comes from the log goes through `plain`.
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c564b", "#6a3d9a", "#999933", "#17becf", "#555555"];
-const MARGIN = { l: 90, r: 12, t: 34, b: 46, autoexpand: false };
-const FEW_FIXES = 12, FEW_STATIONS = 40, METRES_A_DEGREE = 111195;
+const MARGIN = { l: 80, r: 12, t: 8, b: 46, autoexpand: false };
+const LEVEL_COLOURS = ["#0d0887", "#7e03a8", "#cc4778", "#f89540", "#f0f921"];
+const FEW_FIXES = 12, MANY_FIXES = 200, FEW_STATIONS = 40, METRES_A_DEGREE = 111195;
 const map = byId("map"), fixes = report.fixes;
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const stretch = report.degrees ? 1 / Math.max(Math.cos((fixes[0].stations[0][1] * Math.PI) / 180), 0.01) : 1;
+const stretchAt = (y) => (report.degrees ? 1 / Math.max(Math.cos((y * Math.PI) / 180), 0.01) : 1);
+const switched = new Map(); // the layers that the reader has turned on or off
+let listed = fixes, chosen = null; // the fixes that pass the filter, and the one that is shown alone
+let asked; // the last view that the reader chose, with the size that the plot had then
 
 const tracks = new Map();
 fixes.forEach((fix, index) => {
@@ -32,22 +36,24 @@ function stationsOf(some) {
 }
 
 // With many fixes and none chosen, their readings would hide all else. The legend turns them on.
-function traces(chosen) {
-  const some = chosen ? [chosen] : fixes, of = (key) => some.flatMap((fix) => fix[key]);
-  const detail = { visible: some.length <= FEW_FIXES || "legendonly" };
-  const stations = stationsOf(some), placed = fixes.filter((fix) => fix.position);
+function traces() {
+  const some = chosen ? [chosen] : listed, detail = { visible: some.length <= FEW_FIXES };
+  const of = (key) => (some.length <= MANY_FIXES ? some.flatMap((fix) => fix[key]) : []);
+  const all = stationsOf(some), stations = all.length <= FEW_STATIONS || some.length <= MANY_FIXES ? all : [];
+  const placed = listed.filter((fix) => fix.position), shown = new Set(placed);
+  const levels = some.length === 1 ? of("levels") : []; // those of several fixes would cover each other
   const areStationsFew = stations.length <= FEW_STATIONS, width = of("bearings").length <= 2 * FEW_FIXES ? 1.3 : 0.6;
-  const paths = (colour) => [...tracks.values()].filter((track) => track.colour === colour && track.fixes.length > 1);
-  const joined = COLOURS.filter((colour) => paths(colour).length).map((color, index) =>
-    lines("fixes in order", paths(color).map((track) => track.fixes.map((fix) => fix.position)), { color, width: 1.5 },
-      { legendgroup: "tracks", showlegend: !index, opacity: chosen ? 0.35 : 0.9 }),
+  const paths = (colour) => [...tracks.values()].filter((track) => track.colour === colour && track.fixes.length > 1 && shown.has(track.fixes[0]));
+  const joined = COLOURS.filter((colour) => paths(colour).length).map((color) =>
+    lines("fixes in order", paths(color).map((track) => track.fixes.filter((fix) => shown.has(fix)).map((fix) => fix.position)), { color, width: 1.5 },
+      { opacity: chosen ? 0.35 : 0.9 }),
   );
   const shade = (alpha) => ({ fill: "toself", fillcolor: `rgba(30, 90, 200, ${alpha})` });
-  const edge = { color: "#1e3f8f", width: detail.visible === true ? 1.2 : 0.3 };
+  const edge = { color: "#1e3f8f", width: detail.visible ? 1.2 : 0.3 };
   return [
-    lines("90% region", of("region90"), edge, shade(detail.visible === true ? 0.15 : 0.07)),
+    lines("90% region", of("region90"), edge, shade(detail.visible ? 0.15 : 0.07)),
     lines("50% region", of("region50"), { ...edge, dash: "dot" }, { ...shade(0.25), ...detail }),
-    lines("range", of("ranges"), { color: "#1a7a3a", width: 0.8 }, detail),
+    lines("range", of("ranges"), { color: "#1a7a3a", width: of("ranges").length <= FEW_FIXES ? 1.3 : 0.6 }, detail),
     lines("bearing", of("bearings"), { color: "#444", width }, detail),
     lines("outlier", of("outliers"), { color: "#d00", width: 1.6, dash: "dash" }, detail),
     lines("direction only", of("directions"), { color: "#e67300", width: 3 }, detail),
@@ -55,7 +61,7 @@ function traces(chosen) {
     lines("true track", of("true_tracks"), { color: "#080", width: 1.2, dash: "dash" }, detail),
     ...COLOURS.map((color) => [color, some.filter((fix) => fix.colour === color).flatMap((fix) => fix.smoothed)])
       .filter(([, own]) => own.length)
-      .map(([color, own], index) => lines("track", own, { color, width: 2 }, { legendgroup: "smoothed", showlegend: !index })),
+      .map(([color, own]) => lines("track", own, { color, width: 2 })),
     markers("station", stations, { symbol: "triangle-up", color: "#111", size: areStationsFew ? 11 : 6 }, {
       mode: "markers+text",
       textposition: "top center",
@@ -63,6 +69,10 @@ function traces(chosen) {
       hovertext: stations.map((station) => plain(station[2]) || "station"),
       visible: areStationsFew || detail.visible,
     }),
+    markers("level", levels, {
+      symbol: "square", size: levels.length <= FEW_STATIONS ? 14 : 8, color: levels.map((level) => level[2]),
+      colorscale: LEVEL_COLOURS.map((colour, index) => [index / (LEVEL_COLOURS.length - 1), colour]),
+    }, { hovertext: levels.map((level) => `${level[2]} dB`), visible: !of("bearings").length }),
     markers("truth", some.filter((fix) => fix.truth).map((fix) => fix.truth),
       { symbol: "circle-open", color: "#080", size: 16, line: { width: 2 } }, { hoverinfo: "skip" }),
     ...[true, false].map((consistent) => {
@@ -75,12 +85,12 @@ function traces(chosen) {
         line: { color: consistent ? "#111" : "#d00", width: 1 },
       }, { hovertext: own.map((fix) => plain(fix.name)), customdata: own.map((fix) => fix.index) });
     }),
-  ].filter((trace) => trace.x.length);
+  ].filter((trace) => trace.x.length).map((trace) => ({ ...trace, visible: switched.get(trace.name) ?? trace.visible ?? true }));
 }
 
-// Ranges that hold what matters, with a metre as long on one axis as on the other.
-function frame(chosen) {
-  const some = chosen ? [chosen] : fixes, isDetailed = some.length <= FEW_FIXES;
+// A view is its middle, and a pixel's height in the units of y. This one holds what matters.
+function frame() {
+  const some = chosen ? [chosen] : listed.length ? listed : fixes, isDetailed = some.length <= FEW_FIXES;
   const own = (fix) =>
     fix.position
       ? [fix.position, ...fix.smoothed.flat(), ...(isDetailed ? [...fix.stations, ...fix.region90.flat()] : [])]
@@ -88,9 +98,21 @@ function frame(chosen) {
   const points = some.flatMap(own), { width, height } = box();
   const [x, y] = [0, 1].map((k) => points.reduce(([low, high], p) => [Math.min(low, p[k]), Math.max(high, p[k])], [Infinity, -Infinity]));
   const least = (report.degrees ? 1 / METRES_A_DEGREE : 1) / height;
-  const pixel = 1.2 * Math.max((x[1] - x[0]) / stretch / width, (y[1] - y[0]) / height, least);
-  const about = ([low, high], size) => [(low + high - size) / 2, (low + high + size) / 2];
-  return [about(x, pixel * width * stretch), about(y, pixel * height)];
+  const pixel = 1.2 * Math.max((x[1] - x[0]) / stretchAt(mean(y)) / width, (y[1] - y[0]) / height, least);
+  return { x: mean(x), y: mean(y), pixel };
+}
+
+const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
+
+function currentView() {
+  const { xaxis, yaxis, height } = map.layout;
+  return { x: mean(xaxis.range), y: mean(yaxis.range), pixel: (yaxis.range[1] - yaxis.range[0]) / (height - MARGIN.t - MARGIN.b) };
+}
+
+// By pixels to the right and down.
+function moveView(right, down, zoom = 1) {
+  const { x, y, pixel } = currentView();
+  return drawMap(map.data, { x: x + right * pixel * stretchAt(y), y: y - down * pixel, pixel: pixel / zoom });
 }
 
 function box() {
@@ -98,8 +120,21 @@ function box() {
   return { left: l, top: t, width: map.clientWidth - l - r, height: map.clientHeight - t - b };
 }
 
-function drawMap(chosen) {
-  const [x, y] = frame(chosen);
+// At another size, all that was in sight stays so.
+function refit() {
+  const { width, height } = box();
+  drawMap(map.data, { ...asked, pixel: asked.pixel * Math.max(asked.width / width, asked.height / height) }, true);
+}
+
+// A picture cannot hold the page's legend, so it gets Plotly's.
+const withLegend = () => ({ data: map.data, layout: { ...map.layout, showlegend: true, margin: { ...MARGIN, autoexpand: true } } });
+const SAVE = { name: "Save as a picture", icon: Plotly.Icons.camera, click: () => Plotly.downloadImage(withLegend(), { format: "png" }) };
+
+// In the middle of the view, a metre is as long on one axis as on the other.
+function drawMap(data, view, isRefit = false) {
+  if (!isRefit) asked = { ...view, ...box() };
+  const about = (middle, pixels) => [middle - (view.pixel * pixels) / 2, middle + (view.pixel * pixels) / 2];
+  const stretch = stretchAt(view.y), x = about(view.x, box().width * stretch), y = about(view.y, box().height);
   const axis = (title, range) => ({
     title: { text: title, standoff: 6 }, range, zeroline: false, showline: true, mirror: true, ticks: "outside",
     gridcolor: "rgba(0, 0, 0, 0.1)", tickformat: ".12~r", ticksuffix: report.degrees ? "°" : "",
@@ -107,24 +142,48 @@ function drawMap(chosen) {
   const layout = {
     xaxis: axis(report.degrees ? "longitude" : "x (m)", x),
     yaxis: { ...axis(report.degrees ? "latitude" : "y (m)", y), scaleanchor: "x", scaleratio: stretch },
-    margin: MARGIN, dragmode: "pan", hovermode: "closest", showlegend: true,
+    width: map.clientWidth, height: map.clientHeight, margin: MARGIN,
+    dragmode: map.layout?.dragmode ?? "pan", hovermode: "closest", showlegend: false,
     modebar: { bgcolor: "#fff", color: "#555", activecolor: "#04a" },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     paper_bgcolor: "rgba(0, 0, 0, 0)", plot_bgcolor: "rgba(0, 0, 0, 0)",
   };
-  const buttons = [["pan2d", "zoom2d", "zoomIn2d", "zoomOut2d", "toImage"]];
-  const config = { scrollZoom: true, responsive: true, displaylogo: false, doubleClick: false, showTips: false, modeBarButtons: buttons };
-  return Plotly.react(map, traces(chosen), layout, config).then(() => followView());
+  const buttons = [["pan2d", "zoom2d", "zoomIn2d", "zoomOut2d", SAVE]];
+  const config = { scrollZoom: true, displaylogo: false, doubleClick: false, showTips: false, modeBarButtons: buttons };
+  const drawn = Plotly.react(map, data, layout, config);
+  followView();
+  return drawn;
 }
 
 // `moving` has the ranges while the map is being dragged.
 function followView(moving = {}) {
   const range = (axis) => map.layout[axis].range.map((end, k) => moving[`${axis}.range[${k}]`] ?? end);
   const view = { ...box(), x: range("xaxis"), y: range("yaxis") };
-  const pixelM = ((view.y[1] - view.y[0]) / view.height) * (report.degrees ? METRES_A_DEGREE : 1);
+  const x = mean(view.x), y = mean(view.y), stretch = stretchAt(y);
+  const pixelM = ((view.x[1] - view.x[0]) / view.width / stretch) * (report.degrees ? METRES_A_DEGREE : 1);
   const decadeM = 10 ** Math.floor(Math.log10(150 * pixelM));
   const lengthM = decadeM * ([5, 2].find((step) => step * decadeM <= 150 * pixelM) ?? 1);
   byId("scale").style.width = `${lengthM / pixelM}px`;
   byId("scale").textContent = lengthM >= 1000 ? `${lengthM / 1000} km` : `${+lengthM.toPrecision(1)} m`;
+  if (view.y.some((end) => Math.abs(stretchAt(end) / stretch - 1) > 0.01)) byId("scale").append(` at ${y.toFixed(1)}°`);
+  if (report.grid) {
+    const [here, right, above] = [[x, y], [x + 1, y], [x, y + 1]].map((point) => lonLat(...point)[1]);
+    byId("north").style.rotate = `${Math.atan2(right - here, above - here)}rad`;
+  }
   drawTiles(view);
 }
+
+// Plotly has no keys and no pinch, so those and all other touches are handled here.
+const KEYS = { ArrowLeft: [-40, 0], ArrowRight: [40, 0], ArrowUp: [0, -40], ArrowDown: [0, 40], "+": [0, 0, 1.5], "=": [0, 0, 1.5], "-": [0, 0, 1 / 1.5] };
+byId("view").onkeydown = (event) => {
+  if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  moveView(...KEYS[event.key]);
+};
+let grip;
+function followTouches(event) {
+  event.stopPropagation();
+  const before = grip, [one, other = one] = event.touches;
+  grip = one && { x: mean([one.pageX, other.pageX]), y: mean([one.pageY, other.pageY]), span: Math.hypot(one.pageX - other.pageX, one.pageY - other.pageY) };
+  if (event.type === "touchmove") moveView(before.x - grip.x, before.y - grip.y, before.span && grip.span ? grip.span / before.span : 1);
+}
+for (const type of ["touchstart", "touchmove", "touchend"]) byId("view").addEventListener(type, followTouches, { capture: true, passive: true });

@@ -24,11 +24,23 @@ function mercator([lon, lat]) {
   return [lon / 360 + 0.5, 0.5 - Math.asinh(Math.tan((lat * Math.PI) / 180)) / (2 * Math.PI)];
 }
 
+// OpenStreetMap's policy asks for a Referer, which a file cannot send. Its refusal is an image, and would pass for a tile.
+const isRefused = () => location.protocol === "file:" && byId("base-url").value.includes("openstreetmap.org");
+const REFUSAL = `OpenStreetMap does not serve a page that is opened as a file. Enter another address, or run
+  "python3 -m http.server --bind 127.0.0.1" in this folder and open http://127.0.0.1:8000/report.html.`;
+
+function drawCredit(isOn, address) {
+  const [own, link] = byId("credit").children;
+  link.hidden = !address.includes("openstreetmap");
+  own.textContent = byId("base-credit").value || (link.hidden ? `Base map: ${address.split("/")[2] ?? address}` : "");
+  byId("credit").hidden = byId("base-credit").hidden = !isOn;
+}
+
 // `view` has the plot's box in pixels, and its ranges. Within one view, the two projections differ by an affine map.
 function drawTiles(view) {
   const layer = byId("tiles"), address = byId("base-url"), wanted = new Set();
-  const isOn = byId("base-on").checked;
-  byId("credit").hidden = !isOn || !address.value.includes("openstreetmap");
+  const isOn = byId("base-on").checked && !isRefused();
+  drawCredit(isOn, address.value);
   if (isOn) {
     const { left, top, width, height, x, y } = view;
     Object.assign(layer.style, { left: `${left}px`, top: `${top}px`, width: `${width}px`, height: `${height}px` });

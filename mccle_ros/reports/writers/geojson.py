@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mccle_ros.reports.antimeridian import cut_line, cut_polygon
 from mccle_ros.reports.sketch import Sketch
 from mccle_ros.reports.writer import Outcome, Writer
 from mccle_ros.storage.atomic import write_text
@@ -15,15 +16,15 @@ DIGITS = 8  # a millimetre
 
 
 class Report(Writer):
-    file_name = "regions.geojson"
+    file_name, needs_earth = "regions.geojson", True
+    marks = ((file_name, rb'^{"type": "FeatureCollection", "features": \[\s?{"type": .*"properties": {"tx_id": '),)
 
     def piece(self, sketch: Sketch) -> list[str]:
         return [json.dumps(feature) for feature in features(sketch)]
 
     def finish(self, pieces: list[list[str]], outcome: Outcome) -> None:
-        if outcome.earth:
-            listed = ",\n".join(feature for piece in pieces for feature in piece)
-            write_text(self.folder / self.file_name, f'{{"type": "FeatureCollection", "features": [\n{listed}\n]}}\n')
+        listed = ",\n".join(feature for piece in pieces for feature in piece)
+        write_text(self.folder / self.file_name, f'{{"type": "FeatureCollection", "features": [\n{listed}\n]}}\n')
 
 
 def features(sketch: Sketch) -> list[dict[str, Any]]:
@@ -32,25 +33,33 @@ def features(sketch: Sketch) -> list[dict[str, Any]]:
     if earth is None:
         return []
     common = {key: value for key, value in located.summary.items() if key in SHARED_KEYS}
-    common |= {"time": span[0]} if (span := located.fix.span_text) else {}
+    common |= {"time": span[0], "time_zone": located.fix.time_zone} if (span := located.fix.span_text) else {}
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         geometry = {"type": kind, "coordinates": coordinates} if coordinates else None
         return {"type": "Feature", "geometry": geometry, "properties": {**common, **properties}}
 
-    def degrees(xy: np.ndarray) -> list[list[float]]:
-        return earth.to_lon_lat(xy).round(DIGITS).tolist()
+    def degrees(xy: np.ndarray) -> np.ndarray:
+        return earth.to_lon_lat(xy).round(DIGITS)
 
     own = {"readings": located.posterior.readings, "warnings": "; ".join(located.warnings)}
     if not located.has_position:
-        return [feature("MultiLineString", [degrees(ends) for ends in sketch.directions], **own)]
-    found = [feature("Point", degrees(located.posterior.map_xy[None])[0], **own)]
+        lines = [part.tolist() for ends in sketch.directions for part in cut_line(degrees(ends))]
+        return [feature("MultiLineString", lines, **own)]
+    found = [feature("Point", degrees(located.posterior.map_xy[None])[0].tolist(), **own)]
     for level in LEVELS:
-        polygons = [[degrees(_corners(ring)) for ring in rings] for rings in sketch.region(level)]
+        whole = [[degrees(_corners(ring)) for ring in rings] for rings in sketch.region(level)]
+        polygons = [_right_handed(part) for rings in whole for part in cut_polygon(rings)]
         found.append(feature("MultiPolygon", polygons, level=level, area_m2=located.posterior.credible_area(level)))
     times = [point.stamp for point in located.track]
-    found += [feature("LineString", degrees(line), times=times) for line in sketch.tracks]
-    return found
+    parts = [part for line in sketch.tracks for part in cut_line(np.column_stack([degrees(line), times]))]
+    return found + [feature("LineString", part[:, :2].tolist(), times=part[:, 2].tolist()) for part in parts]
+
+
+def _right_handed(rings: list[np.ndarray]) -> list[Any]:
+    """The outer ring runs counter-clockwise, even if the log's axes are a mirror image of east and north."""
+    x, y = (rings[0] - rings[0][0]).T
+    return [ring[:: 1 if x[:-1] @ y[1:] >= x[1:] @ y[:-1] else -1].tolist() for ring in rings]
 
 
 def _corners(ring: np.ndarray) -> np.ndarray:

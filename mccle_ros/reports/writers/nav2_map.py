@@ -6,6 +6,8 @@ from mccle_ros.reports.writer import Writer
 
 
 class Report(Writer):
+    marks = ("tx*.yaml", rb"^image: tx\S*\s+mode: scale\s.*occupied_thresh: 1\.0\s"), ("tx*.pgm", rb"^P5\n")
+
     def piece(self, sketch: Sketch) -> None:
         grid, probability = sketch.located.posterior.grid, sketch.located.posterior.probability
         write_nav2_map(self.path_for(sketch.located.fix, ".yaml"), grid, probability / probability.max())

@@ -12,18 +12,19 @@ import numpy as np
 
 from mccle_ros.offline.earth import MapGrid
 from mccle_ros.offline.search import truth_of
-from mccle_ros.reports.located_tables import position_rows
+from mccle_ros.reports.located_tables import position_rows, when_text
 from mccle_ros.reports.sketch import Sketch, short
 from mccle_ros.reports.tables import printable
 from mccle_ros.reports.writer import Outcome, Writer
 from mccle_ros.storage.atomic import write_text
 
-MAX_RING_POINTS, MAX_REGION_RINGS, LATTICE = 64, 8, 25
+MAX_RING_POINTS, MAX_REGION_RINGS, MAX_LEVELS, LATTICE = 64, 8, 300, 25
 NAME_LENGTH = 200
 
 
 class Report(Writer):
     file_name = "report.html"
+    marks = ((file_name, rb"<title>mccle locate</title>"),)
 
     def piece(self, sketch: Sketch) -> dict[str, Any]:
         """Points are longitude and latitude if the log's were, and otherwise its x and y."""
@@ -40,12 +41,13 @@ class Report(Writer):
             rings = [ring for part in sketch.region(level) for ring in part] if located.has_position else []
             return [points(_simpler(ring)) for ring in sorted(rings, key=len, reverse=True)[:MAX_REGION_RINGS]]
 
-        truth_xy = truth_of(located.fix.log)
+        truth_xy, levels = truth_of(located.fix.log), sketch.levels(MAX_LEVELS)
         return {
             "result": located.summary,
-            "has_clocks": located.fix.log.has_clocks,
             "name": short(located.fix.name, NAME_LENGTH) or "the transmitter",
-            "track": located.fix.track,
+            "track": printable(located.fix.track),
+            "label": short(located.fix.track) or "the transmitter",
+            "when": when_text(located.fix),
             "smoothed": [points(line) for line in sketch.tracks],
             "true_tracks": [points(line) for line in sketch.true_tracks],
             "time": located.summary.get("start_time"),
@@ -58,6 +60,9 @@ class Report(Writer):
             "outliers": [points(ray.ends) for ray in sketch.rays if ray.is_outlier],
             "directions": [points(ends) for ends in sketch.directions],
             "ranges": [points(ring[::2]) for ring in sketch.rings],
+            "levels": [
+                [*xy, round(db, 1)] for xy, db in zip(points(levels[:, :2]), levels[:, 2].tolist(), strict=True)
+            ],
             "stations": [[*points(each.xy), each.name, each.has_label] for each in sketch.stations],
             "warnings": [printable(text) for text in located.warnings],
         }
@@ -65,9 +70,9 @@ class Report(Writer):
     def finish(self, pieces: list[dict[str, Any]], outcome: Outcome) -> None:
         from plotly.offline import get_plotlyjs
 
-        rows, earth = position_rows([piece["result"] for piece in pieces], pieces[0]["has_clocks"]), outcome.earth
+        rows, earth = position_rows([piece["result"] for piece in pieces], outcome.log), outcome.earth
         fixes = [
-            {key: value for key, value in piece.items() if key not in ("result", "has_clocks")}
+            {key: value for key, value in piece.items() if key != "result"}
             | {"cells": [short(cell, NAME_LENGTH) for cell in row.values()]}
             for piece, row in zip(pieces, rows, strict=True)
         ]
@@ -75,6 +80,9 @@ class Report(Writer):
             "title": printable(outcome.title),
             "degrees": earth is not None and not isinstance(earth, MapGrid),
             "grid": _lattice(earth, pieces) if isinstance(earth, MapGrid) else None,
+            "has_north": earth.x_compass_deg == 90
+            if isinstance(earth, MapGrid)
+            else earth is not None or outcome.log.sense == "compass",
             "columns": list(rows[0]),
             "fixes": fixes,
             "warnings": [printable(text) for text in outcome.warnings],

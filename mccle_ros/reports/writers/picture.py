@@ -12,8 +12,7 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 
 from mccle_ros.offline.search import truth_of
-from mccle_ros.recordings.log import Log
-from mccle_ros.reports.located_tables import place_text, verdict
+from mccle_ros.reports.located_tables import place_text, verdict, when_text
 from mccle_ros.reports.pictures.figures import new_figure, save_figure
 from mccle_ros.reports.pictures.map_axes import draw_scale_bar, label_axes
 from mccle_ros.reports.sketch import Sketch, short
@@ -25,6 +24,8 @@ PANELS = (0.095, 0.25, 0.385, 0.385 * 11 / 6.6), (0.595, 0.25, 0.385, 0.385 * 11
 
 
 class Report(Writer):
+    marks = (("tx*.png", rb"Software\0Matplotlib"),)
+
     @cached_property
     def _figure(self) -> Figure:
         """One for all fixes: making its axes takes a third of a picture's time."""
@@ -73,11 +74,11 @@ def _draw_fix(figure: Figure, sketch: Sketch) -> None:
         draw_scale_bar(axes)
     if log.has("level") and not log.has("aoa") and not log.has("range"):
         bar = whole.inset_axes((0.5, 0.95, 0.45, 0.025))
-        figure.colorbar(_draw_levels(whole, log), cax=bar, orientation="horizontal", label="level (dB)")
+        figure.colorbar(_draw_levels(whole, sketch), cax=bar, orientation="horizontal", label="level (dB)")
     handles, labels = whole.get_legend_handles_labels()
     figure.legend(handles, labels, loc="center", bbox_to_anchor=(0.53, 0.135), ncol=len(labels), frameon=False)
 
-    when = f", first heard at {span[0]}" if (span := located.fix.span_text) else ""
+    when = when_text(located.fix)
     figure.text(0.5, 0.96, _plain((short(located.fix.name, 60) or "the transmitter") + when), ha="center", size=14)
     result = f"{place_text(located.summary)}; " * located.has_position + verdict(located.summary)
     figure.text(0.5, 0.915, "at the end: " * bool(located.track) + result, ha="center", size=11)
@@ -120,13 +121,9 @@ def _draw_panel(axes: Axes, sketch: Sketch) -> None:
             axes.annotate(_plain(station.name), tuple(station.xy), (0, 7), textcoords="offset points", ha="center")
 
 
-def _draw_levels(axes: Axes, log: Log) -> PathCollection:
-    """The mean at each position, with the strongest on top."""
-    xy, place = np.unique(log.rx_pose[:, :2], axis=0, return_inverse=True)
-    means_db = np.bincount(place.ravel(), log.rows["level"]) / np.bincount(place.ravel())
-    shown = np.argsort(means_db)[:: len(xy) // MAX_DOTS + 1]
-    size = 90 if len(shown) <= FEW else 20
-    return axes.scatter(xy[shown, 0], xy[shown, 1], s=size, c=means_db[shown], marker="^", cmap="plasma", zorder=3)
+def _draw_levels(axes: Axes, sketch: Sketch) -> PathCollection:
+    x, y, levels_db = sketch.levels(MAX_DOTS).T
+    return axes.scatter(x, y, s=90 if len(x) <= FEW else 20, c=levels_db, marker="^", cmap="plasma", zorder=3)
 
 
 def _plain(text: str) -> str:

@@ -17,6 +17,7 @@ FORMULA = re.compile(r'^(?=\s*[=+\-@])|(?<=;)(?="*[=+\-@])')
 
 class Report(Writer):
     file_name = "fixes.csv"
+    marks = ((file_name, rb"tx_id\W+fix\W+start_time\W+end_time\W+located"),)
 
     def piece(self, sketch: Sketch) -> dict[str, Any]:
         located, result = sketch.located, sketch.located.summary
@@ -42,6 +43,7 @@ class Report(Writer):
             "other_bearing_deg": direction.get("other_bearing_deg", ""),
             "picture": self.path_for(located.fix, ".png").name,
             "warnings": located.warnings,
+            "time_zone": located.fix.time_zone,
         }
 
     def finish(self, pieces: list[dict[str, Any]], outcome: Outcome) -> None:

@@ -11,6 +11,7 @@ DIGITS = {"time": 3, "x": 3, "y": 3, "lat": 8, "lon": 8, "vx": 3, "vy": 3, "std_
 
 class Report(Writer):
     file_name, needs_track = "tracks.csv", True
+    marks = ((file_name, rb"tx_id,fix,time,x,y,(lat,lon,)?vx,vy,std_x_m,std_y_m"),)
 
     def piece(self, sketch: Sketch) -> list[dict[str, Any]]:
         fix, rows = sketch.located.fix, []
