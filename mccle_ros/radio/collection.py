@@ -13,7 +13,7 @@ from mccle_ros.radio.dataset import FORMAT, DataSet, is_data_set, open_data_set,
 from mccle_ros.radio.scenario import Scenario, Scene
 from mccle_ros.radio.simulation import refuse_other_files, simulate
 from mccle_ros.storage.atomic import write_text
-from mccle_ros.storage.limits import check_size
+from mccle_ros.storage.limits import check_size, parse_json
 from mccle_ros.storage.yaml_files import MAX_YAML_BYTES
 
 INDEX, NAME = "buildings.json", "collection"
@@ -100,7 +100,7 @@ def open_data_sets(folder: Path) -> list[DataSet]:
 def _read_index(folder: Path) -> dict:
     check_size(path := folder / INDEX, MAX_YAML_BYTES, "index")
     try:
-        index = json.loads(path.read_bytes())
+        index = parse_json(path.read_bytes())
         if (index["format"], index["version"]) != (NAME, FORMAT.version):
             raise ValueError(f"it is not a {NAME} of version {FORMAT.version}")
         if type(index["buildings"]) is not int or not 1 <= index["buildings"] <= MAX_BUILDINGS:

@@ -13,7 +13,7 @@ from mccle_ros.maps.site import Site, pack_map, unpack_map
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.storage.atomic import write_text
 from mccle_ros.storage.containers import ArrayFormat
-from mccle_ros.storage.limits import check_size
+from mccle_ros.storage.limits import check_size, parse_json
 from mccle_ros.storage.yaml_files import MAX_YAML_BYTES
 
 MANIFEST, MAP = "manifest.json", "map.safetensors"
@@ -141,13 +141,13 @@ def read_manifest(folder: Path) -> DataSet:
     path = folder / MANIFEST
     check_size(path, MAX_YAML_BYTES, "manifest")
     try:
-        header = json.loads(path.read_bytes())
+        header = parse_json(path.read_bytes())
         FORMAT.check_header(path, header)
         sizes = int(header["count"]), int(header["shard_size"]), int(header["headings"])
         if not all(0 < size <= MAX_READINGS for size in sizes) or sizes[0] > 1_000_000 * sizes[1]:
             raise ValueError("its sizes are out of range")
         return DataSet(folder, Scenario.from_header(header["scenario"]), int(header["seed"]), header["channel"], *sizes)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise ValueError(f"{path} cannot be read: {error}") from None
 
 

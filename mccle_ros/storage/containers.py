@@ -12,7 +12,7 @@ import safetensors
 import safetensors.numpy
 
 from mccle_ros.storage.atomic import atomic
-from mccle_ros.storage.limits import check_size
+from mccle_ros.storage.limits import check_size, parse_json
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class ArrayFormat:
         check_size(path, self.limit_bytes, f"{self.name} file")
         try:
             with safetensors.safe_open(path, "numpy") as stored:
-                header = dict(json.loads(stored.metadata()["mccle"]))
+                header = dict(parse_json(stored.metadata()["mccle"]))
                 arrays = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is not an mccle {self.name} file, or is damaged ({error})") from None

@@ -14,6 +14,7 @@ from mccle_ros.recordings.bags.storage import mcap, ros1, sqlite
 from mccle_ros.recordings.bags.storage.base import ZSTD_MAGIC, Raw, Storage, Topic, unpacked
 from mccle_ros.recordings.databases import starts_with
 from mccle_ros.storage.limits import check_size
+from mccle_ros.storage.yaml_files import parse_yaml
 
 STORAGES = {mcap.MAGIC: mcap.Mcap, ros1.MAGIC: ros1.Ros1, databases.MAGIC: sqlite.Sqlite}
 MAX_METADATA_BYTES = 16 << 20
@@ -72,7 +73,7 @@ def _files(folder: Path) -> list[Path]:
     if metadata.is_file() and metadata.stat().st_size:
         check_size(metadata, MAX_METADATA_BYTES, "bag's metadata")
         try:
-            names = yaml.safe_load(metadata.read_bytes())["rosbag2_bagfile_information"]["relative_file_paths"]
+            names = parse_yaml(metadata.read_bytes())["rosbag2_bagfile_information"]["relative_file_paths"]
             return [folder / Path(name).name for name in names]
         except (yaml.YAMLError, KeyError, TypeError):
             notify(f"{metadata} is damaged, so all of the folder's bag files are read")

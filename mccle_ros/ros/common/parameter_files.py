@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from mccle_ros.settings import flatten
+from mccle_ros.storage.yaml_files import parse_yaml
 
 MAX_DEPTH = 8
 
@@ -18,7 +19,7 @@ def idle_files(arguments: Sequence[str], full_name: str, known: Collection[str])
     name, idle, any_used = full_name.rpartition("/")[2], [], False
     for path in dict.fromkeys(value for flag, value in pairwise(arguments) if flag == "--params-file"):
         try:
-            sections = list(_sections(yaml.load(Path(path).read_bytes(), yaml.BaseLoader), "", MAX_DEPTH))
+            sections = list(_sections(parse_yaml(Path(path).read_bytes(), yaml.BaseLoader), "", MAX_DEPTH))
         except (OSError, yaml.YAMLError):
             continue  # ROS has read it, so it is gone since or was a pipe
         keys = {key for pattern, values in sections if _matches(pattern, full_name) for key in flatten(values)}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import yaml
 
 from mccle_ros.grid import Area
 from mccle_ros.ros.common.view import SCENE_PX, pixel_m
 from mccle_ros.settings import Settings, setting
+from mccle_ros.storage.yaml_files import parse_yaml
 
 FLOOR_PLAN = "Floor plan"
 LENGTHS = ("Shaft Length", "Shaft Radius", "Head Length", "Head Radius", "Line Width")  # RViz has them in metres
@@ -52,7 +52,7 @@ class View:
 
 def fitted(template: str, view: View, camera_frame: str, hidden: tuple[str, ...] = ()) -> dict[str, Any]:
     """What `template`, the text of a configuration, draws keeps its size on the screen."""
-    config = yaml.safe_load(template)
+    config = parse_yaml(template)
     manager = config["Visualization Manager"]
     camera = manager["Views"]["Current"]
     growth = camera["Scale"] * pixel_m(view.scene)
