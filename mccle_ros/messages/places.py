@@ -19,10 +19,10 @@ def cloud_places(cloud: Any) -> list[Place | None]:
     """One for each point. It is None where the fields are missing, or NaN."""
     columns = [cloud_field(cloud, name) for name in PLACE_FIELDS]
     absent = [math.nan] * (cloud.height * cloud.width)
-    return [_place(*xyz) for xyz in zip(*(absent if own is None else own.tolist() for own in columns), strict=True)]
+    return [place_of(*xyz) for xyz in zip(*(absent if own is None else own.tolist() for own in columns), strict=True)]
 
 
-def _place(x: float, y: float, z: float) -> Place | None:
+def place_of(x: float, y: float, z: float) -> Place | None:
     if math.isnan(x) and math.isnan(y):
         return None
     if not (abs(x) <= MAX_COORDINATE_M and abs(y) <= MAX_COORDINATE_M) or abs(z) > MAX_COORDINATE_M:

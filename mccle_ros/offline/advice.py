@@ -27,6 +27,8 @@ def in_flags(message: str, log: Log) -> str:
         message = re.sub(
             r"add (\S+) rad to mount\.yaw", lambda m: f"add {-math.degrees(float(m[1])):+.0f} to --declination", message
         )
+    if not log.has_headings:
+        message = re.sub(r"the angles fit .* to mount\.yaw", "the poses have no heading, which angles need", message)
     own = {
         "switch reading.clockwise (--clockwise for a log)": how_to_reverse(log),
         "mount.yaw": "--declination" if is_compass else "the receiver's yaw (--mount-yaw for a bag)",

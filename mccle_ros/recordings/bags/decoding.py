@@ -15,6 +15,7 @@ MAX_DEPTH = 32
 STANDARD = ("std_msgs/", "geometry_msgs/", "nav_msgs/", "tf2_msgs/", "sensor_msgs/msg/PointCloud2")
 _TYPE = re.compile(r"[A-Za-z]\w*/(msg|srv|action)/[A-Za-z]\w*", re.ASCII)
 _FIELD = re.compile(r"[A-Za-z]\w*", re.ASCII)
+_WIDE = re.compile(r"(^|[{;<])[ \t]*w(string|char)\b", re.M)
 _PLACEHOLDER = "structure_needs_at_least_one_member"
 
 
@@ -57,8 +58,15 @@ class Decoder:
     def _parsed(self, text: str, name: str) -> dict[str, Any]:
         if len(text) > MAX_DEFINITION_BYTES:
             raise ValueError(f"its definition is longer than the limit of {MAX_DEFINITION_BYTES:,} bytes")
-        if not re.search(r"^\s*module \w+\s*\{", text, re.M):
+        text = "\n".join(text.replace("\ufeff", "").splitlines()) + "\n"
+        if _WIDE.search(text):
+            raise ValueError(
+                "it has a wstring or wchar, which each middleware stores in its own way: "
+                "record the readings in a type without one, or export them as CSV"
+            )
+        if not re.search(r"^[ \t]*module \w+\s*\{", text, re.M):
             return dict(self._typesys.get_types_from_msg(text, name))
+        text = re.sub(r"^[ \t]*#.*", "", text, flags=re.M)  # what it includes follows it, or is found elsewhere
         parts = filter(str.strip, re.split(r"^={80}\nIDL: .*\n", text, flags=re.M))
         return {key: value for part in parts for key, value in self._typesys.get_types_from_idl(part).items()}
 

@@ -1,5 +1,6 @@
 """A bag's TF tree."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -22,19 +23,25 @@ class Frames:
         self._max_age_s, self._count = max_age_s, 0
         self._parents: dict[str, str] = {}
         self._static: dict[str, Fix] = {}
-        self._moving: dict[str, Trajectory] = {}
+        self._moving: defaultdict[str, Trajectory] = defaultdict(Trajectory)
+        self.faults: dict[str, str] = {}  # the first of each frame, whose bad transforms are left out
+        self.used: set[str] = set()  # a fault matters only in these
 
     def add(self, message: Any, is_static: bool) -> None:
         for each in message.transforms:
             child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id.lstrip("/")
-            fix = spatial(each.transform.translation, each.transform.rotation)
-            if self._parents.setdefault(child, parent) != parent:
-                raise ValueError(f"TF gives {child!r} two parents, {self._parents[child]!r} and {parent!r}")
+            self._count += 1
+            try:
+                if self._parents.setdefault(child, parent) != parent:
+                    raise ValueError(f"TF gives {child!r} two parents, {self._parents[child]!r} and {parent!r}")
+                fix = spatial(each.transform.translation, each.transform.rotation)
+            except ValueError as error:
+                self.faults.setdefault(child, str(error))
+                continue
             if is_static:
                 self._static[child] = fix
             else:
-                self._moving.setdefault(child, Trajectory()).add(replace(fix, stamp=seconds(each.header.stamp)))
-            self._count += 1
+                self._moving[child].add(replace(fix, stamp=seconds(each.header.stamp)))
 
     @property
     def is_overfull(self) -> bool:
@@ -52,7 +59,7 @@ class Frames:
         return chain
 
     def moves(self, frame: str, within: str) -> bool:
-        return any(link in self._moving for links in self._links(frame, within) for link in links)
+        return any(link not in self._static for links in self._links(frame, within) for link in links)
 
     def fix_of(self, frame: str, within: str, stamp: float, may_be_old: bool = False) -> Fix:
         """Where `frame` is within another. With `may_be_old`, a link that comes seldom stands until its next."""
@@ -67,11 +74,13 @@ class Frames:
         ours, theirs = self.lineage(frame), self.lineage(within)
         shared = next((name for name in ours if name in theirs), None)
         if shared is None:
+            self.used.update(ours, theirs)
             known = ", ".join(self.names)[:200] or "none"
             raise NoPose(f"TF does not lead from {within!r} to {frame!r}; its frames are {known}")
         return ours[: ours.index(shared)], theirs[: theirs.index(shared)]
 
     def _link(self, child: str, stamp: float, may_be_old: bool) -> Fix:
+        self.used.add(child)
         if child in self._static:
             return self._static[child]
         moving = self._moving[child]

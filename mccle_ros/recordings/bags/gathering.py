@@ -1,19 +1,20 @@
 """One pass through a bag, which hands the poses to their source and keeps what was heard."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccle_ros.messages.clues import Clues
-from mccle_ros.messages.places import Place, by_receiver, cloud_places
+from mccle_ros.messages.places import Place, by_receiver
 from mccle_ros.messages.poses import placeholder_notice, seconds
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.container import Bag
 from mccle_ros.recordings.bags.decoding import Decoder
 from mccle_ros.recordings.bags.frames import MAX_TRANSFORMS
 from mccle_ros.recordings.bags.poses import Poses
-from mccle_ros.recordings.bags.readings import CLOUD_TYPE, LikeDegrees, Readings
+from mccle_ros.recordings.bags.readings import LikeDegrees, Reading, Readings
 from mccle_ros.recordings.bags.topics import Chosen, possible_readings
 from mccle_ros.recordings.further import MAX_NUMBERS, check_room
 from mccle_ros.recordings.log import MAX_ROWS, REPORTED_ROWS, BadRows, LogOptions
@@ -28,13 +29,13 @@ class Heard(NamedTuple):
     stamp: float | None  # None without a header
     logged: float
     receiver: str
-    readings: list[tuple[Clues, str]]
+    readings: list[Reading]
     place: Place | None = None  # of the receiver, if the readings carry it
-    name: str = ""  # of the receiver at that place
+    name: str = ""  # of the receiver, if the readings name or place it
 
     @property
     def needs_pose(self) -> bool:
-        return self.place is None or any(clues.aoa is not None for clues, _ in self.readings)
+        return self.place is None or any(each.clues.aoa is not None for each in self.readings)
 
 
 @dataclass
@@ -76,10 +77,11 @@ def gather(
         try:
             message = decoder.decode(topic, data)
             if topic.name == chosen.reading:
-                whole = _heard(tally.count, logged, message, list(readings.of(message, topic.type)), options)
-                heard += _by_place(whole, message) if topic.type == CLOUD_TYPE and not options.anchors else [whole]
+                whole = _heard(tally.count, logged, message, options)
+                whole = whole._replace(readings=list(readings.of(message, topic, whole.receiver)))
+                heard += _by_receiver(whole)
                 kept += len(whole.readings) or 1
-                room -= sum(np.size(own) for clues, _ in whole.readings for own in (clues.extra or {}).values())
+                room -= sum(np.size(own) for each in whole.readings for own in (each.clues.extra or {}).values())
             elif topic.name in chosen.tf:
                 is_static = topic.name.endswith("tf_static")
                 stamps = [_stamp(each, logged, options) for each in message.transforms]
@@ -120,17 +122,18 @@ def _report(bag: Bag, chosen: Chosen, name: str, tally: _Tally, bad: BadRows) ->
     bad.count += tally.faults - len(tally.first)
 
 
-def _heard(number: int, logged: float, message: Any, readings: list[tuple[Clues, str]], options: LogOptions) -> Heard:
+def _heard(number: int, logged: float, message: Any, options: LogOptions) -> Heard:
     header = getattr(message, "header", None)
     if not hasattr(getattr(header, "stamp", None), "nanosec"):
-        return Heard(number, None, logged, options.reading_frame, readings)
+        return Heard(number, None, logged, options.reading_frame, [])
     receiver = options.reading_frame or getattr(header, "frame_id", "")
-    return Heard(number, _stamp(message, logged, options), logged, receiver, readings)
+    return Heard(number, _stamp(message, logged, options), logged, receiver, [])
 
 
-def _by_place(whole: Heard, cloud: Any) -> list[Heard]:
-    groups = by_receiver(whole.receiver, zip(cloud_places(cloud), whole.readings, strict=True))
-    return [whole._replace(name=name, place=place, readings=own) for name, place, own in groups]
+def _by_receiver(whole: Heard) -> Iterator[Heard]:
+    for name, place, placed in by_receiver(whole.receiver, ((each.place, each) for each in whole.readings)):
+        for rx_id, own in groupby(placed, lambda each: each.rx_id):
+            yield whole._replace(name=rx_id or name, place=place, readings=list(own))
 
 
 def _stamp(message: Any, logged: float, options: LogOptions) -> float:

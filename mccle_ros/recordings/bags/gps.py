@@ -13,7 +13,7 @@ from mccle_ros.messages.navigation import NO_FIX, Position, attitude_of, is_ned,
 from mccle_ros.messages.poses import seconds
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.frames import ALIGNED, Frames, too_far
-from mccle_ros.recordings.bags.poses import ON_ROBOT, Poses
+from mccle_ros.recordings.bags.poses import BY_TRACK, ON_ROBOT, Poses
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.bags.topics import GPS_TYPE
 from mccle_ros.recordings.log import LogOptions
@@ -28,6 +28,7 @@ class GpsPoses(Poses):
     def __init__(self, path: Path, options: LogOptions, frames: Frames, has_imu: bool) -> None:
         super().__init__(path, options, frames)
         self.has_headings, self._has_orientation, self._unfixed = has_imu, False, 0
+        self._has_imu = has_imu
         self._heard: list[tuple[float, str, Position]] = []
         self._positions, self._attitudes = Trajectory(), Trajectory()
 
@@ -48,10 +49,10 @@ class GpsPoses(Poses):
             raise ValueError(f"{self.path}: the GPS never has a fix")
         if self._unfixed:
             notify(f"{self.path}: in {self._unfixed:,} messages the GPS has no fix, and they are left out")
-        if self.has_headings and not self._has_orientation:
+        if self._has_imu and not (self._has_orientation or self._by_track):
             notify(
                 f"{self.path}: the Imu's orientation is never filled in, so the robot always faces east: "
-                "name a filter's output with --imu-topic"
+                "name a filter's output with --imu-topic. " + BY_TRACK
             )
         lat, lon = np.array([position[:2] for *_, position in self._heard]).T
         self.projection = Projection.about(lat, lon)
@@ -70,15 +71,15 @@ class GpsPoses(Poses):
             )
         self.tell_of_mount(receivers, "base_link")
 
-    def fix(self, receiver: str, stamp: float) -> Fix:
+    def body(self, receiver: str, stamp: float) -> Fix:
         options, antenna = self.options, self._at(self._positions, stamp, "GPS fix")
-        imu = self._at(self._attitudes, stamp, "Imu message") if self.has_headings else ALIGNED
+        imu = self._at(self._attitudes, stamp, "Imu message") if self._has_imu else ALIGNED
         turn = antenna.pose.yaw + options.imu_yaw_offset - math.radians(options.declination_deg)
         if base := options.mount_base_frame:
             mounts = [self.frames.fix_of(own.frame_id or base, base, stamp, may_be_old=True) for own in (antenna, imu)]
         else:
             mounts = [ALIGNED, Z_DOWN if is_ned(imu.frame_id) else ALIGNED]
-        return self.mounted(robot_fix(antenna, imu, turn, *mounts), receiver, stamp, base)
+        return robot_fix(antenna, imu, turn, *mounts)
 
     def _at(self, trajectory: Trajectory, stamp: float, what: str) -> Fix:
         if fix := trajectory.between(stamp, self.options.pose_max_age) or trajectory.near(

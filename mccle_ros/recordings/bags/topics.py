@@ -5,10 +5,13 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from mccle_ros.messages.poses import POSE_TYPES
+from mccle_ros.recordings.bags.decoding import MAX_DEFINITION_BYTES
 from mccle_ros.recordings.bags.frames import TF_TYPES
+from mccle_ros.recordings.bags.names import quantity_of, quantity_on
 from mccle_ros.recordings.bags.readings import CLOUD_TYPE
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.text.headers import parse_renames
 
 POSE_MESSAGES = tuple(f"{package}/msg/{name}" for name, package in POSE_TYPES.items())
 GPS_TYPE, IMU_TYPE = "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"
@@ -21,7 +24,16 @@ _NO_READINGS = (
     "rosgraph_msgs/",
     "rosbag2_interfaces/",
 )
-NO_POSES = "it has no topic of poses, GPS fixes or TF; for fixed receivers, list them and give --anchors FILE"
+# Standard types that a robot records beside its readings. They are offered last.
+_UNLIKELY = re.compile(
+    r"std_msgs/msg/(Bool|Empty|String|Header)|sensor_msgs/msg/(?!Range|PointCloud)|geometry_msgs/msg/(Twist|Wrench)"
+    r"|(nav2?|map|diagnostic|visualization|action|actionlib|lifecycle|trajectory|control)_msgs/"
+)
+MAX_OFFERS = 12
+NO_POSES = (
+    "it has no topic of poses, GPS fixes or TF; for fixed receivers, list them and give --anchors FILE, or name the "
+    "fields that hold their positions, as in --column rx_x=FIELD --column rx_y=FIELD"
+)
 _OUTPUT = re.compile(r"(^|/)tx/(id_\w+/)?(pose|fix|goal|next_view)$")
 
 
@@ -44,6 +56,9 @@ def choose_topics(topics: Sequence[Topic], options: LogOptions) -> Chosen:
     if not topics:
         raise ValueError("it has no topics: its recorder may have been killed before it wrote any")
     heard = list(topics) if options.reading_topic else possible_readings(topics)
+    likely = [topic for topic in heard if not _UNLIKELY.match(topic.type) or usual("rx/measurement")(topic)]
+    if not options.reading_topic and len(likely) == 1 and _suggests_readings(likely[0]):
+        heard = likely
     reading = _one(
         heard, options.reading_topic, "--reading-topic", usual("rx/measurement"), lambda t: t.type == CLOUD_TYPE
     )
@@ -67,7 +82,8 @@ def choose_topics(topics: Sequence[Topic], options: LogOptions) -> Chosen:
         moving = [name for name in tf if not name.endswith("tf_static")]
         source = "gps" if options.imu_topic else "topic" if poses else "gps" if fixes and not moving else "tf"
     if source == "tf":
-        if not (tf or poses or fixes) and any(topic.name == reading for topic in of_type([CLOUD_TYPE])):
+        has_places = "rx_x" in parse_renames(options.column) or any(t.name == reading for t in of_type([CLOUD_TYPE]))
+        if has_places and not (tf or poses or fixes):
             return Chosen(reading, "readings")
         if not tf:
             raise ValueError("it has no TF: leave --pose-source out" if poses or fixes else NO_POSES)
@@ -83,7 +99,15 @@ def choose_topics(topics: Sequence[Topic], options: LogOptions) -> Chosen:
 
 
 def possible_readings(topics: Sequence[Topic]) -> list[Topic]:
-    return [topic for topic in topics if not topic.type.startswith(_NO_READINGS)]
+    """The likeliest first."""
+    possible = [topic for topic in topics if not topic.type.startswith(_NO_READINGS)]
+    return sorted(possible, key=lambda topic: (bool(_UNLIKELY.match(topic.type)), not _suggests_readings(topic)))
+
+
+def _suggests_readings(topic: Topic) -> bool:
+    """By its name, or by the fields of a driver's own type. A standard Range is as often a sonar's."""
+    own = "" if topic.type.startswith("sensor_msgs/") else topic.definition[:MAX_DEFINITION_BYTES]
+    return bool(quantity_on(topic.name)) or any(map(quantity_of, re.findall(r"\w+", re.sub(r"#.*", "", own))))
 
 
 def _one(topics: Sequence[Topic], given: str, flag: str, *preferred: Callable[[Topic], bool], or_else: str = "") -> str:
@@ -94,7 +118,9 @@ def _one(topics: Sequence[Topic], given: str, flag: str, *preferred: Callable[[T
         chosen = next(filter(None, (list(filter(prefers, topics)) for prefers in preferred)), list(topics))
     if len({topic.name for topic in chosen}) == 1:
         return chosen[0].name
-    ways = ", or ".join(list(dict.fromkeys(f"{flag} {topic.name} ({topic.type})" for topic in topics))[:12])
+    offers = list(dict.fromkeys(f"{flag} {topic.name} ({topic.type})" for topic in topics))
+    more = len(offers) - MAX_OFFERS
+    ways = ", or ".join(offers[:MAX_OFFERS] + [f"one of {more:,} more"] * (more > 0))
     if not ways:
         raise ValueError(f"it has no topic of a type that {flag} takes")
     raise ValueError(f"it has no such topic {given!r}; " * bool(given) + f"choose the topic: give {ways}{or_else}")

@@ -14,7 +14,7 @@ from mccle_ros.recordings.bags.container import is_bag, opened_bag
 from mccle_ros.recordings.bags.frames import Frames, NoPose
 from mccle_ros.recordings.bags.gathering import Heard, gather
 from mccle_ros.recordings.bags.gps import GpsPoses
-from mccle_ros.recordings.bags.poses import AnchorPoses, Poses, TfPoses, TopicPoses
+from mccle_ros.recordings.bags.poses import BY_TRACK, AnchorPoses, Poses, TfPoses, TopicPoses
 from mccle_ros.recordings.bags.readings import Readings
 from mccle_ros.recordings.bags.topics import choose_topics
 from mccle_ros.recordings.further import stacked
@@ -31,7 +31,7 @@ recognises = is_bag
 
 def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
     anchors = read_anchors(options, angle="") if options.anchors else None
-    frames, readings = Frames(options.pose_max_age), Readings(options)
+    frames, readings = Frames(options.pose_max_age), Readings(options, anchors.log.rx_ids if anchors else ())
     with opened_bag(path) as bag:
         try:
             chosen = choose_topics(bag.topics, options)
@@ -45,19 +45,26 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
             poses = {"tf": TfPoses, "topic": TopicPoses, "readings": Poses}[chosen.source](path, options, frames)
         heard = gather(bag, chosen, poses, readings, options, bad)
     if not any(each.readings for each in heard):
-        raise ValueError(f"{path} holds no readings on {chosen.reading}" + " before it is cut off" * bag.is_cut)
+        raise ValueError(
+            f"{path} holds no readings on {chosen.reading}{' before it is cut off' * bag.is_cut}: if it should, "
+            "name their field, as in --column aoa=FIELD or --column range=FIELD"
+        )
     if bag.is_cut:
         notify(f"{path} is cut off, as if its recorder was killed, and was read as far as it goes")
-    if "aoa" in readings.columns and not poses.has_headings:
+    has_angles = "aoa" in readings.columns
+    if receivers := list(dict.fromkeys(each.receiver for each in heard if each.needs_pose)):
+        poses.finish(receivers)
+        frames.used.clear()  # so far they served only for advice
+        poses.inspect(receivers[0], [each.stamp or 0.0 for each in heard if each.receiver == receivers[0]], has_angles)
+    else:
+        poses.has_headings = False
+    if has_angles and receivers and not poses.has_headings:
+        lack = "GPS fixes and no Imu" if chosen.source == "gps" else "poses whose quaternion is all zeros"
         raise ValueError(
             f"{options.anchors}: no column is rx_yaw, which angles need: add it, or name it with --column rx_yaw=TITLE"
             if anchors
-            else f"{path} has GPS fixes and no Imu, so there is no heading, which angles need"
+            else f"{path} has {lack}, so there is no heading, which angles need. {BY_TRACK}"
         )
-    if receivers := list(dict.fromkeys(each.receiver for each in heard if each.needs_pose)):
-        poses.finish(receivers)
-    else:
-        poses.has_headings = False
     if poses.projection and any(each.place for each in heard):
         raise ValueError(f"{path}: rx_x and rx_y cannot be combined with GPS fixes, since their origin is not known")
     log = _placed(path, chosen.reading, heard, poses, bad)
@@ -82,8 +89,8 @@ def _placed(path: Path, topic: str, heard: list[Heard], poses: Poses, bad: BadRo
             if place:
                 fix = fix_at(place, stamp, poses.fix(receiver, stamp) if each.needs_pose else None)
             else:
-                fix = poses.fix(receiver, stamp)
-            measurements = [(clues.at(fix, stamp), tx_id) for clues, tx_id in readings]
+                fix = poses.fix(name if poses.options.anchors else receiver, stamp)
+            measurements = [(own.clues.at(fix, stamp), own.tx_id) for own in readings]
         except NoPose as error:
             unplaced, first = unplaced + 1, first or f"{topic} message {number}: {error}"
         except ValueError as error:
@@ -91,10 +98,13 @@ def _placed(path: Path, topic: str, heard: list[Heard], poses: Poses, bad: BadRo
         else:
             rows += [row_of(m, rx_ids.code(name or receiver), tx_ids.code(tx_id)) for m, tx_id in measurements]
             extras += [m.extra for m, _ in measurements]
+    for frame in sorted(poses.frames.used & poses.frames.faults.keys()):
+        bad.add(f"the transform to {frame!r}", poses.frames.faults[frame])
     if not rows:
         raise ValueError(f"{path} holds no reading with a pose; {first or bad.first[0]}")
     if unplaced:
         notify(f"{path}: {unplaced:,} messages have no pose near their stamp, and are left out; the first is {first}")
     names = dict.fromkeys(name for own in extras for name in own)
-    log = Log(np.array(rows, ROW), list(rx_ids.codes), list(tx_ids.codes), poses.projection, poses.has_headings)
+    has_headings = poses.has_headings and not poses.doubts_headings
+    log = Log(np.array(rows, ROW), list(rx_ids.codes), list(tx_ids.codes), poses.projection, has_headings)
     return replace(log, extra=stacked({name: [own.get(name, np.nan) for own in extras] for name in names}))
