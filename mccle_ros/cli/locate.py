@@ -161,7 +161,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _prepare(arguments: argparse.Namespace) -> _Task:
-    from mccle_ros.offline.earth import earth_of
+    from mccle_ros.offline.earth import MapGrid, earth_of
     from mccle_ros.offline.sifting import sifted
     from mccle_ros.recordings.opening import read_log
 
@@ -173,6 +173,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     whole = read_log(arguments.log, replace(reading, keeps_silences=bool(options.reach), keeps_further=is_own))
     whole = sifted(whole.with_silences_apart(options.noise_floor_db))
     earth = earth_of(whole, fixing.crs, reading.length_unit)
+    whole = earth.aligned(whole) if isinstance(earth, MapGrid) else whole
 
     from mccle_ros.compute.devices import resolve_device
     from mccle_ros.models.kinds.generic import Generic
@@ -185,6 +186,8 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     from mccle_ros.reports.folder import Folder
 
     refuse_area_in_degrees(whole, options)
+    if whole.is_front_back and model is None:
+        arguments.ambiguity = arguments.ambiguity or "front-back"
     model = _named_model(default_model(whole), arguments)[0] if model is None else model
     if arguments.scenario and not isinstance(model, ScenarioScorer | Generic) and not options.reach:
         raise ValueError(f"the model '{model.name}' does not use --scenario: leave it out, or add --model mapped")
@@ -203,7 +206,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, within(options, earshots.get(fix.tx_id)))]
     for text in idle_options(model, whole, options, given) + doubted:
         notify(text)
-    folder = Folder(arguments.out, [arguments.log, Path(reading.anchors)]) if arguments.out else None
+    folder = Folder(arguments.out, [arguments.log, Path(reading.anchors), Path(reading.poses)]) if arguments.out else None
     wanted = folder.writers(options.track, earth is not None) if folder else []
     return _Task(model, fixes, options, earth, folder, wanted, earshots)
 

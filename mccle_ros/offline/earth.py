@@ -1,10 +1,11 @@
 """Where on Earth a log's x and y are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import Log
@@ -12,6 +13,8 @@ from mccle_ros.recordings.log import Log
 FOOT_M = 0.3048  # as a log's feet are read
 SLACK_DEG = 3.0  # a study often keeps to one UTM zone a little beyond its edge
 MOST_SCALE_ERROR = 0.02
+# For grids such as South Africa's and Czechia's: the compass direction of +x, and -1 if mirrored.
+ODD_AXES = {("west", "south"): (270.0, 1), ("south", "west"): (180.0, -1)}
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,22 @@ class MapGrid:
     name: str
     transformer: Any
     unit_m: float
+    x_compass_deg: float = 90.0
+    sense: int = 1  # -1 if it is clockwise from +x to +y
 
     def to_lon_lat(self, xy: np.ndarray) -> np.ndarray:
         """[n, 2] to [n, 2], on WGS 84."""
         return np.column_stack(self.transformer.transform(*(xy / self.unit_m).T.tolist()))
+
+    def aligned(self, log: Log) -> Log:
+        """With angles that count from this grid's +x towards its +y. A log is read as if those were east and north."""
+        if self.x_compass_deg == 90:
+            return log
+        rows = log.rows.copy()
+        rows["aoa"] *= self.sense
+        if log.by_compass:
+            rows["yaw"] = wrap(self.sense * (rows["yaw"] + np.radians(self.x_compass_deg - 90)))
+        return replace(log, rows=rows, silences=log.silences and self.aligned(log.silences))
 
 
 Earth = Projection | MapGrid
@@ -58,7 +73,8 @@ def _map_grid(log: Log, text: str, length_unit: str) -> MapGrid:
     is_feet = abs(unit.unit_conversion_factor / FOOT_M - 1) < 1e-4
     if is_feet and length_unit != "ft":
         raise ValueError(f"{crs.name} counts in feet: add --length-unit ft, or give its metric twin as --crs")
-    grid = MapGrid(crs.name, transformer, FOOT_M if is_feet else unit.unit_conversion_factor)
+    axes = ODD_AXES.get((unit.direction, crs.axis_info[1].direction), (90.0, 1))
+    grid = MapGrid(crs.name, transformer, FOOT_M if is_feet else unit.unit_conversion_factor, *axes)
 
     xy = np.median(log.rx_pose[:, :2], axis=0)
     here, beside, swapped = grid.to_lon_lat(np.array([xy, xy + np.array([100.0, 0.0]), xy[::-1]]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.tracking.smoothing import TrackPoint
-from mccle_ros.offline.earth import Earth
+from mccle_ros.offline.earth import Earth, MapGrid
 from mccle_ros.offline.fixes import Fix
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import true_track, truth_of
@@ -125,6 +125,9 @@ class Located:
         (x, y), place, north = self.station_xy.tolist(), self._lon_lat(self.station_xy), math.pi / 2
         if projection := self.fix.log.projection:
             north = float(projection.to_plane(np.array([place["lat"]]), np.array([place["lon"]]))[2][0])
-        bearings = [round(math.degrees(north - each), 1) % 360 for each in self.directions_rad]
+        sense = 1
+        if isinstance(self.earth, MapGrid):
+            north, sense = self.earth.sense * math.radians(self.earth.x_compass_deg), self.earth.sense
+        bearings = [round(math.degrees(sense * (north - each)), 1) % 360 for each in self.directions_rad]
         found = {"x": x, "y": y, **place, "yaw_rad": math.remainder(self.directions_rad[0], math.tau)}
         return found | dict(zip(("bearing_deg", "other_bearing_deg"), bearings, strict=False))
