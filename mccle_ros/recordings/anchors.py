@@ -51,6 +51,8 @@ def names_of(options: LogOptions) -> dict[str, str]:
         indices = [column.index for column in matches.get("rx_id", [])[:1]]
         rows = (cells for line, cells in shape.table.rows() if line > shape.table.header_line)
         names = [cells[index].strip() for cells in islice(rows, MAX_IDS) for index in indices if cells[index:]]
+    if indices and not names:
+        raise ValueError(f"{options.anchors} lists no receivers under its header")
     return {anchor_key(name): name for name in names if name}
 
 

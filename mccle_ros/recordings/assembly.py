@@ -27,6 +27,7 @@ from mccle_ros.recordings.ignored import tell_of_idle_flags
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
 from mccle_ros.recordings.reshaping import shape_of
 from mccle_ros.recordings.tables import Body, about_header, body_of
+from mccle_ros.recordings.text.cells import CLUES
 from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, parse_renames, titled
 from mccle_ros.recordings.text.layouts import Table
 from mccle_ros.recordings.text.rows import Fields, read_fields
@@ -57,6 +58,8 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
     anchored = placement_of(options) if options.anchors or options.poses else None
     if {*ANGLES, "azimuth", "range"} & matches.keys() and not has_speed:  # here a "signal" is as likely a remark
         matches = {name: own for name, own in matches.items() if name != "rssi" or not own[0].guessed}
+    if options.anchors and not {*CLUES, "azimuth"} & matches.keys() and "distance" in matches:
+        matches["range"] = matches.pop("distance")  # a fixed receiver has no odometer
     with about_header(table):
         for name, titles in renames.items():
             if lost := [title for title in titles if not titled(table.titles, title, FIELDS[name][0])]:
@@ -115,6 +118,11 @@ def _choose(matches: Matches, unknown: list[str], options: LogOptions, anchored:
     position = next((pair for pair in POSITIONS if set(pair) <= placed.keys()), ())
     if anchored is None and not position:
         position, problem = no_position(matches, unknown)
+        stations = "; for fixed stations, list their positions in a table and give --anchors FILE"
+        if "rx_id" in matches:
+            problem += stations
+        elif problem.count("=TITLE") > 1:
+            problem += f"{stations}; for a track in a second file, give --poses FILE"
         problems.append(problem)
     try:
         names = choose_readings(matches, unknown, options, {*position, *(HEADINGS & placed.keys())})

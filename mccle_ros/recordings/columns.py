@@ -127,10 +127,7 @@ def no_position(matches: Matches, unknown: Sequence[str]) -> tuple[tuple[str, st
     ways = {pair: " ".join(flags(pair)) for pair in reversed(POSITIONS)}
     best = min(ways, key=lambda pair: ways[pair].count("=TITLE"))
     likeliest = ", or ".join(way for way in ways.values() if way.count("=TITLE") == ways[best].count("=TITLE"))
-    anchors = "; for fixed stations, list their positions in a table and give --anchors FILE"
-    if "rx_id" not in matches:
-        anchors = f"{anchors}; for a track in a second file, give --poses FILE" * (ways[best].count("=TITLE") == 2)
-    return best, f"no columns give the receiver's position: name them, as in {likeliest}{anchors}"
+    return best, f"no columns give the receiver's position: name them, as in {likeliest}"
 
 
 def flag_for(name: str, column: Column) -> str:

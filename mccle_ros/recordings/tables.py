@@ -78,7 +78,7 @@ def _without_comments(path: Path, rows: Iterable[Row], width: int, starts_with_i
     for line, cells in rows:
         if not cells[0].startswith("#") or (len(cells) == width and starts_with_id):
             yield line, cells
-        elif len(cells) == width and SPREADSHEET_ERROR.fullmatch(cells[0].strip()):
+        elif cells[1:] and SPREADSHEET_ERROR.fullmatch(cells[0].strip()):
             lost.append(line)
     if lost:
         notify(
@@ -93,6 +93,7 @@ def _unit(cell: str) -> str:
 def _is_units(cells: list[str], columns: dict[str, Column]) -> bool:
     """A second header row, such as `s, m, m, rad, deg`, or dashes where there are no units."""
     measured = [c for c in columns.values() if c.kind in ("angle", "length", "latitude", "longitude") and not c.spare]
+    measured = measured or [column for column in columns.values() if column.kind == "level"]
     whole = len(cells) > max(column.index for column in columns.values())
     return (
         whole

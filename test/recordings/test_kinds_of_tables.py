@@ -117,7 +117,7 @@ def test_a_position_in_one_cell(opened, title, form, flags):
         '{"ranges": {"A1": 2.5, "C3": 4}}\n',
         '{"t": 0, "heard": [{"addr": "A1", "range": 2.5}, {"addr": "C3", "range": 4}]}\n',
         'uwb/A1/out {"range": 2.5}\nuwb/A1/status online\nuwb/C3/out {"range": 4}\n',
-        "Radio,Unit,range\n1,a1,2.5\n1,,3\n1,c3,4\n1,c3,-1\n",
+        "Radio,Unit,distance\n1,a1,2.5\n1,,3\n1,c3,4\n1,c3,-1\n",
     ],
 )
 def test_a_column_an_entry_or_a_topic_for_each_anchor(opened, text):
@@ -242,6 +242,12 @@ def test_kismets_packets_without_a_signal_or_a_fix_are_left_out(tmp_path):
         database.executemany("INSERT INTO packets VALUES (1700000000, 500000, 'card', ?, ?, ?, ?)", rows)
     log, said = read(tmp_path / "log")
     assert (log.tx_ids, log.rows["level"].tolist()) == (["a", "b"], LEVELS) and "2 packets" in said
+
+
+def test_millimetres_are_not_misread_after_a_spreadsheet(opened):
+    assert opened("x,y,range\uff08mm\uff09\n0,0,5857\n")[0].rows["range"] == pytest.approx(5.857)
+    with pytest.raises(ValueError, match=r"in 5\.857, the mark may be for decimals or thousands"):
+        opened("x;y;range (mm)\n0;0;5.857\n1;0;950\n")
 
 
 RESAVED = {

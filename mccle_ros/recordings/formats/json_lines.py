@@ -99,7 +99,7 @@ def _listed(key: str, cell: str) -> list[dict[str, str]]:
 
 def _joined(outer: dict[str, str], entry: dict[str, str]) -> dict[str, str]:
     cells = outer | {f"outer.{key}": outer[key] for key in entry if key in outer} | entry
-    if "rssi@1m" in cells:  # then the distance is only worked out from the level
+    if "rssi@1m" in cells or cells.get("topic.1") == "espresense":  # the distance is worked out from the level
         cells.pop("distance", None)
     return cells
 

@@ -231,7 +231,7 @@ def _all_readings(titles: tuple[str, ...]) -> list[tuple[int, str, str, str]]:
 
 def _readings(title: str) -> list[tuple[str, str]]:
     """The ways to read a title as a name and a unit."""
-    title = title.strip().casefold()
+    title = title.strip().casefold().replace("\uff08", "(").replace("\uff09", ")")  # as East Asian keyboards type them
     is_short = len(title) < 200  # the patterns take quadratic time
     split = is_short and (_BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title))
     return [(_key(title), ""), *([(_key(split[1]), split[2])] if split else [])]

@@ -1,5 +1,6 @@
 """Turns rows of text into checked arrays. Every format but the bag goes through here."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -13,9 +14,10 @@ from mccle_ros.recordings.log import MAX_ROWS, BadRows, Ids, LogOptions
 from mccle_ros.recordings.text.cells import Converter, Row
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.lines import Source
-from mccle_ros.recordings.text.numbers import decimal_mark
+from mccle_ros.recordings.text.numbers import Number, decimal_mark
 
 CHUNK_ROWS = 20_000
+_THOUSANDS = re.compile(r"-?\d{0,3}|-?[1-9]\d{0,2}\.\d{3}")
 Step = Callable[[Iterator[Row]], Iterator[Row]]
 
 
@@ -139,6 +141,10 @@ def _is_cut(cell: str, earlier: set[str], name: str) -> bool:
 def _decimal(text: Source, chunk: Sequence[Row], columns: dict[str, Column], others: list[int]) -> str:
     numeric = [column.index for column in columns.values() if column.kind not in ("id", "date")] + others
     try:
+        for index in (column.index for column in columns.values() if column.unit == "mm"):  # nobody logs micrometres
+            own = [cells[index].strip() for _, cells in chunk[:1000] if not isinstance(cells[index], Number)]
+            if all(map(_THOUSANDS.fullmatch, own)) and (pointed := [cell for cell in own if "." in cell]):
+                raise ValueError(pointed[0])
         return decimal_mark(cells[index] for _, cells in chunk[:: len(chunk) // 1000 + 1] for index in numeric)
     except ValueError as example:
         raise UnclearMark(
