@@ -206,7 +206,9 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, within(options, earshots.get(fix.tx_id)))]
     for text in idle_options(model, whole, options, given) + doubted:
         notify(text)
-    folder = Folder(arguments.out, [arguments.log, Path(reading.anchors), Path(reading.poses)]) if arguments.out else None
+    folder = (
+        Folder(arguments.out, [arguments.log, Path(reading.anchors), Path(reading.poses)]) if arguments.out else None
+    )
     wanted = folder.writers(options.track, earth is not None) if folder else []
     return _Task(model, fixes, options, earth, folder, wanted, earshots)
 
