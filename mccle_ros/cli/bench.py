@@ -39,6 +39,9 @@ DRIVE_SIZES = (1_000_000, 40_000)
 SIZES = (961, 10_000, 40_000, 160_000, 1_000_000, 10_000_000)
 NODE_CELLS, LONG_CELLS, LONG_READINGS = 160_000, 160_000, 100_000
 USAGE = "[options]"
+COMMON = {
+    "options": "--cases --cells --runs --json --plot --threads --device",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

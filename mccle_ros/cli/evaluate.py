@@ -31,6 +31,10 @@ from mccle_ros.reports.tables import fused_table, text_table
 
 Report = tuple[dict[str, Any], str]
 USAGE = "(--data DATA | --drives [DRIVE ...] | --wrong-setups [NAME ...] | --seek [SEARCH ...]) [options]"
+COMMON = {
+    "what to measure (give one)": "--data --drives --wrong-setups --seek",
+    "how": "--model --runs --scenario --folds --walks --json --seed",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

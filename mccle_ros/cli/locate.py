@@ -39,6 +39,11 @@ if TYPE_CHECKING:
     from mccle_ros.reports.writer import Writer
 
 USAGE = "LOG [options]"
+COMMON = {
+    "results": "--out --json --ids",
+    "reading the log": "--column --angle-unit --clockwise --anchors --poses",
+    "the transmitter": "--area --tx-height --tx-speed --track --fix-gap --model",
+}
 MOST_WARNINGS = 12  # of single fixes, on the terminal
 MOVING = ("tx_speed", "track")
 SEARCH_GROUPS = {

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from mccle_ros import __version__
 from mccle_ros.compute.blas import ask_for_one_blas_thread
@@ -15,7 +15,7 @@ from mccle_ros.reports.tables import printable
 from mccle_ros.timing.progress import doing, showing_log
 
 # A verb's module has `USAGE`, `add_arguments` and `run`, and imports what is heavy inside `run`.
-# Beside each is what it says while it takes long.
+# If it has many flags, `COMMON` groups those that --help shows. Beside each is what it says while it takes long.
 VERBS = {
     "demo": "running the simulator and the localizer",
     "locate": "reading the log and locating its transmitters",
@@ -29,8 +29,26 @@ VERBS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def print_common(self, groups: dict[str, str]) -> NoReturn:
+        text = self._get_formatter()
+        text.add_usage(self.usage, [], [])
+        text.add_text(self.description)
+        sections = {title: [self._option_string_actions[flag] for flag in own.split()] for title, own in groups.items()}
+        for title, actions in ({"positional arguments": self._get_positional_actions()} | sections).items():
+            text.start_section(title)
+            text.add_arguments(actions)
+            text.end_section()
+        text.add_text(f"`%(prog)s --help-all` lists every flag.\n\n{self.epilog}")
+        print(text.format_help(), end="")
+        self.exit()
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+class _CommonHelp(argparse.Action):
+    def __call__(self, parser: Any, *_: Any, **__: Any) -> None:
+        parser.print_common(self.const)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -46,8 +64,12 @@ def build_parser() -> argparse.ArgumentParser:
             usage=f"%(prog)s {module.USAGE}",
             description=summary,
             epilog=examples,
+            add_help=False,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
+        if common := getattr(module, "COMMON", None):
+            verb.add_argument("-h", "--help", action=_CommonHelp, const=common, nargs=0, help="show the common flags")
+        verb.add_argument(*(() if common else ("-h", "--help")), "--help-all", action="help", help="show every flag")
         module.add_arguments(verb)
         verb.set_defaults(run=module.run)
     return parser

@@ -34,6 +34,10 @@ DRIVES = 960_000
 JUDGED_READINGS = 5000
 SURVEY_KINDS = "bearing", "calibrated", "generic", "surveyed"
 USAGE = "(--data DATA [DATA ...] | --model generic) --out MODEL [options]"
+COMMON = {
+    "what to train": "--data --out --model --start",
+    "how": "--recipe --epochs --learning-rate --seed --device",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

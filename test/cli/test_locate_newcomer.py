@@ -180,7 +180,7 @@ def test_the_first_refusal_names_every_column(sheet):
 
 
 def test_the_help_lists_the_columns_names(mccle):
-    text = " ".join(mccle("locate", "--help")[1].split())
+    text = " ".join(mccle("locate", "--help-all")[1].split())
     assert re.search(r"NAME is one of time, date, rx_id, tx_id, .*lat, lon, .*bearing, rssi", text)
 
 
