@@ -109,7 +109,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import torch
 
-    from mccle_ros.compute.devices import resolve_device
+    from mccle_ros.compute import resolve_device
     from mccle_ros.studies.speed.drive import measure_drives, measure_long_run
     from mccle_ros.studies.speed.new_map import measure_new_map
     from mccle_ros.studies.speed.scattered import measure_batch, measure_speed

@@ -180,7 +180,7 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     earth = earth_of(whole, fixing.crs, reading.length_unit)
     whole = earth.aligned(whole) if isinstance(earth, MapGrid) else whole
 
-    from mccle_ros.compute.devices import resolve_device
+    from mccle_ros.compute import resolve_device
     from mccle_ros.models.kinds.generic import Generic
     from mccle_ros.models.scenario_scorer import ScenarioScorer
     from mccle_ros.offline.earshot import earshots_m, within

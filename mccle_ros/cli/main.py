@@ -10,9 +10,9 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from mccle_ros import __version__
-from mccle_ros.compute.blas import ask_for_one_blas_thread
+from mccle_ros.compute import ask_for_one_blas_thread
+from mccle_ros.progress import doing, showing_log
 from mccle_ros.reports.tables import printable
-from mccle_ros.timing.progress import doing, showing_log
 
 # A verb's module has `USAGE`, `add_arguments` and `run`, and imports what is heavy inside `run`.
 # If it has many flags, `COMMON` groups those that --help shows. Beside each is what it says while it takes long.

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mccle_ros.cli import flags
-from mccle_ros.compute.ranks import rank
+from mccle_ros.compute import rank
 from mccle_ros.learning.recipes import FINE_TUNING_SHARE, RECIPES, Recipe, recipe_for
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _on_drives(arguments: argparse.Namespace) -> None:
-    from mccle_ros.compute.devices import resolve_device
+    from mccle_ros.compute import resolve_device
     from mccle_ros.learning.drive_training import train_generic
     from mccle_ros.models.store import save_model
 

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.grid import Grid
 from mccle_ros.inference.chain import Scoring, choose_backend
 from mccle_ros.inference.mixture import Mixture

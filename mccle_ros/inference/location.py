@@ -9,7 +9,7 @@ import torch
 from scipy import ndimage
 from scipy.special import entr
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Tree, corners
 from mccle_ros.inference.raster import rasterise

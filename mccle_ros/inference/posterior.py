@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.inference.diagnosis.consistency import Consistency, Snapshot, judge
 from mccle_ros.inference.findings import Findings, ReceiverErrors
 from mccle_ros.inference.location import Location

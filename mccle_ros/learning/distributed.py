@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import torch
 from torch import distributed, nn
 
-from mccle_ros.compute.ranks import local_rank, local_rank_count, rank_count
+from mccle_ros.compute import local_rank, local_rank_count, rank_count
 from mccle_ros.notices import notify
 
 

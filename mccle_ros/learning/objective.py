@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from mccle_ros.compute.ranks import rank, rank_count
+from mccle_ros.compute import rank, rank_count
 from mccle_ros.learning.batches import Batch
 from mccle_ros.learning.lessons import Lessons
 from mccle_ros.learning.loss import sampled_cross_entropy

@@ -10,8 +10,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from mccle_ros.compute.devices import resolve_device
-from mccle_ros.compute.ranks import rank, rank_count
+from mccle_ros.compute import rank, rank_count, resolve_device
 from mccle_ros.learning import checkpoint
 from mccle_ros.learning.batches import MANY_DATA_SETS, Split
 from mccle_ros.learning.distributed import in_parallel, process_group, sum_over_ranks
@@ -31,11 +30,11 @@ from mccle_ros.models.store import (
     set_weights,
     weights_of,
 )
+from mccle_ros.progress import LOGGER
 from mccle_ros.radio.dataset import DataSet
 from mccle_ros.radio.own_data import OwnData
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.storage.containers import checksum
-from mccle_ros.timing.progress import LOGGER
 
 WARM_UP = 0.03  # share of the training
 DIVERGED_LOSS = 100.0  # knowing nothing scores 0

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import is_tilted
 from mccle_ros.geometry.geography import Projection

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from mccle_ros.compute.devices import resolve_device
+from mccle_ros.compute import resolve_device
 from mccle_ros.discovery import modules_in
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models import kinds

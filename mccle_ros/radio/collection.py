@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from mccle_ros.compute.ranks import rank, rank_count
+from mccle_ros.compute import rank, rank_count
 from mccle_ros.grid import Area
 from mccle_ros.radio.dataset import FORMAT, DataSet, is_data_set, open_data_set, read_manifest
 from mccle_ros.radio.scenario import Scenario, Scene

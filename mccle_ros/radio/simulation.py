@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from mccle_ros.compute.ranks import rank, rank_count
+from mccle_ros.compute import rank, rank_count
 from mccle_ros.maps.site import Site
 from mccle_ros.radio.channel import Channel, Paths
 from mccle_ros.radio.dataset import MAP, MAX_READINGS, DataSet, Examples, is_data_set, read_manifest

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.learning.evaluation import summarise_judged
 from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.models.bearing_options import BearingOptions

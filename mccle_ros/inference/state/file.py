@@ -6,7 +6,7 @@ from pathlib import Path
 
 import torch
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.quadtree import even_candidates

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from mccle_ros.compute.threads import one_thread
+from mccle_ros.compute import one_thread
 from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.findings import ErrorBelief, Findings, findings_of
 from mccle_ros.inference.mixture import Mixture
@@ -21,8 +21,7 @@ from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Belief, Tracker
 from mccle_ros.inference.tracking.update import Update
 from mccle_ros.measurement import LIMITS, Measurement
 from mccle_ros.models.errors import POWER
-from mccle_ros.timing.restarts import judge_stale
-from mccle_ros.timing.stamps import LATE_S, is_leap, leap_was_false
+from mccle_ros.stamps import LATE_S, is_leap, judge_stale, leap_was_false
 
 MOST_STEP_READINGS = 1024  # which ends a step if the clock stands still
 

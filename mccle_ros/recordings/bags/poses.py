@@ -17,7 +17,7 @@ from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.bags.topics import NO_POSES
 from mccle_ros.recordings.conventions import anchor_key
 from mccle_ros.recordings.log import LogOptions
-from mccle_ros.timing.clocks import are_two_clocks
+from mccle_ros.stamps import are_two_clocks
 
 OVERSHOOT = 2.0  # of a step of AMCL, which only checks its thresholds once a scan
 MOUNT_FLAGS = frozenset(f"mount_{name}" for name in ("x", "y", "z", "yaw", "pitch", "roll"))

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from mccle_ros.compute.blas import ask_for_one_blas_thread
+from mccle_ros.compute import ask_for_one_blas_thread
 from mccle_ros.notices import require
+from mccle_ros.progress import doing, showing_log
 from mccle_ros.ros.common.faults import Drop, internal_error
-from mccle_ros.timing.progress import doing, showing_log
 
 
 def require_ros() -> Any:

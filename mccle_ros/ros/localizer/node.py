@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 from mccle_ros.grid import MAX_COORDINATE_M
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import load_model
+from mccle_ros.progress import doing
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.geometry import header
@@ -34,7 +35,6 @@ from mccle_ros.ros.localizer.inputs.readings import check_fields, message_type
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
 from mccle_ros.ros.localizer.worker import Worker
-from mccle_ros.timing.progress import doing
 
 DIAGNOSTICS_PERIOD_S = 1.0
 

@@ -14,6 +14,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.search import Robot
+from mccle_ros.progress import doing
 from mccle_ros.ros.common.faults import Drop, Faults, dropping
 from mccle_ros.ros.common.geometry import now_s
 from mccle_ros.ros.common.names import topic_prefix
@@ -29,7 +30,6 @@ from mccle_ros.ros.localizer.robots import Robots
 from mccle_ros.ros.localizer.saving import StateFile
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.verdicts import Verdict
-from mccle_ros.timing.progress import doing
 
 WIDEN_PERIOD_S = 1.0
 

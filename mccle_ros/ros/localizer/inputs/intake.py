@@ -31,9 +31,7 @@ from mccle_ros.ros.localizer.inputs.listening import PERIOD_S, SPOILT, Listened,
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.inputs.poses import OWN_ROBOT, Poses, Station
 from mccle_ros.ros.localizer.settings import MAX_RECEIVERS, LocalizerSettings
-from mccle_ros.timing.clocks import Skew, are_two_clocks, name_clock
-from mccle_ros.timing.restarts import ReceiverWatch, RestartWatch
-from mccle_ros.timing.stamps import is_leap
+from mccle_ros.stamps import ReceiverWatch, RestartWatch, Skew, are_two_clocks, is_leap, name_clock
 
 READING_TOPIC = "rx/measurement"
 RETRY_S = 0.02

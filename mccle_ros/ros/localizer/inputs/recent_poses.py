@@ -2,8 +2,7 @@
 
 from mccle_ros.geometry.trajectory import Fix, Trajectory
 from mccle_ros.ros.common.faults import Drop
-from mccle_ros.timing.clocks import are_two_clocks, name_clock
-from mccle_ros.timing.restarts import RestartWatch
+from mccle_ros.stamps import RestartWatch, are_two_clocks, name_clock
 
 POSES_KEPT = 4096
 

@@ -1,6 +1,6 @@
 """A clock that has gone back, against a message that is merely late."""
 
-from mccle_ros.timing.restarts import ReceiverWatch, RestartWatch
+from mccle_ros.stamps import ReceiverWatch, RestartWatch
 
 
 def test_a_restart_takes_three_late_stamps_in_a_row_and_gives_them_back():

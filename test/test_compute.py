@@ -6,7 +6,7 @@ import torch
 from devices import DEVICE, StandInGpu
 
 from mccle_ros import load_model
-from mccle_ros.compute.devices import resolve_device
+from mccle_ros.compute import resolve_device
 from mccle_ros.notices import Notice
 
 

@@ -2,9 +2,9 @@
 
 import queue
 
+from mccle_ros import progress
 from mccle_ros.cli import locate
 from mccle_ros.cli.main import main
-from mccle_ros.timing import progress
 
 
 def test_the_innermost_activity_speaks_and_a_quick_one_does_not(monkeypatch):

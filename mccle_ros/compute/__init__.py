@@ -1,1 +1,0 @@
-"""Where work runs: torch's device, the threads, and the ranks of a distributed job."""

@@ -1,1 +1,0 @@
-"""What is late, what is a leap, what is a restart, and what is another clock."""
