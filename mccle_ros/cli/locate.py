@@ -34,7 +34,7 @@ from mccle_ros.reports.located_tables import Result, all_tables, track_tables
 
 if TYPE_CHECKING:
     from mccle_ros.models.model import Model
-    from mccle_ros.offline.earth import Earth
+    from mccle_ros.offline.coordinate_systems import Earth
     from mccle_ros.reports.folder import Folder
     from mccle_ros.reports.writer import Writer
 
@@ -102,7 +102,7 @@ class _Task:
 
     def do(self, index: int) -> tuple[Result, list[Result], list[Any], list[str]]:
         """One fix's result, its track, its piece for each writer, and what the model and the localizer had to say."""
-        from mccle_ros.offline.earshot import within
+        from mccle_ros.offline.detection_range import within
         from mccle_ros.offline.solving import solve
         from mccle_ros.reports.sketch import Sketch
 
@@ -166,8 +166,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _prepare(arguments: argparse.Namespace) -> _Task:
-    from mccle_ros.offline.earth import MapGrid, earth_of
-    from mccle_ros.offline.sifting import sifted
+    from mccle_ros.offline.coordinate_systems import MapGrid, earth_of
+    from mccle_ros.offline.invalid_rows import sifted
     from mccle_ros.recordings.opening import read_log
 
     options, fixing = flags.overridden(SearchOptions(), arguments), flags.overridden(FixOptions(), arguments)
@@ -183,10 +183,10 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     from mccle_ros.compute import resolve_device
     from mccle_ros.models.kinds.generic import Generic
     from mccle_ros.models.scenario_scorer import ScenarioScorer
-    from mccle_ros.offline.earshot import earshots_m, within
-    from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
+    from mccle_ros.offline.detection_range import earshots_m, within
+    from mccle_ros.offline.option_checks import idle_options, refuse_area_in_degrees
     from mccle_ros.offline.search import by_level_alone
-    from mccle_ros.offline.suiting import default_model, doubts, usable_part
+    from mccle_ros.offline.usable_readings import default_model, doubts, usable_part
     from mccle_ros.offline.workers import worker_count
     from mccle_ros.reports.folder import Folder
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mccle_ros.offline.meeting import BACK, PLAIN_CROSSING_RAD
+from mccle_ros.offline.bearing_diagnosis import BACK, PLAIN_CROSSING_RAD
 from mccle_ros.offline.rays import Rays
 from mccle_ros.recordings.log import REPORTED_ROWS, Log
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.model import Model
-from mccle_ros.offline.fixability import why_unfixable
 from mccle_ros.offline.fixes import burst_labels, duration_text
+from mccle_ros.offline.observability import why_unfixable
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import locate

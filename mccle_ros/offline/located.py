@@ -10,7 +10,7 @@ import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.tracking.smoothing import TrackPoint
-from mccle_ros.offline.earth import Earth, MapGrid
+from mccle_ros.offline.coordinate_systems import Earth, MapGrid
 from mccle_ros.offline.fixes import Fix
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import true_track, truth_of

@@ -13,7 +13,7 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.clues import RANGE
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.offline.earshot import within_earshot
+from mccle_ros.offline.detection_range import within_earshot
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
 

@@ -9,19 +9,19 @@ from mccle_ros.inference.diagnosis.causes import MOVED
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.model import Model
-from mccle_ros.offline import meeting
+from mccle_ros.offline import bearing_diagnosis
 from mccle_ros.offline.advice import in_flags
 from mccle_ros.offline.back_bearings import among_other_fixes, why_some_point_away
 from mccle_ros.offline.bursts import why_several_occasions, why_split
-from mccle_ros.offline.earth import Earth
-from mccle_ros.offline.fixability import count_spots, has_mirror_image, tells_distance, uses_levels, why_unfixable
+from mccle_ros.offline.coordinate_systems import Earth
 from mccle_ros.offline.fixes import Fix
-from mccle_ros.offline.heights import height_shown
 from mccle_ros.offline.located import Located
+from mccle_ros.offline.observability import count_spots, has_mirror_image, tells_distance, uses_levels, why_unfixable
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import RIM_MASS, default_margin, leaves_grid, rim_mass, search
-from mccle_ros.offline.suiting import is_surveyed
+from mccle_ros.offline.tx_height import height_shown
+from mccle_ros.offline.usable_readings import is_surveyed
 from mccle_ros.recordings.log import Log
 
 # How far a transmitter of unknown distance is looked for, so that its region does not end where nothing says so.
@@ -48,7 +48,7 @@ def solve(model: Model, fix: Fix, options: SearchOptions, earth: Earth | None = 
         )
 
     split = "" if unfixable and not apart else why_split(model, log, options, posterior)
-    has_cause = meeting.names_a_cause(apart) and not split
+    has_cause = bearing_diagnosis.names_a_cause(apart) and not split
     # The list of all that may keep bearings apart would bury the finding that the transmitter moved.
     has_moved = MOVED in posterior.consistency.message
     warnings = [
@@ -75,7 +75,9 @@ def solve(model: Model, fix: Fix, options: SearchOptions, earth: Earth | None = 
         warnings.append(f"the ranges show a height of {shown_m:,.1f} m, which is used in place of {given_m:g} m")
     if posterior.pose_jumps:
         warnings.append(f"the pose jumps ({posterior.pose_jumps}×), so the readings before that count for less")
-    is_spoilt = bool(back) and rays is not None and rays.weight.sum() <= meeting.MANY_PLACES  # many outvote it
+    is_spoilt = (
+        bool(back) and rays is not None and rays.weight.sum() <= bearing_diagnosis.MANY_PLACES
+    )  # many outvote it
     consistent = posterior.consistency.ok and not apart and not split and not is_spoilt
     has_others = fix.number is not None or len(log.tx_ids) > 1
     said = tuple(among_other_fixes(text) if has_others else text for text in warnings if text)
@@ -85,7 +87,7 @@ def solve(model: Model, fix: Fix, options: SearchOptions, earth: Earth | None = 
     if not unfixable or apart:
         return located
     if rays is not None and rays.is_level:
-        return replace(located, directions_rad=tuple(meeting.directions_of(rays)))
+        return replace(located, directions_rad=tuple(bearing_diagnosis.directions_of(rays)))
     has_direction = rays is not None or bool(model.front_to_back_db)
     return replace(located, directions_rad=_mean_direction(posterior, located.station_xy) if has_direction else ())
 
@@ -97,20 +99,20 @@ def _judge_rays(model: Model, rays: Rays, log: Log, options: SearchOptions) -> t
     """
     if not isinstance(model, Bearing) or is_surveyed(model, log) or not rays.is_level:
         return "", "", ""
-    if count_spots(rays.log, options) == 1 or meeting.plainly_meet(rays):
+    if count_spots(rays.log, options) == 1 or bearing_diagnosis.plainly_meet(rays):
         return "", "", ""
     # A moving transmitter's bearings need not meet. A parked GPS's wander is still no baseline.
     if options.tx_speed and not (log.projection and rays.scale_m < PARKED_M):
         return "", "", ""
     declared = replace(rays, width_rad=np.hypot(rays.width_rad, options.yaw_std))
-    apart = "" if options.tx_speed else meeting.why_apart(declared, model.options.spread)
+    apart = "" if options.tx_speed else bearing_diagnosis.why_apart(declared, model.options.spread)
     back = "" if options.tx_speed else why_some_point_away(rays, model.options.spread)
     # Levels along the way can say where it ends, but not beside bearings that are wrong.
     has_more = tells_distance(model, log, options) or (uses_levels(model, log) and not apart)
-    if has_more or not meeting.run_side_by_side(rays, model.options.spread):
+    if has_more or not bearing_diagnosis.run_side_by_side(rays, model.options.spread):
         return "", apart, back
     # Many bearings that point all over are no better explained from infinitely far, and some of them do cross.
-    if rays.weight.sum() > meeting.MANY_PLACES and not apart and not meeting.directions_of(rays):
+    if rays.weight.sum() > bearing_diagnosis.MANY_PLACES and not apart and not bearing_diagnosis.directions_of(rays):
         return "", apart, back
     return "the bearings do not cross: add some from further to one side", apart, back
 

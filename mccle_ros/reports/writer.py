@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mccle_ros.offline.earth import Earth
+from mccle_ros.offline.coordinate_systems import Earth
 from mccle_ros.offline.fixes import Fix
 from mccle_ros.recordings.log import Log
 from mccle_ros.reports.sketch import Sketch

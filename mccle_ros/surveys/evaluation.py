@@ -19,7 +19,7 @@ from mccle_ros.offline.search import locate, search_grid
 from mccle_ros.radio.dataset import Examples
 from mccle_ros.radio.own_data import OwnData, own_data
 from mccle_ros.recordings.log import Log
-from mccle_ros.surveys.yardsticks import Judged, judge_baseline, judge_cauchy, judge_path_loss
+from mccle_ros.surveys.baselines import Judged, judge_baseline, judge_cauchy, judge_path_loss
 
 READINGS_A_PROBLEM = 100
 MAX_PROBLEMS = 1000

@@ -9,8 +9,8 @@ from mccle_ros.models.antenna_options import AntennaOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys import evaluation
+from mccle_ros.surveys.baselines import Fingerprints
 from mccle_ros.surveys.training import LEAST_POSITIONS, train_on_log
-from mccle_ros.surveys.yardsticks import Fingerprints
 
 
 def evaluate_folds(

@@ -11,7 +11,7 @@ from mccle_ros import load_model
 from mccle_ros.cli.main import main
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.search import default_margin, with_true_height
-from mccle_ros.offline.suiting import doubts
+from mccle_ros.offline.usable_readings import doubts
 from mccle_ros.recordings.log import Log, blank_rows
 
 pytestmark = [pytest.mark.filterwarnings("default::mccle_ros.notices.Notice"), pytest.mark.slow]

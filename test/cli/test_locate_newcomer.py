@@ -20,7 +20,7 @@ from mccle_ros.offline.fixes import duration_text, fixes_of, time_text
 from mccle_ros.offline.options import FixOptions, SearchOptions
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.solving import solve
-from mccle_ros.offline.suiting import usable_part
+from mccle_ros.offline.usable_readings import usable_part
 from mccle_ros.reports.located_tables import errors_table
 from mccle_ros.reports.sketch import Sketch
 from mccle_ros.reports.writers.picture import Report

@@ -15,10 +15,10 @@ from mccle_ros.geometry.geography import Projection
 from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.notices import Notice, collecting, install_command, notify
 from mccle_ros.offline.bursts import natural_gaps_s
-from mccle_ros.offline.earth import earth_of
-from mccle_ros.offline.fixability import why_unfixable
+from mccle_ros.offline.coordinate_systems import earth_of
 from mccle_ros.offline.fixes import MAX_FIXES, Fix, fixes_of
-from mccle_ros.offline.idle_options import idle_options, refuse_area_in_degrees
+from mccle_ros.offline.observability import why_unfixable
+from mccle_ros.offline.option_checks import idle_options, refuse_area_in_degrees
 from mccle_ros.offline.options import FixOptions, SearchOptions
 from mccle_ros.offline.workers import in_order, worker_count
 from mccle_ros.recordings.log import Log, blank_rows

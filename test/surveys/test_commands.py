@@ -8,7 +8,7 @@ from sites import MadeUpSite, write_log
 
 from mccle_ros import Grid, load_model
 from mccle_ros.surveys import evaluation, training
-from mccle_ros.surveys.yardsticks import Fingerprints, judge_cauchy, judge_path_loss
+from mccle_ros.surveys.baselines import Fingerprints, judge_cauchy, judge_path_loss
 
 pytestmark = pytest.mark.filterwarnings("default::mccle_ros.notices.Notice")
 SITE = MadeUpSite()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mccle_ros.offline.earth import MapGrid
+from mccle_ros.offline.coordinate_systems import MapGrid
 from mccle_ros.offline.search import truth_of
 from mccle_ros.reports.located_tables import position_rows, when_text
 from mccle_ros.reports.sketch import Sketch, short

@@ -10,7 +10,7 @@ from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
-from mccle_ros.offline.fixability import SPOT_ERRORS
+from mccle_ros.offline.observability import SPOT_ERRORS
 
 LEAST_SIDE_M, MAX_SIDE_M = 100.0, 102_400.0
 CELLS_ACROSS = 400

@@ -11,7 +11,7 @@ from telemetry import HOME, STATIONS, bearings, log_of
 from mccle_ros import load_model
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.geography import Projection
-from mccle_ros.offline.meeting import directions_of, plainly_meet, run_side_by_side, why_apart
+from mccle_ros.offline.bearing_diagnosis import directions_of, plainly_meet, run_side_by_side, why_apart
 from mccle_ros.offline.rays import Rays
 
 MODEL = load_model("bearing")

@@ -4,7 +4,7 @@ from field_logs import BEARINGS, OFFSETS, read, table, worst_miss_deg
 from pyproj import Transformer
 
 from mccle_ros.geometry.geography import Projection
-from mccle_ros.offline.earth import earth_of
+from mccle_ros.offline.coordinate_systems import earth_of
 
 
 # Each site is on its grid's central meridian, where the grid's north is true.

@@ -7,9 +7,9 @@ from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.offline.fixability import uses_levels
+from mccle_ros.offline.observability import uses_levels
 from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.suiting import is_surveyed
+from mccle_ros.offline.usable_readings import is_surveyed
 from mccle_ros.recordings.log import Log
 
 NEAR_DEG = 5.0

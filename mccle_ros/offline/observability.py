@@ -7,7 +7,7 @@ from mccle_ros.models.clues import ELEVATION, LEVEL, RANGE
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.suiting import is_surveyed
+from mccle_ros.offline.usable_readings import is_surveyed
 from mccle_ros.recordings.log import Log
 
 SPOT_ERRORS = 4.0  # positions within this many of their declared errors are one spot
