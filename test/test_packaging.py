@@ -26,9 +26,8 @@ ROSDEP_NAMES = {
 }
 # Only code that has first asked for the extra loads these.
 EXTRAS = {
-    "inference/kernels/": {"numba"},
-    "inference/fused.py": {"numba"},
-    "inference/lanes.py": {"numba", "llvmlite"},  # which numba brings
+    "inference/fast_recursion.py": {"numba"},
+    "inference/simd.py": {"numba", "llvmlite"},  # which numba brings
     "ros/seeker/navigating.py": {"nav2_msgs"},
     "radio/": {"sionna", "mitsuba", "drjit"},
 }

@@ -112,10 +112,10 @@ def _model_for(scenario: "Scenario", is_steered: bool) -> str:
 
 
 def _require_level(name: str, scenario: "Scenario") -> None:
-    from mccle_ros.models.clues import LEVEL
+    from mccle_ros.models.quantities import LEVEL
     from mccle_ros.models.store import load_model
 
-    if LEVEL not in load_model(name, scenario=scenario).clues:
+    if LEVEL not in load_model(name, scenario=scenario).quantities:
         raise ValueError(f"the model '{name}' needs an angle, and --level-only gives none: leave out --model")
 
 

@@ -23,7 +23,7 @@ from pathlib import Path
 from typing import Any
 
 from mccle_ros.cli import evaluate_log, flags
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import BearingOptions
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.reports.single_readings import comparison_table, single_readings_table

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mccle_ros.cli import flags
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import MAX_ROWS, LogOptions

@@ -7,8 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions

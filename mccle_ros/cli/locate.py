@@ -24,8 +24,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mccle_ros.cli import flags
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.notices import collecting, notify
 from mccle_ros.offline.fixes import Fix, fixes_of, picked
 from mccle_ros.offline.options import FixOptions, SearchOptions

@@ -22,8 +22,7 @@ from typing import TYPE_CHECKING
 from mccle_ros.cli import flags
 from mccle_ros.compute import rank
 from mccle_ros.learning.recipes import FINE_TUNING_SHARE, RECIPES, Recipe, recipe_for
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.models.clues import ANGLE, ELEVATION, LEVEL, RANGE
 from mccle_ros.models.kinds.calibrated import Calibrated
 from mccle_ros.models.kinds.surveyed import Surveyed
+from mccle_ros.models.quantities import ANGLE, ELEVATION, LEVEL, RANGE
 from mccle_ros.models.radio_maps import RadioMap
 from mccle_ros.reports.tables import fused_table, printable, text_table
 from mccle_ros.surveys.mapping import Mapping

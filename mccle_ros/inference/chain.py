@@ -46,7 +46,7 @@ def choose_backend(choice: str) -> Backend:
         require("numba", "fast")
     if choice != "torch" and find_spec("numba"):
         try:
-            return Backend("numba", import_module("mccle_ros.inference.fused").advance)
+            return Backend("numba", import_module("mccle_ros.inference.fast_recursion").advance)
         except (ImportError, OSError, AttributeError, SystemError) as error:  # as a build for another NumPy fails
             problem = (
                 f"the installed numba does not work ({error}): install a release that suits NumPy {np.__version__}"
@@ -66,10 +66,10 @@ class Scoring:
         self.afresh = model.budget.afresh if assumptions.infers_errors else Budget().afresh
         self.advance: Callable[..., Filters] = backend.advance if model.device.type == "cpu" else recursion.advance
         self._steps: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by place, and by visit
-        self._outlines: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
+        self._prepared: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
 
     def steps(self, place: Place) -> tuple[Step, ...]:
-        """A reading that is scored as it came keeps its step or its outline, so that nothing is done again for it."""
+        """A reading that is scored as it came keeps its step, or what was prepared, so nothing is done twice."""
         if (steps := self._steps.get(place)) is None:
             visits, steps = {id(visit.reading): visit for visit in place.repeats}, ()
             for reading in self.model.merged([visit.reading for visit in place.repeats]):
@@ -85,15 +85,15 @@ class Scoring:
         earlier = self._steps.get(visit)
         if earlier is None or earlier.pose is not place.pose:
             step = self._steps[visit] = Step(visit.reading, place.pose, visit.odometer)
-            if earlier is not None and earlier in self._outlines:
-                self._outlines[step] = self._outlines[earlier]
+            if earlier is not None and earlier in self._prepared:
+                self._prepared[step] = self._prepared[earlier]
         return self._steps[visit]
 
-    def outlines(self, steps: Sequence[Step]) -> list[Any]:
-        if new := [step for step in steps if step not in self._outlines]:
-            outlines = self.model.outlines([step.reading for step in new], self.assumptions)
-            self._outlines.update(zip(new, outlines, strict=True))
-        return [self._outlines[step] for step in steps]
+    def prepare(self, steps: Sequence[Step]) -> list[Any]:
+        if new := [step for step in steps if step not in self._prepared]:
+            prepared = self.model.prepare([step.reading for step in new], self.assumptions)
+            self._prepared.update(zip(new, prepared, strict=True))
+        return [self._prepared[step] for step in steps]
 
     def tempering(self, steps: Sequence[Step], way: Way) -> np.ndarray:
         counts = Counter(id(step.pose) for step in steps)
@@ -127,7 +127,7 @@ class Chain:
         if before is None:
             places = self._ordered(places)
         self.steps = steps = [step for place in places for step in scoring.steps(place)]
-        self._comparison = model.compare([step.reading for step in steps], scoring.outlines(steps), scoring.assumptions)
+        self._comparison = model.compare([step.reading for step in steps], scoring.prepare(steps), scoring.assumptions)
         tempering = scoring.tempering(steps, Way.along(steps, before.steps[-1:] if before else ()))
         self._tempering = torch.as_tensor(tempering.astype(np.float32)[:, None], device=model.device)
         self._earlier: dict[Key, Segment] = before._earlier | before.segments if before else {}

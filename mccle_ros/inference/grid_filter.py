@@ -16,7 +16,7 @@ from mccle_ros.inference.chain import Chain, Run, Scoring
 from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import Score, Tree, candidates_of, plant, refined
+from mccle_ros.inference.quadtree import Score, Tree, candidates_of, refined, root_layer
 from mccle_ros.models.residuals import Candidates
 
 LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
@@ -42,7 +42,7 @@ class Search:
         self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
         self._shares: list[Tensor] = []  # [all segments' hypotheses, squares]: the probability of each, given a square
         self._first_rows = np.cumsum([0, *map(len, self.alive.values())])
-        roots = plant(prior, self._score, budget.roots // (1 + 3 * is_rough))
+        roots = root_layer(prior, self._score, budget.roots // (1 + 3 * is_rough))
         self.tree = refined(roots, prior, self._score, self.tolerance, self._prune)
 
     def with_factor(self, run: Run, candidates: Candidates) -> Tensor:
@@ -106,13 +106,15 @@ class GridFilter:
         steps, model = list(map(self.scoring.steps, kept.places)), self.scoring.model
         if steps != self._whole[0]:
             score = model.score_drive([step.reading for own in steps for step in own], self.scoring.assumptions)
-            tree = score and refined(plant(self.prior, score, model.budget.roots), self.prior, score, WHOLE_TOLERANCE)
+            tree = score and refined(
+                root_layer(self.prior, score, model.budget.roots), self.prior, score, WHOLE_TOLERANCE
+            )
             self._whole = steps, tree
         return self._whole[1]
 
     def _without_readings(self) -> Tree:
         score = self.factor or (lambda candidates: torch.zeros_like(candidates.std_m))
-        return refined(plant(self.prior, score, self.scoring.model.budget.roots), self.prior, score, 1e-3)
+        return refined(root_layer(self.prior, score, self.scoring.model.budget.roots), self.prior, score, 1e-3)
 
     def _with_recent(self, search: Search, recent: Sequence[Place]) -> Tree:
         """The search's likely squares are followed through the recent places, and split further if they grow heavy."""

@@ -70,7 +70,7 @@ class Way(NamedTuple):
         return Way(lengths_m, np.abs(turned(turns_rad)), turned(swings_rad), speed_m_s * (elapsed_s + 1e-9))
 
 
-class _Wiggles(NamedTuple):
+class _PositionNoise(NamedTuple):
     """What is new of the declared error of each step's position. Each is [n, 1]."""
 
     white_var: Tensor  # the part that does not last at all
@@ -160,7 +160,7 @@ class Terms:
         driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
         levers = off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag
         columns = torch.as_tensor(np.array([*wiggles, *levers], np.float32)[..., None], device=device).unbind()
-        self._wiggles, self._levers = _Wiggles(*columns[: len(wiggles)]), _Levers(*columns[len(wiggles) :])
+        self._position_noise, self._levers = _PositionNoise(*columns[: len(wiggles)]), _Levers(*columns[len(wiggles) :])
         self._is_unsure = bool(errors.position_m and position_std.any())
 
     def start(self, hypotheses: np.ndarray) -> Filters:
@@ -194,7 +194,7 @@ class Terms:
         """
         if not self._is_unsure:
             return residuals, 0.0
-        gradient, own, steepness = residuals.gradient, self._wiggles, _squared(residuals.gradient)
+        gradient, own, steepness = residuals.gradient, self._position_noise, _squared(residuals.gradient)
         ratio = (steepness * own.new_var).div_(residuals.variance[:, 0] + own.others_var).clamp_(max=10)
         # From close by, a prediction is far from linear over the position's error.
         white_var = (gradient.out_x**2 + gradient.out_y**2).mul_(own.curved_m4).add_(own.white_var)

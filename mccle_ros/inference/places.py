@@ -24,7 +24,7 @@ CROWDED_SHARE = 0.083  # of the way so far. None of these is round, so that even
 JITTER_REACH = 4.0  # in deviations of the position
 RADIAN_SHARE = 0.05  # of the drive's size: how far a turn of one radian counts
 LEAST_DRIVE_M = 5.0
-JUMP_DOUBT = 0.5  # of a jump: what the poses before it are still unsure by
+JUMP_STD_SHARE = 0.5  # of a jump: what the poses before it are still unsure by
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,8 +196,8 @@ def _carried(visit: Visit, jump: Jump) -> Visit:
         "x": reading.x + jump.chance * way.real,
         "y": reading.y + jump.chance * way.imag,
         "yaw": wrap(reading.yaw + jump.chance * jump.turn_rad),
-        "position_std": math.hypot(reading.position_std, JUMP_DOUBT * abs(way)),
-        "yaw_std": math.hypot(reading.yaw_std, JUMP_DOUBT * jump.turn_rad),
+        "position_std": math.hypot(reading.position_std, JUMP_STD_SHARE * abs(way)),
+        "yaw_std": math.hypot(reading.yaw_std, JUMP_STD_SHARE * jump.turn_rad),
     }
     within = {name: min(max(value, LIMITS[name][0]), LIMITS[name][1]) for name, value in pose.items()}
     return replace(visit, reading=replace(reading, **within))  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ import torch
 
 from mccle_ros.compute import one_thread
 from mccle_ros.inference.diagnosis.consistency import Consistency, Snapshot, judge
-from mccle_ros.inference.findings import Findings, ReceiverErrors
+from mccle_ros.inference.error_estimates import ErrorEstimates, ReceiverErrors
 from mccle_ros.inference.location import Location
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import with_prior
@@ -52,7 +52,7 @@ class Posterior(Location):
     @property
     def receivers(self) -> dict[str, ReceiverErrors]:
         """What has been learned of each receiver's errors, by its name."""
-        return self._findings.receivers
+        return self._estimates.receivers
 
     @property
     def kept_readings(self) -> list[Measurement]:
@@ -62,16 +62,16 @@ class Posterior(Location):
     @property
     def propagation(self) -> dict[str, float]:
         """What `generic` has learned of the levels and of the ranges. Empty if it has had neither."""
-        return self._findings.propagation
+        return self._estimates.propagation
 
     @property
     def power_db(self) -> float:
         """The TX power above the model's: its posterior mean."""
-        return self._findings.power[0] if self._snapshot.assumptions.power_std_db else 0.0
+        return self._estimates.power[0] if self._snapshot.assumptions.power_std_db else 0.0
 
     @property
     def power_std_db(self) -> float:
-        return self._findings.power[1] if self._snapshot.assumptions.power_std_db else 0.0
+        return self._estimates.power[1] if self._snapshot.assumptions.power_std_db else 0.0
 
     @cached_property
     @torch.inference_mode()
@@ -81,5 +81,5 @@ class Posterior(Location):
     @cached_property
     @torch.inference_mode()
     @one_thread()
-    def _findings(self) -> Findings:
-        return self._snapshot.findings
+    def _estimates(self) -> ErrorEstimates:
+        return self._snapshot.estimates

@@ -48,7 +48,7 @@ def even_candidates(prior: Prior, most: int) -> Candidates:
     return candidates_of(prior, _roots(prior, most)[0])
 
 
-def plant(prior: Prior, score: Score, most: int) -> Tree:
+def root_layer(prior: Prior, score: Score, most: int) -> Tree:
     squares, side = _roots(prior, most)
     return Tree(*_scored(prior, score, squares), side)
 

@@ -9,9 +9,10 @@ The state z holds the errors, each in units of its own prior deviation. For one 
 
 L is the mixture of `Residuals`, and ∂ is along μ. So the filter takes on the mean and covariance of all explanations
 of the reading together, which is assumed density filtering. e is one number, or two for an angle with its level.
-fused.py is a faster copy for the CPU.
+fast_recursion.py is a faster copy for the CPU.
 
-In shapes, n counts readings, h hypotheses, d the state's entries, p those of e, m Gaussians and k candidates.
+`nu` is an innovation. In shapes, n counts readings, h hypotheses, d the state's entries, p those of e,
+m Gaussians and k candidates.
 """
 
 import math
@@ -117,12 +118,12 @@ def _with_level(
     level_var = (S[1, 1] * (1 + ROUNDING) + white_var[:, 1]).addcmul_(shear, S[0, 1] + covariance).abs_()
     expected, covariance, level_var = expected[:, None], covariance[:, None], level_var[:, None]
 
-    miss, inverse = residual - mean[0, :, None], (angle_var[:, None] + variance).reciprocal_()
+    nu, inverse = residual - mean[0, :, None], (angle_var[:, None] + variance).reciprocal_()
     regression = covariance * inverse
-    level_miss = level.residual[n] - expected - regression * miss
+    level_nu = level.residual[n] - expected - regression * nu
     level_inverse = 1 / ((level_var - regression * covariance).abs_() + level.variance[n])
-    scaled, level_scaled, lever = miss * inverse, level_miss * level_inverse, shear - regression
-    exponent = (scaled * miss).addcmul_(level_scaled, level_miss).clamp_(max=100).mul_(-0.5)
+    scaled, level_scaled, lever = nu * inverse, level_nu * level_inverse, shear - regression
+    exponent = (scaled * nu).addcmul_(level_scaled, level_nu).clamp_(max=100).mul_(-0.5)
     likelihood, scaled = exponent.exp_() * (inverse * level_inverse).sqrt_() * weight, scaled + lever * level_scaled
     mixed = scaled * level_scaled - lever * level_inverse
     by_angle, by_level = scaled**2 - inverse - lever**2 * level_inverse, level_scaled**2 - level_inverse

@@ -10,7 +10,7 @@ import torch
 from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.chain import Chain, Scoring
 from mccle_ros.inference.cleaning import Cleaner
-from mccle_ros.inference.findings import Findings, findings_of, learned_along
+from mccle_ros.inference.error_estimates import ErrorEstimates, estimates_of, learned_along
 from mccle_ros.inference.grid_filter import GridFilter, Search
 from mccle_ros.inference.mixture import Factor, Mixture
 from mccle_ros.inference.moves import Move, last_move
@@ -54,7 +54,7 @@ class Still:
         else:
             factor = Factor.of(mixture, prior, lambda own: 0 * own.std_m, math.log(math.prod(prior.grid.shape)))
         self.use(factor)
-        if power[1] and (counted := self.snapshot().findings.power)[1]:
+        if power[1] and (counted := self.snapshot().estimates.power)[1]:
             factor.power = *power, *counted
 
     def snapshot(self) -> "StillSnapshot":
@@ -90,12 +90,12 @@ class StillSnapshot:
         return last_move(self.scoring, self.prior, self._kept)
 
     @cached_property
-    def findings(self) -> Findings:
-        found = Findings((0.0, power_std_db := self.assumptions.power_std_db))
+    def estimates(self) -> ErrorEstimates:
+        found = ErrorEstimates((0.0, power_std_db := self.assumptions.power_std_db))
         if self._kept.places:
             samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
             learned = learned_along(Chain(self.scoring, self._kept.places), samples)
-            found = findings_of(learned, (place.pose.receiver for place in self._kept.places), power_std_db)
+            found = estimates_of(learned, (place.pose.receiver for place in self._kept.places), power_std_db)
         return replace(found, power=self.factor.power_given(*found.power)) if self.factor else found
 
     def outside_xy(self) -> np.ndarray | None:

@@ -12,8 +12,8 @@ from mccle_ros.learning.drive_errors import LevelDrives
 from mccle_ros.learning.drives import BUILDINGS, Batch
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.table_fitting import fit_ranges
-from mccle_ros.models.drive_lessons import Lessons
 from mccle_ros.models.drive_network import FEWEST_PLACES, MOST_PLACES, DriveNetwork, Drives, survey
+from mccle_ros.models.drive_weights import DriveWeights
 from mccle_ros.models.kinds.generic import Generic
 
 DRIVES, CANDIDATES = 96, 16
@@ -56,6 +56,6 @@ def train_generic(drives: int, seed: int, device: torch.device) -> Generic:
     model, buildings = Generic(), min(BUILDINGS, 1 + drives // DRIVES_A_BUILDING)
     network, level_loss = train_on_drives(drives // DRIVES, seed, device, buildings)
     table, range_loss = fit_ranges(drives // DRIVES_A_FIT, seed, buildings)
-    model.lessons = Lessons(network.cpu(), tuple(table))
+    model.drive_weights = DriveWeights(network.cpu(), tuple(table))
     model.provenance = {"drives": drives, "seed": seed, "level_loss": level_loss, "range_loss": range_loss}
     return model

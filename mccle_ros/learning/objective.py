@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from mccle_ros.compute import rank, rank_count
+from mccle_ros.learning.augmentation import Augmentation
 from mccle_ros.learning.batches import Batch
-from mccle_ros.learning.lessons import Lessons
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.learning.recipes import Recipe
 from mccle_ros.learning.rivals import guided_rivals, uniform_rivals
@@ -36,7 +36,7 @@ class Objective:
     def __init__(self, model: Model, data: Sequence[DataSet], recipe: Recipe, seed: int) -> None:
         self.model, self.recipe = model, recipe
         self.network = model if isinstance(model, ScenarioScorer) else _OwnModel(model)
-        self._lessons = Lessons(model, data, seed) if isinstance(model, Mapped) else None
+        self._augmentation = Augmentation(model, data, seed) if isinstance(model, Mapped) else None
         if recipe.rivals == "guided" and self.network is not model:
             raise ValueError(f"rivals must be uniform for the model '{model.name}', whose rays are not known")
 
@@ -49,8 +49,10 @@ class Objective:
         # A rank left without a row must still take part in the step, so it scores one at no weight.
         has_rows = rank() < len(examples)
         own, further = slice(rank(), None, rank_count()) if has_rows else slice(1), []
-        if self._lessons:
-            examples, candidates, log_weights, conditions = self._lessons.draw(site, examples, recipe.candidates, rng)
+        if self._augmentation:
+            examples, candidates, log_weights, conditions = self._augmentation.draw(
+                site, examples, recipe.candidates, rng
+            )
             further.append(conditions.of_rows(own))
         elif recipe.rivals == "guided" and isinstance(model, ScenarioScorer):
             candidates, log_weights = guided_rivals(model, site, examples, recipe.candidates, rng)

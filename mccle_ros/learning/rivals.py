@@ -8,7 +8,7 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.maps.site import Site
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.radio.dataset import Examples
-from mccle_ros.radio.decibels import NEPERS_PER_DB
+from mccle_ros.radio.scenario import NEPERS_PER_DB
 
 UNIFORM_SHARE = 0.3
 RANGE_SCALE = 0.15  # nepers; about the spread that the pulse's delay gives a level

@@ -57,7 +57,7 @@ class _Trial(Generic):
     counts: Tensor | None
 
     def range_hypotheses(self) -> tuple[NoiseHypothesis, ...]:
-        return self.lessons.range_hypotheses
+        return self.drive_weights.range_hypotheses
 
     def wall_counts(self, readings: Sequence[Measurement]) -> Callable[[Tensor, Tensor], Tensor] | None:
         counts, places = self.counts, [int(own.stamp) for own in readings]
@@ -125,7 +125,7 @@ def _fitted(
         sizes = np.vstack([best, (varied + rng.normal(0, VARIATION, varied.shape)).clip(low, high)])
         sizes = np.vstack([sizes, rng.uniform(low, high, (TRIED - len(sizes), len(SIZES)))])
         tried, scores = [hypothesis_of(own, bool(given)) for own in sizes], list[Tensor]()
-        model.lessons = replace(model.lessons, range_hypotheses=(*tried, *given))
+        model.drive_weights = replace(model.drive_weights, range_hypotheses=(*tried, *given))
         while len(scores) < drives:
             batch = world.batch(BATCH, int(rng.integers(FEWEST_PLACES, MOST_PLACES + 1)), CANDIDATES)
             rows = (row for row, own in enumerate(batch.drives.has_walls) if own or not given)

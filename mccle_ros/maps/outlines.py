@@ -3,7 +3,6 @@
 import numpy as np
 
 from mccle_ros.grid import Grid
-from mccle_ros.maps.stretches import runs
 
 
 def outline(region: np.ndarray, grid: Grid) -> np.ndarray:
@@ -20,3 +19,10 @@ def _edges(window: np.ndarray) -> np.ndarray:
     """The horizontal edges of a padded mask, with neighbours joined."""
     row, start, end = runs(np.diff(window[:, 1:-1], axis=0))
     return np.stack([np.column_stack([start, row]), np.column_stack([end, row])], 1)
+
+
+def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row of each unbroken stretch of True, its first column, and the column after its last."""
+    change = np.diff(np.pad(mask, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    row, column = np.divmod(np.flatnonzero(change != 0), change.shape[1])
+    return row[::2], column[::2], column[1::2]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from mccle_ros.maps.occupancy import OccupancyMap
-from mccle_ros.maps.stretches import runs
+from mccle_ros.maps.outlines import runs
 
 MAX_SEGMENTS = 1000
 TOLERANCE_CELLS = 0.95  # straightens the staircase of a slanted wall, and keeps both faces of a thin one

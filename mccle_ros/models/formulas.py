@@ -8,37 +8,39 @@ import torch
 from torch import Tensor
 
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import FIELDS
 from mccle_ros.models.errors import ErrorTable
+from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
+from mccle_ros.models.quantities import FIELDS
 from mccle_ros.models.residuals import ROOT_TAU, Candidates, Channel, Comparison, Residuals
-from mccle_ros.models.sight import Arrays, Sight, column
 
 LEVEL_SPAN_DB = 60.0  # over which an outlier may fall
 
 
 class Formula(NamedTuple):
     channel: Channel
-    residuals: Callable[[Sight], Residuals]  # given the sight from the channel's own readings
+    residuals: Callable[[LineOfSight], Residuals]  # given the sight from the channel's own readings
 
 
 def compare_by(
     formulas: Sequence[Formula], readings: Sequence[Measurement], tx_height: float | None, device: torch.device
 ) -> Comparison:
     formulas = [own for own in formulas if len(own.channel.rows)]
-    arrays = [Arrays([readings[row] for row in own.channel.rows], tx_height, device) for own in formulas]
+    arrays = [ArrayPoses([readings[row] for row in own.channel.rows], tx_height, device) for own in formulas]
 
     def at(candidates: Candidates) -> tuple[list[Residuals], None]:
-        return [own.residuals(Sight(poses, candidates)) for own, poses in zip(formulas, arrays, strict=True)], None
+        return [
+            own.residuals(LineOfSight(poses, candidates)) for own, poses in zip(formulas, arrays, strict=True)
+        ], None
 
     return Comparison([own.channel for own in formulas], at)
 
 
-def rows_with(readings: Sequence[Measurement], clue: int) -> np.ndarray:
-    return np.flatnonzero([getattr(reading, FIELDS[clue]) is not None for reading in readings])
+def rows_with(readings: Sequence[Measurement], quantity: int) -> np.ndarray:
+    return np.flatnonzero([getattr(reading, FIELDS[quantity]) is not None for reading in readings])
 
 
-def measured(readings: Sequence[Measurement], rows: np.ndarray, clue: int, device: torch.device) -> Tensor:
-    return column([getattr(readings[row], FIELDS[clue]) for row in rows], device)
+def measured(readings: Sequence[Measurement], rows: np.ndarray, quantity: int, device: torch.device) -> Tensor:
+    return column([getattr(readings[row], FIELDS[quantity]) for row in rows], device)
 
 
 def weights(errors: ErrorTable, span: float, device: torch.device) -> Tensor:

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import CLUES
+from mccle_ros.models.quantities import QUANTITIES
 from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
 
 M = TypeVar("M", bound="Model")
@@ -59,7 +59,7 @@ class Model(nn.Module):
     track_widening = 1.0  # of the variance of a transmitter that moves, for errors that all receivers share
     floor_plan: OccupancyMap | None = None  # silence is judged by its walls, and some models score with them
     # What the node and the commands assume of a radio that they know nothing of. `Scorer` explains each.
-    clues: tuple[int, ...] = tuple(CLUES)
+    quantities: tuple[int, ...] = tuple(QUANTITIES)
     reach_m, front_to_back_db, uses_level, knows_walls = 0.0, 0.0, False, False
     _anchor: Tensor
 
@@ -151,11 +151,11 @@ class Model(nn.Module):
         """The power of each reading's likelihood, by its way from the one before and how many share its place."""
         return 1 / repeats
 
-    def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
+    def prepare(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
         """For each reading, what is worth working out only once."""
         return [None] * len(readings)
 
-    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+    def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
         def at(candidates: Candidates) -> tuple[list[Residuals], Tensor]:
             return [], self._checked_scores(candidates.xy, readings)
 

@@ -1,4 +1,4 @@
-"""How one fixed receiver hears one clue from each part of a site, as a table that is quick to look up."""
+"""How one fixed receiver hears one quantity from each part of a site, as a table that is quick to look up."""
 
 import math
 from dataclasses import astuple, dataclass
@@ -10,7 +10,7 @@ from torch import Tensor
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import array_axes
-from mccle_ros.models.clues import ANGLE, CLUES, LEVEL, RANGE
+from mccle_ros.models.quantities import ANGLE, LEVEL, QUANTITIES, RANGE
 
 MAX_SIDE = 128  # cells across the surveyed box
 RIM, RIM_GROWTH = 14, 0.6  # cells round that box, and the log of how much wider each is than the last
@@ -35,22 +35,24 @@ class Station:
         if not isinstance(self.name, str) or not np.isfinite(astuple(self)[1:]).all() or self.usual_range_m <= 0:
             raise ValueError("a receiver's name or pose is out of range")
 
-    def geometry(self, clue: int, xy: np.ndarray, tx_height: float | np.ndarray | None, is_line: bool) -> np.ndarray:
+    def geometry(
+        self, quantity: int, xy: np.ndarray, tx_height: float | np.ndarray | None, is_line: bool
+    ) -> np.ndarray:
         """The angle, range or elevation that a perfect receiver reads from [..., 2]. Zero for the level."""
         dx, dy, dz = xy[..., 0] - self.x, xy[..., 1] - self.y, 0.0 if tx_height is None else tx_height - self.z
-        if clue in (LEVEL, RANGE):
-            return 0 * dx if clue == LEVEL else np.sqrt(dx * dx + dy * dy + dz * dz)
+        if quantity in (LEVEL, RANGE):
+            return 0 * dx if quantity == LEVEL else np.sqrt(dx * dx + dy * dy + dz * dz)
         ahead, left, up = (a * dx + b * dy + c * dz for a, b, c in array_axes(self.yaw, self.pitch, self.roll))
-        if clue == ANGLE:
+        if quantity == ANGLE:
             return np.arctan2(left, np.copysign(np.hypot(ahead, up), ahead) if is_line else ahead)
         return np.arctan2(up, np.hypot(ahead, left))
 
-    def trend(self, clue: int, xy: np.ndarray, tx_height: float | np.ndarray | None) -> np.ndarray:
+    def trend(self, quantity: int, xy: np.ndarray, tx_height: float | np.ndarray | None) -> np.ndarray:
         """What a map's slope multiplies: the path-loss exponent's dB, the range for its scale, or nothing."""
-        if clue not in (LEVEL, RANGE):
+        if quantity not in (LEVEL, RANGE):
             return np.zeros(xy.shape[:-1])
         share = self.geometry(RANGE, xy, tx_height, False) / self.usual_range_m
-        return -5 * np.log10(share * share + NEAR_SHARE**2) if clue == LEVEL else share - 1
+        return -5 * np.log10(share * share + NEAR_SHARE**2) if quantity == LEVEL else share - 1
 
 
 @dataclass(frozen=True)
@@ -112,24 +114,24 @@ class Lattice:
 class RadioMap:
     """The mean is offset + slope · `Station.trend` + the table's first layer. The second is the log of the variance.
 
-    For the level that is the level itself, in dB. For the other clues it is by how much they read high.
+    For the level that is the level itself, in dB. For the other quantities it is by how much they read high.
     """
 
     station: Station
-    clue: int
+    quantity: int
     offset: float
     slope: float
     lattice: Lattice
     table: np.ndarray
 
     def __post_init__(self) -> None:
-        if self.clue not in CLUES or not math.isfinite(self.offset + self.slope):
-            raise ValueError("a radio map's clue, offset or slope is out of range")
+        if self.quantity not in QUANTITIES or not math.isfinite(self.offset + self.slope):
+            raise ValueError("a radio map's quantity, offset or slope is out of range")
 
     def at(self, xy: np.ndarray, tx_height: float | None) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance for a transmitter at each of [..., 2]."""
         local, log_variance = self.lattice.look_up(self.table, xy)
-        mean = self.offset + self.slope * self.station.trend(self.clue, xy, tx_height) + local
+        mean = self.offset + self.slope * self.station.trend(self.quantity, xy, tx_height) + local
         return mean, np.exp(log_variance, dtype=float)
 
 

@@ -83,7 +83,7 @@ class Residuals(NamedTuple):
 class Channel(NamedTuple):
     """The readings that have one kind of measurement, and share one table of errors."""
 
-    clue: int
+    quantity: int
     rows: np.ndarray  # which readings, in rising order
     errors: ErrorTable
     unit: np.ndarray | float = 1.0  # for each of them, a factor on the table's sizes

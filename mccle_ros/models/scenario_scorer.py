@@ -13,17 +13,16 @@ from torch import Tensor
 
 from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import ANGLE
 from mccle_ros.models.errors import GAUSSIAN, POSITION_M, POWER, ErrorTable, NoiseHypothesis
+from mccle_ros.models.gaussian_sum import LEAST_RELIEF, Form, GaussianSum, gaussian_sums, residuals_of
 from mccle_ros.models.heights import best_beam
+from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, Predicted
 from mccle_ros.models.model import Budget
-from mccle_ros.models.outline import LEAST_RELIEF, Form, Outline, outlines_of, residuals_of
+from mccle_ros.models.quantities import ANGLE
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Scorer
-from mccle_ros.models.sight import Arrays, Predicted, Sight
 from mccle_ros.notices import notify
-from mccle_ros.radio.decibels import NEPERS_PER_DB
-from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.scenario import NEPERS_PER_DB, Scenario
 
 # A pulse between two samples costs up to 3.9 dB. These are that loss's mean and deviation.
 STRADDLE_DB, STRADDLE_STD_DB = 1.2, 1.2
@@ -43,7 +42,7 @@ ODOMETRY = NoiseHypothesis(
 # Those of the level. Every angle's hypothesis has the first. The others are rare, and come with the last shape only.
 STEADY_LEVEL: dict[str, Any] = {"shadow_db": 0.15}  # the network's own error, which repeats cannot average out
 UNSTEADY_LEVELS: Any = (0.23, {"fading_db": 2.5, "shadow_db": 1.0}), (0.1, {"fading_db": 0.5, "gain_db": 3.0})
-# The outline's levels and Gaussians. Where errors are inferred, they blur what the finer one would add.
+# The levels and Gaussians of a reading's fit. Where errors are inferred, they blur what the finer one would add.
 QUICK, FINE = (72, 3, 3), (216, 10, 30)
 WIDE_WINDOW = 20  # bins: a background that errors act on is a rough one, so all of a wide ray must be fitted
 ABOVE_NOISE_DB, SURELY_ABOVE_NOISE_DB = 2.5, 4.5  # noise alone peaks higher in 3 of 1,000 readings, and 1 of a million
@@ -87,7 +86,7 @@ class ScenarioScorer(Scorer):
     def untrained(cls, scenario: Scenario, site: Site) -> "ScenarioScorer":
         return cls(scenario)
 
-    def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
+    def prepare(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
         moves_level = bool(assumptions.power_std_db or (assumptions.infers_errors and not self.among_walls))
         form = Form(
             self.scenario.element.gain_db,
@@ -98,18 +97,18 @@ class ScenarioScorer(Scorer):
             relief=LEAST_RELIEF if moves_level or assumptions.infers_errors else 5.0,  # a table holds a wide ray best
             bends=not assumptions.infers_errors,
         )
-        return outlines_of(self, readings, form, self.caps(readings, assumptions))
+        return gaussian_sums(self, readings, form, self.caps(readings, assumptions))
 
-    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+    def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
         # Walls and their shadows are those of one plane.
-        arrays = Arrays(readings, None if self.knows_walls else assumptions.tx_height, self.device, self.rise_m)
-        outline = Outline(*map(torch.stack, zip(*outlines, strict=True)))
+        arrays = ArrayPoses(readings, None if self.knows_walls else assumptions.tx_height, self.device, self.rise_m)
+        fit = GaussianSum(*map(torch.stack, zip(*prepared, strict=True)))
 
         def at(candidates: Candidates) -> tuple[list[Residuals], None]:
-            sight = Sight(arrays, candidates)
+            sight = LineOfSight(arrays, candidates)
             angle = self._angle(sight)
-            residuals = residuals_of(outline, angle, self._level(sight, angle.value))
-            # The outline counts levels as in free space, and the power is in the radio's own dB.
+            residuals = residuals_of(fit, angle, self._level(sight, angle.value))
+            # The fit counts levels as in free space, and the power is in the radio's own dB.
             return [residuals._replace(slopes=(residuals.slopes[0] * (2 / self.path_loss_exponent),))], None
 
         return Comparison([self.channel(len(readings), assumptions)], at)
@@ -131,13 +130,13 @@ class ScenarioScorer(Scorer):
         """For each reading, the highest likelihood that counts, as a share of its highest."""
         return [1.0] * len(readings)
 
-    def _angle(self, sight: Sight) -> Predicted:
+    def _angle(self, sight: LineOfSight) -> Predicted:
         arrays, array = sight.arrays, self.scenario.array
         if arrays.is_flat or array.layout != "listed":
             return sight.angle(self.is_line)
         return sight.linearised(lambda dx, dy: best_beam(array, *arrays.direction(dx, dy))[0], is_angle=True)
 
-    def _level(self, sight: Sight, angle: Tensor) -> Predicted:
+    def _level(self, sight: LineOfSight, angle: Tensor) -> Predicted:
         """In dB above that from the model's reach. Off its plane, an array hears less than its angle says."""
         log_range, gradient, variance = sight.log_range()
         scale, element = -1 / NEPERS_PER_DB, self.scenario.element

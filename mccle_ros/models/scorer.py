@@ -15,10 +15,10 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import is_tilted
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import ANGLE, ELEVATION, Learned
+from mccle_ros.models.line_of_sight import ArrayPoses, column
 from mccle_ros.models.model import Bearings, Budget, Model
+from mccle_ros.models.quantities import ANGLE, ELEVATION, Learned
 from mccle_ros.models.residuals import Assumptions
-from mccle_ros.models.sight import Arrays, column
 from mccle_ros.models.tensors import Readings, polar_of, to_polar
 from mccle_ros.notices import notify
 
@@ -45,7 +45,9 @@ class Scorer(Model):
     uses_level: bool = True
     allows_unknown_power = True  # unless it follows a map, a stronger transmitter then sounds just like a nearer one
     reach_m: float  # the longest range that it was made for
-    clues: tuple[int, ...] = (ANGLE,)  # those that it takes one by one, the strongest first; its score is of the first
+    quantities: tuple[int, ...] = (
+        ANGLE,
+    )  # those that it takes one by one, the strongest first; its score is of the first
     is_line = False  # its elements lie in a line across the heading
     rise_m = 0.0  # of the transmitter above the array, which `forward` allows for and `in_plane` does not
     beamwidth_rad, front_to_back_db = math.tau, 0.0  # of its antenna
@@ -79,7 +81,7 @@ class Scorer(Model):
             self.warn_outside_training(reading.snr_db, reading.snr_db)
 
     def unused(self, reading: Measurement, assumptions: Assumptions) -> str:
-        if assumptions.tx_height is None and reading.elevation is not None and ELEVATION in self.clues:
+        if assumptions.tx_height is None and reading.elevation is not None and ELEVATION in self.quantities:
             return "an elevation says nothing without the transmitter's height, and is not used: set tx_height"
         if assumptions.tx_height is None and (reading.pitch or reading.roll) and is_tilted(reading.pitch, reading.roll):
             return "the receiver is tilted, so its angles depend on the transmitter's height: set tx_height"
@@ -98,7 +100,7 @@ class Scorer(Model):
         lobes = (self.lobes(np.array([own.angle]), np.array([self.level_of(own)]), own.receiver) for own in readings)
         images, widths = map(np.concatenate, zip(*lobes, strict=True))
         dx, dy = (tx_xy - [(own.x, own.y) for own in readings]).T
-        heard = Arrays(readings, None if self.knows_walls else tx_height, self.device, self.rise_m).azimuth(
+        heard = ArrayPoses(readings, None if self.knows_walls else tx_height, self.device, self.rise_m).azimuth(
             column(dx, self.device), column(dy, self.device), self.is_line
         )
         levelling = wrap(np.arctan2(dy, dx) - [own.yaw for own in readings] - heard[:, 0].cpu().numpy())
@@ -131,7 +133,7 @@ class Scorer(Model):
         """Of a formula: what `spreads_rad` is multiplied by, for this receiver."""
         return 1.0
 
-    def learned(self, clue: int, reading: Measurement, tx_height: float | None) -> Learned | None:
+    def learned(self, quantity: int, reading: Measurement, tx_height: float | None) -> Learned | None:
         """Of a formula: what a survey has shown of this reading's receiver, if it stands where it did then."""
         return None
 

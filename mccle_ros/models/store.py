@@ -12,9 +12,7 @@ from mccle_ros.compute import resolve_device
 from mccle_ros.discovery import modules_in
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models import kinds
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.drive_lessons import PREFIX, Lessons
+from mccle_ros.models.drive_weights import PREFIX, DriveWeights
 from mccle_ros.models.files import FORMAT, SHIPPED
 from mccle_ros.models.kinds.bayes import Bayes
 from mccle_ros.models.kinds.bearing import Bearing
@@ -22,6 +20,7 @@ from mccle_ros.models.kinds.generic import Generic
 from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.kinds.site import SiteScorer
 from mccle_ros.models.model import Model
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.models.plugins import built, origin_of, plugin_class, plugin_names
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
@@ -129,7 +128,7 @@ def save_model(model: Model, path: str | Path) -> None:
         "snr_range_db": model.snr_range_db,
         "provenance": model.provenance,
     }
-    FORMAT.write(path, header, weights_of(model) | (model.lessons.arrays() if type(model) is Generic else {}))
+    FORMAT.write(path, header, weights_of(model) | (model.drive_weights.arrays() if type(model) is Generic else {}))
 
 
 def fingerprint(model: Model) -> str:
@@ -201,7 +200,7 @@ def _build(header: dict[str, Any], weights: dict[str, np.ndarray]) -> Scorer:
     with torch.random.fork_rng(devices=[]):
         model = KINDS[header["kind"]].from_description(header)
     if isinstance(model, Generic) and any(name.startswith(PREFIX) for name in weights):
-        model.lessons = Lessons.of(weights)
+        model.drive_weights = DriveWeights.of(weights)
         weights = {name: own for name, own in weights.items() if not name.startswith(PREFIX)}
     set_weights(model, weights)
     if header["snr_range_db"] is not None:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
-from mccle_ros.models.clues import ELEVATION, LEVEL, RANGE
 from mccle_ros.models.model import Model
+from mccle_ros.models.quantities import ELEVATION, LEVEL, RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.usable_readings import is_surveyed
@@ -19,15 +19,15 @@ LINE_WIDTH, RIVAL_HEIGHT = 0.05, 0.3  # of the line's length; of the map's peak
 def tells_distance(model: Model, log: Log, options: SearchOptions) -> bool:
     """Whether one reading says how far away the transmitter is."""
     return (
-        (RANGE in model.clues and log.has("range"))
-        or (ELEVATION in model.clues and log.has("elevation") and options.tx_height is not None)
+        (RANGE in model.quantities and log.has("range"))
+        or (ELEVATION in model.quantities and log.has("elevation") and options.tx_height is not None)
         or (model.uses_level and log.has("level"))
         or is_surveyed(model, log)
     )
 
 
 def uses_levels(model: Model, log: Log) -> bool:
-    return log.has("level") and (model.uses_level or LEVEL in model.clues)
+    return log.has("level") and (model.uses_level or LEVEL in model.quantities)
 
 
 def count_spots(log: Log, options: SearchOptions) -> int:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mccle_ros.models.clues import ELEVATION, RANGE
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.model import Model
+from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.observability import uses_levels
@@ -23,8 +23,8 @@ def idle_options(model: Model, log: Log, options: SearchOptions, given: set[str]
     turns = has_angles or bool(model.front_to_back_db and has_levels)
     is_solid = (
         has_levels
-        or (RANGE in model.clues and log.has("range"))
-        or (ELEVATION in model.clues and log.has("elevation"))
+        or (RANGE in model.quantities and log.has("range"))
+        or (ELEVATION in model.quantities and log.has("elevation"))
         or bool(log.rows["pitch"].any() or log.rows["roll"].any())
         or (isinstance(model, Bearing) and model.is_line)
         or is_surveyed(model, log)

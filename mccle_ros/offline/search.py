@@ -10,8 +10,8 @@ from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.maps.occupancy import OccupancyMap
-from mccle_ros.models.clues import RANGE
 from mccle_ros.models.model import Model
+from mccle_ros.models.quantities import RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.detection_range import within_earshot
 from mccle_ros.offline.options import SearchOptions
@@ -79,7 +79,7 @@ def _prior(occupancy: OccupancyMap | None, grid: Grid, log: Log, options: Search
 
 def default_margin(model: Model, log: Log) -> float:
     spread_m = math.hypot(np.ptp(log.rows["x"]), np.ptp(log.rows["y"]))
-    if RANGE in model.clues and log.has("range"):
+    if RANGE in model.quantities and log.has("range"):
         return max(RANGE_ROOM * float(np.nanquantile(log.rows["range"], RANGE_QUANTILE)), LEAST_MARGIN_M)
     if by_level_alone(model, log) and _are_anchors(log):
         return max(ANCHOR_MARGIN_SHARE * spread_m, LEAST_ANCHOR_MARGIN_M)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import torch
 
-from mccle_ros.models.clues import CLUES, RANGE
 from mccle_ros.models.model import Model
+from mccle_ros.models.quantities import QUANTITIES, RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 from mccle_ros.offline.options import SearchOptions
@@ -71,7 +71,7 @@ def is_surveyed(model: Model, log: Log) -> bool:
     if not isinstance(model, Scorer):
         return False
     model, firsts = model.in_frame(log.projection), log[np.unique(log.rows["rx"], return_index=True)[1]]
-    return any(model.learned(clue, reading, None) for reading in firsts.measurements() for clue in CLUES)
+    return any(model.learned(clue, reading, None) for reading in firsts.measurements() for clue in QUANTITIES)
 
 
 def doubts(model: Model, log: Log, options: SearchOptions) -> list[str]:
@@ -82,7 +82,7 @@ def doubts(model: Model, log: Log, options: SearchOptions) -> list[str]:
             "levels alone seldom rule out a strong transmitter far away, and the search keeps near the receivers: "
             "give --area or --margin for where it may be"
         )
-    if not isinstance(model, Scorer) or RANGE not in model.clues or not log.has("range"):
+    if not isinstance(model, Scorer) or RANGE not in model.quantities or not log.has("range"):
         return found
     rows = log.rows[np.isfinite(log.rows["range"])]
     if options.tx_height is None and (np.ptp(rows["z"]) > UNEVEN_M or log.has("tx_z")):

@@ -7,7 +7,7 @@ import numpy as np
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.clues import FIELDS, LEVEL, RANGE
+from mccle_ros.models.quantities import FIELDS, LEVEL, RANGE
 from mccle_ros.models.scorer import Scorer
 
 SAMPLES = 128  # of the posterior; a gain can never come out above log(SAMPLES)
@@ -28,7 +28,7 @@ PERSISTENCE = {LEVEL: Persistence(0.8, 10.0), RANGE: Persistence(0.3, 5.0)}
 
 def clues_without_angle(model: Scorer, reading: Measurement) -> list[int]:
     """The reading's level and range, where the model takes them as clues of their own."""
-    return [clue for clue in PERSISTENCE if clue in model.clues and getattr(reading, FIELDS[clue]) is not None]
+    return [clue for clue in PERSISTENCE if clue in model.quantities and getattr(reading, FIELDS[clue]) is not None]
 
 
 def gain_without_angle(

@@ -15,6 +15,7 @@ from mccle_ros.storage.yaml_files import read_yaml
 
 SPEED_OF_LIGHT = 299_792_458.0
 THERMAL_NOISE_DBM_HZ = -174.0
+NEPERS_PER_DB = math.log(10) / 20
 VERSION = 1
 FLOOR_PLAN = re.compile(r"(floor-plan|building)-(\d{1,9})")
 SHIPPED = Path(__file__).parent / "scenarios"

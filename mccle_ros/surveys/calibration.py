@@ -7,7 +7,7 @@ import torch
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.learning.loss import sampled_cross_entropy
-from mccle_ros.models.kinds.bearing import SPREAD_DOUBT, TYPICAL_SPREAD_RAD
+from mccle_ros.models.kinds.bearing import SPREAD_LOG_STD, TYPICAL_SPREAD_RAD
 from mccle_ros.models.kinds.calibrated import Calibrated
 from mccle_ros.models.scorer import NO_LEVEL_DB
 from mccle_ros.models.tensors import Readings, to_polar
@@ -69,7 +69,7 @@ def _prior_penalty(model: Calibrated) -> torch.Tensor:
     """Pulls each receiver to the common values in the last entries, and those to `bearing` and free space."""
     deviations = [
         (model.log_spread[:-1] - model.log_spread[-1]) / OWN_SPREAD_DOUBT,
-        (model.log_spread[-1:] - math.log(TYPICAL_SPREAD_RAD)) / SPREAD_DOUBT,
+        (model.log_spread[-1:] - math.log(TYPICAL_SPREAD_RAD)) / SPREAD_LOG_STD,
         (model.level_at_1m_db[:-1] - model.level_at_1m_db[-1]) / OWN_LEVEL_DOUBT_DB,
         (model.path_loss_exponent[None] - 2) / EXPONENT_DOUBT,
         model.log_level_spread[None] - math.log(6.0),

@@ -10,9 +10,9 @@ from tqdm import tqdm
 from mccle_ros.grid import Area
 from mccle_ros.learning.evaluation import Outcomes, assess, judge, summarise, summarise_judged
 from mccle_ros.maps.site import Site
-from mccle_ros.models.clues import LEVEL
 from mccle_ros.models.kinds.empirical import FEWEST_READINGS
 from mccle_ros.models.kinds.surveyed import Surveyed
+from mccle_ros.models.quantities import LEVEL
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.search import locate, search_grid
@@ -103,7 +103,7 @@ def judge_yardsticks(model: Scorer, problem: Log, options: SearchOptions) -> dic
         judged["baseline"] = judge_baseline(problem, grid)
     if has_range:
         judged["cauchy"] = judge_cauchy(problem, grid, options.tx_height)
-    if has_level and LEVEL in model.clues:
+    if has_level and LEVEL in model.quantities:
         judged["path_loss"] = judge_path_loss(problem, grid, options.tx_height)
     return judged
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from mccle_ros.models.antenna_options import AntennaOptions
+from mccle_ros.models.options import AntennaOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys import evaluation

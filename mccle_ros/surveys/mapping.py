@@ -10,10 +10,10 @@ from scipy.special import logsumexp
 from tqdm import tqdm
 
 from mccle_ros.grid import Area
-from mccle_ros.models.clues import ANGLE, CLUES, ELEVATION, LEVEL, RANGE
 from mccle_ros.models.kinds.bearing import FREEDOM
 from mccle_ros.models.kinds.generic import Generic
 from mccle_ros.models.kinds.surveyed import MAX_MAPS, Surveyed, log_density
+from mccle_ros.models.quantities import ANGLE, ELEVATION, LEVEL, QUANTITIES, RANGE
 from mccle_ros.models.radio_maps import RadioMap, Station
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys import kriging, stations
@@ -49,7 +49,7 @@ def map_survey(
         own = log.rows["rx"] == code
         if (station := stations.station_of(part := log[own], survey)) is None:
             continue
-        for clue in CLUES if survey.tx_height is not None else CLUES[:ELEVATION]:
+        for clue in QUANTITIES if survey.tx_height is not None else QUANTITIES[:ELEVATION]:
             ambiguity = formula.options.ambiguity
             if points := stations.points_of(part, positions[own], folds[own], station, survey, clue, ambiguity):
                 heard.setdefault(clue, {})[station] = points
@@ -67,7 +67,7 @@ def map_survey(
     models = [Surveyed(own, survey, formula.options, formula.antenna) for own in zip(*maps, strict=True)]
     widenings = _widenings(models, held_out, list(fields), _area_about(log.tx_xy), rng)
     for own_map in (own for model in models for own in model.maps.values()):
-        own_map.table[1] += math.log(widenings[own_map.clue])
+        own_map.table[1] += math.log(widenings[own_map.quantity])
     return Mapping(models[:-1], models[-1], fields, widenings)
 
 

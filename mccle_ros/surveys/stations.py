@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.models.clues import ANGLE, LEVEL
 from mccle_ros.models.kinds.surveyed import Survey
+from mccle_ros.models.quantities import ANGLE, LEVEL
 from mccle_ros.models.radio_maps import Station, angle_error, mean_power_db
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys.kriging import Points

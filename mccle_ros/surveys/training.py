@@ -10,11 +10,10 @@ from tqdm import tqdm
 
 from mccle_ros.compute import one_thread
 from mccle_ros.learning.evaluation import summarise_judged
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.kinds.calibrated import Calibrated
 from mccle_ros.models.kinds.generic import Generic
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log

@@ -10,8 +10,8 @@ from recorded import ANCHORS, write_table
 from telemetry import HOME, STATIONS, bearings, miss_m, results_of, write_bearings
 
 from mccle_ros import load_model
-from mccle_ros.models.clues import LEVEL
 from mccle_ros.models.kinds.surveyed import Survey, Surveyed
+from mccle_ros.models.quantities import LEVEL
 from mccle_ros.models.radio_maps import Lattice, RadioMap, Station
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.usable_readings import doubts

@@ -31,7 +31,7 @@ def arc(count, radius_m, step_m):
 
 def table_of(model, readings):
     assumptions = model.assuming(FusionOptions().assumptions)
-    (channel,) = model.compare(readings, model.outlines(readings, assumptions), assumptions).channels
+    (channel,) = model.compare(readings, model.prepare(readings, assumptions), assumptions).channels
     return channel.errors
 
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 
 
 def test_the_shipped_network_is_calibrated_on_new_drives_and_the_rivals_alone_give_nothing_away():
-    world, network = LevelDrives(2, seed=99), load_model("generic").lessons.network_on(CPU)
+    world, network = LevelDrives(2, seed=99), load_model("generic").drive_weights.network_on(CPU)
     batches = [world.batch(96, 24, 16) for _ in range(12)]
 
     def loss(score):
@@ -34,7 +34,10 @@ def test_a_short_run_gives_a_model_with_lessons_of_its_own_that_opens_generics_s
     code, output, errors = mccle("train", "--model", "generic", "--drives", 3000, "--out", tmp_path / "model")
     assert code == 0 and "on levels" in output, errors
     own, shipped = load_model(tmp_path / "model"), load_model("generic")
-    assert own.provenance["level_loss"] < 0 and own.lessons.range_hypotheses != shipped.lessons.range_hypotheses
+    assert (
+        own.provenance["level_loss"] < 0
+        and own.drive_weights.range_hypotheses != shipped.drive_weights.range_hypotheses
+    )
     assert fingerprint(own) == fingerprint(shipped)
     assert "--data is needed" in mccle("train", "--out", tmp_path / "model")[2]
 

@@ -12,7 +12,7 @@ from telemetry import HOME, STATIONS, bearings, log_of
 
 from mccle_ros import load_model
 from mccle_ros.geometry.geography import Projection
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import BearingOptions
 from mccle_ros.notices import Notice, collecting, install_command, notify
 from mccle_ros.offline.bursts import natural_gaps_s
 from mccle_ros.offline.coordinate_systems import earth_of

@@ -9,7 +9,7 @@ from scipy.special import entr, softmax
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
 from mccle_ros.geometry.angles import Pose, wrap
-from mccle_ros.models.clues import LEVEL, RANGE
+from mccle_ros.models.quantities import LEVEL, RANGE
 from mccle_ros.planning.views import next_view
 from mccle_ros.planning.without_angle import PERSISTENCE, Persistence, gain_without_angle
 from mccle_ros.studies.estimators.informed_no_angle import log_likelihood

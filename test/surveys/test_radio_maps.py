@@ -11,7 +11,7 @@ from sites import MadeUpSite
 from mccle_ros import Grid, Localizer, load_model
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.learning.evaluation import judge, summarise_judged
-from mccle_ros.models.clues import ANGLE, ELEVATION, LEVEL, RANGE
+from mccle_ros.models.quantities import ANGLE, ELEVATION, LEVEL, RANGE
 from mccle_ros.models.radio_maps import Lattice, mean_power_db
 from mccle_ros.models.store import FORMAT, fingerprint, save_model
 from mccle_ros.notices import Notice

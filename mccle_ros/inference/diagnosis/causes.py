@@ -18,14 +18,14 @@ from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.chain import Backend, Scoring
 from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.diagnosis.screen import Screen
-from mccle_ros.inference.findings import findings_of, learned_along
+from mccle_ros.inference.error_estimates import estimates_of, learned_along
 from mccle_ros.inference.grid_filter import Search
 from mccle_ros.inference.moves import LEAST_READINGS, PROBES, best_xy, log_evidence, one_by_one
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import candidates_of, probes
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.options import BearingOptions
 from mccle_ros.models.residuals import Assumptions
 
 # The lead over the set-up as given that each cause needs. Images, or a move, can explain away a long echo.
@@ -86,7 +86,7 @@ class Angles:
     def offset_rad(self, search: Search) -> float:
         """By which the receivers still read too high."""
         samples = candidates_of(self._prior, search.tree.squares[probes(search.tree.log_mass.softmax(0), PROBES)])
-        found = findings_of(learned_along(search.chain, samples), (own.receiver for own in self.readings), 0.0)
+        found = estimates_of(learned_along(search.chain, samples), (own.receiver for own in self.readings), 0.0)
         return float(np.mean([own.offset_rad or 0.0 for own in found.receivers.values()]))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mccle_ros.inference.chain import Scoring
 from mccle_ros.inference.diagnosis.causes import MOVED, Angles, find_cause, moved
-from mccle_ros.inference.findings import Findings
+from mccle_ros.inference.error_estimates import ErrorEstimates
 from mccle_ros.inference.location import Location
 from mccle_ros.inference.moves import LEAST_READINGS, Move
 from mccle_ros.inference.prior import Prior
@@ -43,7 +43,7 @@ class Snapshot(Protocol):
     def readings(self) -> list[Measurement]: ...
 
     @property
-    def findings(self) -> Findings: ...
+    def estimates(self) -> ErrorEstimates: ...
 
     @property
     def move(self) -> Move | None: ...
@@ -84,7 +84,7 @@ class Consistency:
 def judge(snapshot: Snapshot, location: Location) -> Consistency:
     if not snapshot.readings:
         return Consistency(0, 0)
-    found, move = snapshot.findings, snapshot.move
+    found, move = snapshot.estimates, snapshot.move
     cause = _from_angles(snapshot, location.map_xy) or (moved(move.from_xy, move.to_xy) if move else "")
     # A posterior that is clear of all edges, and has no misfits, is not held back by any.
     if not cause and (not snapshot.prior.is_uniform or location.edge_mass > 1e-4 or found.misfits >= MIN_MISFITS):
@@ -108,7 +108,7 @@ def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.nda
     if rays is None or len(rays.rows) < LEAST_READINGS:
         return ""
     # A network knows lobes that plain rays lack. If it explains the readings, rays that miss are no fault.
-    if rays.width_rad.any() and not snapshot.is_moving and _is_explained(snapshot.findings):
+    if rays.width_rad.any() and not snapshot.is_moving and _is_explained(snapshot.estimates):
         return ""
     levelled = [replace(readings[row], aoa=aoa) for row, aoa in zip(rays.rows, rays.images[:, 0], strict=True)]
     is_opposite = np.allclose(np.cos(rays.images[:, -1] - rays.images[:, 0]), -1)
@@ -124,7 +124,7 @@ def _some(readings: Sequence[Measurement], most: int) -> list[Measurement]:
     return [readings[index] for index in np.sort(np.random.default_rng(0).permutation(len(readings))[:most])]
 
 
-def _is_explained(found: Findings) -> bool:
+def _is_explained(found: ErrorEstimates) -> bool:
     errors = found.receivers.values()
     return not found.misfits and all(abs(own.offset_rad or 0.0) < MAX_DRIFTED_RAD for own in errors)
 
@@ -137,7 +137,7 @@ def _outside(snapshot: Snapshot) -> str:
     return f"they point to about ({xy[0]:.1f}, {xy[1]:.1f}), which the prior rules out (map.wall_weight)"
 
 
-def _from_errors(found: Findings, latest: Measurement) -> str:
+def _from_errors(found: ErrorEstimates, latest: Measurement) -> str:
     """Of the latest reading's receiver."""
     if (errors := found.receivers.get(latest.receiver)) is None:
         return ""
@@ -153,7 +153,7 @@ def _from_errors(found: Findings, latest: Measurement) -> str:
     if "level_spread_db" not in found.propagation:  # then the model knows what level to expect
         is_off = abs(errors.gain_db) > MAX_GAIN_DB
         return f"the levels are {errors.gain_db:+.0f} dB from the model's. Check the TX power (power_std_db)" * is_off
-    # Levels are too weak a clue to outvote many wild ones, which then decide where the map goes.
+    # Levels are too weak to outvote many wild ones, which then decide where the map goes.
     if latest.aoa is not None or latest.range_m is not None:
         return ""
     if errors.outlier_share > MAX_DROP_OUTS:

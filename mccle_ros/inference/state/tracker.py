@@ -11,7 +11,7 @@ from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.inference.tracking.particles import MOST_ENTRIES, MOTION, Particles
 from mccle_ros.inference.tracking.smoothing import Moments
 from mccle_ros.inference.tracking.tracker import Belief
-from mccle_ros.models.clues import CLUES
+from mccle_ros.models.quantities import QUANTITIES
 
 
 def describe(moving: Moving) -> Arrays:
@@ -59,6 +59,6 @@ def _particles(arrays: Arrays, device: torch.device, errors: list[tuple[str, int
     covariance, lower = np.empty((size, size, count), np.float32), np.tril_indices(size)
     covariance[lower] = covariance[lower[::-1]] = checked(arrays["covariance"], len(lower[0]), count)
     parts = [checked(arrays["log_weight"], count), checked(arrays["mean"], size, count), covariance]
-    parts += checked(arrays["quantile"], len(CLUES), count), checked(arrays["outliers"], len(heard), 2, count)
+    parts += checked(arrays["quantile"], len(QUANTITIES), count), checked(arrays["outliers"], len(heard), 2, count)
     *tensors, outliers = (torch.as_tensor(own, device=device) for own in parts)
     return Particles(dict(errors), dict(zip(heard, outliers.float(), strict=True)), *tensors)

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.inference.chain import rows_of
-from mccle_ros.inference.findings import ErrorBelief, on_host
+from mccle_ros.inference.error_estimates import ErrorBelief, on_host
 from mccle_ros.inference.noise import PRIOR_READINGS, Terms, entries_of
 from mccle_ros.inference.recursion import LASTING, Filters, Noise
 from mccle_ros.inference.tracking.particles import MOTION, STEP_S, Particles
@@ -27,8 +27,8 @@ OFFSET_GAIN = 0.1  # a path can mimic an offset, so each step takes only this sh
 
 
 class ChannelUpdate:
-    def __init__(self, clue: int, terms: Terms, advance: Callable[..., Filters]) -> None:
-        self._clue, self._terms, self._advance, table = clue, terms, advance, terms.errors
+    def __init__(self, quantity: int, terms: Terms, advance: Callable[..., Filters]) -> None:
+        self._clue, self._terms, self._advance, table = quantity, terms, advance, terms.errors
         self._names = entries_of(table)
         acting = [
             (column, name)
@@ -37,7 +37,10 @@ class ChannelUpdate:
         ]
         # For each reading, the errors that act on it: the name of each in a particle, and its column in the terms.
         self._errors = [
-            {f"{clue}/{step.pose.receiver}/{name}" if name in OWN_ERRORS else name: column for column, name in acting}
+            {
+                f"{quantity}/{step.pose.receiver}/{name}" if name in OWN_ERRORS else name: column
+                for column, name in acting
+            }
             for step in terms.steps
         ]
 

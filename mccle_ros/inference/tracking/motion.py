@@ -16,7 +16,7 @@ import torch
 from mccle_ros.inference.tracking.particles import VELOCITY, XY, Particles
 
 STEADY_S, TURN_NATS = 60.0, 0.7  # τ on a steady course; and what one turn takes off log a
-BETWEEN_TURNS_S, BETWEEN_SWITCHES_S = 5.0, 3.0  # a switch is to another noise hypothesis, for one clue
+BETWEEN_TURNS_S, BETWEEN_SWITCHES_S = 5.0, 3.0  # a switch is to another noise hypothesis, for one quantity
 TRIED_SHARE = 0.15  # of the particles try out each rare event, with a weight that makes up for it
 
 
@@ -45,8 +45,8 @@ def predicted(particles: Particles, elapsed_s: float, speed_m_s: float, rng: np.
         return particles
     turns, turn_weight = _tried(len(particles), chance_within(elapsed_s, BETWEEN_TURNS_S), rng)
     switches, switch_weight = _tried(len(particles), chance_within(elapsed_s, BETWEEN_SWITCHES_S), rng)
-    clue = rng.integers(len(particles.quantile), size=len(particles))
-    switches = switches & (clue == np.arange(len(particles.quantile))[:, None])
+    quantity = rng.integers(len(particles.quantile), size=len(particles))
+    switches = switches & (quantity == np.arange(len(particles.quantile))[:, None])
     by_particle = np.moveaxis(transitions(elapsed_s, speed_m_s).astype(np.float32)[turns.astype(int)], 0, -1)
     parts = by_particle, turn_weight * switch_weight, switches, rng.random(len(particles))
     (F, Q), weight, switched, quantile = (torch.as_tensor(own, device=particles.mean.device) for own in parts)

@@ -10,10 +10,10 @@ import torch
 
 from mccle_ros.compute import one_thread
 from mccle_ros.inference.cleaning import Cleaner
-from mccle_ros.inference.findings import ErrorBelief, Findings, findings_of
+from mccle_ros.inference.error_estimates import ErrorBelief, ErrorEstimates, estimates_of
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import LEAST_EACH, Places
-from mccle_ros.inference.quadtree import plant
+from mccle_ros.inference.quadtree import root_layer
 from mccle_ros.inference.still import OUTSIDE_MASS
 from mccle_ros.inference.tracking.particles import STEP_S, VELOCITY, XY, Particles
 from mccle_ros.inference.tracking.smoothing import TrackPoint
@@ -82,8 +82,8 @@ class Moving:
     def _file(self, reading: Measurement, late_s: float) -> None:
         # The transmitter has moved on since a late reading, which looks just like an error of the receiver's position.
         if late_s > STEP_S:
-            doubt_m = math.hypot(reading.position_std, self.tracker.speed_m_s * (late_s - STEP_S))
-            reading = replace(reading, position_std=min(doubt_m, LIMITS["position_std"][1]))
+            std_m = math.hypot(reading.position_std, self.tracker.speed_m_s * (late_s - STEP_S))
+            reading = replace(reading, position_std=min(std_m, LIMITS["position_std"][1]))
         cleaned = self.cleaner.clean(reading)
         self.step.add(cleaned._replace(jump=None))
         # Each receiver on a robot reports the same jump.
@@ -125,7 +125,7 @@ class MovingSnapshot:
         self.tree = (
             self._particles.mixture().tree(self.prior, 1 / self._widening)
             if self._particles
-            else plant(self.prior, lambda own: 0 * own.std_m, 1)
+            else root_layer(self.prior, lambda own: 0 * own.std_m, 1)
         )
 
     @cached_property
@@ -141,8 +141,8 @@ class MovingSnapshot:
         return self._tracker.track(self._belief)
 
     @cached_property
-    def findings(self) -> Findings:
-        found = findings_of(self._learned(), self._belief.latest, power_std_db := self.assumptions.power_std_db)
+    def estimates(self) -> ErrorEstimates:
+        found = estimates_of(self._learned(), self._belief.latest, power_std_db := self.assumptions.power_std_db)
         if self._particles and (entry := self._particles.errors.get(POWER)) is not None:
             z, variance = self._particles.mean[entry], self._particles.covariance[entry, entry]
             mean = self._chance @ z

@@ -14,11 +14,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from mccle_ros.geometry.jumps import Jump
-from mccle_ros.inference.findings import on_host
+from mccle_ros.inference.error_estimates import on_host
 from mccle_ros.inference.mixture import Mixture
-from mccle_ros.inference.places import JUMP_DOUBT
-from mccle_ros.models.clues import CLUES
+from mccle_ros.inference.places import JUMP_STD_SHARE
 from mccle_ros.models.errors import POWER
+from mccle_ros.models.quantities import QUANTITIES
 from mccle_ros.models.residuals import Candidates
 
 XY, VELOCITY, MOTION = slice(0, 2), slice(2, 4), slice(0, 4)
@@ -31,11 +31,11 @@ class Particles:
     """The last axis of each tensor counts particles. None is ever changed, so whoever holds one has a snapshot."""
 
     errors: Mapping[str, int]  # each one's entry, the longest unused first
-    outliers: Mapping[str, Tensor]  # [2, k] of each receiver and clue, as in `Filters`
+    outliers: Mapping[str, Tensor]  # [2, k] of each receiver and quantity, as in `Filters`
     log_weight: Tensor  # [k], without the prior
     mean: Tensor  # float64 [d, k]
     covariance: Tensor  # [d, d, k]
-    quantile: Tensor  # [clues, k], from 0 to 1: picks a noise hypothesis from each table, by its prior
+    quantile: Tensor  # [quantities, k], from 0 to 1: picks a noise hypothesis from each table, by its prior
 
     @staticmethod
     def of(
@@ -48,7 +48,7 @@ class Particles:
         covariance[2, 2] = covariance[3, 3] = speed_m_s**2 / 2
         if motion:
             mean[:], covariance[:] = motion
-        parts = np.log(mixture.weight + 1e-300), mean, covariance, np.zeros((len(CLUES), count))
+        parts = np.log(mixture.weight + 1e-300), mean, covariance, np.zeros((len(QUANTITIES), count))
         return Particles({}, {}, *(torch.as_tensor(part, device=device) for part in parts))
 
     def with_any_hypotheses(self, rng: np.random.Generator) -> "Particles":
@@ -112,7 +112,7 @@ class Particles:
         way = torch.view_as_real(jump.way(torch.complex(*self.mean[XY]))).T
         mean, covariance = self.mean.clone(), self.covariance.clone()
         mean[XY] += jump.chance * way
-        covariance[XY, XY].diagonal().add_(JUMP_DOUBT**2 * way.square().sum(0)[:, None])
+        covariance[XY, XY].diagonal().add_(JUMP_STD_SHARE**2 * way.square().sum(0)[:, None])
         return replace(self, mean=mean, covariance=covariance)
 
     def joined(self, other: "Particles") -> "Particles":

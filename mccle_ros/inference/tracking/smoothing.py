@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from mccle_ros.inference.findings import on_host
+from mccle_ros.inference.error_estimates import on_host
 from mccle_ros.inference.tracking.motion import BETWEEN_TURNS_S, chance_within, transitions
 
 LEAP_DEVIATIONS = 6.0  # beyond that the transmitter was found anew, which says nothing of where it was before

@@ -22,18 +22,18 @@ class Update:
     ) -> None:
         """The `steps` come receiver by receiver, after each one's `latest`. The transmitter is roughly at `tx_xy`."""
         readings, device = [step.reading for step in steps], scoring.model.device
-        self._comparison = scoring.model.compare(readings, scoring.outlines(steps), scoring.assumptions)
+        self._comparison = scoring.model.compare(readings, scoring.prepare(steps), scoring.assumptions)
         way = Way.along(steps, latest, speed_m_s)
         tempering = scoring.tempering(steps, way)
         self._tempering, self.channels = torch.as_tensor(tempering[:, None], device=device), []
-        for clue, rows, errors, unit in self._comparison.channels:
+        for quantity, rows, errors, unit in self._comparison.channels:
             own, own_way = [steps[row] for row in rows], Way._make(part[rows] for part in way)
             rx_xy = (complex(step.pose.x, step.pose.y) for step in own)
             drives = [Drive(xy, max(RANGES_A_DRIVE * abs(xy - tx_xy), LEAST_DRIVE_M)) for xy in rx_xy]
             # As if always so many had been heard, since the count of outliers fades.
             units, heard = np.broadcast_to(unit, len(own)), int(PRIOR_READINGS)
             terms = Terms(errors, own, own_way, units, drives, tempering[rows] * errors.tracking_power, heard, device)
-            self.channels.append(ChannelUpdate(clue, terms, scoring.advance))
+            self.channels.append(ChannelUpdate(quantity, terms, scoring.advance))
 
     def __call__(self, particles: Particles, stamp: float) -> tuple[Particles, Tensor]:
         """Of particles at that time. With the log-likelihood [k] of what errors act on, which is 0 for outliers."""

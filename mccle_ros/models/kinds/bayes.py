@@ -11,8 +11,7 @@ from torch.special import i0e, log_ndtr, ndtr
 from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.tensors import Readings
-from mccle_ros.radio.decibels import NEPERS_PER_DB
-from mccle_ros.radio.scenario import Scenario, Scene
+from mccle_ros.radio.scenario import NEPERS_PER_DB, Scenario, Scene
 
 DELAY_NODES = 12
 REACH = 4.0  # amplitudes this far from the best fit are e⁻¹⁶ as likely, and are left out

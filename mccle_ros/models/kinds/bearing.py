@@ -16,21 +16,21 @@ from torch import Tensor
 
 from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.clues import ANGLE
 from mccle_ros.models.errors import GAUSSIAN, POSITION_M, STUDENT, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import Formula, compare_by, rows_with, weights
+from mccle_ros.models.line_of_sight import LineOfSight, column
 from mccle_ros.models.model import Budget
+from mccle_ros.models.options import BearingOptions
+from mccle_ros.models.quantities import ANGLE
 from mccle_ros.models.repeats import merged
 from mccle_ros.models.residuals import Assumptions, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Scorer
-from mccle_ros.models.sight import Sight, column
 from mccle_ros.models.tensors import Readings
 
 FREEDOM = 4.0
 SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
 # A broad prior: direction finders range from a degree in the open to tens of degrees indoors.
-TYPICAL_SPREAD_RAD, SPREAD_DOUBT = math.radians(16.0), 0.7
+TYPICAL_SPREAD_RAD, SPREAD_LOG_STD = math.radians(16.0), 0.7
 ANY_SPREAD = 0.12  # the chance that a receiver is nothing like the typical one: a few good readings can then show it
 GAUSSIAN_WIDENING = 0.3  # a Gaussian must be wider than Student's t, for which that prior is, to hold the same errors
 LEAST_WHITE_RAD = math.radians(1.0)  # a few readings that agree by luck must not talk the noise lower
@@ -123,7 +123,7 @@ class Bearing(Scorer):
         if self.options.spread:
             self._set_layers(np.array([max(self.options.spread, 1e-4)]), np.zeros(1))
         else:
-            self._set_layers(SPREADS_RAD, -0.5 * (np.log(SPREADS_RAD / TYPICAL_SPREAD_RAD) / SPREAD_DOUBT) ** 2)
+            self._set_layers(SPREADS_RAD, -0.5 * (np.log(SPREADS_RAD / TYPICAL_SPREAD_RAD) / SPREAD_LOG_STD) ** 2)
 
     def _set_layers(self, spreads_rad: np.ndarray, log_weights: np.ndarray) -> None:
         self.spreads_rad, self.layer_log_prior = spreads_rad, log_softmax(log_weights)
@@ -141,7 +141,7 @@ class Bearing(Scorer):
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         return [merged(self, repeats)]
 
-    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+    def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
         return compare_by(self.formulas(readings, assumptions), readings, assumptions.tx_height, self.device)
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
@@ -155,7 +155,7 @@ class Bearing(Scorer):
         measured, weight = column(images, self.device), weights(errors, math.tau / images.shape[1], self.device)
         own_var = column([SCATTER_SHARE * getattr(one, "scatter_rad", 0.0) ** 2 for one in own], self.device)
 
-        def residuals(sight: Sight) -> Residuals:
+        def residuals(sight: LineOfSight) -> Residuals:
             angle, gradient, variance = sight.angle(self.is_line)
             harmonics = (2 * angle).sin(), (2 * angle).cos(), sight.arrays.yaw.sin(), sight.arrays.yaw.cos()
             residual = turned(measured - angle[:, None])

@@ -11,18 +11,18 @@ from torch import Tensor, nn
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.clues import LEVEL
 from mccle_ros.models.errors import POSITION_M, POWER, STUDENT, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, TYPICAL_SPREAD_RAD, Bearing, log_student
+from mccle_ros.models.line_of_sight import LineOfSight, column
+from mccle_ros.models.options import BearingOptions
+from mccle_ros.models.quantities import LEVEL
 from mccle_ros.models.residuals import Assumptions, Channel, Residuals
 from mccle_ros.models.scorer import NO_LEVEL_DB, Expectation
-from mccle_ros.models.sight import Sight, column
 from mccle_ros.models.tensors import Readings
 
 # A run may be calmer or rougher than the training runs were, by these factors.
-ROUGHNESS, ROUGHNESS_DOUBT = np.geomspace(0.5, 4.0, 7), 0.35
+ROUGHNESS, ROUGHNESS_LOG_STD = np.geomspace(0.5, 4.0, 7), 0.35
 RING_STEP = 0.15
 LEAST_DB_PER_NEPER = 0.1  # a level that falls more slowly with range says nothing of it
 MAX_RECEIVERS = 10_000
@@ -71,7 +71,7 @@ class Calibrated(Bearing):
             sharpness,
         )
         self._index = {name: index for index, name in enumerate(self.receivers)}
-        self._set_layers(ROUGHNESS, -0.5 * (np.log(ROUGHNESS) / ROUGHNESS_DOUBT) ** 2)
+        self._set_layers(ROUGHNESS, -0.5 * (np.log(ROUGHNESS) / ROUGHNESS_LOG_STD) ** 2)
         self._on_host: tuple[Any, _Fitted] | None = None
         count = len(receivers) + 1
         self.offset = nn.Parameter(torch.zeros(count))  # measured minus true angle
@@ -95,7 +95,7 @@ class Calibrated(Bearing):
         measured_db = column([readings[row].snr_db for row in rows] - np.array(at_1m_db), self.device)
         weight = weights(errors, LEVEL_SPAN_DB, self.device)
 
-        def residuals(sight: Sight) -> Residuals:
+        def residuals(sight: LineOfSight) -> Residuals:
             log_range, gradient, variance = sight.log_range()
             residual, gradient = measured_db + slope_db * log_range, gradient.times(-slope_db)
             return Residuals(

@@ -14,8 +14,7 @@ from torch import Tensor, nn
 from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.tensors import Readings, mlp, stack
-from mccle_ros.radio.decibels import NEPERS_PER_DB
-from mccle_ros.radio.scenario import Scenario
+from mccle_ros.radio.scenario import NEPERS_PER_DB, Scenario
 
 SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
 SURPLUS_LIMIT_DB, SURPLUS_SCALE_DB = 40.0, 3.0

@@ -17,18 +17,17 @@ import torch
 from torch import Tensor
 
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.clues import ANGLE, ELEVATION, LEVEL, RANGE
-from mccle_ros.models.drive_lessons import shipped_lessons
 from mccle_ros.models.drive_network import FEWEST_PLACES, WALL_DB
 from mccle_ros.models.drive_scorer import scorer_of
+from mccle_ros.models.drive_weights import shipped_drive_weights
 from mccle_ros.models.errors import POSITION_M, STUDENT, Component, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, measured, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, Bearing
+from mccle_ros.models.line_of_sight import LineOfSight, column
 from mccle_ros.models.model import Budget
+from mccle_ros.models.options import AntennaOptions, BearingOptions
+from mccle_ros.models.quantities import ANGLE, ELEVATION, LEVEL, RANGE
 from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Candidates, Channel, Residuals
-from mccle_ros.models.sight import Sight, column
 from mccle_ros.models.wall_counts import WallCounts
 
 # The tables were chosen, on simulated drives and with the recordings of docs/results.md in view.
@@ -123,17 +122,17 @@ def _as_assumed(table: ErrorTable, assumptions: Assumptions) -> ErrorTable:
 class Generic(Bearing):
     kind = "generic"
     budget = Budget(places=256)
-    clues = ANGLE, RANGE, ELEVATION, LEVEL
+    quantities = ANGLE, RANGE, ELEVATION, LEVEL
 
     def __init__(self, options: BearingOptions | None = None, antenna: AntennaOptions | None = None) -> None:
         super().__init__(options)
         self.antenna = antenna or AntennaOptions()
         self.beamwidth_rad, self.front_to_back_db = self.antenna.beamwidth or math.tau, self.antenna.front_to_back_db
-        self.lessons = shipped_lessons()
+        self.drive_weights = shipped_drive_weights()
 
     def range_hypotheses(self) -> tuple[NoiseHypothesis, ...]:
         most_m = FEELS_WALLS_M if self.floor_plan else 0.0
-        fitted = self.lessons.range_hypotheses
+        fitted = self.drive_weights.range_hypotheses
         return tuple(
             own for own in fitted if not any(own.constants[-1]) or math.hypot(own.white, own.correlated) < most_m
         )
@@ -152,7 +151,7 @@ class Generic(Bearing):
         if len(readings) < FEWEST_PLACES or any(own.aoa is not None or own.range_m is not None for own in readings):
             return None
         return scorer_of(
-            self.lessons.network_on(self.device), readings, assumptions.tx_height, self.floor_plan, self.device
+            self.drive_weights.network_on(self.device), readings, assumptions.tx_height, self.floor_plan, self.device
         )
 
     def require_usable(self, reading: Measurement) -> None:
@@ -160,17 +159,21 @@ class Generic(Bearing):
             raise ValueError(f"the model '{self.kind}' needs aoa, snr_db or range_m, and the reading has none")
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
-        rows = {clue: rows_with(readings, clue) for clue in self.clues}
+        rows = {quantity: rows_with(readings, quantity) for quantity in self.quantities}
         return self.formulas_for(readings, rows, assumptions)
 
     def formulas_for(
         self, readings: Sequence[Measurement], rows: dict[int, np.ndarray], assumptions: Assumptions
     ) -> list[Formula]:
-        """`rows` says, for each clue, which readings get its formula. An elevation needs the two heights."""
+        """`rows` says, for each quantity, which readings get its formula. An elevation needs the two heights."""
         makers = {ANGLE: self.angle_formula, RANGE: self._range, LEVEL: self._level}
         if assumptions.tx_height is not None:
             makers[ELEVATION] = self._elevation
-        return [makers[clue](readings, own, assumptions) for clue, own in rows.items() if len(own) and clue in makers]
+        return [
+            makers[quantity](readings, own, assumptions)
+            for quantity, own in rows.items()
+            if len(own) and quantity in makers
+        ]
 
     def _level(self, readings: Sequence[Measurement], rows: np.ndarray, assumptions: Assumptions) -> Formula:
         """level = level at 10 m - exponent · 10 log₁₀(range / 10 m) - the antenna's pattern + the null above - walls"""
@@ -185,7 +188,7 @@ class Generic(Bearing):
         above_m2, yaw_std = column(np.array([rise_m**2, [readings[row].yaw_std for row in rows]]), self.device)
         steepness = 12 / self.beamwidth_rad**2
 
-        def residuals(sight: Sight) -> Residuals:
+        def residuals(sight: LineOfSight) -> Residuals:
             square = sight.flat_square + (above_m2 + NEAR_FIELD_M**2)
             inverse, per_exponent = (square + sight.spread_m2).reciprocal_(), square.log10().mul_(-5).add_(10)
             of_null, slope = (above_m2 * inverse) ** 4, inverse * (-10 / math.log(10) * USUAL_EXPONENT)
@@ -229,7 +232,7 @@ class Generic(Bearing):
             errors = range_errors(self.range_hypotheses(), walls is not None, assumptions)
         weight = weights(errors, 1.0, self.device) * (2 * measured_m).clamp(min=LEAST_RANGE_SPAN_M)[..., None]
 
-        def residuals(sight: Sight) -> Residuals:
+        def residuals(sight: LineOfSight) -> Residuals:
             range_m, gradient, variance = sight.range_m()
             if assumptions.tx_height is None:
                 of_height = (sight.range_square + UNKNOWN_RISE_M**2).sqrt() - range_m
@@ -246,7 +249,7 @@ class Generic(Bearing):
         errors = elevation_errors(self.angle_formula(readings, rows[:0], assumptions).channel.errors)
         measured_rad, weight = measured(readings, rows, ELEVATION, self.device), weights(errors, math.pi, self.device)
 
-        def residuals(sight: Sight) -> Residuals:
+        def residuals(sight: LineOfSight) -> Residuals:
             elevation, gradient, variance = sight.linearised(sight.arrays.elevation)
             return Residuals((measured_rad - elevation)[:, None], weight, variance[:, None], gradient)
 

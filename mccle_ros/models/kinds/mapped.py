@@ -20,8 +20,8 @@ from mccle_ros.grid import Area
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
 from mccle_ros.models.residuals import ANY_ANGLE_VAR, Assumptions, Candidates, Comparison, Gradient, Level, Residuals
-from mccle_ros.models.sight import Arrays, Sight, column
 from mccle_ros.models.tensors import Readings, mlp, polar_of, stack
 from mccle_ros.models.walls.among_walls import AmongWalls
 from mccle_ros.models.walls.legs import TRAITS, Legs, Rays, follow, unit
@@ -100,7 +100,7 @@ class Explanations(NamedTuple):
 class Mapped(AmongWalls):
     kind = "mapped"
     knows_walls = follows_map = True
-    most_news = 0.38  # it draws more from each reading, and so errs more if the map or the material misleads it
+    max_tempering = 0.38  # it draws more from each reading, and so errs more if the map or the material misleads it
     silence_cap = 0.4
     budget = AmongWalls.budget._replace(squares=1000)
     _starts: Tensor
@@ -174,7 +174,7 @@ class Mapped(AmongWalls):
             _variance(of_direct[..., 2]),
         )
 
-    def outlines(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
+    def prepare(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Any]:
         """Each reading's rays; its mean score over the map, which is what an outlier scores; and its cap."""
         plan, own = self.plan, self.readings_of(readings)
         rays, side_m = follow(self.scenario, plan, origin_of(plan, own), own), plan.size_m or self.reach_m
@@ -190,14 +190,14 @@ class Mapped(AmongWalls):
             (conditions.of_rows(slice(row, row + 1)).rays, log_mean[row], caps[row]) for row in range(len(readings))
         ]
 
-    def compare(self, readings: Sequence[Measurement], outlines: Sequence[Any], assumptions: Assumptions) -> Comparison:
+    def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
         """The position's error and a candidate's own ground only blur each ray, since each runs another way."""
-        all_rays, *others = zip(*outlines, strict=True)
+        all_rays, *others = zip(*prepared, strict=True)
         rays = Rays._make(Legs._make(map(torch.cat, zip(*legs, strict=True))) for legs in zip(*all_rays, strict=True))
         (log_mean, log_cap), own, arrays = (
             map(torch.stack, others),
             self.readings_of(readings),
-            Arrays(readings, None, self.device),
+            ArrayPoses(readings, None, self.device),
         )
         declared = [
             (math.hypot(one.yaw_std, USUAL_RAD * assumptions.infers_errors), one.position_std) for one in readings
@@ -205,7 +205,7 @@ class Mapped(AmongWalls):
         (blur_rad, position_std), power_var = column(np.transpose(declared), self.device), assumptions.power_std_db**2
 
         def explained(xy: Tensor, std_m: Tensor) -> Tensor:
-            sight = Sight(arrays, Candidates(xy, std_m))
+            sight = LineOfSight(arrays, Candidates(xy, std_m))
             conditions = Conditions(self.plan, 0 * blur_rad, torch.hypot(position_std, std_m), blur_rad, rays)
             ways = self.explain(*polar_of(sight.dx, sight.dy, own.yaw), own, conditions)
             log_scale = (log_cap - ways.log_score(conditions, 0.0, power_var)).clamp(max=0) - log_mean

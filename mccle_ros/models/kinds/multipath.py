@@ -45,7 +45,7 @@ def features(scenario: Scenario, range_m: Tensor, bearing: Tensor, readings: Rea
 
 class Multipath(AmongWalls):
     kind = "multipath"
-    most_news = 0.55  # what it cannot know of the walls is the same for every reading
+    max_tempering = 0.55  # what it cannot know of the walls is the same for every reading
     silence_cap = 0.15  # its table reaches far beyond any building, and is highest there
 
     def __init__(self, scenario: Scenario) -> None:

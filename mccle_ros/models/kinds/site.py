@@ -30,7 +30,7 @@ class SiteScorer(multipath.Multipath):
     kind = "site"
     allows_unknown_power = False
     knows_walls = True
-    most_news = 0.7
+    max_tempering = 0.7
     half_window = 3  # reflected rays cross the direct one, and stay in the table
     cells: Tensor
     walls: Tensor

@@ -1,4 +1,4 @@
-"""`generic`, with a radio map for each clue of each fixed receiver of a survey. docs/guides/surveys.md explains it."""
+"""`generic`, with a radio map for each quantity of each fixed receiver of a survey. See docs/guides/surveys.md."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,17 +14,16 @@ from torch import Tensor
 from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
-from mccle_ros.models.clues import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE, Learned
 from mccle_ros.models.errors import POWER, STUDENT, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, rows_with, weights
 from mccle_ros.models.kinds.bearing import FREEDOM, OUTLIER_RATE
 from mccle_ros.models.kinds.generic import ANTENNA_SHIFT_M, LEAST_RANGE_SPAN_M, Generic
+from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
+from mccle_ros.models.options import AntennaOptions, BearingOptions
+from mccle_ros.models.quantities import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE, Learned
 from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
 from mccle_ros.models.scorer import checked, receiver_names
-from mccle_ros.models.sight import Arrays, Sight, column
 from mccle_ros.notices import notify
 
 MAX_MAPS = 1000
@@ -35,13 +34,15 @@ SPANS = {ANGLE: math.tau, LEVEL: LEVEL_SPAN_DB, ELEVATION: math.pi}  # over whic
 
 
 @cache
-def map_errors(clue: int, images: int, assumptions: Assumptions) -> ErrorTable:
+def map_errors(quantity: int, images: int, assumptions: Assumptions) -> ErrorTable:
     """A radio map has the size of its own errors. So its one hypothesis has the power and the declared errors."""
-    power = ((0.0, math.hypot(assumptions.power_std_db, POWER_STD_DB)),) * (clue == LEVEL)
-    hypothesis = NoiseHypothesis(1.0, declared=(0.0, 0.0, float(clue == ANGLE)), constants=power)
+    power = ((0.0, math.hypot(assumptions.power_std_db, POWER_STD_DB)),) * (quantity == LEVEL)
+    hypothesis = NoiseHypothesis(1.0, declared=(0.0, 0.0, float(quantity == ANGLE)), constants=power)
     infers, names = assumptions.infers_errors, (POWER,) * len(power)
     rate = max(assumptions.outlier_rate, OUTLIER_RATE * infers)
-    return ErrorTable((hypothesis,), STUDENT * images, names, rate, shift_m=ANTENNA_SHIFT_M * infers * (clue == RANGE))
+    return ErrorTable(
+        (hypothesis,), STUDENT * images, names, rate, shift_m=ANTENNA_SHIFT_M * infers * (quantity == RANGE)
+    )
 
 
 @dataclass(frozen=True)
@@ -80,24 +81,26 @@ class Surveyed(Generic):
         if not 0 < len(maps) <= MAX_MAPS:
             raise ValueError(f"it must have 1 to {MAX_MAPS:,} radio maps, not {len(maps):,}")
         self.survey = survey
-        self.maps = {(own.station.name, own.clue): own for own in maps}
+        self.maps = {(own.station.name, own.quantity): own for own in maps}
         self.stations = {own.station.name: own.station for own in maps}
         self._warned_of: set[str] = set()
 
-    def learned(self, clue: int, reading: Measurement, tx_height: float | None) -> Learned | None:
+    def learned(self, quantity: int, reading: Measurement, tx_height: float | None) -> Learned | None:
         pose = reading.x, reading.y, reading.z, reading.yaw, reading.pitch, reading.roll
         station = self._station(reading.receiver, pose)
-        if station is None or (own := self.maps.get((station.name, clue))) is None:
+        if station is None or (own := self.maps.get((station.name, quantity))) is None:
             return None
         # A survey without heights has them in its maps. With them, its own stands in for one that is not given.
         height = self.survey.tx_height if tx_height is None or self.survey.tx_height is None else tx_height
-        if height == tx_height or clue == LEVEL:
+        if height == tx_height or quantity == LEVEL:
             return lambda xy: own.at(xy, height)
 
         def at_other_height(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             mean, variance = own.at(xy, height)
-            gap = station.geometry(clue, xy, height, self.is_line) - station.geometry(clue, xy, tx_height, self.is_line)
-            return mean + (gap if clue == RANGE else wrap(gap)), variance
+            gap = station.geometry(quantity, xy, height, self.is_line) - station.geometry(
+                quantity, xy, tx_height, self.is_line
+            )
+            return mean + (gap if quantity == RANGE else wrap(gap)), variance
 
         return at_other_height
 
@@ -108,14 +111,16 @@ class Surveyed(Generic):
         return None if is_surveyed else super().score_drive(readings, assumptions)
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
-        """A radio map for each clue that has one, and `generic`'s formula for the rest."""
+        """A radio map for each quantity that has one, and `generic`'s formula for the rest."""
         stations = [self._station(r.receiver, (r.x, r.y, r.z, r.yaw, r.pitch, r.roll)) for r in readings]
         formulas, rest = [], {}
-        for clue in self.clues:
-            rows = rows_with(readings, clue)[: 0 if clue == ELEVATION and assumptions.tx_height is None else None]
-            maps = [self.maps.get((station.name, clue)) if (station := stations[row]) else None for row in rows]
+        for quantity in self.quantities:
+            rows = rows_with(readings, quantity)[
+                : 0 if quantity == ELEVATION and assumptions.tx_height is None else None
+            ]
+            maps = [self.maps.get((station.name, quantity)) if (station := stations[row]) else None for row in rows]
             is_mapped = np.array([own is not None for own in maps], bool)
-            rest[clue] = rows[~is_mapped]
+            rest[quantity] = rows[~is_mapped]
             if is_mapped.any():
                 formulas.append(self._mapped(readings, rows[is_mapped], list(filter(None, maps)), assumptions))
         return formulas + self.formulas_for(readings, rest, assumptions)
@@ -124,10 +129,14 @@ class Surveyed(Generic):
         self, readings: Sequence[Measurement], rows: np.ndarray, maps: Sequence[RadioMap], assumptions: Assumptions
     ) -> Formula:
         """`RadioMap.at` and `Station.geometry`, for all receivers at once and on the device."""
-        clue, own, device = maps[0].clue, [readings[row] for row in rows], self.device
-        values = np.array(self.images_of(own) if clue == ANGLE else [[getattr(one, FIELDS[clue])] for one in own])
-        errors, heard = map_errors(clue, values.shape[1], assumptions), column(values, device)
-        span = 2 * values.max(initial=LEAST_RANGE_SPAN_M / 2) if clue == RANGE else SPANS[clue] / values.shape[1]
+        quantity, own, device = maps[0].quantity, [readings[row] for row in rows], self.device
+        values = np.array(
+            self.images_of(own) if quantity == ANGLE else [[getattr(one, FIELDS[quantity])] for one in own]
+        )
+        errors, heard = map_errors(quantity, values.shape[1], assumptions), column(values, device)
+        span = (
+            2 * values.max(initial=LEAST_RANGE_SPAN_M / 2) if quantity == RANGE else SPANS[quantity] / values.shape[1]
+        )
         weight, factors = weights(errors, span, device), column([part.variance for part in errors.shape], device)
         tables = [torch.as_tensor(one.table, device=device) for one in maps]
         offset, slope, usual_m = column(
@@ -136,9 +145,9 @@ class Surveyed(Generic):
         # A survey without heights has them in its maps. With them, its own stands in for one that is not given.
         given, surveyed = assumptions.tx_height, self.survey.tx_height
         posed = [replace(one, z=radio_map.station.z) for one, radio_map in zip(own, maps, strict=True)]
-        arrays = Arrays(posed, surveyed if given is None or surveyed is None else given, device)
+        arrays = ArrayPoses(posed, surveyed if given is None or surveyed is None else given, device)
 
-        def residuals(sight: Sight) -> Residuals:
+        def residuals(sight: LineOfSight) -> Residuals:
             variances = []
 
             def predict(dx: Tensor, dy: Tensor) -> Tensor:
@@ -149,23 +158,23 @@ class Surveyed(Generic):
                 local, log_variance = torch.stack(looked_up, 2)
                 variances.append(log_variance[0].exp())
                 range_m = (dx * dx + dy * dy + arrays.rise_m**2).sqrt()
-                if clue == LEVEL:
+                if quantity == LEVEL:
                     return offset + local - 5 * slope * torch.log10((range_m / usual_m) ** 2 + NEAR_SHARE**2)
-                if clue == RANGE:
+                if quantity == RANGE:
                     return offset + local + range_m + slope * (range_m / usual_m - 1)
                 return (
                     offset
                     + local
-                    + (arrays.azimuth(dx, dy, self.is_line) if clue == ANGLE else arrays.elevation(dx, dy))
+                    + (arrays.azimuth(dx, dy, self.is_line) if quantity == ANGLE else arrays.elevation(dx, dy))
                 )
 
-            expected, gradient, variance = sight.linearised(predict, clue == ANGLE)
+            expected, gradient, variance = sight.linearised(predict, quantity == ANGLE)
             residual = (heard - expected[:, None]).repeat_interleave(len(STUDENT), 1)
             variance = variance[:, None] + factors * variances[0][:, None]
             slopes = (weight.new_ones(1),) * len(errors.constants)
-            return Residuals(turned(residual) if clue == ANGLE else residual, weight, variance, gradient, slopes)
+            return Residuals(turned(residual) if quantity == ANGLE else residual, weight, variance, gradient, slopes)
 
-        return Formula(Channel(clue, rows, errors), residuals)
+        return Formula(Channel(quantity, rows, errors), residuals)
 
     def log_likelihood(
         self,
@@ -177,7 +186,7 @@ class Surveyed(Generic):
         range_m: ArrayLike | None = None,
         elevation: ArrayLike | None = None,
     ) -> np.ndarray:
-        """None or NaN stands for a clue that is absent. The heights and the transmitter's power are the survey's."""
+        """None or NaN stands for a quantity that is absent. The heights and the power are the survey's."""
         xy = checked("candidates", candidates, (None, None, 2))
         pose, names = checked("rx_pose", rx_pose, (len(xy), 3)), receiver_names(receiver, len(xy))
         given = {"aoa": aoa, "snr_db": snr_db, "range_m": range_m, "elevation": elevation}
@@ -190,10 +199,12 @@ class Surveyed(Generic):
             if known is None:
                 self._warn_of_unknown(name)
             elif self._station(name, (x, y, known.z, yaw, known.pitch, known.roll)):
-                for clue in map(int, np.flatnonzero(np.isfinite(values[:, row]))):
-                    if own := self.maps.get((known.name, clue)):
-                        scores[row] += log_density(*self.errors(own, xy[row], values[clue, row], self.survey.tx_height))
-                        by_formula[row] &= clue != ANGLE
+                for quantity in map(int, np.flatnonzero(np.isfinite(values[:, row]))):
+                    if own := self.maps.get((known.name, quantity)):
+                        scores[row] += log_density(
+                            *self.errors(own, xy[row], values[quantity, row], self.survey.tx_height)
+                        )
+                        by_formula[row] &= quantity != ANGLE
         scores[by_formula] += super().log_likelihood(xy[by_formula], pose[by_formula], values[ANGLE, by_formula])
         return scores
 
@@ -202,8 +213,8 @@ class Surveyed(Generic):
     ) -> tuple[np.ndarray, np.ndarray]:
         """By how much a reading misses what the map expects from each position, and the variance there."""
         mean, variance = own.at(xy, tx_height)
-        expected = mean + own.station.geometry(own.clue, xy, tx_height, self.is_line)
-        if own.clue == ANGLE:
+        expected = mean + own.station.geometry(own.quantity, xy, tx_height, self.is_line)
+        if own.quantity == ANGLE:
             return angle_error(np.asarray(value), expected, self.options.ambiguity), variance
         return value - expected, variance
 
@@ -239,7 +250,8 @@ class Surveyed(Generic):
 
     def description(self) -> dict[str, Any]:
         maps = [
-            {**vars(own), "station": asdict(own.station), "lattice": asdict(own.lattice), "table": None}
+            {"station": asdict(own.station), "clue": own.quantity}  # as the file format names it
+            | {"offset": own.offset, "slope": own.slope, "lattice": asdict(own.lattice), "table": None}
             for own in self.maps.values()
         ]
         return {**super().description(), "survey": asdict(self.survey), "maps": maps}

@@ -12,7 +12,7 @@ from mccle_ros.models.model import Budget
 from mccle_ros.models.residuals import Assumptions, Channel
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 
-NEWS_M, NEWS_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
+FRESH_M, FRESH_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
 PARKED_REPEATS = 16
 
 
@@ -24,7 +24,7 @@ def _with_new_position_errors(errors: ErrorTable) -> ErrorTable:
 
 class AmongWalls(ScenarioScorer):
     among_walls = True
-    most_news: float  # the tempering of a reading that has nothing in common with the one before
+    max_tempering: float  # the tempering of a reading that has nothing in common with the one before
     silence_cap: float  # of the highest likelihood of mere noise: a spot with more counts as well hidden
     ray_gaussians = 2  # a ray of several paths has heavy tails
     budget = Budget(
@@ -41,9 +41,9 @@ class AmongWalls(ScenarioScorer):
         return [repeats[0] if len(repeats) < PARKED_REPEATS else by_level[len(repeats) // 2]]
 
     def tempering(self, way_m: np.ndarray, turn_rad: np.ndarray, repeats: np.ndarray) -> np.ndarray:
-        news = self.most_news * np.tanh(way_m / NEWS_M + turn_rad / NEWS_RAD)
-        news[0] = 1 if np.isinf(way_m[0]) else news[0]
-        return news
+        power = self.max_tempering * np.tanh(way_m / FRESH_M + turn_rad / FRESH_RAD)
+        power[0] = 1 if np.isinf(way_m[0]) else power[0]
+        return power
 
     def caps(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[float]:
         """A spot that is often unheard may be one that is never heard.

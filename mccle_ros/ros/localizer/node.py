@@ -136,7 +136,10 @@ class LocalizerNode(LifecycleNode):
                 **settings.antenna.flat(),
             )
         check_fields(
-            message_type(settings.reading.type), settings.reading, len(model.clues) == 1, not isinstance(model, Scorer)
+            message_type(settings.reading.type),
+            settings.reading,
+            len(model.quantities) == 1,
+            not isinstance(model, Scorer),
         )
         if model.follows_map and not settings.map.topic and not settings.scenario:
             self.get_logger().warning(f"the model '{model.name}' has no walls to use: set map.topic")

@@ -7,8 +7,7 @@ from typing import Any
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference.options import FusionOptions
-from mccle_ros.models.antenna_options import AntennaOptions
-from mccle_ros.models.bearing_options import BearingOptions
+from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.ros.localizer.inputs.pose_settings import MountSettings, PoseSettings
 from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
 from mccle_ros.ros.localizer.outputs.settings import PlanSettings, PublishSettings

@@ -10,8 +10,8 @@ from world import AREA, fuse
 
 from mccle_ros import Measurement
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.models.bearing_options import BearingOptions
 from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.options import BearingOptions
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from mccle_ros.inference.state.version_1.quadtree import Tree, checked_array, gr
 from mccle_ros.inference.state.version_1.tables import Place, read_place
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.radio.decibels import NEPERS_PER_DB
+from mccle_ros.radio.scenario import NEPERS_PER_DB
 
 # By kind of model: the share of its error that a reading's repeats have in common; the distance, as a share of the
 # range, within which places share it too; and a place's vote.

@@ -81,7 +81,7 @@ class Intake:
         self._node, self._faults, self._deliver, self._start_afresh = node, faults, deliver, start_afresh
         self.poses = Poses(node, settings, receivers, tf, faults, self._on_pose)
         self._listener = Listener(self.poses, listened)
-        self._clues, self._has_elevations = model.clues, False
+        self._clues, self._has_elevations = model.quantities, False
         self._takes_further, self._is_directional = not isinstance(model, Scorer), bool(model.front_to_back_db)
         self.messages, self._skew = 0, Skew()
         self._waiting: deque[_Waiting] = deque()

@@ -17,7 +17,7 @@ from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.fields import SEQUENCES, follow
 from mccle_ros.messages.further import further_fields
 from mccle_ros.messages.places import Place, cloud_places
-from mccle_ros.models.clues import ELEVATION, RANGE
+from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
 

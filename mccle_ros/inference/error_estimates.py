@@ -10,8 +10,8 @@ from torch import Tensor
 
 from mccle_ros.inference.chain import Chain
 from mccle_ros.inference.noise import PRIOR_READINGS, Terms, entries_of
-from mccle_ros.models.clues import ANGLE, LEVEL, RANGE
 from mccle_ros.models.errors import POWER
+from mccle_ros.models.quantities import ANGLE, LEVEL, RANGE
 from mccle_ros.models.residuals import Candidates
 
 
@@ -27,7 +27,7 @@ class ReceiverErrors:
 
 
 @dataclass
-class Findings:
+class ErrorEstimates:
     power: tuple[float, float]  # above the model's, in dB: the mean and the deviation
     receivers: dict[str, ReceiverErrors] = field(default_factory=dict)
     propagation: dict[str, float] = field(default_factory=dict)
@@ -40,7 +40,7 @@ class Findings:
 class ErrorBelief(NamedTuple):
     """From one receiver's readings of one kind."""
 
-    clue: int
+    quantity: int
     terms: Terms
     row: int  # of the terms: the last of those readings
     readings: int
@@ -79,13 +79,13 @@ def learned_along(chain: Chain, samples: Candidates) -> Iterator[ErrorBelief]:
         weight, mean, variance = (on_host(own.flatten(0, 1)) for own in parts)
         counts, hypothesis = (rows.stop - rows.start, outliers - before), np.arange(len(chance)).repeat(len(samples.xy))
         yield ErrorBelief(
-            chain.channels[channel].clue, terms, rows.stop - 1, *counts, weight, hypothesis, mean, variance
+            chain.channels[channel].quantity, terms, rows.stop - 1, *counts, weight, hypothesis, mean, variance
         )
 
 
-def findings_of(learned: Iterable[ErrorBelief], receivers: Iterable[str], power_std_db: float) -> Findings:
+def estimates_of(learned: Iterable[ErrorBelief], receivers: Iterable[str], power_std_db: float) -> ErrorEstimates:
     """A receiver's strongest kind of measurement comes first."""
-    found, misfits = Findings((0.0, power_std_db)), 0.0
+    found, misfits = ErrorEstimates((0.0, power_std_db)), 0.0
     errors: dict[str, dict[str, float]] = {name: {} for name in receivers}
     for own in learned:
         table, last = own.terms.errors, own.terms.steps[own.row]
@@ -94,21 +94,21 @@ def findings_of(learned: Iterable[ErrorBelief], receivers: Iterable[str], power_
             expected = PRIOR_READINGS * table.outlier_rate
             of_receiver["outlier_share"] = (own.outliers + expected) / (own.readings + PRIOR_READINGS)
             found.readings, misfits = found.readings + own.readings, misfits + own.outliers
-        if own.clue == ANGLE:
+        if own.quantity == ANGLE:
             of_receiver["offset_rad"], of_receiver["offset_std_rad"] = own.entry("bias")
             of_receiver["spread_rad"] = own.spread
-        if "gain" in names or own.clue == LEVEL:
+        if "gain" in names or own.quantity == LEVEL:
             of_receiver["gain_db"] = own.entry("gain" if "gain" in names else "bias")[0]
         if "drift" in names:
             steps = (step for step in own.terms.steps if step.pose.receiver == last.pose.receiver)
             found.drifts[last.pose.receiver] = *own.entry("drift"), max(step.odometer.driven_m for step in steps)
         if POWER in names and own.entry(POWER)[1]:
             found.power = own.entry(POWER)
-        if own.clue == LEVEL and "path_loss_exponent" in names:
+        if own.quantity == LEVEL and "path_loss_exponent" in names:
             propagation["path_loss_exponent"], propagation["path_loss_exponent_std"] = own.entry("path_loss_exponent")
             propagation["level_at_10m_db"], propagation["level_at_10m_std_db"] = own.entry("level_at_10m_db")
             propagation["level_spread_db"] = own.spread
-        if own.clue == RANGE and "range_excess" in names:
+        if own.quantity == RANGE and "range_excess" in names:
             propagation["range_scale"] = 1 + own.entry("range_excess")[0]
             propagation["range_offset_m"], propagation["range_spread_m"] = own.entry("range_offset_m")[0], own.spread
     for name, values in sorted(errors.items()):

@@ -9,7 +9,8 @@ from numba import njit
 from torch import Tensor
 
 from mccle_ros.inference import recursion
-from mccle_ros.inference.lanes import (
+from mccle_ros.inference.recursion import Filters, Noise
+from mccle_ros.inference.simd import (
     WIDTH,
     all_below,
     cached,
@@ -24,7 +25,6 @@ from mccle_ros.inference.lanes import (
     sqrt,
     store,
 )
-from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.models.residuals import Residuals
 
 
@@ -94,16 +94,16 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
     level_var = size_of(gain_var + shear * (across + covariance))
     by_angle = by_level = by_angles = by_both = by_levels = lanes(0)
     for m in range(mixture.shape[2]):
-        miss, miss_var = load(mixture, (n, 0, m, k)) - angle, angle_var + load(mixture, (n, 2, m, k))
-        if all_below(70 * miss_var, miss * miss):  # a ray that is far from all these candidates
+        nu, nu_var = load(mixture, (n, 0, m, k)) - angle, angle_var + load(mixture, (n, 2, m, k))
+        if all_below(70 * nu_var, nu * nu):  # a ray that is far from all these candidates
             continue
-        inverse = 1 / miss_var
+        inverse = 1 / nu_var
         regression = covariance * inverse
-        level_miss = load(mixture, (n, 3, m, k)) - expected - regression * miss
+        level_nu = load(mixture, (n, 3, m, k)) - expected - regression * nu
         level_inverse = 1 / (size_of(level_var - regression * covariance) + load(mixture, (n, 4, m, k)))
-        scaled, level_scaled, lever = miss * inverse, level_miss * level_inverse, shear - regression
+        scaled, level_scaled, lever = nu * inverse, level_nu * level_inverse, shear - regression
         height = sqrt(inverse * level_inverse) * load(mixture, (n, 1, m, k))
-        likelihood = exp(-0.5 * least(scaled * miss + level_scaled * level_miss, 100)) * height
+        likelihood = exp(-0.5 * least(scaled * nu + level_scaled * level_nu, 100)) * height
         scaled += lever * level_scaled
         Z, by_angle, by_level = Z + likelihood, by_angle + likelihood * scaled, by_level + likelihood * level_scaled
         by_angles += likelihood * (scaled * scaled - inverse - lever * lever * level_inverse)

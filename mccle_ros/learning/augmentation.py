@@ -22,21 +22,21 @@ BLURRED_SHARE, OTHER_POWER_SHARE = 0.3, 0.4
 POOL, UNIFORM_SHARE = 320, 0.35
 
 
-class Lesson(NamedTuple):
+class Augmented(NamedTuple):
     examples: Examples  # with the poses that the robot believes
     candidates: np.ndarray  # [n, k, 2], the truth first
     log_weights: np.ndarray
     conditions: Conditions
 
 
-class Lessons:
+class Augmentation:
     def __init__(self, model: Mapped, data: Sequence[DataSet], seed: int) -> None:
         self._model, self._seed = model, seed
         self._index = {each.site: index for index, each in enumerate(data)}
         self._powers_db = np.array([each.scenario.tx_power_dbm - model.scenario.tx_power_dbm for each in data])
         self._plans: dict[tuple[int, ...], Plan] = {}
 
-    def draw(self, site: Site, examples: Examples, count: int, rng: np.random.Generator) -> Lesson:
+    def draw(self, site: Site, examples: Examples, count: int, rng: np.random.Generator) -> Augmented:
         rows, plan = len(examples), self._plan(site, rng)
         blur_m, blur_rad = (
             most * np.exp(-3 * rng.random((rows, 1))) * (rng.random((rows, 1)) < 0.8)
@@ -53,7 +53,7 @@ class Lessons:
         readings = Readings.of(examples.rx_pose, examples.aoa, examples.snr_db, self._model.device)
         rays = follow(self._model.scenario, plan, origin_of(plan, readings), readings)
         conditions = Conditions._make([plan, *map(self._tensor, (power_db, blur[:, :1], blur[:, 2:])), rays])
-        return Lesson(examples, *self._rivals(site, examples, count, conditions, rng), conditions)
+        return Augmented(examples, *self._rivals(site, examples, count, conditions, rng), conditions)
 
     def _plan(self, site: Site, rng: np.random.Generator) -> Plan:
         level = rng.choice(len(SEVERITIES), p=list(SEVERITIES.values()))

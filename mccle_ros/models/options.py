@@ -1,4 +1,4 @@
-"""What `generic` can be told of a directional antenna. Apart from it, so that flags and parameters need no torch."""
+"""What `bearing` and `generic` can be told. Apart from them, so that flags and parameters need no torch."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,22 @@ from mccle_ros.settings import Settings, setting
 
 
 @dataclass(frozen=True)
+class BearingOptions(Settings):
+    spread: float = setting(
+        0.0, "The size of the angle's random error; 0 infers it.", "rad", low=0, high=2, odd_from=0.5
+    )
+    ambiguity: str = setting(
+        "none",
+        "Choose mirror for a line of two or more antennas across the boresight, and front-back for an antenna that is "
+        "turned to find a null, such as a loop.",
+        choices=("none", "mirror", "front-back"),
+    )
+
+
+@dataclass(frozen=True)
 class AntennaOptions(Settings):
+    """Of a directional antenna, for `generic`."""
+
     beamwidth: float = setting(
         0.0,
         "Half-power beamwidth of a directional antenna; 0 for one that hears all round.",

@@ -18,8 +18,8 @@ MAX_HYPOTHESES = 256
 
 
 @dataclass(frozen=True)
-class Lessons:
-    """They are no part of a model's identity: a saved state holds places, which other lessons can score again."""
+class DriveWeights:
+    """They are no part of a model's identity: a saved state holds places, which other weights can score again."""
 
     network: DriveNetwork  # for levels
     range_hypotheses: tuple[NoiseHypothesis, ...]
@@ -36,7 +36,7 @@ class Lessons:
         return {PREFIX + name: own for name, own in (weights | {"ranges": np.array(table)}).items()}
 
     @staticmethod
-    def of(arrays: dict[str, np.ndarray]) -> "Lessons":
+    def of(arrays: dict[str, np.ndarray]) -> "DriveWeights":
         """From those of a file's arrays that have the prefix."""
         own = {name.removeprefix(PREFIX): array for name, array in arrays.items() if name.startswith(PREFIX)}
         if not all(np.isfinite(array).all() for array in own.values()):
@@ -48,7 +48,7 @@ class Lessons:
         if shapes[0] != shapes[1] or not is_table or not table[:, :2].all() or table[:, -1].all():
             raise ValueError("its weights do not fit a 'generic' model")
         network.load_state_dict({name: torch.tensor(array) for name, array in own.items()})
-        return Lessons(network, tuple(map(_hypothesis, table.tolist())))
+        return DriveWeights(network, tuple(map(_hypothesis, table.tolist())))
 
 
 def _hypothesis(row: list[float]) -> NoiseHypothesis:
@@ -57,5 +57,5 @@ def _hypothesis(row: list[float]) -> NoiseHypothesis:
 
 
 @cache
-def shipped_lessons() -> Lessons:
-    return Lessons.of(FORMAT.read(SHIPPED / "generic.safetensors")[1])
+def shipped_drive_weights() -> DriveWeights:
+    return DriveWeights.of(FORMAT.read(SHIPPED / "generic.safetensors")[1])

@@ -30,7 +30,7 @@ class Predicted(NamedTuple):
     variance: Tensor  # what the gradient and the curvature miss, over the ground that the candidate stands for
 
 
-class Arrays:
+class ArrayPoses:
     """The poses of n readings. Without `tx_height`, the transmitter is `above_m` higher than each array."""
 
     def __init__(
@@ -72,10 +72,10 @@ class Arrays:
         return self.azimuth(dx, dy, False) ** 2 + (0 if self.is_flat else self.elevation(dx, dy) ** 2)
 
 
-class Sight:
+class LineOfSight:
     """From each array to each candidate."""
 
-    def __init__(self, arrays: Arrays, candidates: Candidates) -> None:
+    def __init__(self, arrays: ArrayPoses, candidates: Candidates) -> None:
         self.arrays, self.std_m = arrays, candidates.std_m
         # Subtracted in float64, since float32 cannot hold a UTM coordinate.
         self.dx, self.dy = (candidates.xy.T.contiguous()[:, None] - arrays.xy).float()

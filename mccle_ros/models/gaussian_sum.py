@@ -1,4 +1,4 @@
-"""A network's likelihood for one reading, in a form that errors can act on.
+"""A network's likelihood for one reading, as a sum of Gaussians, which errors can act on.
 
 The network scores a table of bearings b and of levels u = gain(b) - 20 log₁₀(range), which is taken apart as
 
@@ -22,11 +22,11 @@ from torch.nn.functional import grid_sample, max_pool1d, pad
 
 from mccle_ros.geometry.angles import turned
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.line_of_sight import Predicted, column
 from mccle_ros.models.residuals import ANY_ANGLE_VAR, ROOT_TAU, Censored, Level, Residuals
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.models.sight import Predicted, column
 from mccle_ros.models.tensors import stack
-from mccle_ros.radio.decibels import NEPERS_PER_DB
+from mccle_ros.radio.scenario import NEPERS_PER_DB
 
 BEARINGS, SPAN_DB = 256, (-45.0, 40.0)  # the last about the level from the model's reach, straight ahead
 BIN_RAD = math.tau / BEARINGS
@@ -48,7 +48,7 @@ class Form(NamedTuple):
     bends: bool  # each Gaussian along a ray has its own ones across it
 
 
-class Outline(NamedTuple):
+class GaussianSum(NamedTuple):
     """In units of the likelihood's mean within the model's reach, which is what an outlier scores."""
 
     # [bearings, 5 · Gaussians + 5]. For the rays that matter most there and for the background: the Gaussians' weights,
@@ -69,32 +69,30 @@ class _Axes(NamedTuple):
     areas: Tensor  # [across, along]
 
 
-def outlines_of(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> list[Outline]:
+def gaussian_sums(
+    model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]
+) -> list[GaussianSum]:
     """`caps`: for each reading the highest likelihood that counts, as a share of its highest."""
     batches = (slice(first, first + READINGS_PER_BATCH) for first in range(0, len(readings), READINGS_PER_BATCH))
-    outlines = (_outline(model, readings[rows], form, caps[rows]) for rows in batches)
-    return [Outline(*map(torch.clone, own)) for outline in outlines for own in zip(*outline, strict=True)]
+    fits = (_fitted(model, readings[rows], form, caps[rows]) for rows in batches)
+    return [GaussianSum(*map(torch.clone, own)) for fit in fits for own in zip(*fit, strict=True)]
 
 
-def residuals_of(outline: Outline, angle: Predicted, level: Predicted) -> Residuals:
-    """Of n outlines, stacked. The level is without the antenna's gain, and is 0 from the model's reach."""
+def residuals_of(fit: GaussianSum, angle: Predicted, level: Predicted) -> Residuals:
+    """Of n readings' sums, stacked. The level is without the antenna's gain, and is 0 from the model's reach."""
     nearest = (angle.value / BIN_RAD).round_().add_(BEARINGS // 2).long() % BEARINGS
     rows = nearest + torch.arange(0, BEARINGS * len(nearest), BEARINGS, device=nearest.device)[:, None]
     found = (
-        outline.by_bearing.flatten(0, 1)
-        .index_select(0, rows.flatten())
-        .view(*rows.shape, -1)
-        .transpose(1, 2)
-        .contiguous()
+        fit.by_bearing.flatten(0, 1).index_select(0, rows.flatten()).view(*rows.shape, -1).transpose(1, 2).contiguous()
     )
     weight, peak_rad, angle_var, peak_db, level_var = found[:, :-5].unflatten(1, (5, -1)).unbind(1)
     height, threshold_db, step_var, shear, gain_db = found[:, -5:].unbind(1)
     miss_rad = turned(peak_rad - angle.value[:, None])
     own_db = (level.value + gain_db).addcmul_(shear, turned(angle.value - (nearest * BIN_RAD - math.pi)))
     floor = censored = None
-    if outline.table.numel():
+    if fit.table.numel():
         where = stack((own_db - sum(SPAN_DB) / 2) * (2 / (SPAN_DB[1] - SPAN_DB[0])), angle.value / math.pi)
-        floor = grid_sample(outline.table, where[:, None], padding_mode="border", align_corners=True)[:, 0, 0]
+        floor = grid_sample(fit.table, where[:, None], padding_mode="border", align_corners=True)[:, 0, 0]
     else:
         censored = Censored(height, threshold_db - own_db.clamp(max=SPAN_DB[1]), step_var + level.variance)
     miss_db = peak_db - own_db[:, None]
@@ -104,7 +102,7 @@ def residuals_of(outline: Outline, angle: Predicted, level: Predicted) -> Residu
     )
 
 
-def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> Outline:
+def _fitted(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> GaussianSum:
     axes, own, count = (
         _axes(form.gain_db, half := form.half_window, form.levels, model.device),
         model.readings_of(readings),
@@ -165,11 +163,13 @@ def _outline(model: Scorer, readings: Sequence[Measurement], form: Form, caps: S
     gaussians = rays[rows[..., None], chance.transpose(1, 2).topk(RAYS_A_BEARING).indices].transpose(2, 3).flatten(3)
     bump, step = _bump_and_step(background, axes)
     if form.moves_level:
-        return Outline(
+        return GaussianSum(
             torch.cat([torch.cat([gaussians, bump[..., None]], 3).flatten(2), step], 2), background[:, None, :0]
         )
     background = _blurred(background, np.array([one.yaw_std for one in readings]))
-    return Outline(torch.cat([gaussians.flatten(2), step], 2), torch.cat([background, background[:, :1]], 1)[:, None])
+    return GaussianSum(
+        torch.cat([gaussians.flatten(2), step], 2), torch.cat([background, background[:, :1]], 1)[:, None]
+    )
 
 
 def _with_hints(model: Scorer, readings: Sequence[Measurement]) -> np.ndarray:
@@ -192,7 +192,7 @@ def _peaks(ridge: Tensor, relief: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, form: Form) -> Tensor:
-    """[n, rays, 5, Gaussians] as in `Outline`, from the masses [n, rays, across, along]."""
+    """[n, rays, 5, Gaussians] as in `GaussianSum`, from the masses [n, rays, across, along]."""
     by_level = excess.sum(2).add_(1e-25)
     mass = by_level.sum(2, keepdim=True)
     by_level = by_level / mass
@@ -201,8 +201,8 @@ def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, form: 
     apart = (part[:, :, None] - torch.arange(0.5, form.level_gaussians, device=mass.device)[:, None]).abs_()
     fitted = _gaussians(axes.along_db, by_level, (1.3 - 1.6 * apart).clamp_(0.01, 1), 0.005, form.rounds)
     if form.bends:
-        blame = _blame(axes.along_db, *(own[..., None] for own in fitted))
-        by_bearing = (blame / blame.sum(2, keepdim=True)) @ excess.transpose(2, 3)
+        responsibility = _responsibility(axes.along_db, *(own[..., None] for own in fitted))
+        by_bearing = (responsibility / responsibility.sum(2, keepdim=True)) @ excess.transpose(2, 3)
     else:
         by_bearing = excess.sum(3)[:, :, None]
     by_bearing /= by_bearing.add_(1e-25).sum(3, keepdim=True)
@@ -210,8 +210,8 @@ def _rays(excess: Tensor, peak_rad: Tensor, peak_db: Tensor, axes: _Axes, form: 
     share = torch.ones_like(mean_rad)
     if form.ray_gaussians > 1:
         core = (1 + (axes.across_rad - mean_rad) ** 2 / angle_var) ** -2
-        blame = torch.stack([core, 1.01 - core], 3)
-        share, mean_rad, angle_var = _gaussians(axes.across_rad, by_bearing, blame, 1e-9, form.rounds)
+        responsibility = torch.stack([core, 1.01 - core], 3)
+        share, mean_rad, angle_var = _gaussians(axes.across_rad, by_bearing, responsibility, 1e-9, form.rounds)
     weight, mean_db, level_var = (own[:, :, None] for own in fitted)
     share, mean_rad, angle_var = (own.mT for own in (share, peak_rad[..., None] + mean_rad, angle_var))
     parts = mass[..., None] / math.tau * share * weight, mean_rad, angle_var, peak_db[..., None] + mean_db, level_var
@@ -223,24 +223,26 @@ def _moments(values: Tensor, mass: Tensor) -> tuple[Tensor, Tensor]:
     return mean, (mass * (values - mean) ** 2).sum(-1, keepdim=True).add_(1e-9)
 
 
-def _gaussians(values: Tensor, mass: Tensor, blame: Tensor, least_var: float, rounds: int = 3) -> tuple[Tensor, ...]:
-    """Their weights, means and variances, by expectation-maximisation from each one's `blame` for each value."""
+def _gaussians(
+    values: Tensor, mass: Tensor, responsibility: Tensor, least_var: float, rounds: int = 3
+) -> tuple[Tensor, ...]:
+    """Their weights, means and variances, by expectation-maximisation from their first `responsibility`."""
     for left in reversed(range(rounds)):
-        own = blame * (mass[..., None, :] / blame.sum(-2, keepdim=True))
+        own = responsibility * (mass[..., None, :] / responsibility.sum(-2, keepdim=True))
         weight = own.sum(-1, keepdim=True).add_(1e-20)
         mean, variance = _moments(values, own / weight)
         variance += least_var
         if left:
-            blame = _blame(values, weight, mean, variance)
+            responsibility = _responsibility(values, weight, mean, variance)
     return weight[..., 0], mean[..., 0], variance[..., 0]
 
 
-def _blame(values: Tensor, weight: Tensor, mean: Tensor, variance: Tensor) -> Tensor:
+def _responsibility(values: Tensor, weight: Tensor, mean: Tensor, variance: Tensor) -> Tensor:
     return ((values - mean) ** 2 / variance).clamp_(max=LOWEST).mul_(-0.5).exp_() * (weight * variance.rsqrt()) + 1e-30
 
 
 def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
-    """Each [n, bearings, 5], as in `Outline`.
+    """Each [n, bearings, 5], as in `GaussianSum`.
 
     The step is the part that only falls as the level rises, and the bump is a Gaussian for what that leaves.
     """
