@@ -28,7 +28,7 @@ ROSDEP_NAMES = {
 EXTRAS = {
     "inference/fast_recursion.py": {"numba"},
     "inference/simd.py": {"numba", "llvmlite"},  # which numba brings
-    "ros/seeker/navigating.py": {"nav2_msgs"},
+    "ros/seeker/nav2_driver.py": {"nav2_msgs"},
     "radio/": {"sionna", "mitsuba", "drjit"},
 }
 

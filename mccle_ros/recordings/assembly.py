@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from mccle_ros.messages.further import grouped
+from mccle_ros.messages.extra_fields import grouped
 from mccle_ros.recordings.anchors import Anchors, names_of, placement_of, read_anchors
 from mccle_ros.recordings.columns import (
     ANGLES,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mccle_ros.measurement import Measurement
-from mccle_ros.messages.further import extra_of
+from mccle_ros.messages.extra_fields import extra_of
 from mccle_ros.notices import notify
 from mccle_ros.recordings.text.headers import FIELDS, VAGUE
 from mccle_ros.settings import Settings, setting

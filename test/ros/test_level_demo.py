@@ -7,7 +7,7 @@ from PIL import Image
 
 from mccle_ros.messages.clouds import cloud_field
 from mccle_ros.ros.common.clouds import reading_cloud
-from mccle_ros.ros.common.geometry import header
+from mccle_ros.ros.common.messages import header
 
 
 def test_a_cloud_without_an_angle_has_no_azimuth():

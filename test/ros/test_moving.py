@@ -13,7 +13,7 @@ from std_srvs.srv import Trigger
 from world import hear, ring
 
 from mccle_ros.messages.poses import planar, seconds
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.seeker.node import SeekerNode
 from mccle_ros.ros.simulator.settings import SimulatorSettings
 

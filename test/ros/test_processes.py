@@ -25,8 +25,8 @@ from mccle_ros.messages.poses import seconds
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.search import locate
 from mccle_ros.recordings.opening import read_log
-from mccle_ros.ros.common.geometry import header
-from mccle_ros.ros.common.qos import HEAR_ALL
+from mccle_ros.ros.common.messages import header
+from mccle_ros.ros.common.topics import HEAR_ALL
 
 NEWCOMERS = 30
 

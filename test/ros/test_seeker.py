@@ -9,7 +9,7 @@ from rig import cloud
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.seeker.node import SeekerNode
 from mccle_ros.ros.simulator.node import SimulatorNode
 

@@ -20,8 +20,8 @@ from mccle_ros.messages.poses import planar, seconds
 from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.ros.common.grids import LETHAL, read_map
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
-from mccle_ros.ros.simulator.base import scan_ranges_m
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
+from mccle_ros.ros.simulator.mobile_base import scan_ranges_m
 from mccle_ros.ros.simulator.node import SimulatorNode
 from mccle_ros.ros.simulator.settings import SimulatorSettings
 

@@ -16,7 +16,7 @@ from world import ring
 
 from mccle_ros import Measurement
 from mccle_ros.messages.poses import seconds
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.seeker.node import SeekerNode
 from mccle_ros.ros.simulator.node import SimulatorNode
 from mccle_ros.settings import flatten

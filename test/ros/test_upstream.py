@@ -14,7 +14,7 @@ from rcl_interfaces.srv import GetParameters
 from rig import READINGS, TX, cloud
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_message
+from mccle_ros.ros.common.messages import header, pose_message
 from mccle_ros.settings import flatten
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -57,7 +57,7 @@ def test_with_poses_from_tf_a_looping_bag_starts_afresh(rig):
         rig.on.spin(0.03)
         rig.publish("rx/measurement", cloud(stamp, azimuth=r.aoa, snr=r.snr_db))
         # Or the next transform could overtake the reading that clears TF's buffer, and be refused too.
-        rig.wait(lambda sent=sent: node._intake.messages == sent, "the reading to arrive")
+        rig.wait(lambda sent=sent: node._inputs.messages == sent, "the reading to arrive")
     assert rig.error(len(READINGS) - 3) < 0.2  # the three that showed the loop came while TF still refused them
 
 

@@ -16,7 +16,7 @@ from rclpy.action import ActionClient
 from rclpy.parameter import Parameter
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_stamped
+from mccle_ros.ros.common.messages import header, pose_stamped
 from mccle_ros.ros.harness.launch_checks import NAV2_PACKAGES, is_installed
 
 START_TIMEOUT_S, STOP_TIMEOUT_S = 300.0, 60.0

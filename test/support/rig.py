@@ -15,9 +15,9 @@ from sensor_msgs.msg import Image, PointCloud2, PointField
 from world import hear, ring
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_message, pose_stamped
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.conventions import topic_prefix
+from mccle_ros.ros.common.messages import header, pose_message, pose_stamped
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.localizer import node as localizer
 
 TX = (61.3, 42.7)

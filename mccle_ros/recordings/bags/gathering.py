@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccle_ros.messages.places import Place, by_receiver
 from mccle_ros.messages.poses import placeholder_notice, seconds
+from mccle_ros.messages.receiver_positions import Place, by_receiver
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.container import Bag
 from mccle_ros.recordings.bags.decoding import Decoder

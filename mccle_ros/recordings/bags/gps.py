@@ -9,7 +9,7 @@ import numpy as np
 from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.geometry.trajectory import Fix, Trajectory
-from mccle_ros.messages.navigation import NO_FIX, Position, attitude_of, is_ned, position_of, robot_fix
+from mccle_ros.messages.gps_imu import NO_FIX, Position, attitude_of, is_ned, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.frames import ALIGNED, Frames, too_far

@@ -10,9 +10,9 @@ import numpy as np
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
+from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, field_names, follow, is_direction, paths_in
-from mccle_ros.messages.further import further_fields
-from mccle_ros.messages.places import PLACE_FIELDS, Place, place_of
+from mccle_ros.messages.receiver_positions import PLACE_FIELDS, Place, place_of
 from mccle_ros.recordings.bags.names import id_beside, length_unit_of, quantity_of, quantity_on
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.conventions import anchor_key

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mccle_ros.messages.places import fix_at
+from mccle_ros.messages.receiver_positions import fix_at
 from mccle_ros.notices import notify
 from mccle_ros.recordings.anchors import read_anchors
 from mccle_ros.recordings.assembly import ROW_FLAGS

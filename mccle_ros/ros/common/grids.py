@@ -11,7 +11,7 @@ from mccle_ros.grid import MAX_CELLS, Grid
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.messages.poses import planar
 from mccle_ros.ros.common.faults import Drop, dropping
-from mccle_ros.ros.common.geometry import pose_message
+from mccle_ros.ros.common.messages import pose_message
 
 LETHAL, UNKNOWN = 100, -1
 MAX_MAP_CELLS = 4 * MAX_CELLS

@@ -12,7 +12,7 @@ from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import seconds, spatial
 from mccle_ros.ros.common.faults import Drop, dropping
-from mccle_ros.ros.common.geometry import header
+from mccle_ros.ros.common.messages import header
 
 
 def tf_available() -> bool:

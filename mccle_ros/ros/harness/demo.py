@@ -20,7 +20,7 @@ from mccle_ros.notices import notify
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.reports.pictures.demo import Frame, mirror_images
 from mccle_ros.ros.common.grids import LETHAL, read_map
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.harness.processes import Stage, stage
 from mccle_ros.ros.seeker.node import credible_area
 

@@ -23,11 +23,11 @@ from visualization_msgs.msg import MarkerArray
 
 from mccle_ros.grid import Area
 from mccle_ros.ros.common import parameters
+from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.faults import Faults
-from mccle_ros.ros.common.geometry import header
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header
 from mccle_ros.ros.common.running import run_node
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.common.view import SCALE_NAMESPACE
 from mccle_ros.ros.harness.launch_checks import config_file
 from mccle_ros.ros.harness.rviz_config import View, ViewerSettings, fitted

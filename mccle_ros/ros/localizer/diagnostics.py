@@ -7,9 +7,9 @@ from dataclasses import asdict
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.faults import Faults
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.localizer.inputs.intake import READING_TOPIC, Intake
+from mccle_ros.ros.localizer.inputs.synchronizer import READING_TOPIC, Synchronizer
 from mccle_ros.ros.localizer.worker import Worker
 
 SILENCE_S = 10.0
@@ -30,18 +30,18 @@ class Diagnostics:
         """Shown for a while, and no warning."""
         self._note = text, time.monotonic() + NOTE_S
 
-    def status(self, worker: Worker | None, intake: Intake | None) -> DiagnosticStatus:
+    def status(self, worker: Worker | None, inputs: Synchronizer | None) -> DiagnosticStatus:
         values: dict[str, object] = {}
         notes = [self._note[0]] if time.monotonic() < self._note[1] else []
         problems = self._faults.details()
-        if worker is None or intake is None:
+        if worker is None or inputs is None:
             problems.insert(0, "not active")
         else:
             self._measure(worker, values)
-            values["queued"] = worker.queued + intake.queued
-            problems = (self._why_no_map(worker, intake) or problems) + intake.problems()
+            values["queued"] = worker.queued + inputs.queued
+            problems = (self._why_no_map(worker, inputs) or problems) + inputs.problems()
             problems += self._with_the_queue(worker)
-            notes += intake.poses.notes()
+            notes += inputs.poses.notes()
             self._judge(worker, values, problems, notes)
         problems += self._standing
         values |= {f"dropped_{cause}": count for cause, count in self._faults.counts.items()}
@@ -84,14 +84,14 @@ class Diagnostics:
             self._warn(problem)
         return found
 
-    def _why_no_map(self, worker: Worker, intake: Intake) -> list[str]:
+    def _why_no_map(self, worker: Worker, inputs: Synchronizer) -> list[str]:
         if worker.tracks.readings_used:
             quiet_s = time.monotonic() - self._used_at
             return [f"no readings for {quiet_s:.0f} s", *self._faults.details()] if quiet_s > SILENCE_S else []
         reasons = self._faults.details(within_s=float("inf"))
-        if not intake.messages:
+        if not inputs.messages:
             reasons.append(f"no readings have arrived on {READING_TOPIC}")
-            reasons += [f"no pose has arrived on {name}" for name in intake.poses.silent_topics()]
+            reasons += [f"no pose has arrived on {name}" for name in inputs.poses.silent_topics()]
         if self._faults.counts["unlisted_id"]:
             reasons.append("no reading has had an id that ids lists")
         return reasons or ["waiting for a reading with a pose"]
@@ -104,7 +104,7 @@ class Diagnostics:
             *tracks.levels.problems(),
         ]
         notes += tracks.state.notes if tracks.state else []
-        if tracks.settings.map.topic and tracks.grounds.common.occupancy is None:
+        if tracks.settings.map.topic and tracks.areas.common.occupancy is None:
             problems.append(f"no map has arrived on {tracks.settings.map.topic}")
         for tx_id, track in list(tracks.by_id.items()):
             if (snapshot := track.outputs.snapshot) is None:

@@ -6,18 +6,18 @@ from collections import deque
 from rclpy.node import Node
 
 from mccle_ros.planning.floor import Floor
-from mccle_ros.ros.common.geometry import header, now_s
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.localizer.outputs.roster import Roster
+from mccle_ros.ros.common.conventions import topic_prefix
+from mccle_ros.ros.common.messages import header, now_s
+from mccle_ros.ros.localizer.grid_placement import is_direction_only, misplacement
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
-from mccle_ros.ros.localizer.placement import is_direction_only, misplacement
+from mccle_ros.ros.localizer.outputs.transmitter_list import TransmitterList
 from mccle_ros.ros.localizer.tracks import Track, Tracks
 
 
 class Display:
     def __init__(self, node: Node, tracks: Tracks) -> None:
         self._node, self._tracks = node, tracks
-        self.roster = Roster(node, tracks.settings.frame_id)
+        self.listing = TransmitterList(node, tracks.settings.frame_id)
         self.maps_published = 0
         self.latencies_s: deque[float] = deque(maxlen=100)
         self._floor: Floor | None = None
@@ -38,10 +38,10 @@ class Display:
         """Serve subscribers that joined late, and bring the list of all transmitters up to date."""
         for track in self._tracks.by_id.values():
             track.outputs.catch_up()
-        self.roster.publish(self._tracks.by_id)
+        self.listing.publish(self._tracks.by_id)
 
     def floor(self) -> Floor | None:
-        occupancy, clearance = self._tracks.grounds.common.occupancy, self._tracks.settings.plan.clearance
+        occupancy, clearance = self._tracks.areas.common.occupancy, self._tracks.settings.plan.clearance
         if occupancy and (
             not self._floor or (self._floor.occupancy, self._floor.clearance_m) != (occupancy, clearance)
         ):
@@ -60,7 +60,7 @@ class Display:
             )
         snapshot = self._snapshot(tx_id, track)
         track.outputs.show(snapshot)
-        self.roster.enter(tx_id, snapshot)
+        self.listing.enter(tx_id, snapshot)
         self.maps_published += 1
         if latest and (earlier is None or earlier.latest is not latest):
             self.latencies_s.append(time.monotonic() - latest.arrived_at)

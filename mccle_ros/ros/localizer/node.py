@@ -20,18 +20,18 @@ from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import load_model
 from mccle_ros.progress import doing
 from mccle_ros.ros.common import parameters
+from mccle_ros.ros.common.conventions import GIVE_UP_TOPIC
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.geometry import header
 from mccle_ros.ros.common.grids import read_map
-from mccle_ros.ros.common.names import GIVE_UP_TOPIC
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.common.transforms import Transforms, tf_available
 from mccle_ros.ros.localizer.diagnostics import Diagnostics
 from mccle_ros.ros.localizer.display import Display
-from mccle_ros.ros.localizer.grounds import CHOOSE_THE_GRID
-from mccle_ros.ros.localizer.inputs.intake import Intake
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.inputs.readings import check_fields, message_type
+from mccle_ros.ros.localizer.inputs.synchronizer import Synchronizer
+from mccle_ros.ros.localizer.search_areas import CHOOSE_THE_GRID
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
 from mccle_ros.ros.localizer.worker import Worker
@@ -49,7 +49,7 @@ class LocalizerNode(LifecycleNode):
         self.faults = Faults(lambda text: self.get_logger().warning(text))
         self._tf = Transforms(self)
         self._worker: Worker | None = None
-        self._intake: Intake | None = None
+        self._inputs: Synchronizer | None = None
         self._map_subscription: Any = None
         self._unplaced_map: OccupancyGrid | None = None
         self._failure = ""
@@ -108,7 +108,7 @@ class LocalizerNode(LifecycleNode):
             step()
         except Exception as error:
             self._failure = str(error)
-            if self._intake is not None or not self._settings.autostart:
+            if self._inputs is not None or not self._settings.autostart:
                 self.get_logger().error(self._failure)
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
@@ -158,7 +158,7 @@ class LocalizerNode(LifecycleNode):
         settings, worker = self._settings, self._worker
         if self._needs_tf:
             self._tf.listen()
-        self._intake = Intake(
+        self._inputs = Synchronizer(
             self,
             settings,
             worker.tracks.model,
@@ -173,19 +173,19 @@ class LocalizerNode(LifecycleNode):
             self._map_subscription = self.create_subscription(OccupancyGrid, settings.map.topic, self._on_map, LATCHED)
         worker.active = True
         tracks = worker.tracks
-        rows, columns = tracks.grounds.common.grid.shape
-        grid = "the grid places itself" if tracks.grounds.place_themselves else f"{columns} x {rows} cells"
+        rows, columns = tracks.areas.common.grid.shape
+        grid = "the grid places itself" if tracks.areas.place_themselves else f"{columns} x {rows} cells"
         self.get_logger().info(f"ready: '{tracks.model.name}' on {tracks.model.device} ({tracks.backend}), {grid}")
 
     def _deactivate(self) -> None:
         if self._worker is not None:
             self._worker.active = False
-        if self._intake is not None:
-            self._intake.close()
+        if self._inputs is not None:
+            self._inputs.close()
         if self._map_subscription is not None:
             self.destroy_subscription(self._map_subscription)
         self._tf.close()
-        self._intake = self._map_subscription = self._unplaced_map = None
+        self._inputs = self._map_subscription = self._unplaced_map = None
 
     def _declare_receiver(self, name: str) -> tuple[str, ReceiverSettings]:
         if not re.fullmatch(r"[\w/-]+", name):
@@ -202,8 +202,8 @@ class LocalizerNode(LifecycleNode):
             self._settings = parameters.changed(self._settings, changes)
         except ValueError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        if self._intake is not None:
-            self._intake.poses.settings = self._settings
+        if self._inputs is not None:
+            self._inputs.poses.settings = self._settings
         self._worker.use_settings(self._settings)
         corrected = self._settings.corrections(earlier)
         if corrected and (self._worker.tracks.model.uses_level or corrected != ["reading.snr_offset_db"]):
@@ -245,8 +245,8 @@ class LocalizerNode(LifecycleNode):
             self._worker.command(f"give up {xy}", partial(self._worker.tracks.give_up, xy))
 
     def _start_afresh(self) -> None:
-        if self._intake is not None:
-            self._intake.forget_waiting()
+        if self._inputs is not None:
+            self._inputs.forget_waiting()
         if self._worker is not None:
             self._worker.reset()
 
@@ -259,7 +259,7 @@ class LocalizerNode(LifecycleNode):
     def _report(self) -> None:
         if self._unplaced_map is not None:
             self._on_map(self._unplaced_map)
-        status = self._diagnostics.status(self._worker, self._intake)
+        status = self._diagnostics.status(self._worker, self._inputs)
         self._diagnostics_publisher.publish(
             DiagnosticArray(header=header(self.get_clock().now().to_msg(), ""), status=[status])
         )

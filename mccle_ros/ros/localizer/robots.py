@@ -4,8 +4,8 @@ import math
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.planning.search import Plan, Robot, Search
-from mccle_ros.ros.localizer.inputs.intake import Heard
 from mccle_ros.ros.localizer.inputs.poses import OWN_ROBOT, Station
+from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
 
 MOVED_M, TURNED_RAD = 0.1, 0.2  # since the last plan: less is not worth another
@@ -33,7 +33,7 @@ class Robots:
         self._planned_for[station] = robot
         return True
 
-    def own(self, latest: Heard | None) -> Robot | None:
+    def own(self, latest: PosedReading | None) -> Robot | None:
         """The one whose poses are this node's own or, without any, the one that last heard the transmitter."""
         return self._latest.get(OWN_ROBOT) or (Robot(latest.measurement, latest.mount) if latest else None)
 

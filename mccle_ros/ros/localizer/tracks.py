@@ -15,21 +15,21 @@ from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.search import Robot
 from mccle_ros.progress import doing
+from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.faults import Drop, Faults, dropping
-from mccle_ros.ros.common.geometry import now_s
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.localizer.crowd import is_wanted
-from mccle_ros.ros.localizer.grounds import Grounds
-from mccle_ros.ros.localizer.inputs.intake import Heard
-from mccle_ros.ros.localizer.inputs.listening import Listened
+from mccle_ros.ros.common.messages import now_s
+from mccle_ros.ros.localizer.consistency import Verdict
+from mccle_ros.ros.localizer.grid_placement import Placement
 from mccle_ros.ros.localizer.inputs.poses import Station
+from mccle_ros.ros.localizer.inputs.silence import Listened
+from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
 from mccle_ros.ros.localizer.levels import LevelWatch
 from mccle_ros.ros.localizer.outputs.publishers import Outputs
-from mccle_ros.ros.localizer.placement import Placement
 from mccle_ros.ros.localizer.robots import Robots
-from mccle_ros.ros.localizer.saving import StateFile
+from mccle_ros.ros.localizer.search_areas import SearchAreas
 from mccle_ros.ros.localizer.settings import LocalizerSettings
-from mccle_ros.ros.localizer.verdicts import Verdict
+from mccle_ros.ros.localizer.state_file import StateFile
+from mccle_ros.ros.localizer.transmitter_ids import is_wanted
 
 WIDEN_PERIOD_S = 1.0
 
@@ -40,7 +40,7 @@ class Track:
     outputs: Outputs
     heard_at: float  # by the node's clock
     placement: Placement | None  # None on a fixed grid
-    latest: Heard | None = None
+    latest: PosedReading | None = None
     stamp: float | None = None  # of the latest reading or silence
     changed: bool = False
     has_moved: bool = False  # a robot has, since the plans were made
@@ -65,7 +65,7 @@ class Tracks:
         self.by_id: dict[str, Track] = {}
         self.readings_used = 0
         self.save_problem = ""
-        self.grounds, self.levels = Grounds(model, settings, given), LevelWatch(model)
+        self.areas, self.levels = SearchAreas(model, settings, given), LevelWatch(model)
         self._node, self._faults = node, faults
         self.robots = Robots(settings.reach)
         self._unsaved = False
@@ -79,12 +79,12 @@ class Tracks:
         restored = self.state.saved if self.state else {}
         for tx_id, localizer in {"": untagged, **restored}.items():
             if tx_id in restored:
-                self.grounds.restore(localizer)
+                self.areas.restore(localizer)
             self._open(tx_id, localizer).changed = bool(localizer.readings or localizer.silence.silent.places)
         if self.state:
             self.state.saved = {}
 
-    def add(self, heard: Heard) -> None:
+    def add(self, heard: PosedReading) -> None:
         reading = heard.measurement
         if not (is_silence := self.by_id[""].localizer.is_silence(reading)) and isinstance(self.model, Scorer):
             with dropping("no_angle" if reading.aoa is None else "no_snr"):
@@ -163,7 +163,7 @@ class Tracks:
             track.localizer.reset()
             track.outputs.withdraw()
             track.has_moved = track.outputs.snapshot is not None
-            track.placement, track.case = self.grounds.placement(), (Verdict(), None)
+            track.placement, track.case = self.areas.placement(), (Verdict(), None)
             track.silent_s, track.misplacement, track.is_placed, track.is_direction_only = 0.0, "", False, False
         self.robots = Robots(self.settings.reach)
         self.levels.levels_db.clear()
@@ -181,13 +181,13 @@ class Tracks:
     def use_map(self, occupancy: OccupancyMap, model: Model | None = None) -> None:
         """`model` has this map's walls already, if giving them to it is slow."""
         # SLAM publishes its map every few seconds, changed or not.
-        if (earlier := self.grounds.common.occupancy) and earlier.same_as(occupancy):
+        if (earlier := self.areas.common.occupancy) and earlier.same_as(occupancy):
             return
         self.model = model or self.model.with_map(occupancy)
         for track in self.by_id.values():
             track.localizer.use_model(self.model)
         with doing("applying the map"):
-            self.grounds.use_map(occupancy)
+            self.areas.use_map(occupancy)
             for track in self.by_id.values():
                 if track.localizer.readings or track.is_placed or not track.placement:
                     self._lay(track, track.localizer.grid)
@@ -227,12 +227,12 @@ class Tracks:
 
     def _place(self, track: Track, reading: Measurement) -> None:
         assert track.placement is not None
-        self._lay(track, self.grounds.first_grid(track.placement, reading))
+        self._lay(track, self.areas.first_grid(track.placement, reading))
         track.is_placed = True
 
     def _lay(self, track: Track, grid: Grid) -> None:
         try:
-            self.grounds.lay(track.localizer, grid)
+            self.areas.lay(track.localizer, grid)
         except Drop as drop:
             self._faults.record(drop)
 
@@ -243,9 +243,9 @@ class Tracks:
 
     def _new_localizer(self) -> Localizer:
         options = asdict(self.settings.fusion)
-        ground = self.grounds.common
+        ground = self.areas.common
         return Localizer(self.model, ground.grid, ground.prior, fuse=self.settings.fuse, **options)
 
     def _open(self, tx_id: str, localizer: Localizer) -> Track:
-        self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), now_s(self._node), self.grounds.placement())
+        self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), now_s(self._node), self.areas.placement())
         return self.by_id[tx_id]

@@ -10,15 +10,15 @@ from functools import partial
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.model import Model
+from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.localizer.crowd import Crowd, as_listed, is_wanted
+from mccle_ros.ros.localizer.consistency import ConsistencyWatch
 from mccle_ros.ros.localizer.display import Display
-from mccle_ros.ros.localizer.inputs.intake import Heard
-from mccle_ros.ros.localizer.inputs.listening import Listened
+from mccle_ros.ros.localizer.inputs.silence import Listened
+from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
-from mccle_ros.ros.localizer.verdicts import Judge
+from mccle_ros.ros.localizer.transmitter_ids import Admission, as_listed, is_wanted
 from mccle_ros.ros.localizer.walls import WallFollower
 
 IDLE_S = 0.05
@@ -30,16 +30,16 @@ class Worker:
     def __init__(self, tracks: Tracks, display: Display, faults: Faults) -> None:
         self.tracks, self.display, self._faults = tracks, display, faults
         self.active = False  # publishes only while it is
-        self._readings: deque[Heard] = deque()
-        self._batch: deque[Heard] = deque()  # taken from the queue, and not yet scored
+        self._readings: deque[PosedReading] = deque()
+        self._batch: deque[PosedReading] = deque()  # taken from the queue, and not yet scored
         self._ids_heard: set[str] = set()  # of those that `ids` lists
         self._listened: deque[Listened] = deque(maxlen=MAX_BACKLOG)
         self.settings = tracks.settings  # the newest, which `tracks` gets by a command
         restored = {tx_id: track.localizer.readings for tx_id, track in tracks.by_id.items()}
-        self._crowd = Crowd(
+        self._admission = Admission(
             {i: count for i, count in restored.items() if is_wanted(i, self.settings.ids)}, time.monotonic()
         )
-        self._judge = Judge(tracks.cases, lambda: faults.record(internal_error()))
+        self._consistency = ConsistencyWatch(tracks.cases, lambda: faults.record(internal_error()))
         self._commands: dict[str, Callable[[], None]] = {}
         self._wake = threading.Condition()
         self._stopping = False
@@ -63,7 +63,7 @@ class Worker:
     def unheard_ids(self) -> list[str]:
         return [listed for listed in self.settings.ids if listed not in self._ids_heard]
 
-    def submit(self, readings: list[Heard]) -> None:
+    def submit(self, readings: list[PosedReading]) -> None:
         """When the queue is full the oldest make way, so the map stays fresh. One message always fits."""
         settings, now_s = self.settings, time.monotonic()
         limit, most_ids = settings.reading.queue, settings.max_transmitters
@@ -73,7 +73,7 @@ class Worker:
             # Ids beyond the limit are turned away here, or a flood of them would push good readings out.
             admitted = 0
             for heard in wanted:
-                has_map, displaced = self._crowd.hear(heard.tx_id, heard.measurement.stamp, now_s, most_ids)
+                has_map, displaced = self._admission.hear(heard.tx_id, heard.measurement.stamp, now_s, most_ids)
                 if displaced is not None:
                     kept = deque(other for other in self._readings if other.tx_id != displaced)
                     self._faults.count("too_many_transmitters", len(self._readings) - len(kept))
@@ -122,9 +122,9 @@ class Worker:
             self._faults.count("reset", len(self._readings))
             self._readings.clear()
             self._listened.clear()
-            self._crowd.reset()
+            self._admission.reset()
             self.command("reset", self.tracks.reset)
-            self.command("empty the list", self.display.roster.clear)
+            self.command("empty the list", self.display.listing.clear)
 
     def close(self) -> None:
         """Finish the queue, publish and save."""
@@ -134,9 +134,9 @@ class Worker:
             self._stopping = True
             self._wake.notify()
         self._thread.join()
-        self._judge.close()
+        self._consistency.close()
         self.tracks.close()
-        self.display.roster.close()
+        self.display.listing.close()
 
     def _use_map(self, occupancy: OccupancyMap, model: Model | None) -> None:
         self.command("map", partial(self.tracks.use_map, occupancy, model))
@@ -177,7 +177,7 @@ class Worker:
                 self._guarded(partial(self.tracks.listen, listened))
             with self._wake:
                 self._showing_since = time.monotonic()
-                self._crowd.keep_only({*self.tracks.by_id, *(heard.tx_id for heard in self._readings)})
+                self._admission.keep_only({*self.tracks.by_id, *(heard.tx_id for heard in self._readings)})
             settings, now = self.tracks.settings, time.monotonic()
             due, start_s = now >= max(publish_at, rest_until) or stopping, time.thread_time()
             if self.active and due and self._guarded(self.display.publish):

@@ -16,7 +16,7 @@ from std_msgs.msg import Header
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults, internal_error
-from mccle_ros.ros.common.geometry import header, now_s, pose_message
+from mccle_ros.ros.common.messages import header, now_s, pose_message
 from mccle_ros.ros.receiver.device import Device, Reading
 from mccle_ros.ros.receiver.kraken import Kraken
 from mccle_ros.ros.receiver.serial_port import SerialPort

@@ -16,14 +16,14 @@ from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.messages.poses import planar
 from mccle_ros.planning.ending import CLOSING_IN, FOUND, GIVEN_UP_M, NOT_FOUND, REACHED_M, SEARCHING, Progress, state_of
 from mccle_ros.ros.common import parameters
+from mccle_ros.ros.common.conventions import GIVE_UP_TOPIC, topic_prefix
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.geometry import now_s
-from mccle_ros.ros.common.names import GIVE_UP_TOPIC, topic_prefix
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.common.messages import now_s
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.common.transforms import Transforms, tf_available
-from mccle_ros.ros.seeker.navigating import Navigating
+from mccle_ros.ros.seeker.cmd_vel_driver import CATCH_UP_S, PERIOD_S, CmdVelDriver, position_of
+from mccle_ros.ros.seeker.nav2_driver import Nav2Driver
 from mccle_ros.ros.seeker.settings import SeekerSettings
-from mccle_ros.ros.seeker.steering import CATCH_UP_S, PERIOD_S, Steering, position_of
 
 IDLE, FOLLOWING, CANCELLED = "idle", "following", "cancelled"
 POSE_TIMEOUT_S, EDGE_MASS = 3.0, 0.1
@@ -52,7 +52,7 @@ class SeekerNode(Node):
         settings = self._settings = parameters.declare(self, SeekerSettings)
         parameters.warn_of_unknown(self)
         self.faults = Faults(lambda text: self.get_logger().warning(text))
-        self._driver = (Navigating if settings.drive == "nav2" else Steering)(self, settings, self.faults)
+        self._driver = (Nav2Driver if settings.drive == "nav2" else CmdVelDriver)(self, settings, self.faults)
         self._tf, self._prefix = Transforms(self), topic_prefix(settings.id)
         self._robot: tuple[Pose, str, float] | None = None  # from rx/pose, with its frame and when it came
         self._newest: PoseStamped | None = None

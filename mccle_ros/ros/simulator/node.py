@@ -29,11 +29,11 @@ from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.clouds import reading_cloud
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.geometry import header, now_s, pose_stamped
 from mccle_ros.ros.common.grids import map_message
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header, now_s, pose_stamped
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
-from mccle_ros.ros.simulator.base import ODOMETRY_RATE_HZ, SCAN_RATE_HZ, Base
+from mccle_ros.ros.simulator.mobile_base import ODOMETRY_RATE_HZ, SCAN_RATE_HZ, MobileBase
 from mccle_ros.ros.simulator.settings import SimulatorSettings
 
 SOLVED_AHEAD = 32  # readings along the waypoints, traced while the batch before them is being published
@@ -79,7 +79,7 @@ class SimulatorNode(Node):
         super().__init__("mccle_simulator", **options)
         settings = self._settings = parameters.declare(self, SimulatorSettings)
         parameters.warn_of_unknown(self)
-        self._base = Base(self, settings.frame_id, settings.receiver) if settings.nav2 else None
+        self._base = MobileBase(self, settings.frame_id, settings.receiver) if settings.nav2 else None
         scenario = load_scenario(settings.scenario)
         if settings.nav2 and not scenario.scene.source:
             raise ValueError("parameter nav2 needs a scenario with a map, such as building-1")

@@ -13,7 +13,7 @@ from sensor_msgs.msg import Range
 from visualization_msgs.msg import MarkerArray
 from world import ring
 
-from mccle_ros.ros.common.geometry import header
+from mccle_ros.ros.common.messages import header
 
 pytestmark = pytest.mark.slow
 FAR = np.array([500_000.0, 5_400_000.0])

@@ -17,7 +17,7 @@ from world import ring
 
 from mccle_ros import Grid, Measurement
 from mccle_ros.inference import posterior
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.localizer.node import LocalizerNode
 from mccle_ros.settings import flatten
 

@@ -15,8 +15,8 @@ from std_srvs.srv import Trigger
 
 from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.messages.navigation import robot_fix
-from mccle_ros.ros.common.geometry import header
+from mccle_ros.messages.gps_imu import robot_fix
+from mccle_ros.ros.common.messages import header
 from mccle_ros.settings import flatten
 
 pytestmark = pytest.mark.slow

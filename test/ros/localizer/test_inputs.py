@@ -17,8 +17,8 @@ from world import fuse, hear, ring, total_variation
 
 from mccle_ros import Grid, Measurement, load_model
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_message, pose_stamped
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED
+from mccle_ros.ros.common.messages import header, pose_message, pose_stamped
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 
 FIRST = READINGS[0]
 

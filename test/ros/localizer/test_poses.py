@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rig import cloud
 from std_srvs.srv import Trigger
 
-from mccle_ros.ros.common.geometry import header
+from mccle_ros.ros.common.messages import header
 
 pytestmark = pytest.mark.slow
 

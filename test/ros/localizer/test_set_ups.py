@@ -19,8 +19,8 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_srvs.srv import Trigger
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_message
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header, pose_message
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.localizer.node import LocalizerNode
 from mccle_ros.settings import flatten
 
@@ -109,11 +109,11 @@ def test_a_dump_of_the_parameters_loads_and_means_the_same(rig, tmp_path, given)
     assert "tx_height: null" in (tmp_path / "dump.yaml").read_text()
     arguments = ["--ros-args", "--params-file", str(tmp_path / "dump.yaml")]
     second = LocalizerNode(context=rig.node.context, namespace="/second", cli_args=arguments)
-    grounds = [node._worker.tracks.grounds for node in (first, second)]
+    areas = [node._worker.tracks.areas for node in (first, second)]
     second.close()
     second.destroy_node()
-    assert grounds[0]._settings == grounds[1]._settings
-    assert grounds[0].place_themselves == grounds[1].place_themselves == (not given)
+    assert areas[0]._settings == areas[1]._settings
+    assert areas[0].place_themselves == areas[1].place_themselves == (not given)
 
 
 def test_a_listed_id_that_is_never_heard_is_warned_of(rig):

@@ -11,8 +11,8 @@ from rooms import room
 from std_msgs.msg import Float64
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_stamped
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header, pose_stamped
+from mccle_ros.ros.common.topics import LATCHED
 
 AREA = {"grid__x_max": 40.0, "grid__y_max": 10.0, "model": "generic", "reach": 8.0, "plan__rate": 50.0}
 FIELDS = {"reading__angle_field": "", "reading__snr_field": "vector.x", "reading__id_field": "header.frame_id"}
@@ -43,8 +43,8 @@ def test_with_a_map_and_poses_alone_there_is_a_view_and_the_grid_is_the_maps(rig
 def test_an_extent_that_was_switched_off_stays_off(rig):
     rig.publish("map", floor_plan(room().walls * 100, 0.1, (0, 0, 0)), LATCHED, wait=False)
     node = rig.start(map__topic="map", map__extent=False)
-    rig.wait(lambda: node._worker.tracks.grounds.common.occupancy, "the map")
-    assert node._worker.tracks.grounds.common.grid.x_max == 100
+    rig.wait(lambda: node._worker.tracks.areas.common.occupancy, "the map")
+    assert node._worker.tracks.areas.common.grid.x_max == 100
 
 
 @pytest.mark.parametrize("rate", [0.0, 2.0])

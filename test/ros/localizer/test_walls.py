@@ -8,7 +8,7 @@ from nav_msgs.msg import OccupancyGrid
 from rig import floor_plan
 from rooms import IMAGE, TX, heard_from, room
 
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.seeker.node import SeekerNode
 
 ECHOES = [heard_from(IMAGE, x, y, 7.0, 100.0 + i) for i, (x, y) in enumerate([(5, 4), (2, 7), (8, 6), (3, 2), (1, 10)])]

@@ -17,7 +17,7 @@ from mccle_ros.messages.clouds import cloud_field, cloud_ids
 from mccle_ros.messages.poses import seconds
 from mccle_ros.recordings.bags.readings import CLOUD_TYPE, Readings
 from mccle_ros.recordings.log import LogOptions
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.receiver import node, serial_port
 from mccle_ros.ros.receiver.settings import ReceiverNodeSettings
 from mccle_ros.settings import flatten

@@ -8,7 +8,7 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import AMCL_UPDATE_M, AMCL_UPDATE_RAD, Fix
 from mccle_ros.grid import MAX_COORDINATE_M
-from mccle_ros.messages.navigation import MAX_ALTITUDE_M
+from mccle_ros.messages.gps_imu import MAX_ALTITUDE_M
 from mccle_ros.messages.poses import POSE_TYPES
 from mccle_ros.ros.localizer.inputs import pose_sources
 from mccle_ros.settings import Settings, group, setting

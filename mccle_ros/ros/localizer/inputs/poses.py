@@ -12,7 +12,7 @@ from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import is_apart
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.geometry import now_s
+from mccle_ros.ros.common.messages import now_s
 from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.inputs import pose_sources
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE, ReceiverSettings

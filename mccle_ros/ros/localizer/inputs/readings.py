@@ -14,9 +14,9 @@ from sensor_msgs.msg import PointCloud2
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
+from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, follow
-from mccle_ros.messages.further import further_fields
-from mccle_ros.messages.places import Place, cloud_places
+from mccle_ros.messages.receiver_positions import Place, cloud_places
 from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings

@@ -7,8 +7,8 @@ from typing import Any
 from rclpy.node import Node
 
 from mccle_ros.discovery import modules_in
-from mccle_ros.ros.common.names import topic_prefix
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.conventions import topic_prefix
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.localizer.outputs import topics
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 

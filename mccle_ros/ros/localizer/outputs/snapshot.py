@@ -12,7 +12,7 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.model import Model
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.search import Plan
-from mccle_ros.ros.localizer.inputs.intake import Heard
+from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 
@@ -20,7 +20,7 @@ from mccle_ros.ros.localizer.settings import LocalizerSettings
 class Snapshot:
     posterior: Posterior
     header: Header
-    latest: Heard | None
+    latest: PosedReading | None
     settings: LocalizerSettings
     model: Model
     floor: Callable[[], Floor | None]

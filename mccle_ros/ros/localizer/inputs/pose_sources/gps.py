@@ -10,10 +10,10 @@ from sensor_msgs.msg import Imu, NavSatFix
 from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.geometry.geography import MAX_RADIUS_M, Datum
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.messages.navigation import Position, attitude_of, is_ned, position_of, robot_fix
+from mccle_ros.messages.gps_imu import Position, attitude_of, is_ned, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
 from mccle_ros.ros.common.faults import Drop
-from mccle_ros.ros.common.qos import subscribe
+from mccle_ros.ros.common.topics import subscribe
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
 from mccle_ros.ros.localizer.inputs.recent_poses import RecentPoses

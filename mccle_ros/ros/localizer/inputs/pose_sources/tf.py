@@ -2,7 +2,7 @@
 
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.ros.common.faults import Drop
-from mccle_ros.ros.common.geometry import now_s
+from mccle_ros.ros.common.messages import now_s
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 

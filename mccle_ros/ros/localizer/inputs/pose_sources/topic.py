@@ -5,8 +5,8 @@ from typing import Any
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import AMCL_TYPE, POSE_TYPES, fix_of, update_steps
 from mccle_ros.ros.common.faults import Drop
-from mccle_ros.ros.common.geometry import now_s
-from mccle_ros.ros.common.qos import HEAR_ALL, LATCHED, subscribe
+from mccle_ros.ros.common.messages import now_s
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED, subscribe
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
 from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
 from mccle_ros.ros.localizer.inputs.readings import message_type

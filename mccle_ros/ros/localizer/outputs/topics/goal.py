@@ -3,7 +3,7 @@
 from geometry_msgs.msg import PoseStamped
 
 from mccle_ros.planning.goal import approach_goal, goal_outside
-from mccle_ros.ros.common.geometry import pose_stamped
+from mccle_ros.ros.common.messages import pose_stamped
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 
 

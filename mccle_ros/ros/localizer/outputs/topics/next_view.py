@@ -2,7 +2,7 @@
 
 from geometry_msgs.msg import PoseStamped
 
-from mccle_ros.ros.common.geometry import pose_stamped
+from mccle_ros.ros.common.messages import pose_stamped
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 
 

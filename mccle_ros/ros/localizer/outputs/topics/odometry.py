@@ -5,7 +5,7 @@ from geometry_msgs.msg import Vector3
 from nav_msgs.msg import Odometry
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_message
+from mccle_ros.ros.common.messages import header, pose_message
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 from mccle_ros.ros.localizer.outputs.topics.pose import estimate
 

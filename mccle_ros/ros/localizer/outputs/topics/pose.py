@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import pose_message
+from mccle_ros.ros.common.messages import pose_message
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 
 UNKNOWN_DISTANCE_M = 1e4

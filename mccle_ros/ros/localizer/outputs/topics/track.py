@@ -5,7 +5,7 @@ import math
 from nav_msgs.msg import Path
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.ros.common.geometry import header, pose_stamped
+from mccle_ros.ros.common.messages import header, pose_stamped
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot, Topic
 
 

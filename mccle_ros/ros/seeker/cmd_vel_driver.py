@@ -11,9 +11,9 @@ from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.pilot import Pilot
 from mccle_ros.planning.steering import drive
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.geometry import header, now_s
 from mccle_ros.ros.common.grids import read_map
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header, now_s
+from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
 from mccle_ros.ros.seeker.settings import SeekerSettings
 
@@ -22,7 +22,7 @@ CATCH_UP_S = 1.0  # a follower aims to be at its distance this much later
 OCCUPIED = 65  # of 100, as Nav2's map files have it
 
 
-class Steering:
+class CmdVelDriver:
     holds_views = False  # it can change course at no cost, so it takes each newer one
     is_busy = has_failed = False
     problem = ""

@@ -12,15 +12,15 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.ros.common.faults import Drop
+from mccle_ros.ros.localizer.grid_placement import CELLS_ACROSS, LEAST_SIDE_M, Placement
 from mccle_ros.ros.localizer.inputs.maps import Ground, ground_of, prior_of
-from mccle_ros.ros.localizer.placement import CELLS_ACROSS, LEAST_SIDE_M, Placement
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 # Whether these are given at all decides where the grid lies.
 CHOOSE_THE_GRID = ("map.extent", *(f"grid.{name}" for name, _ in Grid.specs()))
 
 
-class Grounds:
+class SearchAreas:
     def __init__(self, model: Model, settings: LocalizerSettings, given: Collection[str]) -> None:
         """`given` names the parameters that the user has set."""
         bounded = settings.map.extent or any(f"grid.{name}" in given for name, _ in Area.specs())

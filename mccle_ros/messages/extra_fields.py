@@ -9,7 +9,7 @@ import numpy as np
 from mccle_ros.measurement import MAX_EXTRA_NUMBERS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field
 from mccle_ros.messages.fields import follow, paths_in
-from mccle_ros.messages.places import PLACE_FIELDS
+from mccle_ros.messages.receiver_positions import PLACE_FIELDS
 
 MAX_NUMBERS = 64 * MAX_POINTS  # in one message
 Extra = dict[str, Any]

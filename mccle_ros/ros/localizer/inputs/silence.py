@@ -37,7 +37,7 @@ class _Log:
     looked_at: float = math.inf
 
 
-class Listener:
+class SilenceWatch:
     def __init__(self, poses: Poses, deliver: Callable[[Listened], None]) -> None:
         self._poses, self._deliver = poses, deliver
         # Among anchors, a robot that has never reported may have no receiver at all.

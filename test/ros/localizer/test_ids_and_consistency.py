@@ -2,30 +2,30 @@
 
 import pytest
 
-from mccle_ros.ros.localizer.crowd import GONE_S, STEADY_HEARINGS, Crowd, is_wanted
+from mccle_ros.ros.localizer.consistency import HOLD_S, Verdict
 from mccle_ros.ros.localizer.settings import LocalizerSettings
-from mccle_ros.ros.localizer.verdicts import HOLD_S, Verdict
+from mccle_ros.ros.localizer.transmitter_ids import GONE_S, STEADY_HEARINGS, Admission, is_wanted
 
 
 def test_a_flood_between_its_readings_does_not_keep_an_id_out_nor_displace_another():
-    crowd, displaced = Crowd({"old": 5}, 0.0), []
+    admission, displaced = Admission({"old": 5}, 0.0), []
     for step in range(3):
-        displaced += [crowd.hear(f"{step}-{i}", step, 100.0 * step, 4)[1] for i in range(5000)]
-        has_map, other = crowd.hear("new", step, 100.0 * step, 4)
+        displaced += [admission.hear(f"{step}-{i}", step, 100.0 * step, 4)[1] for i in range(5000)]
+        has_map, other = admission.hear("new", step, 100.0 * step, 4)
         displaced.append(other)
         assert has_map == (step > 0)
     assert list(filter(None, displaced)) == ["0-0"]
 
 
 def test_one_message_is_one_hearing():
-    crowd = Crowd({"old": 1}, 0.0)
-    assert not any(crowd.hear("new", 7.0, 0.0, 1)[0] for _ in range(4))
+    admission = Admission({"old": 1}, 0.0)
+    assert not any(admission.hear("new", 7.0, 0.0, 1)[0] for _ in range(4))
 
 
 @pytest.mark.parametrize("silent_s", [GONE_S - 1, GONE_S + 1])
 def test_an_id_that_has_gone_makes_way_for_a_steady_one(silent_s):
-    crowd = Crowd({"old": 1000}, 0.0)
-    admitted = [crowd.hear("new", stamp, silent_s, 1)[0] for stamp in range(STEADY_HEARINGS)]
+    admission = Admission({"old": 1000}, 0.0)
+    admitted = [admission.hear("new", stamp, silent_s, 1)[0] for stamp in range(STEADY_HEARINGS)]
     assert admitted == [False] * (STEADY_HEARINGS - 1) + [silent_s > GONE_S]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from mccle_ros.ros.common.geometry import header, now_s
+from mccle_ros.ros.common.messages import header, now_s
 from mccle_ros.ros.localizer.outputs.publishers import advertise
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
 from mccle_ros.ros.localizer.outputs.topics.pose import estimate
@@ -17,7 +17,7 @@ MAX_LISTED = 2048  # beyond it, the one whose estimate is oldest goes
 PERIOD_S = 1.0
 
 
-class Roster:
+class TransmitterList:
     def __init__(self, node: Node, frame_id: str) -> None:
         self._node, self._frame_id = node, frame_id
         self._publisher = advertise(node, DiagnosticArray, TOPIC)

@@ -8,7 +8,7 @@ import pytest
 from world import ring
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
-from mccle_ros.ros.localizer.placement import MAX_SIDE_M, Placement, misplacement
+from mccle_ros.ros.localizer.grid_placement import MAX_SIDE_M, Placement, misplacement
 
 UTM = np.array([500_000.0, 5_400_000.0])
 

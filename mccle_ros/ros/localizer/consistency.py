@@ -27,7 +27,7 @@ class Verdict:
         self.problem, self._contrary_since = problem, None
 
 
-class Judge:
+class ConsistencyWatch:
     def __init__(self, cases: Callable[[], Iterable[tuple[Verdict, Posterior]]], on_error: Callable[[], None]) -> None:
         self._cases, self._on_error = cases, on_error
         self._stop = threading.Event()

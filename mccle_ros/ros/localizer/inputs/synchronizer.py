@@ -17,20 +17,20 @@ from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.measurement import Measurement
 from mccle_ros.messages.clues import Clues
-from mccle_ros.messages.places import Place, by_receiver, fix_at
 from mccle_ros.messages.poses import seconds
+from mccle_ros.messages.receiver_positions import Place, by_receiver, fix_at
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
-from mccle_ros.ros.common.geometry import now_s
-from mccle_ros.ros.common.qos import subscribe
+from mccle_ros.ros.common.messages import now_s
+from mccle_ros.ros.common.topics import subscribe
 from mccle_ros.ros.common.transforms import Transforms
-from mccle_ros.ros.localizer.crowd import as_listed
 from mccle_ros.ros.localizer.inputs import readings
-from mccle_ros.ros.localizer.inputs.listening import PERIOD_S, SPOILT, Listened, Listener
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
 from mccle_ros.ros.localizer.inputs.poses import OWN_ROBOT, Poses, Station
+from mccle_ros.ros.localizer.inputs.silence import PERIOD_S, SPOILT, Listened, SilenceWatch
 from mccle_ros.ros.localizer.settings import MAX_RECEIVERS, LocalizerSettings
+from mccle_ros.ros.localizer.transmitter_ids import as_listed
 from mccle_ros.stamps import ReceiverWatch, RestartWatch, Skew, are_two_clocks, is_leap, name_clock
 
 READING_TOPIC = "rx/measurement"
@@ -41,7 +41,7 @@ OVERFLOW = "a backlog of messages has filled the subscription's queue, and what 
 
 
 @dataclass(frozen=True)
-class Heard:
+class PosedReading:
     """A reading that is ready to be scored."""
 
     tx_id: str
@@ -63,7 +63,7 @@ class _Waiting:
     arrived_at: float
 
 
-class Intake:
+class Synchronizer:
     """Exists while the node is active."""
 
     def __init__(
@@ -74,18 +74,18 @@ class Intake:
         receivers: Mapping[str, ReceiverSettings],
         tf: Transforms,
         faults: Faults,
-        deliver: Callable[[list[Heard]], None],
+        deliver: Callable[[list[PosedReading]], None],
         start_afresh: Callable[[], None],
         listened: Callable[[Listened], None],
     ) -> None:
         self._node, self._faults, self._deliver, self._start_afresh = node, faults, deliver, start_afresh
         self.poses = Poses(node, settings, receivers, tf, faults, self._on_pose)
-        self._listener = Listener(self.poses, listened)
+        self._silences = SilenceWatch(self.poses, listened)
         self._clues, self._has_elevations = model.quantities, False
         self._takes_further, self._is_directional = not isinstance(model, Scorer), bool(model.front_to_back_db)
         self.messages, self._skew = 0, Skew()
         self._waiting: deque[_Waiting] = deque()
-        self._tf, self._restarts = tf, ReceiverWatch[list[Heard]](MAX_RECEIVERS)
+        self._tf, self._restarts = tf, ReceiverWatch[list[PosedReading]](MAX_RECEIVERS)
         self._arrivals = RestartWatch[float]()
         self._most_tilt_rad = 0.0  # among the tilted readings that the maps hold
 
@@ -103,7 +103,7 @@ class Intake:
         # On steady time: a reading must not be stranded when a bag ends and the sim clock stops.
         self._timer = node.create_timer(RETRY_S, self._retry, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._timer.cancel()
-        self._looking = node.create_timer(PERIOD_S, self._listener.look)  # for poses that come with no callback
+        self._looking = node.create_timer(PERIOD_S, self._silences.look)  # for poses that come with no callback
 
     @property
     def queued(self) -> int:
@@ -140,7 +140,7 @@ class Intake:
 
     def _on_pose(self) -> None:
         self._retry(only_oldest=True)
-        self._listener.look()
+        self._silences.look()
 
     def _receiver_of(self, frame_id: str, on_topic: list[str]) -> str:
         """A topic of its own names a receiver. On one that is shared, the frame does."""
@@ -165,7 +165,7 @@ class Intake:
             rows = readings.columns(message, settings, self._clues, self._takes_further)
         except Drop as drop:
             self._faults.record(drop)
-            self._listener.hear(frame, stamp, [SPOILT])
+            self._silences.hear(frame, stamp, [SPOILT])
             return
         # TF refuses all that is older than what it holds, so after a loop no reading would get far enough to show one.
         if self._arrivals.observe(stamp, stamp):
@@ -179,7 +179,7 @@ class Intake:
         if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
             detections = [replace(own, tx_id=as_listed(own.tx_id, self.poses.settings.ids)) for own in detections]
         ids = [own.tx_id for own in detections if own.clues != Clues()]
-        self._listener.hear(frame, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
+        self._silences.hear(frame, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
         self._skew.observe(frame, stamp, now)
         is_anchor = self.poses.station_of(frame).is_fixed  # the parameters overrule what its driver says
         for name, place, group in by_receiver(frame, ((None if is_anchor else d.place, d) for d in detections)):
@@ -219,7 +219,7 @@ class Intake:
             fix, station = self._locate(waiting, last_try)
             fix = fix.widened(settings.position_std, settings.yaw_std)
             heard = [
-                Heard(
+                PosedReading(
                     d.tx_id,
                     d.clues.at(fix, waiting.stamp, waiting.receiver),
                     fix.mount,

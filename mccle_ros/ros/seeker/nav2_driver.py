@@ -14,14 +14,14 @@ from std_msgs.msg import Header
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.planning.ending import REACHED_M
 from mccle_ros.ros.common.faults import Faults
+from mccle_ros.ros.seeker.cmd_vel_driver import position_of
 from mccle_ros.ros.seeker.settings import SeekerSettings
-from mccle_ros.ros.seeker.steering import position_of
 
 ACTION = "navigate_to_pose"
 ANSWER_S, RETRY_S = 5.0, 1.0  # in wall time: for Nav2 to answer a request; and before one is repeated
 
 
-class Navigating:
+class Nav2Driver:
     holds_views = True  # each new goal makes Nav2 plan anew
 
     def __init__(self, node: Node, settings: SeekerSettings, faults: Faults) -> None:

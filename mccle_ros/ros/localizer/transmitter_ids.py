@@ -30,7 +30,7 @@ def _plain(tx_id: str) -> str:
     return tx_id.replace(":", "").casefold()
 
 
-class Crowd:
+class Admission:
     """The least heard id makes way for one that has been heard more often. So one reading displaces nothing."""
 
     def __init__(self, restored: Mapping[str, int], now_s: float) -> None:

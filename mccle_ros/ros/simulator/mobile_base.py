@@ -11,15 +11,15 @@ from sensor_msgs.msg import LaserScan
 
 from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.maps.site import Site
-from mccle_ros.ros.common.geometry import header, now_s, pose_message
-from mccle_ros.ros.common.qos import LATCHED
+from mccle_ros.ros.common.messages import header, now_s, pose_message
+from mccle_ros.ros.common.topics import LATCHED
 
 ODOM_FRAME, BASE_FRAME = "odom", "base_link"
 ODOMETRY_RATE_HZ, SCAN_RATE_HZ = 20.0, 5.0
 BEAMS_RAD, SCAN_RANGE_M = np.linspace(-math.pi, math.pi, 360, endpoint=False), 8.0
 
 
-class Base:
+class MobileBase:
     def __init__(self, node: Node, map_frame: str, receiver_frame: str) -> None:
         try:
             from tf2_msgs.msg import TFMessage
