@@ -1,8 +1,9 @@
 """The reference page and the shipped configuration stay in step with the code.
 
-`python test/test_docs.py` rewrites the page's generated tables.
+`python test/test_docs.py` rewrites the page's generated lists.
 """
 
+import re
 from pathlib import Path
 
 import pytest
@@ -22,33 +23,68 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "docs" / "reference.md"
 NODES = {"mccle_localizer": LocalizerSettings, "mccle_simulator": SimulatorSettings, "mccle_seeker": SeekerSettings}
 NODES |= {"mccle_receiver": ReceiverNodeSettings, "mccle_rviz": ViewerSettings}
+# The localizer's parameters with which the page opens, by the marker of their list.
+COMMON = {
+    "common-radio": ["model", "bearing.ambiguity", "reading.degrees", "reading.clockwise"],
+    "common-pose": ["frame_id", "pose.source", "mount.yaw", "yaw_std"],
+    "common-transmitter": [
+        "tx_speed",
+        "tx_height",
+        "map.topic",
+        "grid.x_min",
+        "grid.y_min",
+        "grid.x_max",
+        "grid.y_max",
+    ],
+}
 
 
-def settings_table(settings, prefix=""):
-    rows = ["| name | default | allowed | meaning |", "|---|---|---|---|"]
-    for name, spec in settings.specs():
-        default = yaml.safe_dump(list(spec.default) if isinstance(spec.default, tuple) else spec.default).splitlines()[
-            0
-        ]
-        rows.append(f"| `{prefix}{name}`{' ⟳' * spec.live} | `{default}` | {spec.allowed} | {spec.description} |")
-    return "\n".join(rows)
+def number(value):
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:g}")
+
+
+def allowed(spec):
+    """Shorter than `Spec.allowed`, since the default beside it shows the type."""
+    if spec.choices:
+        return "or " + ", ".join(f"`{choice}`" for choice in spec.choices if choice != spec.default)
+    if spec.kind in (bool, str, list):
+        return "names" if spec.kind is list else ""
+    span = f"±{number(spec.high)}" if spec.low == -spec.high else f"{number(spec.low)} to {number(spec.high)}"
+    return f"{span} {spec.unit}".strip()
+
+
+def entry(name, spec):
+    default = yaml.safe_dump(list(spec.default) if isinstance(spec.default, tuple) else spec.default).splitlines()[0]
+    values = "; ".join(filter(None, [f"`{default}`", allowed(spec)]))
+    return f"- **`{name}`**{' ⟳' * spec.live} ({values}): {spec.description}"
 
 
 def regenerated():
-    tables = {name: settings_table(settings) for name, settings in NODES.items()}
-    tables |= {"receiver": settings_table(ReceiverSettings, "receiver.NAME."), "scenario": settings_table(Scenario)}
-    tables["drops"] = "\n".join(
-        ["| key | counts |", "|---|---|", *(f"| `dropped_{cause}` | {text} |" for cause, text in CAUSES.items())]
-    )
+    entries = {
+        marker: {name: entry(name, spec) for name, spec in settings.specs()}
+        for marker, settings in (NODES | {"scenario": Scenario}).items()
+    }
+    common = {marker: [entries["mccle_localizer"].pop(name) for name in names] for marker, names in COMMON.items()}
+    lists = common | {marker: own.values() for marker, own in entries.items()}
+    lists["receiver"] = [entry(f"receiver.NAME.{name}", spec) for name, spec in ReceiverSettings.specs()]
+    lists["drops"] = [f"- `dropped_{cause}`: {text}" for cause, text in CAUSES.items()]
     page = REFERENCE.read_text()
-    for name, table in tables.items():
-        before, rest = page.split(f"<!-- {name} -->\n")
-        page = f"{before}<!-- {name} -->\n{table}\n{rest[rest.index('<!-- end -->') :]}"
+    for marker, lines in lists.items():
+        before, rest = page.split(f"<!-- {marker} -->\n")
+        page = "\n".join([f"{before}<!-- {marker} -->", *lines, rest[rest.index("<!-- end -->") :]])
     return page
 
 
 def test_the_reference_lists_every_parameter():
     assert REFERENCE.read_text() == regenerated(), "run: python test/test_docs.py"
+
+
+def test_the_reference_opens_with_the_common_parameters_and_has_each_once():
+    page = REFERENCE.read_text()
+    opening = page.split("\n## ")[1]
+    assert all(f"<!-- {marker} -->" in opening for marker in COMMON)
+    names = re.findall(r"(?m)^- \*\*`(.+?)`", opening + page.split("<!-- mccle_localizer -->")[1].split("<!--")[0])
+    assert sorted(names) == sorted(name for name, _ in LocalizerSettings.specs())
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda path: path.name)
