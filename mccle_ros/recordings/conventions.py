@@ -1,7 +1,6 @@
 """From a file's own units, frames and senses of rotation to ours."""
 
 import math
-import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -11,21 +10,19 @@ from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import MAX_ELEVATION_RAD
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import BadRows, Log, LogOptions, blank_rows
-from mccle_ros.recordings.places import check_places
+from mccle_ros.recordings.plausibility import check_places
+from mccle_ros.recordings.pose_lookup import POSE, at_anchors, on_track
 from mccle_ros.recordings.text.headers import UNITS, column_flag
-from mccle_ros.recordings.text.numbers import ABSENT
 from mccle_ros.recordings.text.rows import Fields
-from mccle_ros.recordings.tracks import poses_at
 
 TILTS = {"rx_pitch": "pitch", "rx_roll": "roll"}
-ANCHORED = ("x", "y", "z", "yaw", "pitch", "roll", "position_std", "yaw_std")
 ONE_SPOT = 0.02  # of the distance
 
 
 def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchors: Log | None = None) -> Log:
     check_places(path, fields, options, bad)
     if anchors is not None:
-        anchors = poses_at(path, fields, anchors, options) if options.poses else _at_anchors(fields, anchors, bad)
+        anchors = on_track(path, fields, anchors, options) if options.poses else at_anchors(fields, anchors, bad)
     values, rows, projection = fields.values, blank_rows(len(fields.lines)), None
     if not len(rows):
         raise ValueError(f"{path} holds no good readings" + "".join(f"; {problem}" for problem in bad.first[:1]))
@@ -44,7 +41,7 @@ def to_log(path: Path, fields: Fields, options: LogOptions, bad: BadRows, anchor
         if "tx_lat" in values:
             rows["tx_x"], rows["tx_y"], _ = projection.to_plane(values["tx_lat"], values["tx_lon"])
     if anchors is not None:
-        for name in ANCHORED:
+        for name in POSE:
             rows[name] = anchors.rows[name]
         north, projection = rows["yaw"] + math.pi / 2, anchors.projection  # for bearings, whose anchors have no heading
     lengths = {"rx_x": "x", "rx_y": "y", "easting": "x", "northing": "y", "tx_x": "tx_x", "tx_y": "tx_y"}
@@ -189,27 +186,3 @@ def _angle_unit(path: Path, fields: Fields, name: str, options: LogOptions) -> f
             "are degrees give --angle-unit deg, and if not, --angle-unit rad"
         )
     return 1.0
-
-
-def anchor_key(name: str) -> str:
-    """Ids are matched whatever their letter case and separators, since they are often MAC addresses."""
-    return unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "").removesuffix(".0")
-
-
-def _at_anchors(fields: Fields, anchors: Log, bad: BadRows) -> Log:
-    """For each reading, its receiver's row among the anchors. One that has none is a bad row."""
-    row_of = {anchor_key(anchors.rx_ids[code]): row for row, code in enumerate(anchors.rows["rx"])}
-    names, codes = list(fields.ids["rx_id"].codes), fields.values["rx_id"]
-    which = np.array([row_of.get(anchor_key(name), -1) for name in names])[codes]
-    known = ", ".join(anchors.rx_ids)[:100]
-    is_unnamed = np.array([name.casefold() in ABSENT for name in names])[codes] & (which < 0) & (which >= 0).any()
-    if is_unnamed.any():
-        where = f"{bad.path}, line {fields.lines[is_unnamed.argmax()]}"
-        notify(f"{where}: no receiver is named. Such rows ({is_unnamed.sum():,}) are left out")
-    for row in np.flatnonzero((which < 0) & ~is_unnamed):
-        problem = f"the receiver {names[codes[row]]!r} is not among --anchors ({known}): add it there"
-        if (which < 0).all():
-            raise ValueError(f"{bad.path}, line {fields.lines[row]}: {problem}")
-        bad.add(f"line {fields.lines[row]}", problem)
-    fields.keep(which >= 0)
-    return anchors[which[which >= 0]]

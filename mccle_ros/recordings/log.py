@@ -196,25 +196,9 @@ class Log:
             for index, row in enumerate(self.rows[start : start + 10_000].tolist(), start):
                 time, x, y, yaw, aoa, level, position_std, yaw_std, _, _, rx, _, z, pitch, roll, range_m, up, _ = row
                 aoa, level, range_m, up = (value if value == value else None for value in (aoa, level, range_m, up))
-                stamp, receiver = time if time == time else 0.0, self.rx_ids[rx]
-                yield Measurement(
-                    stamp,
-                    x,
-                    y,
-                    yaw,
-                    aoa,
-                    level,
-                    position_std,
-                    yaw_std,
-                    receiver,
-                    range_m,
-                    up,
-                    z,
-                    pitch,
-                    roll,
-                    extra_of(self.extra, index) if self.extra and heard else {},
-                    heard,
-                )
+                stamp, extra = time if time == time else 0.0, extra_of(self.extra, index) if heard else {}
+                head = stamp, x, y, yaw, aoa, level, position_std, yaw_std, self.rx_ids[rx]
+                yield Measurement(*head, range_m, up, z, pitch, roll, extra, heard)
 
 
 def blank_rows(count: int) -> np.ndarray:

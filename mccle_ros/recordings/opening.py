@@ -11,7 +11,7 @@ from mccle_ros.discovery import modules_in
 from mccle_ros.notices import notify
 from mccle_ros.recordings import formats
 from mccle_ros.recordings.formats import bag, table
-from mccle_ros.recordings.ignored import only_heeded, tell_of_repeats
+from mccle_ros.recordings.idle_flags import only_heeded, tell_of_repeats
 from mccle_ros.recordings.log import REPORTED_ROWS, BadRows, Log, LogOptions
 from mccle_ros.recordings.text.lines import Text
 

@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 from mccle_ros.notices import Notice
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.opening import read_log
-from mccle_ros.recordings.text.degrees import parse_degrees
-from mccle_ros.recordings.text.numbers import parse_number, parse_time
-from mccle_ros.recordings.text.times import ORDERS, parse_date
+from mccle_ros.recordings.text.numbers import parse_degrees, parse_number
+from mccle_ros.recordings.text.times import ORDERS, parse_date, parse_time
 
 SEEDED = settings(
     max_examples=int(os.environ.get("MCCLE_EXAMPLES", 60)), derandomize=True, database=None, deadline=None

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from field_logs import BEARINGS, EASTINGS, LATS, LONS, NORTHINGS, hints, read, table, worst_miss_deg
 
-from mccle_ros.recordings.text.degrees import parse_degrees
+from mccle_ros.recordings.text.numbers import parse_degrees
 
 GEO = {"lat": LATS, "lon": LONS, "bearing": BEARINGS}
 

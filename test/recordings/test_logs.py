@@ -13,7 +13,8 @@ from mccle_ros.notices import Notice
 from mccle_ros.recordings import log as log_module
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.opening import read_log
-from mccle_ros.recordings.text.numbers import parse_number, parse_time
+from mccle_ros.recordings.text.numbers import parse_number
+from mccle_ros.recordings.text.times import parse_time
 
 HEADER = ["time", "rx_id", "rx_x", "rx_y", "rx_yaw", "aoa", "rssi", "tx_id"]
 ROWS = [

@@ -9,14 +9,14 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings import databases
+from mccle_ros.recordings import sqlite_files
 from mccle_ros.recordings.bags.storage import mcap, ros1, sqlite
 from mccle_ros.recordings.bags.storage.base import ZSTD_MAGIC, Raw, Storage, Topic, unpacked
-from mccle_ros.recordings.databases import starts_with
+from mccle_ros.recordings.sqlite_files import starts_with
 from mccle_ros.storage.limits import check_size
 from mccle_ros.storage.yaml_files import parse_yaml
 
-STORAGES = {mcap.MAGIC: mcap.Mcap, ros1.MAGIC: ros1.Ros1, databases.MAGIC: sqlite.Sqlite}
+STORAGES = {mcap.MAGIC: mcap.Mcap, ros1.MAGIC: ros1.Ros1, sqlite_files.MAGIC: sqlite.Sqlite}
 MAX_METADATA_BYTES = 16 << 20
 MAX_UNPACKED_FILES_BYTES = 16 << 30  # they go to the temporary folder
 _NAME = re.compile(r".*\.(mcap|db3)(\.zstd)?")

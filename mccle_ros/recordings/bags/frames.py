@@ -83,11 +83,14 @@ class Frames:
         self.used.add(child)
         if child in self._static:
             return self._static[child]
-        moving = self._moving[child]
-        fix = moving.between(stamp, self._max_age_s) or moving.near(stamp, self._max_age_s)
-        if fix := fix or (moving.last_before(stamp) if may_be_old else None):
-            return fix
-        raise too_far(moving, stamp, f"transform to {child!r}")
+        return fix_near(self._moving[child], stamp, self._max_age_s, f"transform to {child!r}", may_be_old)
+
+
+def fix_near(trajectory: Trajectory, stamp: float, max_age_s: float, what: str, may_be_old: bool = False) -> Fix:
+    fix = trajectory.between(stamp, max_age_s) or trajectory.near(stamp, max_age_s)
+    if fix := fix or (trajectory.last_before(stamp) if may_be_old else None):
+        return fix
+    raise too_far(trajectory, stamp, what)
 
 
 def too_far(trajectory: Trajectory, stamp: float, what: str, or_else: str = "") -> NoPose:

@@ -16,7 +16,7 @@ from mccle_ros.recordings.bags.frames import MAX_TRANSFORMS
 from mccle_ros.recordings.bags.poses import Poses
 from mccle_ros.recordings.bags.readings import LikeDegrees, Reading, Readings
 from mccle_ros.recordings.bags.topics import Chosen, possible_readings
-from mccle_ros.recordings.further import MAX_NUMBERS, check_room
+from mccle_ros.recordings.extras import MAX_NUMBERS, check_room
 from mccle_ros.recordings.log import MAX_ROWS, REPORTED_ROWS, BadRows, LogOptions
 
 MAX_POSES = 2_000_000

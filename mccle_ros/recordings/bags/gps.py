@@ -12,7 +12,7 @@ from mccle_ros.geometry.trajectory import Fix, Trajectory
 from mccle_ros.messages.gps_imu import NO_FIX, Position, attitude_of, is_ned, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
 from mccle_ros.notices import notify
-from mccle_ros.recordings.bags.frames import ALIGNED, Frames, too_far
+from mccle_ros.recordings.bags.frames import ALIGNED, Frames, fix_near
 from mccle_ros.recordings.bags.poses import BY_TRACK, ON_ROBOT, Poses
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.bags.topics import GPS_TYPE
@@ -72,18 +72,12 @@ class GpsPoses(Poses):
         self.tell_of_mount(receivers, "base_link")
 
     def body(self, receiver: str, stamp: float) -> Fix:
-        options, antenna = self.options, self._at(self._positions, stamp, "GPS fix")
-        imu = self._at(self._attitudes, stamp, "Imu message") if self._has_imu else ALIGNED
+        options = self.options
+        antenna = fix_near(self._positions, stamp, options.pose_max_age, "GPS fix")
+        imu = fix_near(self._attitudes, stamp, options.pose_max_age, "Imu message") if self._has_imu else ALIGNED
         turn = antenna.pose.yaw + options.imu_yaw_offset - math.radians(options.declination_deg)
         if base := options.mount_base_frame:
             mounts = [self.frames.fix_of(own.frame_id or base, base, stamp, may_be_old=True) for own in (antenna, imu)]
         else:
             mounts = [ALIGNED, Z_DOWN if is_ned(imu.frame_id) else ALIGNED]
         return robot_fix(antenna, imu, turn, *mounts)
-
-    def _at(self, trajectory: Trajectory, stamp: float, what: str) -> Fix:
-        if fix := trajectory.between(stamp, self.options.pose_max_age) or trajectory.near(
-            stamp, self.options.pose_max_age
-        ):
-            return fix
-        raise too_far(trajectory, stamp, what)

@@ -10,13 +10,12 @@ from mccle_ros.geometry.geography import Projection
 from mccle_ros.geometry.trajectory import Fix, Trajectory
 from mccle_ros.messages.poses import AMCL_TYPE, fix_of, is_apart, update_steps
 from mccle_ros.notices import notify
-from mccle_ros.recordings.anchors import Anchors
 from mccle_ros.recordings.bags.frames import Frames, NoPose, too_far
 from mccle_ros.recordings.bags.orientations import TO_Z_UP, along_track, keeps_y, lacks_heading, turns_about_y, upright
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.bags.topics import NO_POSES
-from mccle_ros.recordings.conventions import anchor_key
-from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.log import Log, LogOptions
+from mccle_ros.recordings.pose_lookup import POSE, anchor_key
 from mccle_ros.stamps import are_two_clocks
 
 OVERSHOOT = 2.0  # of a step of AMCL, which only checks its thresholds once a scan
@@ -179,9 +178,8 @@ class TopicPoses(Poses):
             stood = False
         fix = trajectory.near(stamp, options.pose_max_age) or (before if stood else None)
         if fix is None:
-            raise too_far(
-                trajectory, stamp, "pose", ", and --pose-latched lets each stand until the next" * bool(before)
-            )
+            latching = ", and --pose-latched lets each stand until the next" * bool(before)
+            raise too_far(trajectory, stamp, "pose", latching)
         return fix.held(update_m, update_rad) if stood else fix
 
 
@@ -207,15 +205,12 @@ class TfPoses(Poses):
 class AnchorPoses(Poses):
     FLAGS = frozenset({"anchors", "compass", "declination", "decimal", "encoding"})
 
-    def __init__(self, path: Path, options: LogOptions, frames: Frames, anchors: Anchors) -> None:
+    def __init__(self, path: Path, options: LogOptions, frames: Frames, anchors: Log) -> None:
         super().__init__(path, options, frames)
-        log, fields = anchors.log, ["rx", "x", "y", "yaw", "position_std", "yaw_std", "z", "pitch", "roll"]
-        self.projection, self.has_headings = log.projection, log.has_headings
+        self.projection, self.has_headings = anchors.projection, anchors.has_headings
         self._fixes = {
-            anchor_key(log.rx_ids[rx]): Fix(
-                0.0, Pose(x, y, yaw), "", position_std, yaw_std, z=z, pitch=pitch, roll=roll
-            )
-            for rx, x, y, yaw, position_std, yaw_std, z, pitch, roll in log.rows[fields].tolist()
+            anchor_key(anchors.rx_ids[rx]): Fix(0.0, Pose(x, y, yaw), "", xy_std, yaw_std, z=z, pitch=pitch, roll=roll)
+            for rx, x, y, z, yaw, pitch, roll, xy_std, yaw_std in anchors.rows[["rx", *POSE]].tolist()
         }
 
     def fix(self, receiver: str, stamp: float) -> Fix:

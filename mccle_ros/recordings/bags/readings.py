@@ -13,11 +13,11 @@ from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, field_names, follow, is_direction, paths_in
 from mccle_ros.messages.receiver_positions import PLACE_FIELDS, Place, place_of
-from mccle_ros.recordings.bags.names import id_beside, length_unit_of, quantity_of, quantity_on
 from mccle_ros.recordings.bags.storage.base import Topic
-from mccle_ros.recordings.conventions import anchor_key
 from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.pose_lookup import anchor_key
 from mccle_ros.recordings.text.headers import FIELDS, UNITS, Column, column_flag, parse_renames, parse_units
+from mccle_ros.recordings.vocabulary import id_beside, length_unit_of, quantity_of, quantity_on
 
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 USUAL = {"aoa": "azimuth", "rssi": "snr", "range": "range", "elevation": "elevation", "tx_id": "id"}
@@ -39,10 +39,10 @@ class LikeDegrees(ValueError):
 class Readings:
     """As in a table, a bad range beside an angle, or a bad elevation, is left out unless its field was named."""
 
-    def __init__(self, options: LogOptions, anchor_ids: Collection[str]) -> None:
+    def __init__(self, options: LogOptions, anchor_keys: Collection[str]) -> None:
         self._options, self._units = options, parse_units(options.unit)
-        self._anchor_keys = set(map(anchor_key, anchor_ids))
-        self._usual = USUAL | ({} if anchor_ids else {name: name for name in PLACE_FIELDS})
+        self._anchor_keys = anchor_keys
+        self._usual = USUAL | ({} if anchor_keys else {name: name for name in PLACE_FIELDS})
         renames = parse_renames(options.column)
         self._named = {name: paths for name, paths in renames.items() if name in (*self._usual, "rx_id")}
         self.left_out: Counter[str] = Counter()

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from mccle_ros.messages.poses import POSE_TYPES
 from mccle_ros.recordings.bags.decoding import MAX_DEFINITION_BYTES
 from mccle_ros.recordings.bags.frames import TF_TYPES
-from mccle_ros.recordings.bags.names import quantity_of, quantity_on
 from mccle_ros.recordings.bags.readings import CLOUD_TYPE
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import parse_renames
+from mccle_ros.recordings.vocabulary import quantity_of, quantity_on
 
 POSE_MESSAGES = tuple(f"{package}/msg/{name}" for name, package in POSE_TYPES.items())
 GPS_TYPE, IMU_TYPE = "sensor_msgs/msg/NavSatFix", "sensor_msgs/msg/Imu"

@@ -8,8 +8,6 @@ import numpy as np
 
 from mccle_ros.messages.receiver_positions import fix_at
 from mccle_ros.notices import notify
-from mccle_ros.recordings.anchors import read_anchors
-from mccle_ros.recordings.assembly import ROW_FLAGS
 from mccle_ros.recordings.bags.container import is_bag, opened_bag
 from mccle_ros.recordings.bags.frames import Frames, NoPose
 from mccle_ros.recordings.bags.gathering import Heard, gather
@@ -17,9 +15,11 @@ from mccle_ros.recordings.bags.gps import GpsPoses
 from mccle_ros.recordings.bags.poses import BY_TRACK, AnchorPoses, Poses, TfPoses, TopicPoses
 from mccle_ros.recordings.bags.readings import Readings
 from mccle_ros.recordings.bags.topics import choose_topics
-from mccle_ros.recordings.further import stacked
-from mccle_ros.recordings.ignored import only_heeded, tell_of_idle_flags
+from mccle_ros.recordings.extras import stacked
+from mccle_ros.recordings.idle_flags import only_heeded, tell_of_idle_flags
 from mccle_ros.recordings.log import ROW, BadRows, Ids, Log, LogOptions, row_of
+from mccle_ros.recordings.pose_files import PoseFile
+from mccle_ros.recordings.tables.reading import ROW_FLAGS
 from mccle_ros.recordings.text.headers import column_flag
 
 IS_TEXT = False
@@ -30,19 +30,17 @@ recognises = is_bag
 
 
 def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
-    anchors = read_anchors(options, angle="") if options.anchors else None
-    frames, readings = Frames(options.pose_max_age), Readings(options, anchors.log.rx_ids if anchors else ())
+    pose_file = PoseFile(options) if options.anchors else None
+    frames, readings = Frames(options.pose_max_age), Readings(options, pose_file.names() if pose_file else ())
     with opened_bag(path) as bag:
         try:
             chosen = choose_topics(bag.topics, options)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-        if anchors:
-            poses: Poses = AnchorPoses(path, options, frames, anchors)
-        elif chosen.source == "gps":
-            poses = GpsPoses(path, options, frames, bool(chosen.imu))
+        if chosen.source == "gps":
+            poses: Poses = GpsPoses(path, options, frames, bool(chosen.imu))
         else:
-            poses = {"tf": TfPoses, "topic": TopicPoses, "readings": Poses}[chosen.source](path, options, frames)
+            poses = {"tf": TfPoses, "topic": TopicPoses}.get(chosen.source, Poses)(path, options, frames)
         heard = gather(bag, chosen, poses, readings, options, bad)
     if not any(each.readings for each in heard):
         raise ValueError(
@@ -52,6 +50,8 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
     if bag.is_cut:
         notify(f"{path} is cut off, as if its recorder was killed, and was read as far as it goes")
     has_angles = "aoa" in readings.columns
+    if anchors := pose_file.read("aoa" * has_angles) if pose_file else None:
+        poses = AnchorPoses(path, options, frames, anchors.log)
     if receivers := list(dict.fromkeys(each.receiver for each in heard if each.needs_pose)):
         poses.finish(receivers)
         frames.used.clear()  # so far they served only for advice
@@ -60,11 +60,7 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
         poses.has_headings = False
     if has_angles and receivers and not poses.has_headings:
         lack = "GPS fixes and no Imu" if chosen.source == "gps" else "poses whose quaternion is all zeros"
-        raise ValueError(
-            f"{options.anchors}: no column is rx_yaw, which angles need: add it, or name it with --column rx_yaw=TITLE"
-            if anchors
-            else f"{path} has {lack}, so there is no heading, which angles need. {BY_TRACK}"
-        )
+        raise ValueError(f"{path} has {lack}, so there is no heading, which angles need. {BY_TRACK}")
     if poses.projection and any(each.place for each in heard):
         raise ValueError(f"{path}: rx_x and rx_y cannot be combined with GPS fixes, since their origin is not known")
     log = _placed(path, chosen.reading, heard, poses, bad)

@@ -15,10 +15,9 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from mccle_ros.notices import notify
-from mccle_ros.recordings.anchors import read_anchors
-from mccle_ros.recordings.assembly import ROW_FLAGS, assemble
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.pose_files import PoseFile
+from mccle_ros.recordings.tables.reading import ROW_FLAGS, assemble
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.lines import Source, Text
@@ -104,7 +103,7 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
             f"{text.path} is from {console.name}: give the anchors' poses with --anchors FILE, "
             f"a table of rx_id, rx_x, rx_y, {'rx_yaw' if has_angles else 'rx_z'}"
         )
-    anchors = read_anchors(options, "aoa" * has_angles, z_is_height=not has_angles) if options.anchors else None
+    anchors = PoseFile(options).read("aoa" * has_angles) if options.anchors else None
     if anchors:  # they replace the positions that the lines give
         columns = {name: column for name, column in columns.items() if name not in ("rx_x", "rx_y", "rx_z")}
     source = text if has_angles else Source(text.path)  # a pattern has seen to it that a range is whole
@@ -122,7 +121,7 @@ def _rows(text: Text, console: Console, bad: BadRows) -> Iterator[Row]:
                 raise ValueError
         except ValueError as error:
             if text.last_line_open:
-                notify(f"{text.path}, line {number}: the log is cut off here, and was read up to the line before")
+                text.tell_of_cut(number)
             else:
                 bad.add(f"line {number}", str(error))
         else:

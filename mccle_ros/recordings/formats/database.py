@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.assembly import ROW_FLAGS, assemble
-from mccle_ros.recordings.databases import MAGIC, opened_database, starts_with, tables_of
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.sqlite_files import MAGIC, opened_database, starts_with, tables_of
+from mccle_ros.recordings.tables.reading import ROW_FLAGS, assemble
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.lines import MAX_BYTES, Source
 from mccle_ros.recordings.text.numbers import Number

@@ -12,13 +12,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.assembly import TABLE_FLAGS, own_renames, read_table
 from mccle_ros.recordings.formats import kraken, silabs
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.tables.json_records import Record, cells_of, is_json_lines, records, records_table
+from mccle_ros.recordings.tables.reading import TABLE_FLAGS, own_renames, read_table
 from mccle_ros.recordings.text.headers import match_header
 from mccle_ros.recordings.text.lines import Text
 from mccle_ros.recordings.text.numbers import NumberList
-from mccle_ros.recordings.text.objects import Record, cells_of, is_json_lines, records, records_table
 
 IS_TEXT = True
 NAME, FLAGS = "JSON lines", TABLE_FLAGS

@@ -12,18 +12,17 @@ from contextlib import suppress
 import numpy as np
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.assembly import ROW_FLAGS, assemble
-from mccle_ros.recordings.frequencies import merge_frequencies
+from mccle_ros.recordings.kraken_repairs import mend_headings, merge_frequencies
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
-from mccle_ros.recordings.places import check_places
-from mccle_ros.recordings.stale_headings import mend_headings
-from mccle_ros.recordings.tables import SPREADSHEET_ERROR
+from mccle_ros.recordings.plausibility import check_places
+from mccle_ros.recordings.tables.body import SPREADSHEET_ERROR
+from mccle_ros.recordings.tables.delimited import split_rows
+from mccle_ros.recordings.tables.json_records import is_json_lines, records
+from mccle_ros.recordings.tables.reading import ROW_FLAGS, assemble
+from mccle_ros.recordings.tables.table import TITLE_LINES
 from mccle_ros.recordings.text.cells import Row
-from mccle_ros.recordings.text.delimited import split_rows
 from mccle_ros.recordings.text.headers import Column
-from mccle_ros.recordings.text.layouts import TITLE_LINES
 from mccle_ros.recordings.text.lines import Source, Text
-from mccle_ros.recordings.text.objects import is_json_lines, records
 from mccle_ros.recordings.text.rows import Fields, read_fields
 
 COLUMNS = {

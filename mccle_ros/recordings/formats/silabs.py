@@ -11,14 +11,13 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mccle_ros.notices import notify
-from mccle_ros.recordings.anchors import read_anchors
-from mccle_ros.recordings.assembly import ROW_FLAGS, assemble
 from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.pose_files import PoseFile
+from mccle_ros.recordings.tables.json_records import cells_of, parse_object
+from mccle_ros.recordings.tables.reading import ROW_FLAGS, assemble
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Column
 from mccle_ros.recordings.text.lines import MAX_LINE, Source, Text
-from mccle_ros.recordings.text.objects import cells_of, parse_object
 from mccle_ros.recordings.text.rows import read_fields
 
 IS_TEXT = True
@@ -46,7 +45,7 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
         )
     pointed = replace(options, decimal="point")
     fields = read_fields(Source(text.path), _angles(text, bad), COLUMNS, len(COLUMNS), pointed, bad)
-    return assemble(text.path, fields, options, bad, read_anchors(options, "aoa"))
+    return assemble(text.path, fields, options, bad, PoseFile(options).read("aoa"))
 
 
 def _angles(text: Text, bad: BadRows) -> Iterator[Row]:
@@ -58,7 +57,7 @@ def _angles(text: Text, bad: BadRows) -> Iterator[Row]:
             cells = cells_of(parse_object(payload[: payload.rfind("}") + 1] or payload))
         except ValueError as error:
             if is_last and "}" not in payload:
-                notify(f"{text.path}, line {line}: the log is cut off here, and was read up to the message before")
+                text.tell_of_cut(line, "message")
             else:
                 bad.add(f"line {line}", str(error))
             continue

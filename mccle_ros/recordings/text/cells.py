@@ -12,9 +12,16 @@ import numpy as np
 from mccle_ros.measurement import MAX_NEGATIVE_RANGE_M
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import BadRows, Ids, LogOptions
-from mccle_ros.recordings.text.degrees import DEGREE_SIGN, HEMISPHERES, from_ddmm, parse_degrees
 from mccle_ros.recordings.text.headers import LARGEST, OPTIONAL, UNITS, Column
-from mccle_ros.recordings.text.numbers import ABSENT, Number, parse_number
+from mccle_ros.recordings.text.numbers import (
+    ABSENT,
+    DEGREE_SIGN,
+    HEMISPHERES,
+    Number,
+    from_ddmm,
+    parse_degrees,
+    parse_number,
+)
 from mccle_ros.recordings.text.times import Times
 
 MAX_ID_LENGTH = 256
@@ -36,10 +43,8 @@ class Converter:
     def __init__(self, path: Path, columns: dict[str, Column], options: LogOptions) -> None:
         self.columns, self.ids = dict(columns), {"rx_id": Ids(), "tx_id": Ids()}
         self._path, self._length_unit_m = path, UNITS["length"][options.length_unit]
-        self._times, self._keeps_silences = (
-            Times(path, options.date_order),
-            options.keeps_silences or options.keeps_further,
-        )
+        self._times = Times(path, options.date_order)
+        self._keeps_silences = options.keeps_silences or options.keeps_further
         self._parts: dict[tuple[str, str], tuple[str, ...]] = {}
         self._left_out: dict[str, str] = {}
         self._placeholders: Counter[tuple[str, str]] = Counter()
@@ -126,8 +131,7 @@ class Converter:
         return self._parts.get((name, text), (text,))
 
     def _joined(self, name: str, chunk: Sequence[Row]) -> list[str]:
-        indices = self.columns[name].index, *self.columns[name].joined
-        rows = [tuple(row[index].strip() for index in indices) for _, row in chunk]
+        rows = [tuple(row[index].strip() for index in self.columns[name].indices) for _, row in chunk]
         texts = {}
         for parts in dict.fromkeys(rows):
             text = JOINT.join(part.replace(JOINT, "-") for part in parts)  # so that the parts can be told apart

@@ -131,6 +131,10 @@ class Column:
     is_local: bool = False  # or those or dates, with no zone
 
     @property
+    def indices(self) -> tuple[int, ...]:
+        return self.index, *self.joined
+
+    @property
     def factor(self) -> float | None:
         """To SI, or None if the header gives no unit."""
         return UNITS[self.kind].get(self.unit)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from mccle_ros.notices import require
+from mccle_ros.notices import notify, require
 from mccle_ros.storage.limits import check_size
 
 MAX_BYTES = 1 << 30
@@ -29,6 +29,9 @@ class Source:
     encoding: str = "utf-8"
     guessed: bool = False  # the encoding
     last_line_open: bool = False  # known once all rows are read: the file does not end with a line break
+
+    def tell_of_cut(self, line: int, piece: str = "line") -> None:
+        notify(f"{self.path}, line {line}: the log is cut off here, and was read up to the {piece} before")
 
 
 class Text(Source):

@@ -1,9 +1,8 @@
-"""Numbers and times as people and spreadsheets write them."""
+"""Numbers and degrees as people, spreadsheets and GPS receivers write them."""
 
 import math
 import re
 from collections.abc import Iterable
-from datetime import datetime, timezone
 
 ABSENT = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?"})
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
@@ -12,12 +11,16 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_ISO = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
+HEMISPHERES = {"latitude": "NS", "longitude": "EW", "angle": ""}
+DEGREE_SIGN = re.compile("[°º˚]")
+_TIDY_DEGREES = str.maketrans("\u2212\u2013\u2032\u2019\u2018\u00b4\u2033\u201d\u201cº˚,", "--''''\"\"\"°°.")
+_PART = r"(\d+(?:\.\d+)?)"
+_MARKED = re.compile(
+    rf"([NSEW])?\s*([+-])?\s*{_PART}(?:(?:\s*[°:]\s*|\s+){_PART}(?:(?:\s*[':]\s*|\s+){_PART}\s*(?:\"|'')?|\s*')?|\s*°)?"
+    r"\s*([NSEW])?",
+    re.ASCII,
 )
-_CLOCK = re.compile(
-    r"(\d\d?)[:h]([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
-)
+_LETTERED = re.compile(r"(\d)\s*D(?:EG)?\s*(\d[\d.]*)\s*[M'](?:\s*(\d[\d.]*)\s*[S\"])?")
 
 
 class Number(str):
@@ -74,20 +77,24 @@ def is_number(cell: str, decimal: str) -> bool:
         return False
 
 
-def parse_time(text: str) -> float:
-    """Seconds, from ISO 8601 (UTC unless it says otherwise) or a time of day. Day and month are never guessed."""
-    if clock := _CLOCK.fullmatch(text := text.strip()):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
-        return 3600 * hour + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", ".")) - _ahead_s(clock[5])
-    if not (iso := _ISO.fullmatch(text)):
+def parse_degrees(text: str, kind: str) -> float:
+    """Such as 23°24'15.4"S, S 23 24.257 or 188°. Raises ValueError for anything else, or the other axis's letter."""
+    tidy = " ".join(text.translate(_TIDY_DEGREES).upper().split())
+    match = _MARKED.fullmatch(_LETTERED.sub(lambda m: f"{m[1]} {m[2]} {m[3] or ''} ", tidy).strip())
+    if not match or (kind == "angle" and "°" not in tidy):
         raise ValueError(text)
-    year, month, day, hour, minute = (int(part or 0) for part in iso.groups()[:5])
-    seconds = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp() + float(
-        (iso[6] or "0").replace(",", ".")
-    )
-    return seconds - _ahead_s(iso[7])
+    before, sign, *given, after = match.groups()
+    parts, letter = [part for part in given if part], before or after or ""
+    is_negative = letter in ("S", "W")
+    if (before and after) or letter not in HEMISPHERES[kind] or (letter and sign and (sign == "-") != is_negative):
+        raise ValueError(text)
+    if any("." in part for part in parts[:-1]) or any(float(part) > 60 for part in parts[1:]):
+        raise ValueError(text)
+    degrees = sum(float(part) / 60**place for place, part in enumerate(parts))
+    return -degrees if is_negative or sign == "-" else degrees
 
 
-def _ahead_s(zone: str | None) -> int:
-    zone = (zone or "Z").replace(":", "")
-    return int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0)) if zone[0] in "+-" else 0
+def from_ddmm(value: float) -> float:
+    """NMEA's degrees and minutes in one number, as 4807.038."""
+    degrees, minutes = divmod(abs(value), 100)
+    return math.inf if minutes >= 60 else math.copysign(degrees + minutes / 60, value)

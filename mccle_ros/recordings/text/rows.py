@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings import further
+from mccle_ros.recordings import extras
 from mccle_ros.recordings.log import MAX_ROWS, BadRows, Ids, LogOptions
 from mccle_ros.recordings.text.cells import Converter, Row
 from mccle_ros.recordings.text.headers import Column
@@ -30,10 +30,10 @@ class Fields:
     """One array for each column, in the file's own units, except that times are seconds. Ids are numbered."""
 
     columns: dict[str, Column]
-    values: dict[str, np.ndarray] = field(default_factory=dict)
-    ids: dict[str, Ids] = field(default_factory=dict)
-    lines: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
-    extra: dict[str, np.ndarray] = field(default_factory=dict)
+    values: dict[str, np.ndarray]
+    ids: dict[str, Ids]
+    lines: np.ndarray
+    extra: dict[str, np.ndarray]
 
     def keep(self, good: np.ndarray) -> None:
         self.values, self.lines = {name: array[good] for name, array in self.values.items()}, self.lines[good]
@@ -55,7 +55,7 @@ def read_fields(
 
     `others` are the indices of the cells that make each further value. `steps` reshape the whole rows.
     """
-    others, room = others or {}, further.MAX_NUMBERS
+    others, room = others or {}, extras.MAX_NUMBERS
     extra: dict[str, list[Any]] = {name: [] for name in others}
     indices = [index for own in others.values() for index in own]
     parts: list[dict[str, np.ndarray]] = []
@@ -71,14 +71,14 @@ def read_fields(
         parts.append(converter.convert(chunk, decimal, bad, refuse_columns=has_titles and not parts))
         kept = parts[-1].pop("row").tolist()
         for name, own in others.items():
-            new = [further.value_of([chunk[row][1][i] for i in own], decimal) for row in kept]
-            further.check_room(room := room - sum(map(np.size, new)))
+            new = [extras.value_of([chunk[row][1][i] for i in own], decimal) for row in kept]
+            extras.check_room(room := room - sum(map(np.size, new)))
             extra[name] += new
     if not sum(len(part["line"]) for part in parts):
         raise ValueError(f"{text.path} holds no readings" + "".join(f"; {problem}" for problem in bad.first[:1]))
     values = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
     converter.finish(values)
-    fields = Fields(converter.columns, values, converter.ids, values.pop("line"), further.stacked(extra))
+    fields = Fields(converter.columns, values, converter.ids, values.pop("line"), extras.stacked(extra))
     if text.guessed and not all(name.isascii() for ids in fields.ids.values() for name in ids.codes):
         notify(
             f"{text.path} does not mark its encoding, and its ids were read as {text.encoding}: --encoding changes that"
@@ -109,12 +109,12 @@ def _whole_rows(
     if held is None:
         return
     line, cells = held
-    last = next((name for name, column in columns.items() if width - 1 in (column.index, *column.joined)), None)
+    last = next((name for name, column in columns.items() if width - 1 in column.indices), None)
     last = "extra" if width - 1 in others else last
     if text.last_line_open and (
         len(cells) < width or (len(cells) == width and last and _is_cut(cells[-1].strip(), last_cells, last))
     ):
-        notify(f"{text.path}, line {line}: the log is cut off here, and was read up to the line before")
+        text.tell_of_cut(line)
     elif fits(cells):
         yield line, cells[:width]
     else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mccle_ros.notices import notify
 from mccle_ros.recordings.text.headers import Column
-from mccle_ros.recordings.text.numbers import ABSENT, parse_number, parse_time
+from mccle_ros.recordings.text.numbers import ABSENT, parse_number
 
 DAY_S = 86_400
 SERIAL_DAYS, SERIAL_STEP = (36_526, 73_051), 0.005  # the years 2000 to 2100; 7 minutes as days, 200 Hz as seconds
@@ -20,6 +20,29 @@ MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 NEEDED_BY = "only --fix-gap and --tx-speed need times"
 _ZONE = re.compile(r":\d\d[\d.,]* ?(Z|UTC|[+-]\d\d(:?\d\d)?)$", re.I)
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})[-/., ]+(\d\d?|[a-z]{3,9})[-/., ]+(\d{1,4})(?![\d:])\.?", re.I | re.ASCII)
+_ISO = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
+)
+_CLOCK = re.compile(
+    r"(\d\d?)[:h]([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)?", re.I
+)
+
+
+def parse_time(text: str) -> float:
+    """Seconds, from ISO 8601 (UTC unless it says otherwise) or a time of day. Day and month are never guessed."""
+    if clock := _CLOCK.fullmatch(text := text.strip()):
+        hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
+        return 3600 * hour + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", ".")) - _ahead_s(clock[5])
+    if not (iso := _ISO.fullmatch(text)):
+        raise ValueError(text)
+    year, month, day, hour, minute = (int(part or 0) for part in iso.groups()[:5])
+    minute_s = datetime(year, month, day, hour, minute, tzinfo=timezone.utc).timestamp()
+    return minute_s + float((iso[6] or "0").replace(",", ".")) - _ahead_s(iso[7])
+
+
+def _ahead_s(zone: str | None) -> int:
+    zone = (zone or "Z").replace(":", "")
+    return int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0)) if zone[0] in "+-" else 0
 
 
 def parse_date(text: str, order: str) -> float:

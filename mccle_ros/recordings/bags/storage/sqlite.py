@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Collection, Iterator
 
 from mccle_ros.recordings.bags.storage.base import Raw, Storage, Topic, full_type, is_latched
-from mccle_ros.recordings.databases import opened_database, tables_of, whole_bytes
+from mccle_ros.recordings.sqlite_files import opened_database, tables_of, whole_bytes
 
 
 class Sqlite(Storage):

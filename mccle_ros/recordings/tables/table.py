@@ -1,16 +1,17 @@
-"""Where a table's header is, or its first row if it has none."""
+"""A table of any source, and where its header is, or its first row if it has none."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 from mccle_ros.recordings.text.cells import Row
-from mccle_ros.recordings.text.degrees import parse_degrees
 from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, number_of
 from mccle_ros.recordings.text.lines import Source
-from mccle_ros.recordings.text.numbers import is_number
+from mccle_ros.recordings.text.numbers import ABSENT, is_number, parse_degrees
 
-TITLE_LINES = 50
+TITLE_LINES, SAMPLE_ROWS = 50, 200
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,29 @@ class Table:
     titles: list[str]  # empty ones, if there is no header
     rows: Callable[[], Iterator[Row]]  # all that are not blank, the header among them
     has_comments: bool = False  # rows that start with #
+
+    def below(self, line: int = 0) -> Iterator[Row]:
+        """The rows under the header and this line, without repeats of the header."""
+        return (row for row in self.rows() if row[0] > max(line, self.header_line) and row[1] != self.titles)
+
+    @cached_property
+    def first_rows(self) -> list[list[str]]:
+        return [cells for _, cells in islice(self.below(), SAMPLE_ROWS)]
+
+    def sample(self, index: int) -> list[str]:
+        """A column's first cells that hold a value."""
+        cells = (own[index].strip() for own in self.first_rows if own[index:])
+        return [cell for cell in cells if cell.casefold() not in ABSENT]
+
+    @contextmanager
+    def about_header(self) -> Iterator[None]:
+        """Adds the place and the titles to a refusal."""
+        try:
+            yield
+        except ValueError as error:
+            titles = ", ".join(self.titles)[:200] if any(self.titles) else f"none, for {len(self.titles)} columns"
+            where = f"{self.source.path}, line {self.header_line or 1}"
+            raise ValueError(f"{where}: {error}. Its titles: {titles}") from None
 
 
 def header_score(cells: Sequence[str], renames: Renames) -> int:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from xml.parsers import expat
 
+from mccle_ros.recordings.tables.table import Table
 from mccle_ros.recordings.text.cells import Row
-from mccle_ros.recordings.text.layouts import Table
 from mccle_ros.recordings.text.lines import MAX_BYTES, MAX_LINE, Source
 from mccle_ros.storage.limits import check_size
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.columns import ANGLES, HEADINGS, PLACEMENT, Matches
 from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.tables.columns import ANGLES, HEADINGS, PLACEMENT, Matches
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Column, column_flag
 from mccle_ros.recordings.text.numbers import ABSENT
-from mccle_ros.recordings.titles import kind_of, of_kind
+from mccle_ros.recordings.vocabulary import kind_of, of_kind
 
 MAX_KEPT = 1000  # different values of a column
 MAX_WATCHED = 32
@@ -20,7 +20,7 @@ class Unused:
 
     def __init__(self, path: Path, titles: list[str], matches: Matches, used: dict[str, Column]) -> None:
         self._path, self._matches, self._used, self._rows = path, matches, used, 0
-        taken = {index for column in used.values() for index in (column.index, *column.joined)}
+        taken = {index for column in used.values() for index in column.indices}
         # A field with rivals, or with a foreign unit, has had its mention.
         told = ("time", "date", "range", "elevation", "distance") if ANGLES & used.keys() else ("time", "date")
         taken |= {column.index for name in told for column in matches.get(name, ())}

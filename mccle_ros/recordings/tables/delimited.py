@@ -6,9 +6,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from mccle_ros.recordings.tables.table import TITLE_LINES, Table, by_numbers, header_score, no_header, trimmed
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Renames
-from mccle_ros.recordings.text.layouts import TITLE_LINES, Table, by_numbers, header_score, no_header, trimmed
 from mccle_ros.recordings.text.lines import Text
 
 DELIMITERS = ",;\t| "

@@ -10,7 +10,7 @@ from mccle_ros.notices import notify
 from mccle_ros.recordings.conventions import TILTS
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import UNITS, Column, column_flag, parse_units
-from mccle_ros.recordings.titles import is_magnetic, of_kind
+from mccle_ros.recordings.vocabulary import is_magnetic, of_kind
 
 Matches = dict[str, list[Column]]
 POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
@@ -135,7 +135,7 @@ def flag_for(name: str, column: Column) -> str:
 
 
 def unknown_titles(titles: Sequence[str], matches: Matches) -> list[str]:
-    known = {index for columns in matches.values() for column in columns for index in (column.index, *column.joined)}
+    known = {index for columns in matches.values() for column in columns for index in column.indices}
     return [title.strip() for index, title in enumerate(titles) if index not in known and title.strip()]
 
 

@@ -1,6 +1,7 @@
 """A sheet of an .xlsx workbook, as a table. A formula gives the value that was saved with it."""
 
 import datetime
+import io
 import re
 import warnings
 import zipfile
@@ -13,11 +14,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from mccle_ros.notices import notify
+from mccle_ros.recordings.tables.table import TITLE_LINES, Table, by_numbers, header_score, no_header, trimmed
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Renames
-from mccle_ros.recordings.text.layouts import TITLE_LINES, Table, by_numbers, header_score, no_header, trimmed
 from mccle_ros.recordings.text.lines import Source
 from mccle_ros.recordings.text.numbers import Number
+from mccle_ros.storage.limits import check_size
 
 MAX_UNPACKED_BYTES = 256 << 20
 MAX_SHEETS = 256
@@ -48,7 +50,7 @@ class _Archive(zipfile.ZipFile):
     """Looks through each part's bytes before openpyxl parses it, which takes a hundred times the time and memory."""
 
     def __init__(self, path: Path) -> None:
-        super().__init__(path)
+        super().__init__(io.BytesIO(path.read_bytes()))  # in memory, so nothing is left to close
         self.parts: dict[str, _Part] = {}
 
     def read(self, name: Any, pwd: bytes | None = None) -> bytes:
@@ -96,38 +98,36 @@ def is_workbook(path: Path) -> bool:
     return False
 
 
-@contextmanager
-def opened_table(path: Path, renames: Renames, sheet: str = "", has_flag: bool = True) -> Iterator[Table]:
+def sheet_table(path: Path, renames: Renames, sheet: str = "", has_flag: bool = True) -> Table:
     """Of the named sheet, or else of the first among those whose header names the most fields."""
-    with _Archive(path) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
-            raise ValueError(f"{path} unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}: save it as CSV")
-        sheets = _sheets(path, archive)
-        chosen = [each for each in sheets if not sheet or each.title.strip().casefold() == sheet.strip().casefold()]
-        if not chosen:
-            raise ValueError(f"{path} has no sheet {sheet!r}; it has {', '.join(each.title for each in sheets)[:200]}")
-        heads = {each: list(islice(_rows(path, each), 2 * TITLE_LINES)) for each in chosen}
-        found = {each: layout for each, head in heads.items() if (layout := _layout(head, renames))}
-        if not found:
-            raise no_header(
-                Source(path), max((cells for head in heads.values() for _, cells in head), key=len, default=None)
-            )
-        best = max(found, key=lambda each: (each.sheet_state == "visible", found[each][0]))
-        score, line, titles = found[best]
-        if others := [each.title for each in found if each is not best and found[each][0] >= min(score, 2)]:
-            notify(
-                f"{path}: only the sheet {best.title!r} is read, and not {', '.join(map(repr, others))[:200]}"
-                + "; --sheet chooses another" * has_flag
-            )
-        part = archive.parts[best._worksheet_path]
-        if part.unsaved:
-            notify(
-                f"{path}: the cell {part.unsaved} has a formula with no saved value, and such cells count as empty: "
-                "open the workbook in a spreadsheet program and save it again"
-            )
-        yield Table(
-            Source(path), line, titles, lambda: _of_width(_unmerged(_rows(path, best), part, line), len(titles))
+    check_size(path, MAX_UNPACKED_BYTES, "workbook")
+    archive = _Archive(path)
+    if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
+        raise ValueError(f"{path} unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}: save it as CSV")
+    sheets = _sheets(path, archive)
+    chosen = [each for each in sheets if not sheet or each.title.strip().casefold() == sheet.strip().casefold()]
+    if not chosen:
+        raise ValueError(f"{path} has no sheet {sheet!r}; it has {', '.join(each.title for each in sheets)[:200]}")
+    heads = {each: list(islice(_rows(path, each), 2 * TITLE_LINES)) for each in chosen}
+    found = {each: layout for each, head in heads.items() if (layout := _layout(head, renames))}
+    if not found:
+        raise no_header(
+            Source(path), max((cells for head in heads.values() for _, cells in head), key=len, default=None)
         )
+    best = max(found, key=lambda each: (each.sheet_state == "visible", found[each][0]))
+    score, line, titles = found[best]
+    if others := [each.title for each in found if each is not best and found[each][0] >= min(score, 2)]:
+        notify(
+            f"{path}: only the sheet {best.title!r} is read, and not {', '.join(map(repr, others))[:200]}"
+            + "; --sheet chooses another" * has_flag
+        )
+    part = archive.parts[best._worksheet_path]
+    if part.unsaved:
+        notify(
+            f"{path}: the cell {part.unsaved} has a formula with no saved value, and such cells count as empty: "
+            "open the workbook in a spreadsheet program and save it again"
+        )
+    return Table(Source(path), line, titles, lambda: _of_width(_unmerged(_rows(path, best), part, line), len(titles)))
 
 
 def _sheets(path: Path, archive: _Archive) -> list[Any]:

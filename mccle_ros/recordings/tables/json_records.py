@@ -5,9 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mccle_ros.notices import notify
 from mccle_ros.recordings.log import BadRows
-from mccle_ros.recordings.text.layouts import TITLE_LINES, Table
+from mccle_ros.recordings.tables.table import TITLE_LINES, Table
 from mccle_ros.recordings.text.lines import Source, Text
 from mccle_ros.recordings.text.numbers import Number, NumberList
 
@@ -67,7 +66,7 @@ def records(text: Text, bad: BadRows, tell: bool = False) -> Iterator[Record]:
             if not text.last_line_open:
                 bad.add(f"line {number}", str(error))
             elif tell:
-                notify(f"{text.path}, line {number}: the log is cut off here, and was read up to the line before")
+                text.tell_of_cut(number)
             continue
         if topic:
             cells |= {f"topic.{place}": part for place, part in enumerate(topic[2].strip("/").split("/"), 1)}

@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from statistics import median_high
 
 from mccle_ros.notices import notify
-from mccle_ros.recordings.columns import with_known_units
 from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.tables.columns import with_known_units
+from mccle_ros.recordings.tables.table import Table
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import UNITS, Column, parse_units
-from mccle_ros.recordings.text.layouts import Table
 
 SPREADSHEET_ERROR = re.compile(r"#+|#N/?[AV]|#[A-Z/0]+[!?]")
 
@@ -25,24 +24,10 @@ class Body:
     width: int
 
 
-@contextmanager
-def about_header(table: Table) -> Iterator[None]:
-    """Adds the place and the titles to a refusal."""
-    try:
-        yield
-    except ValueError as error:
-        titles = ", ".join(table.titles)[:200] if any(table.titles) else f"none, for {len(table.titles)} columns"
-        raise ValueError(f"{table.source.path}, line {table.header_line or 1}: {error}. Its titles: {titles}") from None
-
-
 def body_of(table: Table, columns: dict[str, Column], options: LogOptions) -> Body:
     """Without comments, repeats of the header and a row of units, which the columns take theirs from."""
     path, titles = table.source.path, table.titles
-
-    def below(line: int) -> Iterator[Row]:
-        return (row for row in table.rows() if row[0] > line and row[1] != titles)
-
-    last_of_header, first_rows = table.header_line, list(islice(below(table.header_line), 20))
+    last_of_header, first_rows = 0, list(islice(table.below(), 20))
     if first_rows and _is_units(first_rows[0][1], columns):
         (last_of_header, units), given = first_rows.pop(0), parse_units(options.unit)
         columns = {
@@ -59,8 +44,8 @@ def body_of(table: Table, columns: dict[str, Column], options: LogOptions) -> Bo
     columns = with_known_units(path, columns)
     if {"rx_pitch", "rx_roll"} & columns.keys() and "rx_z" not in columns:
         notify(f"{path} has a tilt and no column rx_z, so the receiver is taken to be at height 0")
-    used = {index: column.kind for column in columns.values() for index in (column.index, *column.joined)}
-    rows, width = below(last_of_header), len(titles)
+    used = {index: column.kind for column in columns.values() for index in column.indices}
+    rows, width = table.below(last_of_header), len(titles)
     if table.has_comments:
         rows = _without_comments(path, rows, width + offset, used.get(0) == "id" and not offset)
     if offset:

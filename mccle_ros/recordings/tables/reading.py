@@ -5,8 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from mccle_ros.messages.extra_fields import grouped
-from mccle_ros.recordings.anchors import Anchors, names_of, placement_of, read_anchors
-from mccle_ros.recordings.columns import (
+from mccle_ros.recordings.conventions import TILTS, to_log
+from mccle_ros.recordings.idle_flags import tell_of_idle_flags
+from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.pose_files import NO_TIME, Anchors, PoseFile
+from mccle_ros.recordings.tables.ambiguous_titles import with_senders_checked, without_course
+from mccle_ros.recordings.tables.anchor_columns import find_receivers, stack_anchors
+from mccle_ros.recordings.tables.body import Body, body_of
+from mccle_ros.recordings.tables.columns import (
     ANGLES,
     HEADINGS,
     PLACEMENT,
@@ -21,19 +27,14 @@ from mccle_ros.recordings.columns import (
     settle,
     unknown_titles,
 )
-from mccle_ros.recordings.conventions import TILTS, to_log
-from mccle_ros.recordings.guesses import with_senders_checked, without_course
-from mccle_ros.recordings.ignored import tell_of_idle_flags
-from mccle_ros.recordings.log import BadRows, Log, LogOptions
-from mccle_ros.recordings.reshaping import shape_of
-from mccle_ros.recordings.tables import Body, about_header, body_of
+from mccle_ros.recordings.tables.reshaping import Shape
+from mccle_ros.recordings.tables.table import Table
+from mccle_ros.recordings.tables.unused_columns import Unused, likely_wanted
 from mccle_ros.recordings.text.cells import CLUES
-from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, parse_renames, titled
-from mccle_ros.recordings.text.layouts import Table
+from mccle_ros.recordings.text.headers import FIELDS, Renames, parse_renames, titled
 from mccle_ros.recordings.text.rows import Fields, read_fields
 from mccle_ros.recordings.text.times import DAY_S
-from mccle_ros.recordings.titles import of_kind
-from mccle_ros.recordings.unused import Unused, likely_wanted
+from mccle_ros.recordings.vocabulary import of_kind
 
 ROW_FLAGS = frozenset({"column", "unit", "angle_unit", "length_unit"})  # each is checked against the columns in use
 TABLE_FLAGS = ROW_FLAGS | {"clockwise", "compass", "declination", "decimal", "date_order", "anchors", "encoding"}
@@ -53,14 +54,15 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
     for name in renames.keys() & ({"rx_id"} if options.anchors else {"time", "date"} if options.poses else set()):
         if not titled(table.titles, renames[name][0], FIELDS[name][0]):  # it is a title of the second file
             renames = {other: titles for other, titles in renames.items() if other != name}
-    shape = shape_of(table, renames, names_of(options))
-    matches, has_speed = match_header(shape.titles, shape.renames), bool(of_kind("speed", table.titles))
-    anchored = placement_of(options) if options.anchors or options.poses else None
+    pose_file = PoseFile(options) if options.anchors or options.poses else None
+    shape = _reshaped(table, renames, pose_file.names() if pose_file else {})
+    matches, has_speed = shape.matches(), bool(of_kind("speed", table.titles))
+    anchored = pose_file.matches if pose_file else None
     if {*ANGLES, "azimuth", "range"} & matches.keys() and not has_speed:  # here a "signal" is as likely a remark
         matches = {name: own for name, own in matches.items() if name != "rssi" or not own[0].guessed}
     if options.anchors and not {*CLUES, "azimuth"} & matches.keys() and "distance" in matches:
         matches["range"] = matches.pop("distance")  # a fixed receiver has no odometer
-    with about_header(table):
+    with table.about_header():
         for name, titles in renames.items():
             if lost := [title for title in titles if not titled(table.titles, title, FIELDS[name][0])]:
                 raise ValueError(
@@ -74,12 +76,10 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
     if may_be_course and has_speed and "rssi" in columns:  # a phone that stands still has no course
         columns["bearing"] = replace(columns["bearing"], optional=True)
     angle = next((name for name in ("aoa", "bearing") if name in names), "")
-    anchors = None if anchored is None else read_anchors(options, angle, z_is_height=not angle)
+    anchors = pose_file.read(angle) if pose_file else None
     body = body_of(table, columns, options)
-    if (options.compass or options.declination) and not {"bearing", "heading"} & {
-        *names,
-        *(anchors.columns if anchors else ()),
-    }:
+    in_use = {*names, *(anchors.columns if anchors else ())}
+    if (options.compass or options.declination) and not {"bearing", "heading"} & in_use:
         raise ValueError(
             f"{path}: --compass and --declination act on a column `heading` or `bearing`, and none is in use: "
             "leave them out, or name it, as in --column heading=yaw"
@@ -97,8 +97,20 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
     return log
 
 
+def _reshaped(table: Table, renames: Renames, names: dict[str, str]) -> Shape:
+    """`names` are the anchors', by their keys."""
+    shape = Shape(table, renames)
+    shape.split_position()
+    shape.leave_out_relayed()
+    if names and not {*CLUES, "azimuth"} & shape.matches().keys():
+        stack_anchors(shape, names)
+    if names and all(column.guessed for column in shape.matches().get("rx_id", ())):
+        find_receivers(shape, names)
+    return shape
+
+
 def _further_cells(path: Path, titles: list[str], body: Body) -> dict[str, list[int]]:
-    taken = {index for column in body.columns.values() for index in (column.index, *column.joined)}
+    taken = {index for column in body.columns.values() for index in column.indices}
     free = [(title, index) for index, title in enumerate(map(str.strip, titles)) if title and index not in taken]
     if twice := [title for title, count in Counter(title for title, _ in free).items() if count > 1]:
         raise ValueError(f"{path}: several columns are titled {twice[0]!r}: rename all but one")
@@ -133,7 +145,7 @@ def _choose(matches: Matches, unknown: list[str], options: LogOptions, anchored:
         flags = flag_for("bearing", matches["aoa"][0]) + " --compass" * ("rx_x" in position and not options.compass)
         problems.append(f"{no_heading(unknown)}; if the angle runs clockwise from north, give {flags}")
     if options.poses and "time" not in matches:
-        problems.append("no column is time, which --poses needs: name it, as in --column time=TITLE")
+        problems.append(NO_TIME)
     if options.anchors and "rx_id" not in matches:
         problems.append("no column is rx_id, which --anchors needs: name it, as in --column rx_id=TITLE")
     if problems:

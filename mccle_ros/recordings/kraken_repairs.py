@@ -1,6 +1,11 @@
-"""A KrakenSDR takes its heading from the GPS only at 2 m/s or more. On foot it goes on logging the last one."""
+"""Two faults of a KrakenSDR's log.
+
+When it tunes itself to the strongest signal, it logs one transmitter under many close frequencies. And it takes its
+heading from the GPS only at 2 m/s or more, so on foot it goes on logging the last one.
+"""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -9,13 +14,41 @@ import numpy as np
 
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.notices import notify
-from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.log import REPORTED_ROWS, Ids, LogOptions
+from mccle_ros.recordings.text.numbers import is_number, parse_number
 from mccle_ros.recordings.text.rows import Fields
 
 MIN_SPEED_M_S = 2.0
 LEG_M = 15.0  # beyond what a parked receiver's fixes wander
 ASTRAY_DEG = 20.0
 MIN_LEGS = 2
+
+
+def merge_frequencies(path: Path, fields: Fields, tolerance_hz: float) -> None:
+    """Joins close ids under the middle one. Two that a station hears at the same instant stay apart."""
+    names, codes = list(fields.ids["tx_id"].codes), fields.values["tx_id"]
+    hertz = {code: parse_number(names[code], ".") for code in np.unique(codes).tolist() if is_number(names[code], ".")}
+    instants: defaultdict[int, set[tuple[int, float]]] = defaultdict(set)
+    for code, station, time in zip(*(fields.values[n].tolist() for n in ("tx_id", "rx_id", "time")), strict=True):
+        instants[code].add((station, time))
+    groups: list[list[int]] = []
+    heard: set[tuple[int, float]] = set()
+    for code in sorted(hertz, key=hertz.__getitem__):
+        own = instants[code]
+        if groups and hertz[code] - hertz[groups[-1][-1]] <= tolerance_hz and heard.isdisjoint(own):
+            groups[-1].append(code)
+            heard |= own
+        else:
+            groups.append([code])
+            heard = own
+    merged = [group for group in groups if group[1:]]
+    if not merged:
+        return
+    name_of = {code: names[group[len(group) // 2]] for group in merged for code in group}
+    ids = fields.ids["tx_id"] = Ids()
+    fields.values["tx_id"] = np.array([ids.code(name_of.get(code, name)) for code, name in enumerate(names)])[codes]
+    spans = "; ".join(f"{names[g[0]]} to {names[g[-1]]} Hz as {name_of[g[0]]}" for g in merged[:REPORTED_ROWS])
+    notify(f"{path}: close frequencies count as one transmitter ({spans}); --frequency-tolerance 0 keeps them apart")
 
 
 def mend_headings(path: Path, fields: Fields, options: LogOptions) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import Column, parse_renames, parse_units
-from mccle_ros.recordings.titles import is_magnetic
+from mccle_ros.recordings.vocabulary import is_magnetic
 
 ALWAYS = frozenset({"skip_bad_rows", "optional_angle"})  # they permit, and ask for nothing
 
