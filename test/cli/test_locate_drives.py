@@ -36,7 +36,7 @@ def error_m(found):
 
 @pytest.mark.parametrize(
     ("stand_in", "words"),
-    [(0, "35 of 60 ranges are exactly 0"), (-1, "no answer"), (None, "35 of 60 ranges only repeat")],
+    [(0, "35 of 60 ranges are exactly 0"), (-1, "no value (35 in all)"), (None, "35 of 60 ranges only repeat")],
 )
 def test_ranges_that_stand_for_none_are_left_out_and_counted(locate, stand_in, words):
     log = flight()

@@ -146,7 +146,7 @@ def test_notices_are_collected_once_and_an_extra_is_named_by_its_packages():
     with collecting(show=False) as notices:
         for text in "aba":
             notify(text)
-    assert notices == ["a", "b"] and install_command("fast") == "pip install 'numba>=0.57'"
+    assert notices == ["a", "b"] and install_command("fast") == "pip install 'numba!=0.58.0,>=0.57'"
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ def test_a_scenario_is_read_as_people_type_it(tmp_path, encoding):
         ("tx_power_dbm: 1\ntx_power_dbm: 2", "line 2.*given twice"),
         ("version: 2", "version must be 1"),
         ("a: !!python/object/apply:os.getpid []", "not valid YAML"),
-        ("area: &a {x_min: *a}", "unknown key"),
+        ("area: &a {x_min: *a}", "past the limit .* aliases"),
         ("- 1", "key: value"),
     ],
 )
