@@ -34,6 +34,6 @@ assert localizer.backend.name == "torch" and localizer.posterior().map_xy[0] > 3
 
 def test_every_public_name_of_the_reference_imports():
     page = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
-    names = re.findall(r"`(mccle_ros[\w.]*)\.(\w+)`", page[page.index("## Python") : page.index("## Topics")])
+    names = re.findall(r"`(mccle_ros[\w.]*)\.(\w+)[`(]", page.split("\n## Python\n")[1].split("\n## ")[0])
     assert {("mccle_ros", name) for name in mccle_ros.__all__} | {("mccle_ros.notices", "Notice")} <= set(names)
     assert all(getattr(import_module(module), name) for module, name in names)
