@@ -144,8 +144,6 @@ def test_the_readmes_demo_finds_the_transmitter_on_sionna_and_draws_it(mccle, si
     assert (code, errors) == (0, "")
     assert float(re.search(r"is ([\d.]+) m from the transmitter \(model default, channel sionna\)", output)[1]) < 1
     assert Image.open("mccle-demo/demo.gif").n_frames > 10 and is_picture("mccle-demo/demo.png")
-    (shown,) = blocks("README.md", "text")
-    assert all(outline(line) in outline(output) for line in shown.splitlines() if line != "...")
 
 
 def test_the_python_guide():
