@@ -1,5 +1,6 @@
-"""Positions that cannot be what their columns' titles say."""
+"""Positions, ranges and levels that cannot be what their titles say."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,13 @@ from mccle_ros.geometry.angles import turned
 from mccle_ros.geometry.geodesics import path_between
 from mccle_ros.geometry.geography import MAX_RADIUS_M, Projection
 from mccle_ros.notices import notify
-from mccle_ros.recordings.log import BadRows, LogOptions
-from mccle_ros.recordings.text.headers import column_flag
+from mccle_ros.recordings.log import BadRows, Log, LogOptions
+from mccle_ros.recordings.text.headers import Column, column_flag
 from mccle_ros.recordings.text.rows import Fields
 
 SPAN_DEG = 2.0  # as degrees, wider than a field site; as metres, too small for a map grid
+MISMATCH = 10.0  # the ratio of ranges to the receivers' extent, either way, that another unit explains better
+LEAST_UNSIGNED_DB = 20.0
 
 
 def check_places(path: Path, fields: Fields, options: LogOptions, bad: BadRows) -> None:
@@ -55,3 +58,36 @@ def _like_degrees(fields: Fields, east: str, north: str, options: LogOptions) ->
         f"give {column_flag('lon', lon)} {column_flag('lat', lat)} if they are, "
         f"or --unit {east}=m --unit {north}=m if they are metres"
     )
+
+
+def check_lengths(path: Path, log: Log, columns: dict[str, Column]) -> None:
+    """Whole numbers without a unit are often millimetres or centimetres. Ranges and positions then differ in size."""
+    ranges_m, xy = log.rows["range"][log.rows["range"] > 0], log.rx_pose[:, :2]
+    if (
+        "range" not in columns
+        or not len(ranges_m)
+        or log.has("aoa")
+        or not (extent_m := float(np.hypot(*np.ptp(xy, axis=0))))
+    ):
+        return
+    usual_m, x = np.median(ranges_m), columns.get("rx_x")
+    if not columns["range"].unit and not (ranges_m % 1).any() and usual_m > MISMATCH * extent_m:
+        raise ValueError(
+            f"{path}: the ranges are whole numbers of about {usual_m:,.0f}, from positions within {extent_m:.3g} m: "
+            "give their unit, with --unit range=mm, or --unit range=cm, or --unit range=m"
+        )
+    if x and not x.unit and not (xy % 1).any() and extent_m > MISMATCH * 2 * ranges_m.max():
+        notify(
+            f"{path}: the receivers are up to {extent_m:,.0f} m apart, and no range is over {ranges_m.max():.3g} m: "
+            "if the positions are millimetres, give --unit rx_x=mm --unit rx_y=mm, and the same for rx_z"
+        )
+
+
+def check_levels(path: Path, log: Log, columns: dict[str, Column]) -> None:
+    if not log.has("level") or log.has("aoa") or log.has("range"):
+        return
+    if re.search("rss|dbm", title := columns["rssi"].title, re.I) and np.nanmin(log.rows["level"]) >= LEAST_UNSIGNED_DB:
+        notify(
+            f"{path}: all of {title} is positive, and larger is taken for stronger: "
+            "if the logger drops the minus sign, put it back"
+        )

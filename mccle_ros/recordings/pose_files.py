@@ -11,11 +11,12 @@ from mccle_ros.recordings.pose_lookup import anchor_key
 from mccle_ros.recordings.tables.body import body_of
 from mccle_ros.recordings.tables.columns import (
     HEADINGS,
+    NO_TIME,
     PLACEMENT,
+    Matches,
     choose_placement,
     pick_columns,
     settle,
-    unknown_titles,
 )
 from mccle_ros.recordings.tables.delimited import find_table
 from mccle_ros.recordings.tables.gpx import is_gpx, track_table
@@ -27,7 +28,6 @@ from mccle_ros.recordings.text.headers import FIELDS, Column, Renames, parse_ren
 from mccle_ros.recordings.text.lines import Text
 from mccle_ros.recordings.text.rows import Fields, UnclearMark, read_fields
 
-NO_TIME = "no column is time, which --poses needs: name it, as in --column time=TITLE"
 ID_TITLES = ("id", "name", "node id", "node", "mac", "mac address", "bssid", "address", "ap", "sensor", "room")
 
 
@@ -47,12 +47,7 @@ class PoseFile:
         found = {name: own for name, own in renames.items() if titled(table.titles, own[0], FIELDS[name][0])}
         self._options, self._shape = options, Shape(table, found)
         self._shape.split_position()
-        self.matches = self._shape.matches()
-        settle(self.matches)
-        named = given.get("rx_id", [])[:1]
-        for title in [*named, *ID_TITLES] if options.anchors else ():
-            if "rx_id" not in self.matches and (columns := titled(table.titles, title, "id")):
-                self.matches["rx_id"] = [replace(column, named=title in named) for column in columns]
+        self.matches = self._matched()
 
     def names(self) -> dict[str, str]:
         """Of the anchors, by their keys."""
@@ -66,6 +61,8 @@ class PoseFile:
     def read(self, angle: str) -> Anchors:
         """`angle` is what the log has: "aoa", which needs headings; "bearing", which uses none; or nothing."""
         options, shape, path = self._options, self._shape, self._shape.table.source.path
+        if angle == "aoa":
+            shape.add_attitude()
         with shape.table.about_header():
             columns = self._columns(angle)
         bad = BadRows(path, options.skip_bad_rows) if options.poses else BadRows(path, skip=False, hint="")
@@ -89,8 +86,17 @@ class PoseFile:
             raise ValueError(f"{path} must name each receiver once, in a column rx_id")
         return Anchors(log, fields.columns)
 
+    def _matched(self) -> Matches:
+        matches = self._shape.matches()
+        settle(matches)
+        named = parse_renames(self._options.column).get("rx_id", [])[:1]
+        for title in [*named, *ID_TITLES] if self._options.anchors else ():
+            if "rx_id" not in matches and (columns := titled(self._shape.table.titles, title, "id")):
+                matches["rx_id"] = [replace(column, named=title in named) for column in columns]
+        return matches
+
     def _columns(self, angle: str) -> dict[str, Column]:
-        options, matches = self._options, dict(self.matches)
+        options, matches = self._options, self._matched()
         if options.anchors and "rx_id" not in matches:
             raise ValueError(
                 "no column is rx_id: title the receivers' names so, or name them with --column rx_id=TITLE"
@@ -103,7 +109,7 @@ class PoseFile:
             matches.pop(name, None)
         wanted = ["rx_id", "time", "date"] if options.poses else ["rx_id"]
         names = [name for name in wanted if name in matches]
-        names += choose_placement(matches, unknown_titles(self._shape.titles, matches), options, angle == "aoa")
+        names += choose_placement(matches, self._shape.titles, options, angle == "aoa")
         return pick_columns(names, matches, options)
 
 

@@ -52,7 +52,8 @@ def _span(times_s: np.ndarray) -> str:
 
 def anchor_key(name: str) -> str:
     """Ids are matched whatever their letter case and separators, since they are often MAC addresses."""
-    return unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "").removesuffix(".0")
+    key = unicodedata.normalize("NFKC", name).casefold().replace(":", "").replace("-", "")
+    return key.removeprefix("0x").removesuffix(".0")
 
 
 def at_anchors(fields: Fields, anchors: Log, bad: BadRows) -> Log:

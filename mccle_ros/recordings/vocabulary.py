@@ -20,6 +20,8 @@ _KINDS = {
     "date": r"\bdate|^(day|datum|fecha|jour)$",
     "range": r"^(range|dist)",
     "speed": r"speed|^(spd|gspd|sog|vel|velocity)\b",
+    "status": r"^(is )?(valid|status|success|ok)$|^rang\w* status$",
+    "other": r"^(alt|ele|sat|chan|ch\b|snr|rsrq|sinr|noise|batt|temp|seq|topic|note|comment)|[hvp]dop|mode\b|rss",
 }
 _QUANTITIES = {
     "range": re.compile(r"((raw|measured|uwb|anchor|beacon)_)?(range|distance|dist|dis)s?(_(arr|array|list|all))?"),
@@ -27,7 +29,7 @@ _QUANTITIES = {
 }
 _UNIT = re.compile(r"_(mm|cm|m)$")
 _ID = r"(id|addr|address|addresse|mac|bssid|name)s?"
-_FAR_ID = re.compile(rf"(anchor|beacon|responder|remote|peer|target|dest|destination|ap)(s|_{_ID})?")
+_FAR_ID = re.compile(rf"(anchor|beacon|responder|remote|peer|target|dest|destination|ap)(s|_?{_ID})?|to_{_ID}")
 _ANY_ID = re.compile(rf"((tag|node|device|module|mac)_)?{_ID}")
 
 
@@ -35,13 +37,15 @@ def kind_of(title: str) -> str:
     words = _words(title)
     kind = next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), "")
     is_angle = looks_like_an_angle(f"{title} {words}") and not re.search("elev|pitch|roll", words)
-    if kind in ("", "subject", "heading") and is_angle:
-        return "angle"
-    return "" if kind == "quality" else kind
+    return "angle" if kind in ("", "other", "subject", "heading") and is_angle else kind
 
 
 def of_kind(kind: str, titles: Iterable[str]) -> list[str]:
     return [title for title in titles if kind_of(title) == kind]
+
+
+def is_frequency(title: str) -> bool:
+    return "freq" in title.casefold()
 
 
 def is_magnetic(title: str) -> bool:
@@ -49,7 +53,7 @@ def is_magnetic(title: str) -> bool:
 
 
 def length_unit_of(path: str) -> str:
-    return unit[1] if (unit := _UNIT.search(_leaf(path))) else "m"
+    return unit[1] if (unit := _UNIT.search(_leaf(path))) else ""
 
 
 def quantity_of(path: str) -> str:

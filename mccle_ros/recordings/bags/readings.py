@@ -23,6 +23,7 @@ CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 USUAL = {"aoa": "azimuth", "rssi": "snr", "range": "range", "elevation": "elevation", "tx_id": "id"}
 IDS = ("tx_id", "rx_id")
 BARE = ("data", "vector")  # the one field of a Float32, a Float32MultiArray or a Vector3Stamped
+SATURATED = (2**16 - 1, 2**31 - 1, 2**32 - 1, math.inf)  # the largest of their types, which stand for no range
 
 
 class Reading(NamedTuple):
@@ -59,7 +60,11 @@ class Readings:
             point = dict(zip(found, values, strict=True))
             tx_id, rx_id = ("/".join(map(id_text, point.pop(name, ()))) for name in IDS)
             extra = point.pop("extra", None) or None
+            is_saturated = isinstance(raw := point.get("range"), int | float) and raw in SATURATED
             point = {name: self._number(name, value) for name, value in point.items()}
+            if is_saturated and found.keys().isdisjoint({"aoa", "extra"}):
+                self.left_out["range"] += 1
+                continue
             if is_list and not 0 < point["range"] < math.inf:
                 continue  # a slot without an anchor, or without its answer
             place = place_of(*(point.get(name, math.nan) for name in PLACE_FIELDS))

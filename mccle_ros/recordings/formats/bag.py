@@ -18,6 +18,7 @@ from mccle_ros.recordings.bags.topics import choose_topics
 from mccle_ros.recordings.extras import stacked
 from mccle_ros.recordings.idle_flags import only_heeded, tell_of_idle_flags
 from mccle_ros.recordings.log import ROW, BadRows, Ids, Log, LogOptions, row_of
+from mccle_ros.recordings.plausibility import check_lengths
 from mccle_ros.recordings.pose_files import PoseFile
 from mccle_ros.recordings.tables.reading import ROW_FLAGS
 from mccle_ros.recordings.text.headers import column_flag
@@ -69,9 +70,12 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
         notify(f"{path}: {count:,} values of the field '{name}' are absurd or in another unit, and are left out")
     for field in [name for name in readings.unread if not re.search("elev|err|std|var|type", name)][:1]:
         notify(f"{path}: the field {field!r} is not used; if it is the angle, give {column_flag('aoa', field)}")
+    check_lengths(path, log, (anchors.columns if anchors else {}) | readings.columns)
     only_heeded(path, options, OWN_FLAGS | poses.FLAGS, f"a bag with the pose source '{chosen.source}'")
     own = options if anchors else replace(options, compass=False, declination=None)  # neither is about a column
-    tell_of_idle_flags(path, own, readings.columns, anchors.columns if anchors else {})
+    # A message's lengths are metres unless --unit or their name says otherwise, whatever --length-unit is.
+    columns = {n: replace(c, unit=c.unit or "m") if c.kind == "length" else c for n, c in readings.columns.items()}
+    tell_of_idle_flags(path, own, columns, anchors.columns if anchors else {})
     return log
 
 

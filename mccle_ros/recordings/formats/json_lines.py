@@ -19,11 +19,11 @@ from mccle_ros.recordings.tables.reading import TABLE_FLAGS, own_renames, read_t
 from mccle_ros.recordings.text.headers import match_header
 from mccle_ros.recordings.text.lines import Text
 from mccle_ros.recordings.text.numbers import NumberList
+from mccle_ros.recordings.vocabulary import id_beside, length_unit_of, quantity_of
 
 IS_TEXT = True
 NAME, FLAGS = "JSON lines", TABLE_FLAGS
 READINGS = ("aoa", "bearing", "azimuth", "rssi", "range")
-SLOTS = {"ranges": "range", "distances": "range", "rssis": "rssi"}
 
 
 def recognises(text: Text) -> bool:
@@ -37,16 +37,18 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
     def has_reading(*keys: str) -> bool:
         return bool({*READINGS, "distance"} & match_header(keys, renames).keys())
 
+    def listed(cells: dict[str, str]) -> list[tuple[dict[str, str], dict[str, str]]]:
+        """For each reading, the cells that the line's readings share, and its own."""
+        lists = [key for key, cell in cells.items() if isinstance(cell, NumberList)]
+        for key in () if options.keeps_further or has_reading(*(k for k in cells if k not in lists)) else lists:
+            if (own := _entries(key, cells)) and has_reading(*own[0]):
+                return [({name: cell for name, cell in cells.items() if name != key}, entry) for entry in own]
+        return [(cells, {})]
+
     def entries(faults: BadRows) -> Iterator[Record]:
         for line, cells in records(text, faults, tell=faults is bad):
             if cells.get("log_type", "").upper() not in ("CAR POSITION", "BALLOON TELEMETRY", "PREDICTION"):
-                lists = (
-                    ()
-                    if options.keeps_further or has_reading(*cells)
-                    else (_listed(key, cell) for key, cell in cells.items())
-                )
-                listed: list[dict[str, str]] = next((own for own in lists if own and has_reading(*own[0])), [{}])
-                yield from ((line, _joined(cells, entry)) for entry in listed)
+                yield from ((line, _joined(*each)) for each in listed(cells))
 
     table = records_table(text, lambda: entries(faults))
     if not (keys := table.titles):
@@ -88,13 +90,25 @@ def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
     return replace(read_table(kept, options, bad), is_front_back=bool(loops))
 
 
-def _listed(key: str, cell: str) -> list[dict[str, str]]:
-    """The cells of each entry, if this is a list of objects or has a slot for each anchor."""
-    items = cell.items if isinstance(cell, NumberList) else []
-    if name := SLOTS.get(key.rpartition(".")[2]):
-        items = [item if isinstance(item, dict) else {"list slot": str(i), name: item} for i, item in enumerate(items)]
+def _entries(key: str, cells: dict[str, str]) -> list[dict[str, str]]:
+    """The cells of each, if this is a list of objects or has a slot for each anchor, perhaps beside a list of ids."""
+    lists = {name: cell.items for name, cell in cells.items() if isinstance(cell, NumberList)}
+    items = lists[key]
+    if quantity := quantity_of(key):
+        beside = id_beside(key, [name for name in lists if len(lists[name]) == len(items)], of_anchor=False)
+        ids, title = (
+            lists[beside[0]] if beside else map(str, range(len(items))),
+            f"{quantity}_{length_unit_of(key)}".rstrip("_"),
+        )
+        items = [
+            item if isinstance(item, dict) else {"list slot": name, title: item}
+            for name, item in zip(ids, items, strict=True)
+        ]
     entries = (cells_of(item) for item in items if isinstance(item, dict))
-    return [{key: cell or "null" if key in READINGS else cell for key, cell in entry.items()} for entry in entries]
+    return [
+        {key: cell or "null" if quantity_of(key) or key in READINGS else cell for key, cell in entry.items()}
+        for entry in entries
+    ]
 
 
 def _joined(outer: dict[str, str], entry: dict[str, str]) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.notices import notify
 from mccle_ros.recordings.log import Log
-from mccle_ros.recordings.text.headers import column_flag
+from mccle_ros.recordings.text.headers import Column, column_flag
 
 ALONG_RAD, LEAST_STEPS = math.radians(25), 3
 
@@ -35,15 +35,28 @@ def without_course(path: Path, log: Log, title: str, has_speed: bool) -> Log:
     return log
 
 
-def with_senders_checked(path: Path, log: Log, title: str) -> Log:
-    """An address may be a fixed receiver's. Then each has its readings from a place of its own."""
-    rows, ids = log.rows, len(np.unique(log.rows["tx"]))
-    places, pairs = (len(np.unique(rows[names])) for names in (["x", "y"], ["x", "y", "tx"]))
-    if not 1 < ids == places == pairs or not (len(log) >= 3 * ids or log.has("range") or log.has("aoa")):
-        return log
-    notify(
-        f"{path}: {title!r} is read as the receiver, since each is at one place; "
-        f"if it is the transmitter, give {column_flag('tx_id', title)}"
-    )
-    rows["rx"], rows["tx"] = rows["tx"], 0
-    return replace(log, rx_ids=log.tx_ids, tx_ids=[""])
+def with_ends_checked(path: Path, log: Log, columns: dict[str, Column]) -> Log:
+    """An id may name either end of the link. The positions are the receiver's, so they show which."""
+    rows, tx, rx = log.rows, columns.get("tx_id"), columns.get("rx_id")
+
+    def count(*names: str) -> int:
+        return len(np.unique(rows[list(names)]))
+
+    if tx and tx.guessed and not tx.joined and 1 < (ids := count("tx")) == count("x", "y") == count("x", "y", "tx"):
+        if len(log) < 3 * ids and not log.has("range") and not log.has("aoa"):
+            return log
+        notify(
+            f"{path}: {tx.title!r} is read as the receiver, since each is at one place; "
+            f"if it is the transmitter, give {column_flag('tx_id', tx.title)}"
+        )
+        rows["rx"], rows["tx"] = rows["tx"], 0
+        return replace(log, rx_ids=log.tx_ids, tx_ids=[""])
+    is_anchor = rx and not rx.named and "anchor" in rx.title.casefold() and not log.has("aoa") and not log.has("tx_x")
+    if rx and is_anchor and count("x", "y", "rx") >= LEAST_STEPS * count("rx"):
+        notify(
+            f"{path}: {rx.title!r} is read as the transmitter, since the positions move; "
+            f"if it is the receiver, give {column_flag('rx_id', rx.title)}"
+        )
+        rows["rx"], rows["tx"] = rows["tx"].copy(), rows["rx"].copy()
+        return replace(log, rx_ids=log.tx_ids, tx_ids=log.rx_ids)
+    return log

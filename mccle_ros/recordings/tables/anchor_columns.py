@@ -16,15 +16,31 @@ _ANCHOR_TITLES = [
     for prefix in ("", "(?:anchor|an|ap|a)[ _]?")
     for form in ("{id}", r"(?:.*\.)?{quantity}[ _.\[]*(?:to[ _])?{id}\]?", "{id}[ _.]*{quantity}")
 ]
+# Without a table of anchors to go by, a title must have the quantity and a number or a letter.
+_NUMBERED = re.compile(
+    r"(?:.*\.)?(?:rssi|ranges?|dist|distances?)[ _.\[]*([a-z]{0,6}\d+|(?<=[ _.])[a-h])\]?"
+    r"(?:[ _(\[]+(?:[mck]?m|dbm?)[)\]]?)?"
+)
+_ID_SLOT = re.compile(r"(?:id|anchor|anchor_id|addr|mac)[ _]?(\d+)")
 _UNIT = re.compile(r"(.*?)[ _(\[]+(mm|cm|m|km|ft|dbm?)[)\]]?")
 
 
 def stack_anchors(shape: Shape, names: dict[str, str]) -> None:
-    """A column for each anchor, titled as in `A1`, `range_A1` or `A1 RSSI (dBm)`, becomes a row for each."""
+    """A column for each anchor, titled as in `A1`, `range_A1` or `A1 RSSI (dBm)`, becomes a row for each.
+
+    Without `names` the anchors are transmitters. A column such as `id1` beside `range1` names its anchor row by row.
+    """
+    path, titles = shape.table.source.path, list(map(_tidy, shape.titles))
+    ends, id_at = (
+        {found[1]: index for index, found in enumerate(map(form.fullmatch, titles)) if found}
+        for form in (_NUMBERED, _ID_SLOT)
+    )
+    id_at = id_at if ends and id_at.keys() >= ends.keys() else {}
+    known = names if names and not id_at else {end: end.upper() for end in ends if len(ends) > 1}
     found: dict[str, dict[str, int]] = {}
     units: dict[str, set[str]] = {}
     for index, title in enumerate(shape.titles):
-        if parts := anchor_title(title, names):
+        if (known is names or _NUMBERED.fullmatch(titles[index])) and (parts := anchor_title(title, known)):
             name, quantity, unit = parts
             if not quantity:
                 cells = shape.table.sample(index)
@@ -36,30 +52,45 @@ def stack_anchors(shape: Shape, names: dict[str, str]) -> None:
     if not found:
         return
     if any(len(own) > 1 for own in units.values()):
-        raise ValueError(f"{shape.table.source.path}: the anchors' columns differ in their units: give all the same")
+        raise ValueError(f"{path}: the anchors' columns differ in their units: give all the same")
+    strays = [shape.titles[i] for i in ends.values() if shape.titles[i] and not anchor_title(shape.titles[i], known)]
+    if strays and (unheard := [name for name in known.values() if name not in found]):
+        raise ValueError(
+            f"{path}: the column {strays[0][:80]!r} is of none of --anchors, and the anchor {unheard[0]!r} has no "
+            "column: number them alike"
+        )
 
     def stacked(rows: Iterator[Row]) -> Iterator[Row]:
         for line, cells in rows:
             for name, own in found.items():
                 values = [cells[own[quantity]] if quantity in own else "" for quantity in units]
                 if any(value.strip().casefold() not in ABSENT for value in values):
-                    yield line, [*cells, name, *values]
+                    yield line, [*cells, cells[id_at[name]] if id_at else name, *values]
 
     added = [f"{quantity} ({unit})" if unit else quantity for quantity, (unit,) in units.items()]
-    notify(f"{shape.table.source.path}: the columns of {len(found)} anchors are read as their {' and '.join(added)}")
-    shape.titles += ["rx_id", *added]
+    notify(f"{path}: the columns of {len(found)} anchors are read as their {' and '.join(added)}")
+    shape.titles = ["" if index in id_at.values() else title for index, title in enumerate(shape.titles)]
+    shape.titles += ["rx_id" if names else "tx_id", *added]
     shape.steps.append(stacked)
 
 
 def anchor_title(title: str, names: dict[str, str]) -> tuple[str, str, str] | None:
     """The anchor, the field if the title tells it, and the unit."""
-    title = " ".join(title[:MAX_TITLE].casefold().split())
-    split = _UNIT.fullmatch(title)
+    split = _UNIT.fullmatch(title := _tidy(title))
     for pattern in _ANCHOR_TITLES:
         for text, unit in [(title, ""), *([split.groups()] if split else [])]:
-            if (parts := re.fullmatch(pattern, text)) and (name := names.get(anchor_key(parts["id"]))):
+            if (parts := re.fullmatch(pattern, text)) and (name := _name_of(anchor_key(parts["id"]), names)):
                 return name, next((own for own in ("rssi", "range") if parts.groupdict().get(own)), ""), unit
     return None
+
+
+def _name_of(key: str, names: dict[str, str]) -> str | None:
+    """The column `range0` is also that of the anchor A0."""
+    return names.get(key) or (names.get(f"a{key}") or names.get(f"anchor{key}") if key.isdecimal() else None)
+
+
+def _tidy(title: str) -> str:
+    return " ".join(title[:MAX_TITLE].casefold().split())
 
 
 def find_receivers(shape: Shape, names: dict[str, str]) -> None:

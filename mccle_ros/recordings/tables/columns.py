@@ -10,12 +10,13 @@ from mccle_ros.notices import notify
 from mccle_ros.recordings.conventions import TILTS
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.text.headers import UNITS, Column, column_flag, parse_units
-from mccle_ros.recordings.vocabulary import is_magnetic, of_kind
+from mccle_ros.recordings.vocabulary import is_frequency, is_magnetic, of_kind
 
 Matches = dict[str, list[Column]]
 POSITIONS = (("rx_x", "rx_y"), ("easting", "northing"), ("lat", "lon"))
 ANGLES, HEADINGS = frozenset({"aoa", "bearing"}), frozenset({"rx_yaw", "heading"})
 PLACEMENT = frozenset({name for pair in POSITIONS for name in pair} | HEADINGS | {"rx_z", *TILTS})
+NO_TIME = "no column is time, which --poses needs: name it, as in --column time=TITLE"
 _LIKE = {"lat": r"lat", "lon": r"lon|lng", "easting": r"east|utm.?[ex]", "northing": r"north|utm.?[ny]"}
 
 
@@ -34,25 +35,63 @@ def settle(matches: Matches, anchors: Collection[str] | None = None) -> None:
         matches["bearing"] = matches.pop("azimuth")
 
 
-def choose_placement(matches: Matches, unknown: Sequence[str], options: LogOptions, needs_heading: bool) -> list[str]:
+def choose_fields(matches: Matches, titles: Sequence[str], options: LogOptions, anchored: Matches | None) -> list[str]:
+    """The fields to read. Raises one ValueError for all that are missing, or whose sense is unclear."""
+    unknown = _unknown_titles(titles, matches)
+    placed, problems, names = matches if anchored is None else anchored, [], []
+    position = next((pair for pair in POSITIONS if set(pair) <= placed.keys()), ())
+    if anchored is None and not position:
+        position, problem = _no_position(matches, unknown)
+        stations = "; for fixed stations, list their positions in a table and give --anchors FILE"
+        if "rx_id" in matches:
+            problem += stations
+        elif problem.count("=TITLE") > 1:
+            problem += f"{stations}; for a track in a second file, give --poses FILE"
+        problems.append(problem)
+    try:
+        names = _choose_readings(matches, unknown, options, {*position, *(HEADINGS & placed.keys())})
+    except ValueError as error:
+        problems.append(str(error))
+    may_be_anchored = anchored is not None or (bool(problems) and "rx_id" in matches)  # anchors bring their headings
+    if "aoa" in names and not HEADINGS & placed.keys() and not may_be_anchored:
+        flags = _flag_for("bearing", matches["aoa"][0]) + " --compass" * ("rx_x" in position and not options.compass)
+        problems.append(f"{_no_heading(unknown)}; if the angle runs clockwise from north, give {flags}")
+    if options.poses and "time" not in matches:
+        problems.append(NO_TIME)
+    if options.anchors and "rx_id" not in matches:
+        problems.append("no column is rx_id, which --anchors needs: name it, as in --column rx_id=TITLE")
+    if problems:
+        raise ValueError(". Also, ".join(problems + _likely_wanted(unknown, matches)))
+    if anchored is not None:
+        return names
+    if not {"aoa", "bearing"} & set(names) and "z" in matches:
+        matches.setdefault("rx_z", matches["z"])
+    # A compass bearing is in the horizontal plane already, whichever way the receiver faces.
+    facing = {name: columns for name, columns in matches.items() if "bearing" not in names or name not in HEADINGS}
+    is_tilted = "bearing" not in names and "elevation" in names and bool(TILTS.keys() & matches.keys())
+    return names + choose_placement(facing, titles, options, is_tilted)
+
+
+def choose_placement(matches: Matches, titles: Sequence[str], options: LogOptions, needs_heading: bool) -> list[str]:
     """The fields that say where the receiver is, and which way it faces."""
     position = next((pair for pair in POSITIONS if set(pair) <= matches.keys()), None)
+    unknown = _unknown_titles(titles, matches)
     if position is None:
-        raise ValueError(no_position(matches, unknown)[1])
+        raise ValueError(_no_position(matches, unknown)[1])
     chosen = [*position, *(name for name in ("rx_z", "position_std", "yaw_std") if name in matches)]
     if needs_heading and not HEADINGS & matches.keys():
-        raise ValueError(no_heading(unknown))
+        raise ValueError(_no_heading(unknown))
     if HEADINGS & matches.keys():
         chosen += ["rx_yaw" if "rx_yaw" in matches else "heading", *(name for name in TILTS if name in matches)]
     if "heading" in chosen and position[0] == "rx_x" and not options.compass:
         raise ValueError(
             "'heading' may run clockwise from north or counter-clockwise from +x: give --compass for the first, "
-            f"or {flag_for('rx_yaw', matches['heading'][0])} for the second"
+            f"or {_flag_for('rx_yaw', matches['heading'][0])} for the second"
         )
     return chosen
 
 
-def choose_readings(
+def _choose_readings(
     matches: Matches, unknown: Sequence[str], options: LogOptions, placed: Collection[str]
 ) -> list[str]:
     """The fields that say what was heard. `placed` are those that this table or its anchors have for the receiver."""
@@ -69,8 +108,8 @@ def choose_readings(
         column = matches["bearing"][0]
         if has_heading and not column.named:
             raise ValueError(
-                f"'bearing' may count from north or from the heading: give {flag_for('bearing', column)}{compass} for "
-                f"the first, or {flag_for('aoa', column)} --clockwise for the second"
+                f"'bearing' may count from north or from the heading: give {_flag_for('bearing', column)}{compass} for "
+                f"the first, or {_flag_for('aoa', column)} --clockwise for the second"
             )
         if compass:
             raise ValueError(
@@ -108,7 +147,7 @@ def _check_no_angle(
     raise ValueError(f"no column is aoa, bearing, range or rssi: name the angle with {ways}{others}")
 
 
-def no_heading(unknown: Sequence[str]) -> str:
+def _no_heading(unknown: Sequence[str]) -> str:
     title = next(iter(of_kind("heading", unknown)), "TITLE")
     return (
         f"no column is rx_yaw: name it, as in {column_flag('rx_yaw', title)}, "
@@ -116,7 +155,7 @@ def no_heading(unknown: Sequence[str]) -> str:
     )
 
 
-def no_position(matches: Matches, unknown: Sequence[str]) -> tuple[tuple[str, str], str]:
+def _no_position(matches: Matches, unknown: Sequence[str]) -> tuple[tuple[str, str], str]:
     """The fields that the table most likely has for it, and the refusal."""
 
     def flags(pair: tuple[str, str]) -> list[str]:
@@ -127,14 +166,17 @@ def no_position(matches: Matches, unknown: Sequence[str]) -> tuple[tuple[str, st
     ways = {pair: " ".join(flags(pair)) for pair in reversed(POSITIONS)}
     best = min(ways, key=lambda pair: ways[pair].count("=TITLE"))
     likeliest = ", or ".join(way for way in ways.values() if way.count("=TITLE") == ways[best].count("=TITLE"))
+    for cell in [title for title in unknown if re.fullmatch("pos|position|xyz?", title, re.I)][:1]:
+        in_metres, in_degrees = (" ".join(column_flag(name, cell) for name in pair) for pair in POSITIONS[::2])
+        likeliest += f"; if {cell!r} holds both coordinates, give {in_metres} for metres, or {in_degrees}"
     return best, f"no columns give the receiver's position: name them, as in {likeliest}"
 
 
-def flag_for(name: str, column: Column) -> str:
+def _flag_for(name: str, column: Column) -> str:
     return column_flag(name, column.title.removeprefix("column "))
 
 
-def unknown_titles(titles: Sequence[str], matches: Matches) -> list[str]:
+def _unknown_titles(titles: Sequence[str], matches: Matches) -> list[str]:
     known = {index for columns in matches.values() for column in columns for index in column.indices}
     return [title.strip() for index, title in enumerate(titles) if index not in known and title.strip()]
 
@@ -177,3 +219,16 @@ def with_known_units(path: Path, columns: dict[str, Column]) -> dict[str, Column
             )
         notify(f"{path}: the column '{column.title}' is not used, as '{column.unit}' is no known unit of {column.kind}")
     return {name: column for name, column in columns.items() if name not in foreign}
+
+
+def _likely_wanted(unknown: list[str], matches: Matches) -> list[str]:
+    """Advice from the titles alone, for a table that is refused before its rows are read."""
+    advice, unknown = [], [title for title in unknown if not is_frequency(title)]  # only its values can tell
+    ids = [title for kind in ("subject", "occasion") for title in of_kind(kind, unknown)[:1]]
+    if ids and "tx_id" not in matches:
+        flags = " ".join(column_flag("tx_id", title) for title in ids)
+        advice.append(f"for a position for each {' and '.join(repr(title[:80]) for title in ids)}, give {flags}")
+    for name in ("date", "time"):
+        for title in of_kind(name, unknown)[: name not in matches]:
+            advice.append(f"if {title[:80]!r} is the readings' {name}, give {column_flag(name, title)}")
+    return advice

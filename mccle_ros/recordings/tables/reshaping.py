@@ -1,10 +1,12 @@
 """Tables whose rows are not one reading each, with one value in each cell."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
+from mccle_ros.geometry.attitude import Rotation
 from mccle_ros.notices import notify
-from mccle_ros.recordings.tables.columns import POSITIONS, Matches
+from mccle_ros.recordings.tables.columns import HEADINGS, POSITIONS, Matches
 from mccle_ros.recordings.tables.table import SAMPLE_ROWS, Table
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Renames, match_header, titled
@@ -12,8 +14,11 @@ from mccle_ros.recordings.text.numbers import Number
 from mccle_ros.recordings.text.rows import Step
 
 MAX_TITLE = 100
-_DEGREES = r"([+-]?\d{1,3}[.,]\d{3,})"
-_PAIR = re.compile(rf"(point ?)?\(?{_DEGREES}[,; ] *{_DEGREES}(?:[,; ] *[-\d.]+)?\)?", re.I)
+_DEGREES = r"([+-]?\d{1,3}(?:\.\d+|,\d{3,}))"
+_PAIR = re.compile(rf"(point ?)?[(\[]?{_DEGREES}N?[,; ] *{_DEGREES}E?(?:[,; ] *[-\d.]+)?[)\]]?", re.I)
+_METRES = r"([+-]?\d{1,9}(?:\.\d*)?(?:e-\d+)?)"
+_POINT = re.compile(rf"(point ?)?[(\[]?{_METRES}[,; ] *{_METRES}(?:[,; ] *{_METRES})?[)\]]?", re.I)
+_QUATERNION = re.compile(r"(?:q|quat|(?:.*[._])?(?:orientation|rotation))[._]?([xyzw])", re.I)
 _PAIR_TITLE = re.compile(r"gps|gnss|coord|location|geom|wkt|lat.*(lon|lng)|(lon|lng).*lat", re.I)
 
 
@@ -28,31 +33,62 @@ class Shape:
         return match_header(self.titles, self.renames)
 
     def split_position(self) -> None:
-        """Latitude and longitude in one cell."""
+        """Latitude and longitude in one cell; or x, y and perhaps z, if --column names it for both."""
         matches = self.matches()
-        if "lat" in self.renames and self.renames["lat"] == self.renames.get("lon"):
-            indices = [column.index for column in matches.get("lat", ())]
+        named = next(
+            ((a, b) for a, b in POSITIONS if a in self.renames and self.renames[a] == self.renames.get(b)), None
+        )
+        names = list(named or ("lat", "lon"))
+        if named:
+            indices = [column.index for column in matches.get(named[0], ())]
         elif any(set(pair) <= matches.keys() for pair in POSITIONS):
             return
         else:
             indices = [i for i, title in enumerate(self.titles) if _PAIR_TITLE.search(title[:MAX_TITLE])][:SAMPLE_ROWS]
-        indices = [index for index in indices if any(map(_PAIR.fullmatch, self.table.sample(index)))]
+        form = _PAIR if "lat" in names else _POINT
+        fine = {i: [cell for cell in self.table.sample(i) if named or re.search(r"[.,]\d{3}", cell)] for i in indices}
+        indices = [index for index, cells in fine.items() if any(map(form.fullmatch, cells))]
         if len(indices) != 1:
             return
         index, title = indices[0], self.titles[indices[0]].strip()
         is_lon_first = bool(re.search("(lon|lng).*lat", title, re.I))
+        if form is _POINT and any(found[4] for found in map(form.fullmatch, self.table.sample(index)) if found):
+            names += ["rx_z"] * (not {"z", "rx_z"} & matches.keys())
 
-        def split(rows: Iterator[Row]) -> Iterator[Row]:
-            for line, cells in rows:
-                pair = _PAIR.fullmatch(cells[index].strip())
-                parts: list[str] = [Number(pair[i].replace(",", ".")) for i in (2, 3)] if pair else [cells[index]] * 2
-                yield line, cells + (parts[::-1] if pair and (pair[1] or is_lon_first) else parts)
+        def split(cells: list[str]) -> list[str]:
+            if not (found := form.fullmatch(cells[index].strip())):
+                return [cells[index]] * len(names)
+            parts: list[str] = [
+                part and Number(part.replace(",", ".")) for part in found.groups("")[1 : len(names) + 1]
+            ]
+            return parts[::-1] if form is _PAIR and (found[1] or is_lon_first) else parts
 
-        notify(f"{self.table.source.path}: {title[:80]!r} is read as a latitude and a longitude")
+        if form is _PAIR:
+            notify(f"{self.table.source.path}: {title[:80]!r} is read as a latitude and a longitude")
         self.titles[index] = ""
-        self.titles += ["lat", "lon"]
-        self.renames |= {"lat": ["lat"], "lon": ["lon"]}
-        self.steps.append(split)
+        self.renames |= {name: [name] for name in names}
+        self._append(names, split)
+
+    def add_attitude(self) -> None:
+        """Yaw, pitch and roll from the four columns of a quaternion, if no column has the heading."""
+        found = ((_QUATERNION.fullmatch(title.strip()[:MAX_TITLE]), i) for i, title in enumerate(self.titles))
+        index_of, matches = {axis[1].casefold(): i for axis, i in found if axis}, self.matches()
+        if len(index_of) < 4 or HEADINGS & matches.keys():
+            return
+
+        def angles(cells: list[str]) -> list[str]:
+            with suppress(ValueError, ZeroDivisionError):
+                turn = Rotation.scaled(*(float(cells[index_of[axis]].replace(",", ".")) for axis in "xyzw"))
+                return [Number(angle) for angle in turn.angles()]
+            return ["no quaternion"] * 3
+
+        if "z" in matches and "rx_z" not in matches:
+            self.titles[matches["z"][0].index] = f"rx_z {matches['z'][0].unit}"
+        self._append([f"{name} (rad)" for name in ("rx_yaw", "rx_pitch", "rx_roll")], angles)
+
+    def _append(self, titles: list[str], cells_of: Callable[[list[str]], list[str]]) -> None:
+        self.titles += titles
+        self.steps.append(lambda rows: ((line, cells + cells_of(cells)) for line, cells in rows))
 
     def leave_out_relayed(self) -> None:
         """In a mesh, the level of a packet that has made a hop is the relay's."""

@@ -3,13 +3,16 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from mccle_ros.notices import notify
-from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.log import Log, LogOptions
 from mccle_ros.recordings.tables.columns import ANGLES, HEADINGS, PLACEMENT, Matches
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Column, column_flag
 from mccle_ros.recordings.text.numbers import ABSENT
-from mccle_ros.recordings.vocabulary import kind_of, of_kind
+from mccle_ros.recordings.text.times import DAY_S
+from mccle_ros.recordings.vocabulary import is_frequency, kind_of
 
 MAX_KEPT = 1000  # different values of a column
 MAX_WATCHED = 32
@@ -26,7 +29,8 @@ class Unused:
         taken |= {column.index for name in told for column in matches.get(name, ())}
         self._titles = {i: title.strip() for i, title in enumerate(titles) if i not in taken and title.strip()}
         self._kinds = {index: kind for index, title in self._titles.items() if (kind := kind_of(title))}
-        self._seen: dict[int, set[str]] = {index: set() for index in list(self._kinds)[:MAX_WATCHED]}
+        watched = [index for index, kind in self._kinds.items() if kind not in ("quality", "other")]
+        self._seen: dict[int, set[str]] = {index: set() for index in watched[:MAX_WATCHED]}
 
     def watching(self, rows: Iterable[Row]) -> Iterator[Row]:
         for row in rows:
@@ -36,19 +40,26 @@ class Unused:
                     seen.add(row[1][index].strip()[:64])
             yield row
 
-    def tell(self, options: LogOptions, has_dates: bool) -> None:
-        used = self._used
+    def tell(self, options: LogOptions, log: Log) -> None:
+        used, has_dates = self._used, (log.rows["time"] > 2 * DAY_S).any()
+        # Fixed receivers, each with many ranges or levels, are as many as their ids.
+        places = len(np.unique(log.rows[["x", "y"]])) if self._seen and not log.has("aoa") else 0
+        receivers = places if "rx_id" not in used and len(log) >= 3 * places else 0
         found: dict[str, list[str]] = {}
         for index, seen in self._seen.items():
             values = {value for value in seen if value.casefold() not in ABSENT}
-            wanders = _is_frequency(self._titles[index]) and len(values) > max(4, min(self._rows, MAX_KEPT) / 2)
-            if self._matters(self._kinds[index], values) and not wanders:
-                found.setdefault(self._kinds[index], []).append(self._titles[index])
+            wanders = is_frequency(self._titles[index]) and len(values) > max(4, min(self._rows, MAX_KEPT) / 2)
+            if self._matters(kind := self._kinds[index], values) and not wanders:
+                kind = "receiver" if kind == "subject" and len(values) == receivers else kind
+                found.setdefault(kind, []).append(self._titles[index])
+        for title in found.get("receiver", ()):
+            as_rx, as_tx = column_flag("rx_id", title), column_flag("tx_id", title)
+            self._say([title], f"give {as_rx} if it names the receivers, or {as_tx} if the transmitters")
         if ids := [*found.get("subject", ()), *found.get("occasion", ())]:
             own = [used["tx_id"].title] if "tx_id" in used and not used["tx_id"].joined else []
             flags = " ".join(column_flag("tx_id", title) for title in [*own, *ids])
             advice = f"to get a position for each {'combination' if ids[1:] else 'value'}, give {flags}"
-            self._say(ids, advice + ", unless one transmitter's frequency wanders" * any(map(_is_frequency, ids)))
+            self._say(ids, advice + ", unless one transmitter's frequency wanders" * any(map(is_frequency, ids)))
         if angle := next((name for name in ("aoa", "bearing") if name in used), None):
             for title in found.get("angle", ()):
                 other = f"{column_flag('bearing', title)} if it counts from north"
@@ -63,6 +74,8 @@ class Unused:
             self._say(found["heading"][:1], f"if the bearing counts from it and not from north, give {flags}")
         if "declination" in found and {"bearing", "heading"} & used.keys() and options.declination is None:
             self._say(found["declination"], "if the bearings are magnetic, give --declination DEGREES")
+        if "status" in found and "range" in used:
+            self._say(found["status"], "if it marks failed readings, delete those rows")
         if "zone" in found:
             self._say(found["zone"], "each position must be whole in its own cell, with its sign, and all in one zone")
         if "time" in found and not {"time", "date"} & used.keys():
@@ -82,7 +95,7 @@ class Unused:
             return len(values) > 1 and not is_counter and not is_settled
         if kind == "zone":
             return len(values) > 1 or any(v.upper() in ("S", "W") for v in values if "lat" in self._used)
-        return bool(values - {"0", "0.0"}) and (kind not in ("time", "date") or len(values) > 1)
+        return bool(values - {"0", "0.0"}) and (kind not in ("time", "date", "status") or len(values) > 1)
 
     def _tell_of_fields(self, source: str, has_angle: bool) -> None:
         matches, used = self._matches, self._used.keys()
@@ -95,30 +108,16 @@ class Unused:
             sense = "with pitch positive nose down and roll positive left side up"
             self._say([vague[0]], f"if it is the array's, {sense}, give --column rx_{vague[0]}={vague[0]}")
         known = {column.title for name, columns in matches.items() if name != "distance" for column in columns}
-        doubtful = [title for title in self._titles.values() if title not in known]
+        doubtful = [
+            title for title in self._titles.values() if title not in known and kind_of(title) in ("", "range", "angle")
+        ]
         if doubtful and not has_angle and "range" not in used:
             notify(
                 f"{self._path}: only levels are read, and not the columns {', '.join(doubtful)[:200]!r}; "
-                "if one is a measured range or angle, give --column range=TITLE or --column aoa=TITLE"
+                "if one is a range, an angle or the transmitter's id, give --column range=TITLE, --column aoa=TITLE or "
+                "--column tx_id=TITLE"
             )
 
     def _say(self, titles: list[str], advice: str) -> None:
         listed = ", ".join(repr(title[:80]) for title in titles)
         notify(f"{self._path}: the column{f's {listed} are' if titles[1:] else f' {listed} is'} not used; {advice}")
-
-
-def _is_frequency(title: str) -> bool:
-    return "freq" in title.casefold()
-
-
-def likely_wanted(unknown: list[str], matches: Matches) -> list[str]:
-    """Advice from the titles alone, for a table that is refused before its rows are read."""
-    advice, unknown = [], [title for title in unknown if not _is_frequency(title)]  # only its values can tell
-    ids = [title for kind in ("subject", "occasion") for title in of_kind(kind, unknown)[:1]]
-    if ids and "tx_id" not in matches:
-        flags = " ".join(column_flag("tx_id", title) for title in ids)
-        advice.append(f"for a position for each {' and '.join(repr(title[:80]) for title in ids)}, give {flags}")
-    for name in ("date", "time"):
-        for title in of_kind(name, unknown)[: name not in matches]:
-            advice.append(f"if {title[:80]!r} is the readings' {name}, give {column_flag(name, title)}")
-    return advice

@@ -29,10 +29,12 @@ JOINT, CLUES = "/", ("aoa", "bearing", "rssi", "range")
 SUMMARIES = frozenset({"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"})
 # What devices write for no value, and how far from all other values it must lie to count as that.
 PLACEHOLDERS = {
-    "rssi": ((0, 99, 100, 127, 255, -127, -128, -200, -255, -999, -9999, -32768, 32767, 2**31 - 1), 15.0),
-    "range": ((-1, 9999, 65535, 100_000, 2**31 - 1, 2**32 - 1), 1.0),
+    "rssi": ((0, -1, 99, 100, 127, 255, -127, -128, -200, -255, -256, -999, -9999, -32768, 32767, 2**31 - 1), 15.0),
+    "range": ((-1, -999, -9999, 65.535, 655.35, 999, 9999, 65535, 100_000, 2**31 - 1, 2**32 - 1), 1.0),
 }
 NO_VALUE = ABSENT - {"", "nan", "?"}  # these say so on purpose
+NO_ANSWER = frozenset({"nan", "inf", "-inf"})  # as a driver writes a range or a level that it lacks
+_DECIBELS = re.compile(r"dbm? ?$", re.I)
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -119,10 +121,10 @@ class Converter:
         is_none = np.isin(values, numbers)
         others = values[np.isfinite(values) & ~is_none]
         is_none &= len(others) > 0 and (values <= others.min() - margin) | (values >= others.max() + margin)
-        for index in np.flatnonzero(np.isnan(values)):
-            is_none[index] = cells[index].strip().casefold() in NO_VALUE
+        for index in np.flatnonzero(~np.isfinite(values)):
+            is_none[index] = cells[index].strip().casefold() in (NO_VALUE | NO_ANSWER if numbers else NO_VALUE)
         self._placeholders.update(
-            (self.columns[name].title, "NA" if math.isnan(value) else f"{value:.0f}") for value in values[is_none]
+            (self.columns[name].title, f"{value:.10g}" if math.isfinite(value) else "NA") for value in values[is_none]
         )
         values[is_none] = math.nan
         return is_none
@@ -171,6 +173,7 @@ class Converter:
             values = np.array([float(cell) if isinstance(cell, Number) else distinct[cell] for cell in cells])
         if column.unit == "ddmm":
             values = np.array([from_ddmm(value) if math.isfinite(value) else value for value in values.tolist()])
+        values = values / 1e7 if column.unit == "dege7" else values
         wrong = np.abs(values) > LARGEST[column.kind] / min(column.factor or 1, 1)
         wrong |= (values < 0) & name.endswith("_std") if name in OPTIONAL or column.optional else np.isnan(values)
         if name == "range":
@@ -180,6 +183,8 @@ class Converter:
     def _way_out(self, name: str, values: np.ndarray) -> str:
         if name in ("lat", "lon") and np.isfinite(values).all():
             lat, lon = (self.columns[axis].index + 1 for axis in ("lat", "lon"))
+            if np.abs(values).max() > 2e7:  # metres, half way round the Earth
+                return "if they are degrees times 10⁷, give --unit lat=degE7 --unit lon=degE7"
             if np.abs(values).max() > 18_000:
                 return f"if the positions are metres, give --column northing={lat} --column easting={lon}"
             if np.abs(values).max() > 180:
@@ -208,7 +213,7 @@ def _number(cell: str, decimal: str, column: Column) -> float:
         # A space parts degrees from minutes here, never thousands.
         if column.kind in ("latitude", "longitude") and " " in cell.strip():
             return parse_degrees(cell, column.kind)
-        return parse_number(cell, decimal)
+        return parse_number(_DECIBELS.sub("", cell) if column.kind == "level" else cell, decimal)
     except ValueError:
         in_degrees = column.kind in HEMISPHERES and column.factor in (None, UNITS[column.kind]["deg"])
     try:

@@ -12,6 +12,7 @@ from mccle_ros.measurement import MAX_ANGLE_RAD, MAX_LEVEL_DB
 
 _DEGREE = math.pi / 180
 _DEGREES = ("deg", "degs", "degree", "degrees", "°", "º")
+_COORDINATES = dict.fromkeys((*_DEGREES, "dd", "wgs84", "dms", "ddmm", "dege7"), 1.0)  # the last is MAVLink's
 # For each kind of quantity: its units, as factors to SI, and its largest sensible size.
 UNITS: dict[str, dict[str, float]] = {
     "angle": {
@@ -21,10 +22,10 @@ UNITS: dict[str, dict[str, float]] = {
     },
     "length": {
         **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-        "cm": 0.01,
-        "mm": 1e-3,
+        **dict.fromkeys(("cm", "centimetres", "centimeters"), 0.01),
+        **dict.fromkeys(("mm", "millimetres", "millimeters"), 1e-3),
         "km": 1e3,
-        "ft": 0.3048,
+        **dict.fromkeys(("ft", "feet"), 0.3048),
     },
     "time": {
         **dict.fromkeys(("s", "sec", "seconds"), 1.0),
@@ -38,8 +39,8 @@ UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(("hhmm", "hhmmss"), 1.0),  # a clock without its colons
     },
     "level": {"db": 1.0, "dbm": 1.0},
-    "latitude": dict.fromkeys((*_DEGREES, "dd", "wgs84", "dms", "ddmm"), 1.0),
-    "longitude": dict.fromkeys((*_DEGREES, "dd", "wgs84", "dms", "ddmm"), 1.0),
+    "latitude": _COORDINATES,
+    "longitude": _COORDINATES,
     "date": {},
     "id": {},
 }
@@ -59,10 +60,10 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "rx_id": ("id", "receiver", "anchor", "anchor_id", "station"),
     "tx_id": ("id", "transmitter", "tag", "tag_id"),
     "id": ("id",),  # too vague to use, and worth a warning
-    "rx_x": ("length", "x"),
-    "rx_y": ("length", "y"),
+    "rx_x": ("length", "x", "anchor_x"),
+    "rx_y": ("length", "y", "anchor_y"),
     "rx_z": ("length",),
-    "z": ("length",),  # stands for rx_z in a log without angles
+    "z": ("length", "anchor_z"),  # stands for rx_z in a log without angles
     "easting": ("length", "utm_e", "utm_x"),
     "northing": ("length", "utm_n", "utm_y"),
     "lat": ("latitude", "latitude", "rx_lat"),
@@ -92,6 +93,7 @@ VAGUE = frozenset({"id", "z", "pitch", "roll", "azimuth", "distance"})  # titles
 _CELL = "cellid|cid|eci|nci"
 _OWN = "(rx|receiver|current|gps|gnss|buoy|location)"
 _DAY = "(survey|obs|observation|fix|sample|tracking|event|gps|local|utc)"  # not that of a capture or a download
+_PLACE = "(pose)*(pos|position|robot|odom|drone|stateestimate)"
 # Patterns of titles, without case or punctuation, that count only if no column has a name above. The best come first.
 LAST_RESORTS = {
     "time": ("logtime|timeutc|utctime|utc", "(measured|received)at|firstseen|tstamp|ts|epoch|(unix|gps|rx)time"),
@@ -101,17 +103,27 @@ LAST_RESORTS = {
         "(source|src|tx)?mac(addr|address)?|bssid",
         "enddeviceidsdeviceid|(deviceinfo)?deveui",
         _CELL,
-        "from|sender(id)?|beaconid|indiv|listslot",
+        "from|sender(id)?|beaconid|indiv|listslot|(responder|peer|remote|dest|destination)(id|addr|address)?",
     ),
+    "rx_x": (f"{_PLACE}x|xpos|tx",),
+    "rx_y": (f"{_PLACE}y|ypos|ty",),
+    "z": (f"{_PLACE}z|zpos|tz",),
+    "range": ("(raw|measured|uwb|ftm)(range|distance|dist)",),
     "lat": (f"{_OWN}(lat|latitude)",),
     "lon": (f"{_OWN}(lon|long|lng|longitude)",),
     "bearing": ("truebearing|lob|difarbearing",),
-    "rssi": (r"(tag|rx|wifi|ble|lora|packet|avg|mean)?rssi?", "dbm|(rx)?signal(strength|level)?|rxlev(el)?", "rxsnr"),
+    "rssi": (
+        r"(tag|rx|wifi|ble|lora|packet|avg|mean)?rssi?",
+        "dbm|(rx)?signal(strength|level)?|rxlev(el)?",
+        "rxsnr",
+        "(rx|received)power|powerdbm",
+    ),
 }
 TWO_PART_IDS = (("node|enb|enodeb|gnb", _CELL), ("indiv", "obsid"))
 CELL_LEVEL = "(lte|ss|nr)?rsrp|rscp"  # of one cell, whereas the RSSI beside it sums all cells
 OPTIONAL = frozenset({"time", "rx_id", "tx_id", "rssi", "tx_x", "tx_y", "tx_lat", "tx_lon", "position_std", "yaw_std"})
 OPTIONAL |= {"range", "distance", "elevation", "tx_z"}
+_CAMEL_UNIT = re.compile(r"(?<=[a-z])(?=(Mm|Cm|Ms|Dbm|Deg|Rad)$)")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?(.*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:[ _/,-]+(?:in )?|(?=°))([^ _/,-]+)")
 
@@ -199,6 +211,9 @@ def match_header(titles: Sequence[str], renames: Renames) -> dict[str, list[Colu
         busy = taken if FIELDS[field][0] in ("date", "time") else taken | in_ids
         if columns := _best_fit(titles, field, busy):
             found[field] = columns
+    # A guess gives way to other coordinates. Alone, `tx` is no position.
+    if {"lat", "easting"} & found.keys() or not {"rx_x", "rx_y"} <= found.keys():
+        return {name: own for name, own in found.items() if name not in ("rx_x", "rx_y", "z") or not own[0].guessed}
     return found
 
 
@@ -235,7 +250,8 @@ def _all_readings(titles: tuple[str, ...]) -> list[tuple[int, str, str, str]]:
 
 def _readings(title: str) -> list[tuple[str, str]]:
     """The ways to read a title as a name and a unit."""
-    title = title.strip().casefold().replace("\uff08", "(").replace("\uff09", ")")  # as East Asian keyboards type them
+    title = _CAMEL_UNIT.sub(" ", title.strip().removeprefix("field."))  # as `rostopic echo -p` starts each
+    title = title.casefold().replace("\uff08", "(").replace("\uff09", ")")  # as East Asian keyboards type them
     is_short = len(title) < 200  # the patterns take quadratic time
     split = is_short and (_BRACKETED.fullmatch(title) or _SUFFIXED.fullmatch(title))
     return [(_key(title), ""), *([(_key(split[1]), split[2])] if split else [])]
