@@ -20,8 +20,9 @@ _KINDS = {
     "date": r"\bdate|^(day|datum|fecha|jour)$",
     "range": r"^(range|dist)",
     "speed": r"speed|^(spd|gspd|sog|vel|velocity)\b",
+    "level": r"rss",
     "status": r"^(is )?(valid|status|success|ok)$|^rang\w* status$",
-    "other": r"^(alt|ele|sat|chan|ch\b|snr|rsrq|sinr|noise|batt|temp|seq|topic|note|comment)|[hvp]dop|mode\b|rss",
+    "other": r"^(alt|ele|sat|chan|ch\b|snr|rsrq|sinr|noise|batt|temp|seq|topic|note|comment)|[hvp]dop|mode\b",
 }
 _QUANTITIES = {
     "range": re.compile(r"((raw|measured|uwb|anchor|beacon)_)?(range|distance|dist|dis)s?(_(arr|array|list|all))?"),

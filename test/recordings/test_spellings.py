@@ -169,3 +169,7 @@ def test_a_bags_far_end_and_its_ranges_that_mean_none(tmp_path, name, far_id, no
 def test_a_bags_whole_ranges_need_their_unit(tmp_path):
     log, _ = followed(bag_of(tmp_path, "Whole", "uint32 distance", [(2500,), (3500,)]), [(0,)])
     np.testing.assert_allclose(log.rows["range"], [2.5, 3.5])
+
+
+def test_an_rssi_by_an_odd_title_is_offered_beside_an_snr(opened):
+    assert hints(opened(table(**AT, snr=[9] * 4, last_rssi=LEVELS))[1]) == ["--column rssi=last_rssi"]

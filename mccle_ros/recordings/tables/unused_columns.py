@@ -74,6 +74,10 @@ class Unused:
             self._say(found["heading"][:1], f"if the bearing counts from it and not from north, give {flags}")
         if "declination" in found and {"bearing", "heading"} & used.keys() and options.declination is None:
             self._say(found["declination"], "if the bearings are magnetic, give --declination DEGREES")
+        if "level" in found and not angle and "rssi" in used and "snr" in used["rssi"].title.casefold():
+            self._say(
+                found["level"][:1], f"to use it instead of the SNR, give {column_flag('rssi', found['level'][0])}"
+            )
         if "status" in found and "range" in used:
             self._say(found["status"], "if it marks failed readings, delete those rows")
         if "zone" in found:
