@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 from field_logs import BEARINGS, LATS, LONS, SITE, followed, hints, read, worst_miss_deg
 
-from mccle_ros.recordings import workbooks
+from mccle_ros.recordings.tables import workbooks
 
 pytestmark = pytest.mark.slow
 ROWS = list(zip(LATS, LONS, BEARINGS, strict=True))
