@@ -18,8 +18,9 @@ from pathlib import Path
 from typing import Any
 
 from mccle_ros.cli import flags
+from mccle_ros.compute import resolve_device
 from mccle_ros.notices import notify
-from mccle_ros.reports.tables import text_table
+from mccle_ros.reports.tables import record_table
 
 # Spelt out here, so that the help need not import torch.
 DRIVE_CASES = (
@@ -39,9 +40,7 @@ DRIVE_SIZES = (1_000_000, 40_000)
 SIZES = (961, 10_000, 40_000, 160_000, 1_000_000, 10_000_000)
 NODE_CELLS, LONG_CELLS, LONG_READINGS = 160_000, 160_000, 100_000
 USAGE = "[options]"
-COMMON = {
-    "options": "--cases --cells --runs --json --plot --threads --device",
-}
+COMMON = {"options": "--cases --cells --runs --json --plot --threads --device"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,65 +52,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CASE",
         help=f"along a drive: {', '.join(DRIVE_CASES)}; then new-map, scattered, batch, node (default: all)",
     )
-    parser.add_argument(
-        "--cells", type=flags.whole_number(1, 24_000_000), nargs="+", metavar="N", help="the grids' sizes"
-    )
+    flags.add_number(parser, "--cells", (1, 24_000_000), "the grids' sizes", nargs="+")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw time and memory of `scattered` against cells")
-    parser.add_argument(
-        "--threads", type=flags.whole_number(0, 1024), default=0, metavar="N", help="CPU threads (default: all)"
-    )
+    flags.add_number(parser, "--threads", (0, 1024), "CPU threads (default: all)", default=0)
     flags.add_device(parser)
     drives = parser.add_argument_group("the drives")
-    drives.add_argument(
-        "--readings",
-        type=flags.whole_number(1, 100_000),
-        default=300,
-        metavar="N",
-        help="readings in each drive (default: %(default)s)",
-    )
-    drives.add_argument(
-        "--runs",
-        type=flags.whole_number(1, 1000),
-        default=5,
-        metavar="N",
-        help="drives for each case (default: %(default)s)",
-    )
-    drives.add_argument(
-        "--long",
-        type=flags.whole_number(4, 10_000_000),
-        nargs="?",
-        const=LONG_READINGS,
-        metavar="READINGS",
-        help=f"also one long drive for each case among {', '.join(LONG_CASES)} (default: {LONG_READINGS:,} readings)",
-    )
+    flags.add_number(drives, "--readings", (1, 100_000), "readings in each drive", default=300)
+    flags.add_number(drives, "--runs", (1, 1000), "drives for each case", default=5)
+    text = f"also one long drive for each case among {', '.join(LONG_CASES)} (default: {LONG_READINGS:,} readings)"
+    flags.add_number(drives, "--long", (4, 10_000_000), text, nargs="?", const=LONG_READINGS, metavar="READINGS")
     node = parser.add_argument_group("the ROS node")
     node.add_argument("--no-node", action="store_true", help="leave it out")
-    node.add_argument(
-        "--step",
-        type=flags.whole_number(1, 600),
-        default=10,
-        metavar="SECONDS",
-        help="how long each rate of readings is tried",
-    )
-    node.add_argument(
-        "--soak",
-        type=flags.whole_number(1, 86_400),
-        default=20,
-        metavar="SECONDS",
-        help="how long 100 readings a second, or those of --rate, are kept up",
-    )
-    node.add_argument(
-        "--rate", type=flags.whole_number(1, 10_000), metavar="HZ", help="send only this many readings a second"
-    )
+    flags.add_number(node, "--step", (1, 600), "how long each rate of readings is tried", default=10, metavar="SECONDS")
+    text = "how long 100 readings a second, or those of --rate, are kept up"
+    flags.add_number(node, "--soak", (1, 86_400), text, default=20, metavar="SECONDS")
+    flags.add_number(node, "--rate", (1, 10_000), "send only this many readings a second", metavar="HZ")
 
 
 def run(arguments: argparse.Namespace) -> None:
     import torch
 
-    from mccle_ros.compute import resolve_device
-    from mccle_ros.studies.speed.drive import measure_drives, measure_long_run
-    from mccle_ros.studies.speed.new_map import measure_new_map
+    from mccle_ros.studies.speed.drive import measure_drives, measure_long_run, measure_new_map
     from mccle_ros.studies.speed.scattered import measure_batch, measure_speed
 
     cases, computer = list(dict.fromkeys(arguments.cases)), (arguments.device, arguments.threads)
@@ -153,7 +115,7 @@ def _node(arguments: argparse.Namespace) -> dict[str, Any]:
     from mccle_ros.ros.harness.load_test import measure_node
     from mccle_ros.studies.speed import drive
     from mccle_ros.studies.speed.scattered import square_grid
-    from mccle_ros.studies.worlds.loop import LiveLoop
+    from mccle_ros.studies.worlds.persistent import LiveLoop
 
     kind = drive.CASES["bearing"]
     parameters = {
@@ -164,30 +126,28 @@ def _node(arguments: argparse.Namespace) -> dict[str, Any]:
         "device": arguments.device,
         "threads": arguments.threads,
     }
-    return measure_node(
-        parameters, LiveLoop(kind, default_rng(0)).reading_at, arguments.step, arguments.soak, arguments.rate
-    )
+    reading_at = LiveLoop(kind, default_rng(0)).reading_at
+    return measure_node(parameters, reading_at, arguments.step, arguments.soak, arguments.rate)
 
 
 def _tables(result: dict[str, Any]) -> str:
     parts = [result["machine"]]
     if drives := result.get("drive"):
         columns = {
-            "ms": "mean ms a reading",
-            "first_ms": "first reading",
-            "worst_ms": "slowest",
-            "peer_ms": "best network",
-            "speedup": "speed against it",
+            "cells": "{cells:,}",
+            "case": "{case}",
+            "mean ms a reading": "{ms:.2f}",
+            "first reading": "{first_ms:.2f}",
+            "slowest": "{worst_ms:.2f}",
+            "best network": "{peer_ms:.2f}",
+            "speed against it": "{speedup:.2f}",
         }
-        rows = [[f"{r['cells']:,}", r["case"], *(f"{r[key]:.2f}" for key in columns)] for r in drives]
+        counts = {"case": "{case}", "torch operations": "{operations:,.0f}", "host reads": "{host_reads:.1f}"}
         parts += [
             "Along a drive with a drifting pose, with a whole posterior after each reading:",
-            text_table(["cells", "case", *columns.values()], rows),
-        ]
-        counts = {r["case"]: [r["case"], f"{r['operations']:,.0f}", f"{r['host_reads']:.1f}"] for r in drives}
-        parts += [
+            record_table(drives, columns),
             "With the backend torch, which a GPU runs, the mean for a reading and its posterior:",
-            text_table(["case", "torch operations", "host reads"], list(counts.values())),
+            record_table({row["case"]: row for row in drives}.values(), counts),
         ]
     if new := result.get("new_map"):
         parts.append(
@@ -200,53 +160,29 @@ def _tables(result: dict[str, Any]) -> str:
         text = "{readings:,} posteriors cover {coverage_90:.3f}, in {s:.1f} s. The best network takes {peer_s:.1f} s."
         parts.append(text.format(**batch))
     if scoring := result.get("scoring"):
-        rows = [
-            [f"{r['cells']:,}", r["method"], f"{r['ms']:.2f}", f"{r['speedup']:.1f}", f"{r['peak_mb']:.0f}"]
-            for r in scoring
-        ]
-        parts += [
-            "Scattered readings, with declared errors:",
-            text_table(["cells", "method", "ms a reading", "speed against the best network", "peak MB"], rows),
-        ]
+        columns = {"cells": "{cells:,}", "method": "{method}", "ms a reading": "{ms:.2f}"}
+        columns |= {"speed against the best network": "{speedup:.1f}", "peak MB": "{peak_mb:.0f}"}
+        parts += ["Scattered readings, with declared errors:", record_table(scoring, columns)]
     if long := result.get("long"):
-        rows = [
-            [
-                r["case"],
-                ", ".join(f"{milliseconds:.2f}" for milliseconds in r["ms_by_quarter"]),
-                ", ".join(f"{megabytes:.0f}" for megabytes in r["memory_mb_by_quarter"]),
-                f"{r['error_m']:.2f}",
-            ]
-            for r in long
-        ]
-        parts += [
-            f"Over {long[0]['readings']:,} readings on {long[0]['cells']:,} cells, with a posterior after every tenth:",
-            text_table(["case", "ms a reading, by quarter", "MB, by quarter", "last error (m)"], rows),
-        ]
+        columns = {"case": "{case}", "ms a reading, by quarter": "{ms_by_quarter:.2f}"}
+        columns |= {"MB, by quarter": "{memory_mb_by_quarter:.0f}", "last error (m)": "{error_m:.2f}"}
+        text = "Over {readings:,} readings on {cells:,} cells, with a posterior after every tenth:"
+        parts += [text.format(**long[0]), record_table(long, columns)]
     if node := result.get("node"):
-        rows = [
-            [
-                *(f"{run[key]:.0f}" for key in ("rate_hz", "seconds", "dropped")),
-                *(f"{run[key]:.1f}" for key in ("maps_hz", "latency_median_ms", "latency_p99_ms")),
-                ", ".join(f"{megabytes:.0f}" for megabytes in run["memory_mb_by_quarter"]),
-            ]
-            for run in node["runs"]
-        ]
+        columns = {
+            "readings/s": "{rate_hz:.0f}",
+            "for (s)": "{seconds:.0f}",
+            "dropped": "{dropped:.0f}",
+            "posteriors/s": "{maps_hz:.1f}",
+            "median latency (ms)": "{latency_median_ms:.1f}",
+            "99th percentile": "{latency_p99_ms:.1f}",
+            "MB, by quarter": "{memory_mb_by_quarter:.0f}",
+        }
+        tally = "Sent {sent:,}: {used:,} used + {counted_as_dropped:,} dropped + {queued:,} queued. {warning}"
         parts += [
             f"The node, with `bearing` along a drive on {NODE_CELLS:,} cells, was ready in {node['ready_s']:.1f} s, "
             f"and held {node['highest_rate_hz']:.0f} readings a second.",
-            text_table(
-                [
-                    "readings/s",
-                    "for (s)",
-                    "dropped",
-                    "posteriors/s",
-                    "median latency (ms)",
-                    "99th percentile",
-                    "MB, by quarter",
-                ],
-                rows,
-            ),
+            record_table(node["runs"], columns),
+            "\n".join(tally.format(**run).strip() for run in node["runs"]),
         ]
-        tally = "Sent {sent:,}: {used:,} used + {counted_as_dropped:,} dropped + {queued:,} queued. {warning}"
-        parts.append("\n".join(tally.format(**run).strip() for run in node["runs"]))
     return "\n\n".join(parts)

@@ -39,20 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     task.add_argument("--follow", action="store_true", help="the transmitter walks, and the robot keeps behind it")
     parser.add_argument("--model", help="a shipped name or a file (default: one that suits the scenario)")
     end = parser.add_argument_group("when to stop")
-    end.add_argument(
+    flags.add_number(
+        end,
         "--readings",
-        type=flags.whole_number(1, 2000),
-        metavar="N",
-        help=f"after this many (default: {READINGS}; {SCENE_READINGS} among walls; {SEEK_READINGS} with --seek; "
+        (1, 2000),
+        f"after this many (default: {READINGS}; {SCENE_READINGS} among walls; {SEEK_READINGS} with --seek; "
         f"{FOLLOW_READINGS} with --follow)",
     )
-    end.add_argument(
-        "--stop-area",
-        type=flags.number(0.01, 1e9),
-        default=SEEK_AREA_M2,
-        metavar="M2",
-        help="with --seek: once the 90%% region is smaller than this (default: %(default)s m²)",
-    )
+    text = "with --seek: once the 90%% region is smaller than this (default: %(default)s m²)"
+    flags.add_number(end, "--stop-area", (0.01, 1e9), text, default=SEEK_AREA_M2, metavar="M2")
     simulation = parser.add_argument_group("the simulation")
     simulation.add_argument(
         "--level-only", action="store_true", help="the robot hears all round, and measures no angle (model: generic)"
@@ -82,9 +77,8 @@ def run(arguments: argparse.Namespace) -> None:
     simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
     simulator["level_only"] = arguments.level_only
     on_route = SCENE_READINGS if scenario.scene.source else READINGS
-    readings = arguments.readings or (
-        SEEK_READINGS if arguments.seek else FOLLOW_READINGS if arguments.follow else on_route
-    )
+    usual = SEEK_READINGS if arguments.seek else FOLLOW_READINGS if arguments.follow else on_route
+    readings = arguments.readings or usual
     print("Starting the localizer and the simulator ...", flush=True)
     seek_area_m2 = arguments.stop_area if arguments.seek else None
     frames: list[Frame] = []
@@ -134,6 +128,5 @@ def _require_simulated_readings(name: str, level_only: bool) -> None:
 
 def _keep(frames: "list[Frame]", frame: "Frame") -> None:
     frames.append(frame)
-    print(
-        f"reading {len(frame.track):3d}: error {frame.error_m:6.2f} m, 90% region {frame.area_m2:7.1f} m²", flush=True
-    )
+    count = len(frame.track)
+    print(f"reading {count:3d}: error {frame.error_m:6.2f} m, 90% region {frame.area_m2:7.1f} m²", flush=True)

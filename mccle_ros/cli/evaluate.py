@@ -18,18 +18,12 @@ examples:
 
 import argparse
 import json
-from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
-from mccle_ros.cli import evaluate_log, flags
-from mccle_ros.models.options import BearingOptions
-from mccle_ros.notices import notify
-from mccle_ros.recordings.log import LogOptions
-from mccle_ros.reports.single_readings import comparison_table, single_readings_table
-from mccle_ros.reports.tables import fused_table, text_table
+from mccle_ros.cli import flags
+from mccle_ros.offline.options import SearchOptions
+from mccle_ros.recordings.log import MAX_ROWS
 
-Report = tuple[dict[str, Any], str]
 USAGE = "(--data DATA | --drives [DRIVE ...] | --wrong-setups [NAME ...] | --seek [SEARCH ...]) [options]"
 COMMON = {
     "what to measure (give one)": "--data --drives --wrong-setups --seek",
@@ -82,13 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Without names: all, or the first if --model, --scenario or --corner is given",
     )
     runs = parser.add_argument_group("the simulation")
-    runs.add_argument(
-        "--runs",
-        type=flags.whole_number(1, 100_000),
-        default=100,
-        metavar="N",
-        help="how often each drive or search is run (default: %(default)s)",
-    )
+    flags.add_number(runs, "--runs", (1, 100_000), "how often each drive or search is run", default=100)
     runs.add_argument(
         "--errors",
         choices=("infer", "declared"),
@@ -107,7 +95,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     runs.add_argument("--plot", type=Path, metavar="PNG", help="draw the drives")
     flags.add_scenario(runs)
     flags.add_channel(runs)
-    evaluate_log.add_arguments(parser)
+    survey = parser.add_argument_group("judging on a survey")
+    text = "use at most this many of each transmitter, drawn at random"
+    flags.add_number(survey, "--max-readings", (1, MAX_ROWS), text, default=100)
+    text = "search the bounding box of all of the log's receivers and transmitters, grown by this"
+    flags.add_number(survey, "--site-margin", (1e-3, 1e7), text, metavar="METRES")
+    text = "instead of --model: split the positions K ways, and judge each part by training on the rest"
+    flags.add_number(survey, "--folds", (2, 20), text, metavar="K")
+    flags.add_number(
+        survey,
+        "--walks",
+        (1e-3, 1e6),
+        "cut levels or ranges into --runs short walks, whose places are this far apart, and compare with a plain "
+        "method; --scenario gives the floor plan, and --map none uses it as the prior only",
+        metavar="METRES",
+    )
+    flags.add_settings(survey, SearchOptions, ("tx_height", "tx_speed"))
+    flags.add_log_with_truth(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -131,199 +135,11 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.errors != "infer" and (arguments.seek is not None or (arguments.data and is_data_set(arguments.data))):
         raise ValueError("--errors goes with --drives, --wrong-setups or a log only")
     if arguments.data:
-        data = _single_readings(arguments, names)
-        each = {name: argparse.Namespace(**vars(arguments) | {"model": name}) for name in names}
-        reports = {name: _data_set(data, own) if data else evaluate_log.run(own) for name, own in each.items()}
-        results = {name: own[0] for name, own in reports.items()}
-        result, table = ({"models": results}, comparison_table(results)) if names[1:] else reports[names[0]]
-    elif arguments.wrong_setups is not None:
-        result, table = _wrong_setups(arguments)
+        from mccle_ros.cli.evaluate_data import on_data
+
+        result, table = on_data(arguments, names)
     else:
-        result, table = _drives(arguments) if arguments.seek is None else _seeking(arguments)
+        from mccle_ros.cli.evaluate_studies import run_study
+
+        result, table = run_study(arguments)
     print(json.dumps(result) if arguments.json else table)
-
-
-def _single_readings(arguments: argparse.Namespace, names: list[str]) -> Any:
-    """The data set to judge on. None for a survey, whose readings are fused too."""
-    from mccle_ros.models.scorer import Scorer
-    from mccle_ros.models.store import load_model
-    from mccle_ros.radio.dataset import is_data_set, open_data_set
-    from mccle_ros.radio.own_data import is_npz, own_data
-    from mccle_ros.recordings.opening import read_log
-    from mccle_ros.surveys.evaluation import as_own_data, is_scattered
-
-    if is_data_set(path := arguments.data):
-        return open_data_set(path)
-    if is_npz(path):
-        if arguments.walks or arguments.folds or arguments.tx_speed:
-            raise ValueError("--walks, --folds and --tx-speed go with a log only")
-        return own_data(path)
-    models = list(map(load_model, names))
-    has_own = not all(isinstance(model, Scorer) for model in models)
-    if not has_own and all(model.name != "empirical" for model in models):
-        return None
-    log = read_log(path, flags.overridden(LogOptions(keeps_further=has_own), arguments))
-    return as_own_data(log, str(path)) if has_own or is_scattered(log) else None
-
-
-def _data_set(data: Any, arguments: argparse.Namespace) -> Report:
-    from mccle_ros.learning.evaluation import evaluate
-    from mccle_ros.models.kinds.bayes import has_bayes
-    from mccle_ros.models.store import load_model
-    from mccle_ros.radio.own_data import OwnData
-
-    is_own = isinstance(data, OwnData)
-    scenario = arguments.scenario if arguments.model == "bayes" else None
-    model = _model_in(scenario if is_own else data.scenario, data.site, arguments)
-    # No formula gives the limit in a scene, or for an unknown radio.
-    has_limit = not is_own and has_bayes(data.scenario)
-    bayes = load_model("bayes", device=arguments.device, scenario=data.scenario) if has_limit else None
-    result = evaluate(model, data.site, data.read(), bayes, arguments.seed)
-    return result, single_readings_table(result, {"random set": result, "grid set": result["grid"]})
-
-
-def _bearing(arguments: argparse.Namespace) -> dict[str, Any]:
-    return flags.overridden(BearingOptions(), arguments).flat()
-
-
-def _world(arguments: argparse.Namespace) -> tuple[Any, Any, Any]:
-    """The model, the scenario and its channel."""
-    from mccle_ros.radio.ray_tracing import open_channel
-    from mccle_ros.radio.scenario import load_scenario
-
-    scenario = load_scenario(arguments.scenario)
-    channel = open_channel(scenario, arguments.channel)
-    return _model_in(scenario, channel.site, arguments), scenario, channel
-
-
-def _model_in(scenario: Any, site: Any, arguments: argparse.Namespace) -> Any:
-    import numpy as np
-
-    from mccle_ros.maps.damage import STANDARD, damaged
-    from mccle_ros.models.store import load_model
-    from mccle_ros.models.walls.plan import NO_MAP
-
-    occupancy = NO_MAP if arguments.map == "none" else site.occupancy
-    if arguments.map == "damaged" and occupancy:
-        occupancy = damaged(occupancy, STANDARD, np.random.default_rng(arguments.seed))
-    options = {"device": arguments.device, "scenario": scenario, "occupancy": occupancy, **_bearing(arguments)}
-    model = load_model(arguments.model, **options)
-    if arguments.map != "true" and not (model.follows_map and site.occupancy):
-        raise ValueError("--map goes with the model 'mapped', in a scenario with walls")
-    return model
-
-
-def _own_model(arguments: argparse.Namespace, name: str, **options: Any) -> Any:
-    """For a study that is defined with one model."""
-    from mccle_ros.models.store import load_model
-
-    if arguments.model not in ("default", name):
-        notify(f"some of these runs are defined with the model '{name}', and use it in place of '{arguments.model}'")
-    return load_model(name, device=arguments.device, **(_bearing(arguments) if name == "bearing" else options))
-
-
-def _check_names(flag: str, names: Collection[str], known: Collection[str]) -> None:
-    if unknown := set(names) - set(known):
-        raise ValueError(f"{flag} must be among {', '.join(known)}, not {', '.join(sorted(unknown))}")
-
-
-def _drives(arguments: argparse.Namespace) -> Report:
-    from mccle_ros.radio.scenario import Scenario
-    from mccle_ros.reports.pictures.curves import save_drives
-    from mccle_ros.studies.fusion import (
-        ALL_DRIVES,
-        ESTIMATORS,
-        study_any_length,
-        study_drives,
-        study_indoors,
-        study_no_angle,
-        study_persistent,
-    )
-    from mccle_ros.studies.worlds.any_length import ANY_LENGTH_DRIVES
-    from mccle_ros.studies.worlds.circle import DRIVES
-    from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES
-    from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES
-    from mccle_ros.studies.worlds.persistent import PERSISTENT_DRIVES
-
-    _check_names("--drives", arguments.drives, ALL_DRIVES)
-    model, scenario, channel = _world(arguments)
-    is_reference = scenario == Scenario()
-    outdoors = [name for name in ALL_DRIVES if name not in INDOOR_DRIVES]
-    names = arguments.drives or (outdoors if is_reference and arguments.model == "default" else DRIVES)
-    persistent = [name for name in names if name in PERSISTENT_DRIVES]
-    if not is_reference and (fixed := [name for name in names if name not in (*DRIVES, *INDOOR_DRIVES)]):
-        raise ValueError(f"the drive {fixed[0]} is defined in the reference scenario only: leave out --scenario")
-    runs, seed, estimators = arguments.runs, arguments.seed, list(ESTIMATORS)[: 1 if arguments.alone else None]
-    others = [name for name in names if name in DRIVES]
-    result = study_drives(model, scenario, channel, runs, seed, others, estimators, arguments.errors)
-    for name in persistent:
-        own_model = _own_model(arguments, PERSISTENT_DRIVES[name].model)
-        result[name] = study_persistent(name, own_model, channel, runs, seed, arguments.alone, arguments.errors)
-    for name in (name for name in names if name in NO_ANGLE_DRIVES):
-        own_model = _own_model(arguments, "generic", **NO_ANGLE_DRIVES[name].antenna)
-        result[name] = study_no_angle(name, own_model, runs, seed, arguments.alone, arguments.errors)
-    for name in (name for name in names if name in ANY_LENGTH_DRIVES):
-        own_model = _own_model(arguments, "bearing")
-        result[name] = study_any_length(name, own_model, runs, seed, arguments.alone, arguments.errors)
-    for name in (name for name in names if name in INDOOR_DRIVES):
-        result[name] = study_indoors(name, model, scenario, channel, runs, seed, arguments.errors)
-    if arguments.plot:
-        save_drives(result, arguments.plot)
-    last = {
-        f"{drive}, {curves['readings'][-1]} readings: {name}": {key: values[-1] for key, values in curves.items()}
-        for drive, own in result.items()
-        for name, curves in own.items()
-    }
-    return result, fused_table("drive and estimator", last)
-
-
-def _wrong_setups(arguments: argparse.Namespace) -> Report:
-    from mccle_ros.studies.wrong_setups import WRONG_SETUPS, study_wrong_setups
-
-    _check_names("--wrong-setups", arguments.wrong_setups, WRONG_SETUPS)
-    if arguments.scenario != "reference":
-        raise ValueError("--wrong-setups are defined in the reference scenario only: leave out --scenario")
-    model, names = _own_model(arguments, "bearing"), arguments.wrong_setups or list(WRONG_SETUPS)
-    result = study_wrong_setups(model, arguments.runs, arguments.seed, names, arguments.errors)
-    shares = {"covered": "covered", "reported": "reported", "either": "either", "named": "cause named"}
-    rows = [
-        [name, *(f"{own[key]:.2f}" for key in shares), f"{own['median_area_m2']:,.0f}"] for name, own in result.items()
-    ]
-    return result, text_table(["set-up", *shares.values(), "median 90% area (m²)"], rows)
-
-
-def _seeking(arguments: argparse.Namespace) -> Report:
-    from mccle_ros.studies.searches import FOUND_AREA_M2, study_searches
-
-    _check_names("--seek", arguments.seek, known := ["scenario", *FOUND_AREA_M2])
-    is_usual = (arguments.model, arguments.scenario, arguments.corner) == ("default", "reference", False)
-    names = arguments.seek or known[: None if is_usual else 1]
-    result, table = _seeking_in_scenario(arguments) if "scenario" in names else ({}, "")
-    rows = []
-    for clue in (name for name in FOUND_AREA_M2 if name in names):
-        for robots, own in study_searches(
-            _own_model(arguments, "generic"), clue, arguments.runs, arguments.seed
-        ).items():
-            result[name := f"by {clue}, {robots}"] = own
-            rows.append([name, *(f"{value:g}" for value in own.values())])
-    titles = "buildings", "searches", "found", "truth inside", "not found", "median time (s)"
-    return result, "\n\n".join(filter(None, [table, text_table(titles, rows) if rows else ""]))
-
-
-def _seeking_in_scenario(arguments: argparse.Namespace) -> Report:
-    from mccle_ros.studies.seeking import study_seeking
-    from mccle_ros.studies.seeking_indoors import study_seeking_indoors
-
-    model, scenario, channel = _world(arguments)
-    if scenario.scene.source:
-        if arguments.corner:
-            raise ValueError("--corner is for the sweep, which does not run among walls")
-        found = study_seeking_indoors(model, scenario, channel, arguments.runs, arguments.seed)
-        titles = "searches", "stopped", "truth inside", "stopped over 3 m off", "median way (m)", "median error (m)"
-        return found, text_table(titles, [[f"{value:.4g}" for value in found.values()]])
-    result = study_seeking(model, scenario, channel, arguments.runs, arguments.seed, arguments.corner)
-    rows = [
-        [name, f"{own['median_s']:g}", str(own["longest_s"]), f"{own['truth_inside']} of {own['runs']}"]
-        for name, own in result.items()
-    ]
-    return result, text_table(["robot", "median time (s)", "longest (s)", "truth inside"], rows)

@@ -11,6 +11,7 @@ import argparse
 from pathlib import Path
 
 from mccle_ros.cli import flags
+from mccle_ros.storage.atomic import atomic
 
 USAGE = "--format FORMAT [options]"
 
@@ -28,7 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from mccle_ros.exporting import onnx_graph, tensorflow_graph
     from mccle_ros.models.store import load_scorer
-    from mccle_ros.storage.atomic import atomic
 
     graph = onnx_graph.scorer_to_onnx(load_scorer(arguments.model))
     out = arguments.out or Path(f"{Path(arguments.model).stem}.{arguments.format}")

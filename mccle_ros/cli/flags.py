@@ -2,10 +2,11 @@
 
 import argparse
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.notices import notify
@@ -27,32 +28,24 @@ PLACEHOLDERS = {
 }
 
 
-def whole_number(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not text.replace("_", "").isdecimal() or not low <= int(text) <= high:
-            raise argparse.ArgumentTypeError(f"must be a whole number from {low:,} to {high:,}, not {text!r}")
-        return int(text)
+def add_number(parser: Flags, flag: str, bounds: tuple[float, float], text: str, **more: Any) -> None:
+    """It must be whole if its bounds are ints. The help shows a default, unless its `text` does so itself."""
+    low, high = bounds
+    noun, form = ("number", "g") if isinstance(low, float) else ("whole number", ",")
 
-    return parse
-
-
-def number(low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
+    def parse(given: str) -> float:
         with suppress(ValueError):
-            if low <= float(text) <= high:
-                return float(text)
-        raise argparse.ArgumentTypeError(f"must be a number from {low:g} to {high:g}, not {text!r}")
+            is_of_kind = isinstance(low, float) or given.replace("_", "").isdecimal()
+            if is_of_kind and low <= (value := type(low)(given)) <= high:
+                return value
+        raise argparse.ArgumentTypeError(f"must be a {noun} from {low:{form}} to {high:{form}}, not {given!r}")
 
-    return parse
+    text += " (default: %(default)s)" * ("default" in more and "(default" not in text)
+    parser.add_argument(flag, type=parse, help=text, **{"metavar": "N", **more})
 
 
-def add_seed(parser: Flags, default: int = 0) -> None:
-    parser.add_argument(
-        "--seed",
-        type=whole_number(0, 2**63 - 1),
-        default=default,
-        help="starts the random numbers (default: %(default)s)",
-    )
+def add_seed(parser: Flags) -> None:
+    add_number(parser, "--seed", (0, 2**63 - 1), "starts the random numbers", default=0, metavar="SEED")
 
 
 def add_device(parser: Flags) -> None:

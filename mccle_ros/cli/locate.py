@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mccle_ros.cli import flags
+from mccle_ros.compute import resolve_device
 from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.notices import collecting, notify
 from mccle_ros.offline.fixes import Fix, fixes_of, picked
@@ -119,7 +120,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from tqdm import tqdm
 
-    from mccle_ros.offline.back_bearings import why_most_point_away
+    from mccle_ros.offline.bearing_diagnosis import why_most_point_away
     from mccle_ros.offline.workers import in_order, worker_count
     from mccle_ros.reports.writer import Outcome
 
@@ -142,9 +143,8 @@ def run(arguments: argparse.Namespace) -> None:
                     if (warned := warned + 1) <= MOST_WARNINGS:
                         notify(text)
                 if arguments.json:
-                    sys.stdout.writelines(
-                        f"{json.dumps(own)}\n" for own in (moments if task.options.track else [result])
-                    )
+                    shown = moments if task.options.track else [result]
+                    sys.stdout.writelines(f"{json.dumps(own)}\n" for own in shown)
                     sys.stdout.flush()
             results.append(result)
             tracks.append(moments)
@@ -179,13 +179,12 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     earth = earth_of(whole, fixing.crs, reading.length_unit)
     whole = earth.aligned(whole) if isinstance(earth, MapGrid) else whole
 
-    from mccle_ros.compute import resolve_device
     from mccle_ros.models.kinds.generic import Generic
     from mccle_ros.models.scenario_scorer import ScenarioScorer
     from mccle_ros.offline.detection_range import earshots_m, within
-    from mccle_ros.offline.option_checks import idle_options, refuse_area_in_degrees
-    from mccle_ros.offline.search import by_level_alone
-    from mccle_ros.offline.usable_readings import default_model, doubts, usable_part
+    from mccle_ros.offline.observability import by_level_alone
+    from mccle_ros.offline.option_checks import doubts, idle_options, refuse_area_in_degrees
+    from mccle_ros.offline.usable_readings import default_model, usable_part
     from mccle_ros.offline.workers import worker_count
     from mccle_ros.reports.folder import Folder
 
@@ -210,9 +209,8 @@ def _prepare(arguments: argparse.Namespace) -> _Task:
     doubted = [doubt for fix in fixes for doubt in doubts(model, fix.log, within(options, earshots.get(fix.tx_id)))]
     for text in idle_options(model, whole, options, given) + doubted:
         notify(text)
-    folder = (
-        Folder(arguments.out, [arguments.log, Path(reading.anchors), Path(reading.poses)]) if arguments.out else None
-    )
+    inputs = [arguments.log, Path(reading.anchors), Path(reading.poses)]
+    folder = Folder(arguments.out, inputs) if arguments.out else None
     wanted = folder.writers(options.track, earth is not None) if folder else []
     return _Task(model, fixes, options, earth, folder, wanted, earshots)
 

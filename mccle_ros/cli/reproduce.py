@@ -18,13 +18,7 @@ USAGE = "--out DIR [options]"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="gets report.md and its figures")
-    parser.add_argument(
-        "--count",
-        type=flags.whole_number(10, 1_000_000),
-        default=25_000,
-        metavar="N",
-        help="test readings (default: %(default)s)",
-    )
+    flags.add_number(parser, "--count", (10, 1_000_000), "test readings", default=25_000)
     parser.add_argument(
         "--scenario", default="reference", help="a radio in free space: reference (default), circular, planar or a file"
     )
@@ -33,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     training = parser.add_argument_group("training the models anew")
     training.add_argument("--retrain", action="store_true", help="start from nothing, not from the shipped weights")
     training.add_argument("--recipe", choices=RECIPES, help="retrain by our recipe, or by the paper's 2,000 epochs")
-    training.add_argument(
-        "--training-count",
-        type=flags.whole_number(100, 10_000_000),
-        default=100_000,
-        metavar="N",
-        help="training readings (default: %(default)s)",
-    )
+    flags.add_number(training, "--training-count", (100, 10_000_000), "training readings", default=100_000)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -48,5 +36,5 @@ def run(arguments: argparse.Namespace) -> None:
 
     recipe = arguments.recipe or ("tuned" if arguments.retrain else None)
     scenario, out, count = load_scenario(arguments.scenario), arguments.out, arguments.count
-    print(reproduce(out, count, recipe, arguments.channel, arguments.device, scenario, arguments.training_count))
+    print(reproduce(scenario, out, count, recipe, arguments.training_count, arguments.channel, arguments.device))
     print(f"\nThe report, with its figures: {out / 'report.md'}")

@@ -12,12 +12,8 @@ An interrupted run goes on where it stopped when given again.
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mccle_ros.cli import flags
-
-if TYPE_CHECKING:
-    from mccle_ros.radio.scenario import Scenario
 
 USAGE = "--out DIR [options]"
 
@@ -44,27 +40,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from mccle_ros.radio.collection import simulate_buildings
     from mccle_ros.radio.scenario import load_scenario
     from mccle_ros.radio.simulation import simulate
 
-    scenario = load_scenario(arguments.scenario)
-    if arguments.buildings is not None:
-        _buildings(scenario, arguments)
-        return
-    data = simulate(scenario, arguments.count, arguments.seed, arguments.out, arguments.channel, arguments.headings)
-    if missing := data.missing_shards():
-        print(f"{data.folder}: this rank is done; {len(missing):,} shards of other ranks are still to come")
-    else:
-        print(f"{data.folder}: {data.count:,} readings of '{scenario.name}', channel {data.channel}, seed {data.seed}")
-
-
-def _buildings(radio: "Scenario", arguments: argparse.Namespace) -> None:
-    from mccle_ros.radio.collection import simulate_buildings
-
-    if arguments.channel == "free-space":
+    scenario, count, seed, out = load_scenario(arguments.scenario), arguments.count, arguments.seed, arguments.out
+    if arguments.buildings is None:
+        data = simulate(scenario, count, seed, out, arguments.channel, arguments.headings)
+        missing, parts, where = len(data.missing_shards()), "shards", f", channel {data.channel}"
+    elif arguments.channel == "free-space":
         raise ValueError("--buildings have walls, which the free-space channel cannot see: leave out --channel")
-    buildings, count, out = arguments.buildings, arguments.count, arguments.out
-    if missing := simulate_buildings(radio, buildings, count, arguments.seed, out, arguments.headings):
-        print(f"{out}: this rank is done; {missing:,} buildings of other ranks are still to come")
     else:
-        print(f"{out}: {count:,} readings of '{radio.name}' in {buildings:,} buildings, seed {arguments.seed}")
+        missing = simulate_buildings(scenario, arguments.buildings, count, seed, out, arguments.headings)
+        parts, where = "buildings", f" in {arguments.buildings:,} buildings"
+    if missing:
+        print(f"{out}: this rank is done; {missing:,} {parts} of other ranks are still to come")
+    else:
+        print(f"{out}: {count:,} readings of '{scenario.name}'{where}, seed {seed}")

@@ -20,11 +20,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mccle_ros.cli import flags
-from mccle_ros.compute import rank
+from mccle_ros.compute import rank, resolve_device
 from mccle_ros.learning.recipes import FINE_TUNING_SHARE, RECIPES, Recipe, recipe_for
 from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import LogOptions
+from mccle_ros.reports.tables import with_error
 
 if TYPE_CHECKING:
     from mccle_ros.radio.dataset import DataSet
@@ -65,13 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="gives the flags below their defaults: ours, or the paper's with 2,000 epochs",
     )
     flags.add_settings(recipe, Recipe)
-    parser.add_argument_group("training generic").add_argument(
-        "--drives",
-        type=flags.whole_number(1000, 10**9),
-        default=DRIVES,
-        metavar="N",
-        help="how many drives to simulate (default: %(default)s, which takes about 20 minutes on one core)",
-    )
+    text = "how many drives to simulate (default: %(default)s, which takes about 20 minutes on one core)"
+    flags.add_number(parser.add_argument_group("training generic"), "--drives", (1000, 10**9), text, default=DRIVES)
     flags.add_log_with_truth(parser)
 
 
@@ -96,7 +92,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _on_drives(arguments: argparse.Namespace) -> None:
-    from mccle_ros.compute import resolve_device
     from mccle_ros.learning.drive_training import train_generic
     from mccle_ros.models.store import save_model
 
@@ -104,13 +99,10 @@ def _on_drives(arguments: argparse.Namespace) -> None:
         raise ValueError("--data is needed, unless --model is generic and there is no --start")
     if not os.access(arguments.out.absolute().parent, os.W_OK) or arguments.out.is_dir():
         raise ValueError(f"--out must be a file in a folder that can be written to, not {arguments.out}")
-    save_model(
-        model := train_generic(arguments.drives, arguments.seed, resolve_device(arguments.device)), arguments.out
-    )
-    print(
-        f"{arguments.out}: 'generic',",
-        "loss {level_loss:.3f} on levels, {range_loss:.3f} on ranges".format(**model.provenance),
-    )
+    model = train_generic(arguments.drives, arguments.seed, resolve_device(arguments.device))
+    save_model(model, arguments.out)
+    losses = "loss {level_loss:.3f} on levels, {range_loss:.3f} on ranges".format(**model.provenance)
+    print(f"{arguments.out}: 'generic', {losses}")
 
 
 def _on_log(arguments: argparse.Namespace) -> None:
@@ -152,11 +144,8 @@ def _on_data_sets(data: "Sequence[DataSet]", arguments: argparse.Namespace, suit
     if model.provenance:
         # As `mccle evaluate` judges: the epochs' own losses are on fewer candidates.
         held_out = shard[shard.tx_index % 4 == 3][:JUDGED_READINGS]
-        judged = summarise(
-            assess(model.with_map(site.occupancy) if model.follows_map else model, site, held_out, "random"), "random"
-        )
+        in_site = model.with_map(site.occupancy) if model.follows_map else model
+        judged = summarise(assess(in_site, site, held_out, "random"), "random")
         outcome = f"epoch {model.provenance['best_epoch']} kept; on {len(held_out):,} held-out readings, "
-        outcome += "loss {loss:.3f} ± {loss_se:.3f} on the random set, 90% region covers {coverage_90:.3f}".format(
-            **judged
-        )
+        outcome += f"loss {with_error(judged, 'loss')} on the random set, 90% region covers {judged['coverage_90']:.3f}"
     print(f"{arguments.out}: '{kind}' for '{data[0].scenario.name}', {outcome}")

@@ -52,17 +52,17 @@ def _calibrated(model: Calibrated) -> str:
 
 
 def _surveyed(mapping: Mapping) -> str:
-    model, clues = mapping.whole, sorted(mapping.fields)
+    model, quantities = mapping.whole, sorted(mapping.fields)
     receivers = [
-        [printable(name), *(cell for clue in clues for cell in _cells(model.maps.get((name, clue)), clue))]
+        [printable(name), *(cell for own in quantities for cell in _cells(model.maps.get((name, own)), own))]
         for name in model.stations
     ]
     fields = []
-    for clue in clues:
-        field, unit = mapping.fields[clue], math.degrees(1) if clue in (ANGLE, ELEVATION) else 1.0
-        sizes = unit * field.local_var**0.5, field.length_m, unit * field.noise_var**0.5, mapping.widenings[clue] ** 0.5
-        fields.append([NAMES[clue], *(f"{size:.2f}" for size in sizes)])
-    text = text_table(["receiver", *(title for clue in clues for title in TITLES[clue])], receivers) + "\n\n"
+    for own, field in sorted(mapping.fields.items()):
+        unit = math.degrees(1) if own in (ANGLE, ELEVATION) else 1.0
+        sizes = unit * field.local_var**0.5, field.length_m, unit * field.noise_var**0.5, mapping.widenings[own] ** 0.5
+        fields.append([NAMES[own], *(f"{size:.2f}" for size in sizes)])
+    text = text_table(["receiver", *(title for own in quantities for title in TITLES[own])], receivers) + "\n\n"
     text += text_table(["clue", "varies by", "over (m)", "noise", "widened for fusion by"], fields) + "\n"
     if model.survey.unmapped:
         names = printable(", ".join(model.survey.unmapped))
@@ -72,12 +72,12 @@ def _surveyed(mapping: Mapping) -> str:
     return text
 
 
-def _cells(own: RadioMap | None, clue: int) -> list[str]:
+def _cells(own: RadioMap | None, quantity: int) -> list[str]:
     if own is None:
-        return [""] * len(TITLES[clue])
-    if clue == LEVEL:
+        return [""] * len(TITLES[quantity])
+    if quantity == LEVEL:
         return [f"{own.offset + 10 * own.slope * math.log10(own.station.usual_range_m):.1f}", f"{own.slope:.1f}"]
-    if clue == RANGE:
+    if quantity == RANGE:
         return [f"{own.offset:.2f}"]
     angles = wrap(own.offset), np.exp(np.median(own.table[1]) / 2)
-    return [f"{math.degrees(angle):.1f}" for angle in angles[: len(TITLES[clue])]]
+    return [f"{math.degrees(angle):.1f}" for angle in angles[: len(TITLES[quantity])]]

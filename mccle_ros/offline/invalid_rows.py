@@ -49,10 +49,8 @@ def _are_held(log: Log) -> np.ndarray:
 
 def _are_wild(log: Log) -> np.ndarray:
     """Bearings are judged for each transmitter, since a few of them make a visit to another site."""
-    labels, is_wild = (
-        log.rows["rx"] + len(log.rx_ids) * log.rows["tx"].astype(int) * log.has("aoa"),
-        np.zeros(len(log), bool),
-    )
+    labels = log.rows["rx"] + len(log.rx_ids) * log.rows["tx"].astype(int) * log.has("aoa")
+    is_wild = np.zeros(len(log), bool)
     order = np.lexsort((log.rows["time"], labels))
     for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         at = log.rows["x"][rows] + 1j * log.rows["y"][rows]

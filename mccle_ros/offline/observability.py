@@ -4,10 +4,9 @@ import numpy as np
 
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.model import Model
-from mccle_ros.models.quantities import ELEVATION, LEVEL, RANGE
+from mccle_ros.models.quantities import ELEVATION, LEVEL, QUANTITIES, RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.usable_readings import is_surveyed
 from mccle_ros.recordings.log import Log
 
 SPOT_ERRORS = 4.0  # positions within this many of their declared errors are one spot
@@ -19,7 +18,7 @@ LINE_WIDTH, RIVAL_HEIGHT = 0.05, 0.3  # of the line's length; of the map's peak
 def tells_distance(model: Model, log: Log, options: SearchOptions) -> bool:
     """Whether one reading says how far away the transmitter is."""
     return (
-        (RANGE in model.quantities and log.has("range"))
+        uses_ranges(model, log)
         or (ELEVATION in model.quantities and log.has("elevation") and options.tx_height is not None)
         or (model.uses_level and log.has("level"))
         or is_surveyed(model, log)
@@ -28,6 +27,10 @@ def tells_distance(model: Model, log: Log, options: SearchOptions) -> bool:
 
 def uses_levels(model: Model, log: Log) -> bool:
     return log.has("level") and (model.uses_level or LEVEL in model.quantities)
+
+
+def uses_ranges(model: Model, log: Log) -> bool:
+    return log.has("range") and RANGE in model.quantities
 
 
 def count_spots(log: Log, options: SearchOptions) -> int:
@@ -46,14 +49,11 @@ def count_spots(log: Log, options: SearchOptions) -> int:
 
 def why_unfixable(model: Model, log: Log, options: SearchOptions) -> str:
     """From the kind of readings and the number of spots alone. Empty if a position may be had."""
+    if not isinstance(model, Scorer):
+        return ""
     spots, has_distance = count_spots(log, options), tells_distance(model, log, options)
     has_direction = log.has("aoa") or bool(model.front_to_back_db and log.has("level"))
-    if (
-        (has_direction and has_distance)
-        or options.earshot_m
-        or is_surveyed(model, log)
-        or not isinstance(model, Scorer)
-    ):
+    if (has_direction and has_distance) or options.earshot_m or is_surveyed(model, log):
         return ""
     if has_direction:
         return "readings from one spot say nothing of the distance: add some from another" * (spots == 1)
@@ -72,3 +72,16 @@ def has_mirror_image(log: Log, posterior: Posterior) -> bool:
     cells = (posterior.grid.cell_of(*(posterior.map_xy - steps * across)) for steps in range(3))
     peak, dip, image = (0.0 if cell is None else float(posterior.probability[cell]) for cell in cells)
     return image > RIVAL_HEIGHT * peak > dip
+
+
+def is_surveyed(model: Model, log: Log) -> bool:
+    """Whether the model has a radio map for one of the log's receivers, where it stands."""
+    if not isinstance(model, Scorer):
+        return False
+    model, firsts = model.in_frame(log.projection), log[np.unique(log.rows["rx"], return_index=True)[1]]
+    return any(model.learned(quantity, reading, None) for reading in firsts.measurements() for quantity in QUANTITIES)
+
+
+def by_level_alone(model: Model, log: Log) -> bool:
+    """Then a strong transmitter far away can seldom be ruled out, and the search area is part of the answer."""
+    return isinstance(model, Scorer) and not (log.has("aoa") or log.has("range") or model.front_to_back_db)

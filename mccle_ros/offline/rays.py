@@ -1,7 +1,7 @@
 """A fix's angles as rays on the ground, and how well they fit a position. Points are complex: x + iy."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -26,11 +26,10 @@ class Rays:
 
     @staticmethod
     def of(model: Model, log: Log, most: int = MAX_RAYS) -> "Rays | None":
-        """A seeded sample, since an even one may see only one of several receivers that take turns."""
         rows = np.flatnonzero(np.isfinite(log.rows["aoa"]))
         if not len(rows) or not isinstance(model, Scorer):
             return None
-        log = log[rows if len(rows) <= most else np.sort(np.random.default_rng(0).choice(rows, most, replace=False))]
+        log = log[rows[sampled(len(rows), most)]]
         lobes = [model.lobes(np.array([r.aoa]), np.array([model.level_of(r)]), r.receiver) for r in log.measurements()]
         images, widths = (np.concatenate(part) for part in zip(*lobes, strict=True))
         images = images[:, np.sort(np.unique(images, axis=1, return_index=True)[1])]
@@ -39,9 +38,6 @@ class Rays:
 
     def __len__(self) -> int:
         return len(self.at)
-
-    def turned_to(self, directions: np.ndarray) -> "Rays":
-        return replace(self, directions=directions)
 
     @property
     def is_level(self) -> bool:
@@ -89,3 +85,8 @@ class Rays:
             peak = (1 - self.outlier_rate) * math.tau * 0.375 / spread / self.directions.shape[1]
             columns.append(np.log(peak / (base * base * np.sqrt(base)) + self.outlier_rate) @ weight)
         return np.column_stack(columns)
+
+
+def sampled(count: int, most: int) -> np.ndarray:
+    """Indices in order. They are drawn, since even steps may see only one of several receivers that take turns."""
+    return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))

@@ -11,9 +11,9 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.model import Model
-from mccle_ros.models.quantities import RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.offline.detection_range import within_earshot
+from mccle_ros.offline.observability import by_level_alone, uses_ranges
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.recordings.log import Log
 
@@ -41,15 +41,14 @@ def search(model: Model, log: Log, options: SearchOptions) -> tuple[Posterior, l
     model = model.in_frame(log.projection) if isinstance(model, Scorer) else model
     log.rows["position_std"] = np.hypot(log.rows["position_std"], options.position_std)
     log.rows["yaw_std"] = np.hypot(log.rows["yaw_std"], options.yaw_std)
-    occupancy = (
-        None if model.knows_walls and not model.follows_map else model.floor_plan
-    )  # a site model has its own area
+    # A site model has its own area.
+    occupancy = None if model.knows_walls and not model.follows_map else model.floor_plan
     if occupancy and not options.area and options.margin is None:
         left, right, bottom, top = occupancy.covering_grid(occupancy.resolution).extent
         options = replace(options, area=(left, bottom, right, top))
     occupancy = occupancy if model.follows_map else None  # a real transmitter may well hang on a wall
     track: list[TrackPoint] = []
-    localizer, margin_m = None, default_margin(model, log) if options.margin is None else options.margin
+    margin_m = default_margin(model, log) if options.margin is None else options.margin
     for _ in range(MAX_GROWTHS + 1):
         grid = search_grid(log, options, margin_m)
         localizer = Localizer(model, grid, _prior(occupancy, grid, log, options), **asdict(options.fusion))
@@ -64,7 +63,6 @@ def search(model: Model, log: Log, options: SearchOptions) -> tuple[Posterior, l
         if options.area or options.margin is not None or not _points_outside(localizer.posterior(), track, model, log):
             break
         margin_m *= GROWTH
-    assert localizer is not None
     if not options.resolution and localizer.posterior().credible_area() < FEW_CELLS * grid.resolution**2:
         grid = Grid(grid.x_min, grid.y_min, grid.x_max, grid.y_max, max(grid.resolution / 4, 1e-4))
         localizer.regrid(grid, _prior(occupancy, grid, log, options))
@@ -79,16 +77,11 @@ def _prior(occupancy: OccupancyMap | None, grid: Grid, log: Log, options: Search
 
 def default_margin(model: Model, log: Log) -> float:
     spread_m = math.hypot(np.ptp(log.rows["x"]), np.ptp(log.rows["y"]))
-    if RANGE in model.quantities and log.has("range"):
+    if uses_ranges(model, log):
         return max(RANGE_ROOM * float(np.nanquantile(log.rows["range"], RANGE_QUANTILE)), LEAST_MARGIN_M)
     if by_level_alone(model, log) and _are_anchors(log):
         return max(ANCHOR_MARGIN_SHARE * spread_m, LEAST_ANCHOR_MARGIN_M)
     return max(MARGIN_SHARE * spread_m, model.reach_m / 2, LEAST_MARGIN_M)
-
-
-def with_true_height(options: SearchOptions, log: Log) -> SearchOptions:
-    """For judging and training, where the truth may be used: one transmitter's `tx_z`, unless a height was given."""
-    return options if options.tx_height is not None else replace(options, tx_height=log.tx_height)
 
 
 def search_grid(log: Log, options: SearchOptions, margin_m: float) -> Grid:
@@ -122,11 +115,6 @@ def true_track(log: Log, times_s: np.ndarray) -> np.ndarray:
         return np.full((len(times_s), 2), math.nan)
     known_s, first = np.unique(known.rows["time"], return_index=True)
     return np.column_stack([np.interp(times_s, known_s, axis, math.nan, math.nan) for axis in known.tx_xy[first].T])
-
-
-def by_level_alone(model: Model, log: Log) -> bool:
-    """Then a strong transmitter far away can seldom be ruled out, and the search area is part of the answer."""
-    return isinstance(model, Scorer) and not (log.has("aoa") or log.has("range") or model.front_to_back_db)
 
 
 def _are_anchors(log: Log) -> bool:

@@ -10,18 +10,24 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.model import Model
 from mccle_ros.offline import bearing_diagnosis
-from mccle_ros.offline.advice import in_flags
-from mccle_ros.offline.back_bearings import among_other_fixes, why_some_point_away
+from mccle_ros.offline.bearing_diagnosis import among_other_fixes, why_some_point_away
 from mccle_ros.offline.bursts import why_several_occasions, why_split
 from mccle_ros.offline.coordinate_systems import Earth
 from mccle_ros.offline.fixes import Fix
+from mccle_ros.offline.flag_advice import in_flags
 from mccle_ros.offline.located import Located
-from mccle_ros.offline.observability import count_spots, has_mirror_image, tells_distance, uses_levels, why_unfixable
+from mccle_ros.offline.observability import (
+    count_spots,
+    has_mirror_image,
+    is_surveyed,
+    tells_distance,
+    uses_levels,
+    why_unfixable,
+)
 from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.search import RIM_MASS, default_margin, leaves_grid, rim_mass, search
 from mccle_ros.offline.tx_height import height_shown
-from mccle_ros.offline.usable_readings import is_surveyed
 from mccle_ros.recordings.log import Log
 
 # How far a transmitter of unknown distance is looked for, so that its region does not end where nothing says so.

@@ -1,20 +1,12 @@
-"""Whether a log suits a model, and what its user should know before trusting the result."""
-
-import math
+"""The model that suits a log, and the readings of a log that a model can use."""
 
 import numpy as np
 import torch
 
 from mccle_ros.models.model import Model
-from mccle_ros.models.quantities import QUANTITIES, RANGE
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
-from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.search import by_level_alone
 from mccle_ros.recordings.log import Log
-
-UNEVEN_M = 0.3  # receivers' heights that differ by more cannot all be the transmitter's
-RANGE_SPAN_ROOM = 5.0
 
 
 def default_model(log: Log) -> str:
@@ -64,38 +56,3 @@ def _scorable_part(model: Model, log: Log) -> Log:
     if problems:
         notify(f"{(~usable).sum():,} of {len(log):,} readings are left out, such as {problems[max(problems)]}")
     return log[usable]
-
-
-def is_surveyed(model: Model, log: Log) -> bool:
-    """Whether the model has a radio map for one of the log's receivers, where it stands."""
-    if not isinstance(model, Scorer):
-        return False
-    model, firsts = model.in_frame(log.projection), log[np.unique(log.rows["rx"], return_index=True)[1]]
-    return any(model.learned(clue, reading, None) for reading in firsts.measurements() for clue in QUANTITIES)
-
-
-def doubts(model: Model, log: Log, options: SearchOptions) -> list[str]:
-    """Of one transmitter's readings. Each is the same text for all transmitters, so that it can be said once."""
-    found: list[str] = []
-    if by_level_alone(model, log) and not options.area and options.margin is None and not is_surveyed(model, log):
-        found.append(
-            "levels alone seldom rule out a strong transmitter far away, and the search keeps near the receivers: "
-            "give --area or --margin for where it may be"
-        )
-    if not isinstance(model, Scorer) or RANGE not in model.quantities or not log.has("range"):
-        return found
-    rows = log.rows[np.isfinite(log.rows["range"])]
-    if options.tx_height is None and (np.ptp(rows["z"]) > UNEVEN_M or log.has("tx_z")):
-        found.append(
-            "ranges depend on the transmitter's height, which is taken to be each receiver's own: give --tx-height"
-            + " (the column tx_z is the truth, and is not used for locating)" * log.has("tx_z")
-        )
-    # Two ranges to one transmitter differ by no more than the receivers' distance.
-    spread_m = math.hypot(*(np.ptp(rows[axis]) for axis in "xyz"))
-    span_m = np.ptp(np.quantile(rows["range"], [0.25, 0.75]))
-    if not options.tx_speed and span_m > RANGE_SPAN_ROOM * max(spread_m, 1.0):
-        found.append(
-            "the ranges differ by far more than the receivers' positions do: if they are in another unit, give it, "
-            "as in --unit range=mm; if the transmitter moves, give --tx-speed"
-        )
-    return found

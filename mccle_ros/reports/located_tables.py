@@ -30,32 +30,29 @@ def track_tables(tracks: list[list[Result]], log: Log) -> list[str]:
             row = _names(moment) | {"time": _time(moment["time"], log)}
             row |= _place(moment, log.projection is not None)
             row |= {f"{key} (m/s)": _metres(moment[key], 1.0) for key in ("vx", "vy")}
-            error_m = moment.get("error_m")
-            rows.append(row | ({} if error_m is None else {"error (m)": _metres(error_m, error_m)}))
+            rows.append(row | ({"error (m)": _metres(moment["error_m"])} if "error_m" in moment else {}))
     count = sum(map(len, tracks))
     more = f"These are {len(rows):,} of {count:,} moments: --json and --out give all. " * (len(rows) < count)
     return [_table(rows), f"{more}Below is where each track ends, with the time at which it began."] if rows else []
 
 
 def position_rows(results: list[Result], log: Log) -> list[dict[str, str]]:
-    shown = _shown(results)
-    return [_position_row(result, shown, log) for result in results]
-
-
-def _position_row(result: Result, shown: set[str], log: Log | None = None) -> dict[str, str]:
-    """`shown` may hold "time" and "error_m"."""
-    row = _names(result)
-    if "time" in shown and log is not None:
-        row["time"] = _time(result["start_time"], log) if "start_time" in result else "not given"
-    place = _place(result, "origin" in result)
-    place["90% area (m²)"] = _metres(result["area_90_m2"], result["area_90_m2"])
-    row |= place if result["located"] else dict.fromkeys(place, "unknown")
-    row["readings"] = str(result["readings"])
-    if "error_m" in shown:
-        error_m = result.get("error_m")
-        known = "no truth" if error_m is None else _metres(error_m, error_m)
-        row["error (m)"] = known if result["located"] else "unknown"
-    return row | {"result": verdict(result)}
+    """There is a column of times, or of errors, only if some fix fills it."""
+    has_times = len(results) > 1 and any("start_time" in result for result in results)
+    has_errors, rows = any("error_m" in result for result in results), []
+    for result in results:
+        row = _names(result)
+        if has_times:
+            row["time"] = _time(result["start_time"], log) if "start_time" in result else "not given"
+        place = _place(result, "origin" in result)
+        place["90% area (m²)"] = _metres(result["area_90_m2"])
+        row |= place if result["located"] else dict.fromkeys(place, "unknown")
+        row["readings"] = str(result["readings"])
+        if has_errors:
+            known = _metres(result["error_m"]) if "error_m" in result else "no truth"
+            row["error (m)"] = known if result["located"] else "unknown"
+        rows.append(row | {"result": verdict(result)})
+    return rows
 
 
 def _place(result: Result, is_in_degrees: bool) -> dict[str, str]:
@@ -64,7 +61,7 @@ def _place(result: Result, is_in_degrees: bool) -> dict[str, str]:
     if "lat" in result:
         place |= {"latitude": f"{result['lat']:.6f}", "longitude": f"{result['lon']:.6f}"}
     sides = ("east", "north") if is_in_degrees else "xy"
-    return place | {f"± {side} (m)": _metres(std, std) for side, std in zip(sides, (std_x, std_y), strict=True)}
+    return place | {f"± {side} (m)": _metres(std) for side, std in zip(sides, (std_x, std_y), strict=True)}
 
 
 def _time(time_s: float, log: Log) -> str:
@@ -77,19 +74,18 @@ def when_text(fix: Fix) -> str:
 
 
 def place_text(result: Result) -> str:
-    row = _position_row(result, set())
+    """Of a fix that has a position."""
+    row = _place(result, "origin" in result)
     parts = [f"x {row['x (m)']}, y {row['y (m)']}"] if "x (m)" in row else []
     parts += [f"{row['latitude']}°, {row['longitude']}°"] if "latitude" in row else []
-    return "; ".join([*parts, f"90% area {row['90% area (m²)']} m²"])
+    return "; ".join([*parts, f"90% area {_metres(result['area_90_m2'])} m²"])
 
 
 def verdict(result: Result) -> str:
     if not result["located"]:
         if not (direction := result["direction"]):
             return "no position"
-        angles = " or ".join(
-            f"{direction[key]:.0f}°" for key in ("bearing_deg", "other_bearing_deg") if key in direction
-        )
+        angles = " or ".join(f"{degrees:.0f}°" for key, degrees in direction.items() if key.endswith("bearing_deg"))
         return f"direction only: {angles} clockwise from {'north' if 'lat' in direction else '+y'}"
     if not result["consistent"]:
         return "inconsistent: see the warning"
@@ -98,13 +94,9 @@ def verdict(result: Result) -> str:
     return "located"
 
 
-def _shown(results: list[Result]) -> set[str]:
-    times = {"time"} if len(results) > 1 and any("start_time" in result for result in results) else set()
-    return times | {key for result in results for key in result if key == "error_m"}
-
-
-def _metres(value: float, error: float) -> str:
-    """No more decimals than the error calls for."""
+def _metres(value: float, error: float | None = None) -> str:
+    """No more decimals than the error calls for. Without one, the value is itself an error."""
+    error = value if error is None else error
     digits = 0 if error >= 20 else 1 if error >= 2 else 2 if error >= 0.02 else 4
     return f"{round(value, digits) + 0.0:.{digits}f}"
 
@@ -122,10 +114,8 @@ def errors_table(results: list[Result], sense: str) -> str:
             row = {**_names(result), "receiver": _name(receiver)}
             if own["offset_rad"] is not None:
                 offset, std, spread = (math.degrees(own[f"{key}_rad"]) for key in ("offset", "offset_std", "spread"))
-                row |= {
-                    title: f"{round(sign * offset, 1) + 0.0:.1f} ± {std:.1f}",
-                    "spread (°)": f"{spread:.1f}",
-                }
+                row[title] = f"{round(sign * offset, 1) + 0.0:.1f} ± {std:.1f}"
+                row["spread (°)"] = f"{spread:.1f}"
             # With one receiver, its gain cannot be told from the transmitter's power.
             if "path_loss_exponent" in result["propagation"] and len(result["receivers"]) > 1:
                 row["hears too loud by (dB)"] = f"{round(own['gain_db'], 1) + 0.0:.1f}"

@@ -8,6 +8,7 @@ import numpy as np
 from contourpy import contour_generator
 
 from mccle_ros.offline.located import Located
+from mccle_ros.offline.rays import sampled
 from mccle_ros.reports.tables import printable
 
 MAX_RAYS, MAX_STATIONS, MAX_RINGS, MAX_LABELS, LABEL_LENGTH = 60, 60, 30, 24, 24
@@ -50,7 +51,7 @@ class Sketch:
         places = np.column_stack([log.rows["rx"], log.rx_pose[:, :2]])
         places = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
         firsts = np.unique(places[:, 0], return_index=True)[1]
-        shown = np.union1d(firsts[:MAX_STATIONS], _some(len(places), MAX_STATIONS))
+        shown = np.union1d(firsts[:MAX_STATIONS], sampled(len(places), MAX_STATIONS))
         labelled = shown if len(places) <= MAX_LABELS else firsts[:MAX_LABELS]
         return [
             Station(places[index, 1:], short(log.rx_ids[int(places[index, 0])]), index in labelled) for index in shown
@@ -64,7 +65,7 @@ class Sketch:
             return []
         point = complex(*located.posterior.map_xy)
         nearest, ranges_m = rays.misses(point).argmin(1), np.abs(point - rays.at)
-        for index in _some(len(rays), MAX_RAYS):
+        for index in sampled(len(rays), MAX_RAYS):
             length_m = OVERSHOOT * max(ranges_m[index], np.median(ranges_m)) if located.has_position else self.reach_m
             for direction in rays.directions[index, [nearest[index]] if located.has_position else slice(None)]:
                 ends = rays.at[index] + np.array([0, length_m * np.exp(1j * direction)])
@@ -86,7 +87,7 @@ class Sketch:
         if self.located.track:
             return []
         rows, height = self._medians("range"), self.located.tx_height
-        rows, turn = rows[_some(len(rows), MAX_RINGS)], np.linspace(0, math.tau, 91)
+        rows, turn = rows[sampled(len(rows), MAX_RINGS)], np.linspace(0, math.tau, 91)
         rise_m = 0.0 if height is None else height - rows["z"]
         radii_m = np.sqrt(np.maximum(np.maximum(rows["range"], 0) ** 2 - rise_m**2, 0))
         return [
@@ -127,7 +128,3 @@ def short(name: str, length: int = LABEL_LENGTH) -> str:
     """Without its middle, since names often differ only at the end."""
     name = printable(name)
     return name if len(name) <= length else f"{name[: (length - 1) // 2]}…{name[-(length // 2) :]}"
-
-
-def _some(count: int, most: int) -> np.ndarray:
-    return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))

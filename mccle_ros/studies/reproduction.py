@@ -32,28 +32,21 @@ PUBLISHED_LOSS = {
     "random": {"paper": -3.4259, "gauss-cart": -2.3071, "gauss-polar": -1.6634},
 }
 GEOMETRIES = [(dx, dy) for dy in (10, 50) for dx in (-80, -50, 0, 50, 80)]  # TX minus RX, in % of the area's sides
-TRAINING_READINGS, TRAINING_SEED, TEST_SEED = 100_000, 1, 2
+TRAINING_SEED, TEST_SEED = 1, 2
 CELLS_ACROSS = 400
 
 
 def reproduce(
-    out: Path,
-    count: int,
-    retrain: str | None,
-    channel_choice: str,
-    device: str,
-    scenario: Scenario | None = None,
-    training_count: int = TRAINING_READINGS,
+    scenario: Scenario, out: Path, count: int, retrain: str | None, training_count: int, channel: str, device: str
 ) -> str:
     """Write the report and its figures, and return its tables. `retrain` names a recipe; another radio needs one."""
-    scenario = scenario or Scenario()
     if scenario.scene.source:
         raise ValueError(f"the paper's tables are for free space, and the scenario '{scenario.name}' has a scene")
     is_reference = scenario == Scenario()
     retrain = retrain or (None if is_reference else "tuned")
-    test = simulate(scenario, count, TEST_SEED, out / f"test-data-{count}", channel_choice)
+    test = simulate(scenario, count, TEST_SEED, out / f"test-data-{count}", channel)
     if retrain:
-        data = simulate(scenario, training_count, TRAINING_SEED, out / "training-data", channel_choice)
+        data = simulate(scenario, training_count, TRAINING_SEED, out / "training-data", channel)
         models = {name: _trained(name, data, out, retrain, device) for name in NETWORKS}
     else:
         models = {name: load_scorer(name, device=device) for name in NETWORKS}
@@ -67,7 +60,7 @@ def reproduce(
         kind: {name: summarise(own[name], kind, own.get("bayes")) for name in own} for kind, own in outcomes.items()
     }
 
-    plots.save_heat_maps(_heat_maps(models, scenario, open_channel(scenario, channel_choice)), out / "heat-maps.png")
+    plots.save_heat_maps(_heat_maps(models, scenario, open_channel(scenario, channel)), out / "heat-maps.png")
     plots.save_entropy({name: each.entropy for name, each in outcomes["grid"].items()}, out / "entropy.png")
     plots.save_calibration(
         {name: each.credibility for name, each in outcomes["random"].items()}, out / "calibration.png"
@@ -121,7 +114,7 @@ def _tables(results: dict[str, dict[str, Any]], is_reference: bool) -> str:
             losses[-1] += [with_error(ours, "loss"), f"{published:.3f}" if published else ""]
             theirs = f"{math.exp(-published):.2f}, {-published / math.log(CANDIDATES[kind]):.1%}" if published else ""
             gains[-1] += [with_error(ours, "G", 2), f"{ours['R']:.1%} ± {ours['R_se']:.1%}", theirs]
-        losses[-1].append(with_error(results["random"][name], "behind_bayes") if "bayes" in results["random"] else "")
+        losses[-1].append(with_error(results["random"][name], "behind_bayes"))
     keys = ("coverage_50", "coverage_90", "coverage_99", "entropy", "map_error_median_m")
     honesty = [[name, *(with_error(results["random"][name], key) for key in keys)] for name in results["random"]]
     sections = {

@@ -38,9 +38,8 @@ def lawnmower(grid: Grid, start: Pose, from_corner: bool) -> list[tuple[float, f
     first_y = margin if from_corner else min(here[1], 1 - here[1])
     lanes = [y for lane in (*range(LANES), *range(-1, -LANES, -1)) if 0 <= (y := first_y + lane / LANES) <= 1]
     ends = np.array([(x, y) for lane, y in enumerate(lanes) for x in (margin, 1 - margin)[:: (-1) ** lane]])
-    return [
-        tuple(grid.origin + grid.size_m * end) for end in np.where(flipped, 1 - ends, ends)[0 if from_corner else 1 :]
-    ]
+    ends_xy = grid.origin + grid.size_m * np.where(flipped, 1 - ends, ends)
+    return list(map(tuple, ends_xy if from_corner else ends_xy[1:]))
 
 
 def search(

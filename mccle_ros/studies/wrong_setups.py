@@ -16,8 +16,14 @@ from mccle_ros.learning.evaluation import judge
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.studies.worlds.circle import Drive
-from mccle_ros.studies.worlds.loop import simulate_loop
-from mccle_ros.studies.worlds.persistent import GRID, MIDDLE_XY, TX_AREA, PersistentKind, simulate_persistent
+from mccle_ros.studies.worlds.persistent import (
+    GRID,
+    MIDDLE_XY,
+    TX_AREA,
+    PersistentKind,
+    simulate_loop,
+    simulate_persistent,
+)
 
 ON_LOOP = PersistentKind(60, model="bearing")
 CLOSURE_READINGS, BEFORE_CLOSURE, CLOSURE_M, CLOSURE_RAD = 100, 70, 2.0, math.radians(10)

@@ -59,11 +59,7 @@ def as_own_data(log: Log, name: str) -> OwnData:
 
 
 def problems(
-    log: Log,
-    positions: np.ndarray,
-    rng: np.random.Generator,
-    most: int = MAX_PROBLEMS,
-    readings: int = READINGS_A_PROBLEM,
+    log: Log, positions: np.ndarray, rng: np.random.Generator, most: int, readings: int = READINGS_A_PROBLEM
 ) -> list[Log]:
     """For each transmitter at each of its positions, at most so many readings, drawn at random."""
     parts = list(log.groups(log.rows["tx"].astype(np.int64) * (positions.max() + 1) + positions))
@@ -95,9 +91,9 @@ def judge_fused(model: Scorer, problem: Log, options: SearchOptions) -> Judged:
     return judge(posterior.grid, posterior.map_xy, posterior.probability, problem.tx_xy.mean(0))
 
 
-def judge_yardsticks(model: Scorer, problem: Log, options: SearchOptions) -> dict[str, Judged]:
-    """Those that fit the problem's readings, on the cells of `with_fixed_area`."""
-    grid, judged = search_grid(problem, options, 0.0), {}
+def judge_beside_baselines(model: Scorer, problem: Log, options: SearchOptions) -> dict[str, Judged]:
+    """Ours, and the baselines that fit the problem's readings, on the cells of `with_fixed_area`."""
+    grid, judged = search_grid(problem, options, 0.0), {"fused": judge_fused(model, problem, options)}
     has_angle, has_level, has_range = map(problem.has, ("aoa", "level", "range"))
     if has_angle:
         judged["baseline"] = judge_baseline(problem, grid)
@@ -115,20 +111,18 @@ def summarise_maps(judged: list[dict[str, Judged]]) -> dict[str, dict[str, Any]]
     return {name: {"problems": len(own), **summarise_judged(own)} for name, own in rows.items()}
 
 
-def evaluate_log(
-    model: Scorer, log: Log, options: SearchOptions, seed: int = 0, readings: int = READINGS_A_PROBLEM
-) -> dict[str, Any]:
+def evaluate_log(model: Scorer, log: Log, options: SearchOptions, seed: int, readings: int) -> dict[str, Any]:
     """Single readings against random candidates, as for a data set, and under `fused` each problem's whole map.
 
-    `baseline`, `path_loss` and `cauchy` are the yardsticks, on the same readings and cells. Readings that the model
+    `baseline`, `path_loss` and `cauchy` are the baselines, on the same readings and cells. Readings that the model
     cannot score alone are left out of the first part.
     """
     (log, positions), model = labelled(log), model.in_frame(log.projection)
-    drawn = problems(log, positions, np.random.default_rng(seed), readings=readings)
+    drawn = problems(log, positions, np.random.default_rng(seed), MAX_PROBLEMS, readings)
     margin_m, outcomes, judged = common_margin(log), [], []
     for index, problem in enumerate(tqdm(drawn, model.kind, disable=None)):
         own = with_fixed_area(problem, options, margin_m)
-        judged.append({"fused": judge_fused(model, problem, own), **judge_yardsticks(model, problem, own)})
+        judged.append(judge_beside_baselines(model, problem, own))
         scored = ("aoa", "level") if isinstance(model, Surveyed) else ("aoa",)
         if len(alone := problem[np.any([np.isfinite(problem.rows[name]) for name in scored], 0)]):
             examples = Examples(alone.tx_xy, alone.rx_pose, alone.rows["aoa"], alone.rows["level"], alone.rows["tx"])

@@ -14,13 +14,7 @@ from mccle_ros.surveys.training import LEAST_POSITIONS, train_on_log
 
 
 def evaluate_folds(
-    log: Log,
-    search: SearchOptions,
-    count: int,
-    ambiguity: str = "none",
-    antenna: AntennaOptions | None = None,
-    seed: int = 0,
-    readings: int = evaluation.READINGS_A_PROBLEM,
+    log: Log, search: SearchOptions, count: int, ambiguity: str, antenna: AntennaOptions, seed: int, readings: int
 ) -> dict[str, Any]:
     """As the fused part of `evaluate_log`, with `fingerprints` on the same split if the log has levels."""
     log, positions = evaluation.labelled(log)
@@ -39,8 +33,7 @@ def evaluate_folds(
         most = evaluation.MAX_PROBLEMS // count
         for problem in evaluation.problems(held_out, positions[folds == fold], rng, most, readings):
             own = evaluation.with_fixed_area(problem, search, margin_m)
-            fused = evaluation.judge_fused(model, problem, own)
-            judged.append({"fused": fused, **evaluation.judge_yardsticks(model, problem, own)})
+            judged.append(evaluation.judge_beside_baselines(model, problem, own))
             if fingerprints and problem.has("level"):
                 errors_m.append(fingerprints.error_m(problem))
     result: dict[str, Any] = {"folds": count, "models": kinds, **evaluation.summarise_maps(judged)}

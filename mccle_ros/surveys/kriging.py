@@ -24,7 +24,7 @@ CELLS_A_SPACING, FEWEST_CELLS, NODES_A_CHUNK = 4, 32, 2048
 
 
 class Points(NamedTuple):
-    """One receiver's merged readings of one clue."""
+    """One receiver's merged readings of one quantity."""
 
     xy: np.ndarray
     trend: np.ndarray

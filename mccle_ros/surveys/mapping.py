@@ -24,24 +24,21 @@ WIDENINGS = 1.0, 1.4, 2.0, 3.0, 5.0, 10.0  # of the variance, since receivers sh
 LEAST_COVERAGE = 0.9
 RIVALS, RIVAL_SCALES = 1500, 8
 
+HeldOut = Sequence[tuple[int, Log]]  # problems, each after its fold
+
 
 @dataclass(frozen=True)
 class Mapping:
     without: list[Surveyed]  # each fold
     whole: Surveyed
-    fields: dict[int, Field]  # for each clue
+    fields: dict[int, Field]  # for each quantity
     widenings: dict[int, float]
 
 
 def map_survey(
-    log: Log,
-    positions: np.ndarray,
-    folds: np.ndarray,
-    held_out: Sequence[tuple[int, Log]],
-    formula: Generic,
-    rng: np.random.Generator,
+    log: Log, positions: np.ndarray, folds: np.ndarray, held_out: HeldOut, formula: Generic, rng: np.random.Generator
 ) -> Mapping | None:
-    """`held_out` has problems, each with its fold. None if no fixed receiver has heard enough positions."""
+    """None if no fixed receiver has heard enough positions."""
     survey, count = stations.survey_of(log), int(folds.max()) + 1
     heard: dict[int, dict[Station, Points]] = {}
     codes = np.unique(log.rows["rx"])
@@ -49,10 +46,10 @@ def map_survey(
         own = log.rows["rx"] == code
         if (station := stations.station_of(part := log[own], survey)) is None:
             continue
-        for clue in QUANTITIES if survey.tx_height is not None else QUANTITIES[:ELEVATION]:
+        for quantity in QUANTITIES if survey.tx_height is not None else QUANTITIES[:ELEVATION]:
             ambiguity = formula.options.ambiguity
-            if points := stations.points_of(part, positions[own], folds[own], station, survey, clue, ambiguity):
-                heard.setdefault(clue, {})[station] = points
+            if points := stations.points_of(part, positions[own], folds[own], station, survey, quantity, ambiguity):
+                heard.setdefault(quantity, {})[station] = points
     if not heard:
         return None
     if (wanted := sum(map(len, heard.values()))) > MAX_MAPS:
@@ -61,8 +58,8 @@ def map_survey(
     survey = replace(survey, unmapped=tuple(sorted({log.rx_ids[code] for code in codes} - mapped)))
 
     fields, maps = {}, []
-    for clue, receivers in heard.items():
-        fields[clue], own_maps = _maps_of(clue, receivers, survey.tx_height, count, rng)
+    for quantity, receivers in heard.items():
+        fields[quantity], own_maps = _maps_of(quantity, receivers, survey.tx_height, count, rng)
         maps += own_maps
     models = [Surveyed(own, survey, formula.options, formula.antenna) for own in zip(*maps, strict=True)]
     widenings = _widenings(models, held_out, list(fields), _area_about(log.tx_xy), rng)
@@ -72,20 +69,20 @@ def map_survey(
 
 
 def _maps_of(
-    clue: int, receivers: dict[Station, Points], tx_height: float | None, folds: int, rng: np.random.Generator
+    quantity: int, receivers: dict[Station, Points], tx_height: float | None, folds: int, rng: np.random.Generator
 ) -> tuple[Field, list[list[RadioMap]]]:
     """For each receiver, its maps without each fold and its whole map."""
     usual_range_m = float(np.median([station.usual_range_m for station in receivers]))
-    slope = {LEVEL: (USUAL_EXPONENT, EXPONENT_STD), RANGE: (0.0, SCALE_STD * usual_range_m)}.get(clue, (0.0, 0.0))
+    slope = {LEVEL: (USUAL_EXPONENT, EXPONENT_STD), RANGE: (0.0, SCALE_STD * usual_range_m)}.get(quantity, (0.0, 0.0))
     field, tamed = kriging.fit_field(list(receivers.values()), *slope, rng)
     errors = [kriging.left_out_errors(*own, field) for own in zip(receivers.values(), tamed, strict=True)]
     usual, maps = kriging.student_variance(np.concatenate(errors), FREEDOM), []
     work = list(zip(receivers, tamed, errors, strict=True))
-    for station, points, own_errors in tqdm(work, f"maps of {stations.COLUMNS[clue]}", disable=None):
+    for station, points, own_errors in tqdm(work, f"maps of {stations.COLUMNS[quantity]}", disable=None):
         lattice, scale = kriging.lattice_over(points.xy), kriging.student_variance(own_errors, FREEDOM, usual)
         nodes = lattice.nodes()
-        kriged = kriging.krige(points, field, nodes, station.trend(clue, nodes, tx_height), folds, scale)
-        maps.append([RadioMap(station, clue, own.offset, own.slope, lattice, own.table) for own in kriged])
+        kriged = kriging.krige(points, field, nodes, station.trend(quantity, nodes, tx_height), folds, scale)
+        maps.append([RadioMap(station, quantity, own.offset, own.slope, lattice, own.table) for own in kriged])
     return field, maps
 
 
@@ -95,17 +92,17 @@ def _area_about(xy: np.ndarray) -> Area:
 
 
 def _widenings(
-    models: list[Surveyed], held_out: Sequence[tuple[int, Log]], clues: list[int], area: Area, rng: np.random.Generator
+    models: list[Surveyed], held_out: HeldOut, quantities: list[int], area: Area, rng: np.random.Generator
 ) -> dict[int, float]:
     """Those with the least sampled cross-entropy on held-out positions, among the ones whose regions cover enough.
 
     The maps' likelihoods are simply multiplied, which is far cheaper than the localizer.
     """
-    choices = np.array(list(product(range(len(WIDENINGS)), repeat=len(clues))))
+    choices = np.array(list(product(range(len(WIDENINGS)), repeat=len(quantities))))
     losses, covered = [], []
     for fold, problem in held_out:
         xy, log_weight = _rivals(problem.tx_xy.mean(0), area, rng)
-        scores = _scores(models[fold], problem, clues, xy)[np.arange(len(clues)), choices].sum(1)
+        scores = _scores(models[fold], problem, quantities, xy)[np.arange(len(quantities)), choices].sum(1)
         log_mass = scores[:, 1:] + log_weight
         log_total = logsumexp(log_mass, 1, keepdims=True)
         losses.append(log_total[:, 0] - scores[:, 0])
@@ -114,7 +111,7 @@ def _widenings(
     # Chance alone takes a standard error off an honest coverage.
     least = LEAST_COVERAGE - math.sqrt(LEAST_COVERAGE * (1 - LEAST_COVERAGE) / len(losses))
     best = choices[np.where(coverage >= min(least, coverage.max()), loss, np.inf).argmin()]
-    return {clue: WIDENINGS[index] for clue, index in zip(clues, best, strict=True)}
+    return {quantity: WIDENINGS[index] for quantity, index in zip(quantities, best, strict=True)}
 
 
 def _rivals(tx_xy: np.ndarray, area: Area, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -126,17 +123,17 @@ def _rivals(tx_xy: np.ndarray, area: Area, rng: np.random.Generator) -> tuple[np
     return np.vstack([tx_xy, tx_xy + steps]), -log_drawn
 
 
-def _scores(model: Surveyed, problem: Log, clues: list[int], xy: np.ndarray) -> np.ndarray:
-    """[clues, widenings, positions]."""
-    scores = np.zeros((len(clues), len(WIDENINGS), len(xy)))
+def _scores(model: Surveyed, problem: Log, quantities: list[int], xy: np.ndarray) -> np.ndarray:
+    """[quantities, widenings, positions]."""
+    scores = np.zeros((len(quantities), len(WIDENINGS), len(xy)))
     height = model.survey.tx_height if problem.tx_height is None else problem.tx_height
     for part in problem.groups(problem.rows["rx"]):
-        for index, clue in enumerate(clues):
-            if (own := model.maps.get((part.rx_ids[part.rows["rx"][0]], clue))) is None:
+        for index, quantity in enumerate(quantities):
+            if (own := model.maps.get((part.rx_ids[part.rows["rx"][0]], quantity))) is None:
                 continue
-            values = part.rows[stations.COLUMNS[clue]][stations.is_at(part, own.station, model.survey)]
+            values = part.rows[stations.COLUMNS[quantity]][stations.is_at(part, own.station, model.survey)]
             if len(values := values[np.isfinite(values)]):
-                middle = stations.circular_median(values) if clue == ANGLE else stations.central(clue, values)
+                middle = stations.circular_median(values) if quantity == ANGLE else stations.central(quantity, values)
                 error, variance = model.errors(own, xy, middle, height)
                 scores[index] += log_density(error, np.outer(WIDENINGS, variance))
     return scores

@@ -12,7 +12,7 @@ from mccle_ros.models.radio_maps import Station, angle_error, mean_power_db
 from mccle_ros.recordings.log import Log
 from mccle_ros.surveys.kriging import Points
 
-COLUMNS = "aoa", "level", "range", "elevation"  # of a log, for each clue
+COLUMNS = "aoa", "level", "range", "elevation"  # of a log, for each quantity
 POSE = "x", "y", "z", "yaw", "pitch", "roll"
 FIXED_SHARE = 0.8  # of a fixed receiver's rows are from one pose
 LEAST_POINTS, MAX_POINTS = 6, 1200  # of one map
@@ -39,33 +39,33 @@ def is_at(log: Log, station: Station, survey: Survey) -> np.ndarray:
 
 
 def points_of(
-    log: Log, positions: np.ndarray, folds: np.ndarray, station: Station, survey: Survey, clue: int, ambiguity: str
+    log: Log, positions: np.ndarray, folds: np.ndarray, station: Station, survey: Survey, quantity: int, ambiguity: str
 ) -> Points | None:
     """One value for each position, less what geometry explains. None if there are too few positions."""
-    kept = np.isfinite(log.rows[COLUMNS[clue]]) & is_at(log, station, survey)
+    kept = np.isfinite(log.rows[COLUMNS[quantity]]) & is_at(log, station, survey)
     log, folds, label = log[kept], folds[kept], np.unique(positions[kept], return_inverse=True)[1]
     if not len(log) or label.max() + 1 < LEAST_POINTS:
         return None
-    xy, value = log.tx_xy, log.rows[COLUMNS[clue]]
+    xy, value = log.tx_xy, log.rows[COLUMNS[quantity]]
     height = None if survey.tx_height is None else np.nan_to_num(log.rows["tx_z"], nan=survey.tx_height)
-    expected = station.geometry(clue, xy, height, ambiguity == "mirror")
+    expected = station.geometry(quantity, xy, height, ambiguity == "mirror")
     error = value - expected
-    if clue == ANGLE:  # about the receiver's own offset, which may be anything
+    if quantity == ANGLE:  # about the receiver's own offset, which may be anything
         error = angle_error(value, expected, ambiguity)
         error = (offset := circular_median(error)) + wrap(error - offset)
     side_m = np.ptp(xy, axis=0).max() / MAX_POINTS
     while label.max() >= MAX_POINTS:
         label = np.unique(np.column_stack([np.floor(xy / side_m), folds]), axis=0, return_inverse=True)[1].ravel()
         side_m *= 1.3
-    labels, columns = np.arange(label.max() + 1), (*xy.T, station.trend(clue, xy, height), folds.astype(float))
+    labels, columns = np.arange(label.max() + 1), (*xy.T, station.trend(quantity, xy, height), folds.astype(float))
     x, y, trend, fold = (ndimage.median(column, label, labels) for column in columns)
-    error = ndimage.labeled_comprehension(error, label, labels, partial(central, clue), float, 0.0)
+    error = ndimage.labeled_comprehension(error, label, labels, partial(central, quantity), float, 0.0)
     return Points(np.column_stack([x, y]), trend, error, fold)
 
 
-def central(clue: int, values: np.ndarray) -> float:
+def central(quantity: int, values: np.ndarray) -> float:
     """One value for a place's repeats."""
-    return mean_power_db(values) if clue == LEVEL else float(np.median(values))
+    return mean_power_db(values) if quantity == LEVEL else float(np.median(values))
 
 
 def circular_median(angles: np.ndarray) -> float:

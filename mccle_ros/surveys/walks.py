@@ -18,10 +18,8 @@ from mccle_ros.offline.search import search_grid
 from mccle_ros.recordings.log import Log
 
 FEWEST_PLACES, MOST_PLACES = 8, 48
-LONG_PLACES, PART = (
-    36,
-    3,
-)  # every other walk that has so many places keeps only the third that is nearest to one of them
+# Every other walk that has so many places keeps only the third that is nearest to one of them.
+LONG_PLACES, PART = 36, 3
 TRIES = 20  # for each walk
 FLOOR_M = 0.9  # from a plan's floor: many transmitters hang on a wall
 LOWEST_GAIN, CAUCHY_M = -8.0, 1.0

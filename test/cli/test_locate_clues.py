@@ -9,10 +9,11 @@ from recorded import write_table
 
 from mccle_ros import load_model
 from mccle_ros.cli.main import main
+from mccle_ros.offline.option_checks import doubts
 from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.search import default_margin, with_true_height
-from mccle_ros.offline.usable_readings import doubts
+from mccle_ros.offline.search import default_margin
 from mccle_ros.recordings.log import Log, blank_rows
+from mccle_ros.surveys.evaluation import with_fixed_area
 
 pytestmark = [pytest.mark.filterwarnings("default::mccle_ros.notices.Notice"), pytest.mark.slow]
 ANCHORS = [(0, 0, 3), (10, 0, 6), (10, 8, 3), (0, 8, 6), (5, -1, 4)]
@@ -62,4 +63,4 @@ def test_the_area_suits_the_clue():
     assert default_margin(model, log) == pytest.approx(500)
     rows["range"] = 4000 + 7000 * rows["rx"]
     assert "--unit range=mm" in doubts(model, log, SearchOptions(tx_height=0.0))[0]
-    assert [with_true_height(SearchOptions(tx_height=h), log).tx_height for h in (None, 0.0)] == [1.5, 0.0]
+    assert [with_fixed_area(log, SearchOptions(tx_height=h), 1.0).tx_height for h in (None, 0.0)] == [1.5, 0.0]

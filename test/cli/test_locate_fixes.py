@@ -13,8 +13,8 @@ from mccle_ros import load_model
 from mccle_ros.models.kinds.surveyed import Survey, Surveyed
 from mccle_ros.models.quantities import LEVEL
 from mccle_ros.models.radio_maps import Lattice, RadioMap, Station
+from mccle_ros.offline.option_checks import doubts
 from mccle_ros.offline.options import SearchOptions
-from mccle_ros.offline.usable_readings import doubts
 from mccle_ros.recordings.log import Log, blank_rows
 
 pytestmark = [pytest.mark.filterwarnings("default::mccle_ros.notices.Notice"), pytest.mark.slow]

@@ -13,10 +13,10 @@ from telemetry import HOME, STATIONS, bearings, log_of, miss_m, results_of, writ
 
 from mccle_ros import load_model
 from mccle_ros.notices import Notice
-from mccle_ros.offline.advice import in_flags
-from mccle_ros.offline.back_bearings import why_some_point_away
+from mccle_ros.offline.bearing_diagnosis import why_some_point_away
 from mccle_ros.offline.bursts import natural_gaps_s, why_several_occasions
 from mccle_ros.offline.fixes import duration_text, fixes_of, time_text
+from mccle_ros.offline.flag_advice import in_flags
 from mccle_ros.offline.options import FixOptions, SearchOptions
 from mccle_ros.offline.rays import Rays
 from mccle_ros.offline.solving import solve

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import softmax
-from world import AREA, fuse, hear, ring, total_variation
+from world import AREA, REFERENCE, fuse, hear, ring, total_variation
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
-from mccle_ros.studies.fusion import study_persistent
+from mccle_ros.radio.channel import FreeSpace
+from mccle_ros.studies.fusion import study_drive
 from mccle_ros.studies.wrong_setups import study_wrong_setups
 
 TX = np.array([61.3, 42.7])
@@ -37,7 +38,8 @@ def covers(posterior, tx_xy):
 @pytest.mark.slow
 def test_the_region_is_honest_where_errors_persist(name, log_mass):
     """A short run of `mccle evaluate --drives`, with room for the scatter of 30 runs."""
-    result = study_persistent(name, load_model(name.partition("-")[0]), None, 30, 5, alone=True)["mccle"]
+    model = load_model(name.partition("-")[0])
+    result = study_drive(name, model, REFERENCE, FreeSpace(REFERENCE), 30, 5, alone=True)["mccle"]
     assert result["coverage_90"][-1] >= 0.8 and result["mean_log_mass"][-1] >= log_mass - 0.5
 
 

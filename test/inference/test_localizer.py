@@ -10,7 +10,7 @@ from world import AREA, REFERENCE, fuse, hear, ring, total_variation
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
 from mccle_ros.radio.channel import FreeSpace
-from mccle_ros.studies.fusion import study_drives
+from mccle_ros.studies.fusion import study_drive
 
 TX = (61.3, 42.7)
 AROUND = ring((50, 50), 30, 16)
@@ -34,7 +34,7 @@ def error(posterior, tx_xy=TX):
 @pytest.mark.slow
 def test_the_90_percent_region_is_honest_over_drives(model, drive, error_m, log_mass):
     """A short run of `mccle evaluate --drives`, with room for the scatter of 60 runs."""
-    result = study_drives(model, REFERENCE, FreeSpace(REFERENCE), 60, 5, [drive], ["mccle"])[drive]["mccle"]
+    result = study_drive(drive, model, REFERENCE, FreeSpace(REFERENCE), 60, 5, alone=True)["mccle"]
     assert min(result["coverage_90"]) >= 0.78
     assert result["median_error_m"][-1] <= 1.3 * error_m
     assert result["mean_log_mass"][-1] >= log_mass - 0.3

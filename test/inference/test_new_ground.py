@@ -12,9 +12,9 @@ from mccle_ros.grid import Area
 from mccle_ros.inference.state import load_state, save_state
 from mccle_ros.maps.site import Site
 from mccle_ros.models.kinds.mapped import Mapped
-from mccle_ros.studies.mapping import mapped_so_far, while_mapping
+from mccle_ros.studies.estimators.usual import mapped_so_far, while_mapping
 from mccle_ros.studies.worlds.circle import Drive
-from mccle_ros.studies.worlds.indoors import INDOOR_DRIVES
+from mccle_ros.studies.worlds.persistent import INDOOR_DRIVES
 
 PRIOR = room().free
 PLACES = (11.0, 10.0), (11.5, 2.0), (12.0, 7.0), (11.0, 4.5), (12.5, 10.5), (12.0, 0.8)

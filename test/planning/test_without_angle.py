@@ -12,8 +12,8 @@ from mccle_ros.geometry.angles import Pose, wrap
 from mccle_ros.models.quantities import LEVEL, RANGE
 from mccle_ros.planning.views import next_view
 from mccle_ros.planning.without_angle import PERSISTENCE, Persistence, gain_without_angle
-from mccle_ros.studies.estimators.informed_no_angle import log_likelihood
-from mccle_ros.studies.worlds.signals import YAGI, Levels, Ranges, readings_of
+from mccle_ros.studies.estimators.informed import log_likelihood
+from mccle_ros.studies.worlds.no_angle import YAGI, Levels, Ranges, readings_of
 
 GRID = Grid(0, 0, 60, 60, 1)
 ANTENNA = {"beamwidth": YAGI.beamwidth_rad, "front_to_back_db": YAGI.front_to_back_db}

@@ -18,11 +18,11 @@ from mccle_ros.offline.options import SearchOptions
 from mccle_ros.offline.solving import solve
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.opening import read_log
-from mccle_ros.reports.antimeridian import cut_line, cut_polygon
 from mccle_ros.reports.pictures.figures import new_figure
-from mccle_ros.reports.pictures.map_axes import label_axes
 from mccle_ros.reports.sketch import Sketch, short
 from mccle_ros.reports.writers import picture
+from mccle_ros.reports.writers.geojson import cut_line, cut_polygon
+from mccle_ros.reports.writers.picture import label_axes
 from mccle_ros.reports.writers.spreadsheet import inert
 
 pytestmark = pytest.mark.filterwarnings("default::mccle_ros.notices.Notice")

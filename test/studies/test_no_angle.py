@@ -9,9 +9,8 @@ from scipy import integrate, stats
 from scipy.special import logsumexp
 
 from mccle_ros.learning.evaluation import judge
-from mccle_ros.studies.estimators.informed_no_angle import informed_no_angle, log_likelihood
-from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES, simulate_no_angle
-from mccle_ros.studies.worlds.signals import YAGI, Levels, Ranges
+from mccle_ros.studies.estimators.informed import informed_no_angle, log_likelihood
+from mccle_ros.studies.worlds.no_angle import NO_ANGLE_DRIVES, YAGI, Levels, Ranges, simulate_no_angle
 
 
 def test_shadowing_belongs_to_the_place_and_the_exponent_to_the_drive():

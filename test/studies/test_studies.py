@@ -16,8 +16,14 @@ from mccle_ros.recordings.log import Log, blank_rows
 from mccle_ros.studies import wrong_setups
 from mccle_ros.studies.estimators.informed import informed
 from mccle_ros.studies.speed.drive import CASES
-from mccle_ros.studies.worlds.loop import LAP_M, LiveLoop
-from mccle_ros.studies.worlds.persistent import GRID, PERSISTENT_DRIVES, gauss_markov, simulate_persistent
+from mccle_ros.studies.worlds.persistent import (
+    GRID,
+    LAP_M,
+    PERSISTENT_DRIVES,
+    LiveLoop,
+    gauss_markov,
+    simulate_persistent,
+)
 from mccle_ros.surveys.evaluation import judge_baseline
 
 

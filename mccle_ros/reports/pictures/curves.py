@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mccle_ros.reports.pictures.figures import new_figure, save_figure
+from mccle_ros.reports.tables import FUSED
 
 
 def save_drives(results: Mapping[str, Mapping[str, Any]], path: Path) -> None:
@@ -12,11 +13,7 @@ def save_drives(results: Mapping[str, Mapping[str, Any]], path: Path) -> None:
 
     Drives whose names start alike, such as `bearing-`, share a band of the figure.
     """
-    measures = {
-        "coverage_90": "90% region covers",
-        "median_error_m": "median error (m)",
-        "mean_log_mass": "mean log mass of the true cell",
-    }
+    measures = FUSED | {"mean_log_mass": "mean log mass of the true cell"}
     bands: dict[str, list[str]] = {}
     for drive in results:
         bands.setdefault(drive.rpartition("-")[0], []).append(drive)

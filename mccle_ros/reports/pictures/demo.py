@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,12 +15,13 @@ from PIL import Image
 from mccle_ros.grid import Grid
 from mccle_ros.radio.antenna import Array
 from mccle_ros.reports.pictures.figures import new_figure, save_figure
-from mccle_ros.reports.pictures.layers import COLOUR_LABEL, draw_positions, draw_probability, draw_ray
 from mccle_ros.storage.atomic import atomic
 
 MAX_ANIMATION_FRAMES = 40
 FRAME_MS = 300
 VIEW_MARGIN = 0.12  # about the tracks of a transmitter that moves, as a share of their extent
+DECADES = 4
+COLOUR_LABEL = "log₁₀ of probability over its peak"
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,12 @@ def save_animation(frames: Sequence[Frame], path: Path) -> None:
 
 
 def _draw(axes: Axes, frame: Frame, last: Frame) -> AxesImage:
-    image = draw_probability(axes, frame.grid, frame.probability)
+    """The probability is on a log scale. Impossible cells, such as walls, are grey."""
+    values = np.ma.log10(np.ma.masked_equal(frame.probability / frame.probability.max(), 0))
+    image = axes.imshow(
+        values, origin="lower", extent=frame.grid.extent, cmap="magma", vmin=-DECADES, vmax=0, interpolation="nearest"
+    )
+    axes.set(facecolor="0.6", autoscale_on=False, xlabel="x (m)", ylabel="y (m)")
     axes.add_collection(LineCollection(list(frame.walls), colors="0.6", linewidths=1))
     x, y, yaw = frame.track[-1]
     _draw_reading(axes, frame)
@@ -93,12 +99,11 @@ def _draw(axes: Axes, frame: Frame, last: Frame) -> AxesImage:
         axes.plot(*frame.true_xy.T, color="lime", linewidth=5, alpha=0.35, label="true track")
         axes.plot(*frame.smoothed_xy.T, color="deepskyblue", linewidth=1.2, label="estimated track")
         visited_xy = np.concatenate([last.true_xy, last.track[:, :2]])
-        middle, half_m = (
-            (visited_xy.min(0) + visited_xy.max(0)) / 2,
-            (0.5 + VIEW_MARGIN) * np.ptp(visited_xy, axis=0).max(),
-        )
+        middle = (visited_xy.min(0) + visited_xy.max(0)) / 2
+        half_m = (0.5 + VIEW_MARGIN) * np.ptp(visited_xy, axis=0).max()
         axes.set(xlim=(middle[0] - half_m, middle[0] + half_m), ylim=(middle[1] - half_m, middle[1] + half_m))
-    draw_positions(axes, frame.map_xy, frame.true_xy[-1])
+    axes.plot(*frame.true_xy[-1], "o", markersize=13, markerfacecolor="none", color="lime", label="transmitter")
+    axes.plot(*frame.map_xy, "+", markersize=8, color="deepskyblue", label="estimate")
     count = len(frame.track)
     noun = "level" if frame.aoa is None else "reading"
     axes.set_title(f"{count} {noun}{'s' * (count > 1)}: {frame.error_m:.2f} m off", fontsize=11)
@@ -109,7 +114,11 @@ def _draw_reading(axes: Axes, frame: Frame) -> None:
     if frame.aoa is None:
         return
     x, y, yaw = frame.track[-1]
-    ray = partial(draw_ray, axes, x, y, length_m=frame.grid.diagonal_m, linewidth=0.9)
+
+    def ray(direction: float, **style: Any) -> None:
+        dx, dy = frame.grid.diagonal_m * math.cos(direction), frame.grid.diagonal_m * math.sin(direction)
+        axes.plot([x, x + dx], [y, y + dy], linewidth=0.9, **style)
+
     if frame.is_noise:
         ray(yaw + frame.aoa, color="0.7", linestyle=":", label="a bearing of noise")
         axes.annotate("only noise", (x, y), (0, 10), textcoords="offset points", color="0.8", fontsize=9)

@@ -30,13 +30,7 @@ def save_heat_maps(geometries: Sequence[Geometry], path: Path) -> None:
         dx, dy = geometry.tx_xy - geometry.rx_xy
         column[0].set_title(f"Δ = ({dx:.0f}, {dy:.0f}) m\n{geometry.snr_db:.0f} dB", fontsize=10)
         for axes, name in zip(column, names, strict=True):
-            image = axes.imshow(
-                geometry.maps[name],
-                origin="lower",
-                extent=geometry.grid.extent,
-                vmin=COLOUR_RANGE[0],
-                vmax=COLOUR_RANGE[1],
-            )
+            image = axes.imshow(geometry.maps[name], origin="lower", extent=geometry.grid.extent, clim=COLOUR_RANGE)
             axes.plot(*geometry.tx_xy, "*", markeredgecolor="red", markerfacecolor="none", markersize=11)
             axes.plot(*geometry.rx_xy, ">", color="white", markersize=6)
             axes.set(xticks=[], yticks=[])

@@ -1,5 +1,6 @@
 """The picture that `mccle locate` draws for a fix: dark on white, for a screen in the sun or a printer."""
 
+import math
 import textwrap
 import warnings
 from functools import cached_property
@@ -10,17 +11,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
+from mccle_ros.geometry.geography import Projection
 from mccle_ros.offline.search import truth_of
 from mccle_ros.reports.located_tables import place_text, verdict, when_text
 from mccle_ros.reports.pictures.figures import new_figure, save_figure
-from mccle_ros.reports.pictures.map_axes import draw_scale_bar, label_axes
 from mccle_ros.reports.sketch import Sketch, short
 from mccle_ros.reports.tables import printable
 from mccle_ros.reports.writer import Writer
 
 FEW, MAX_DOTS, DECADES = 12, 2000, 3
 PANELS = (0.095, 0.25, 0.385, 0.385 * 11 / 6.6), (0.595, 0.25, 0.385, 0.385 * 11 / 6.6)
+TICKS = MaxNLocator(5, steps=[1, 2, 5, 10])
 
 
 class Report(Writer):
@@ -129,3 +132,28 @@ def _draw_levels(axes: Axes, sketch: Sketch) -> PathCollection:
 def _plain(text: str) -> str:
     """An id is text, never a formula."""
     return text.replace("$", r"\$")
+
+
+def label_axes(axes: Axes, projection: Projection | None) -> None:
+    """With whole coordinates, or with the degrees along the left and the lower edge. The limits must be set."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    edges = np.linspace((left, bottom), (right, bottom), 9), np.linspace((left, bottom), (left, top), 9)
+    for index, (axis, edge) in enumerate(zip((axes.xaxis, axes.yaxis), edges, strict=True)):
+        values = np.unwrap(projection.to_lon_lat(edge)[:, index], period=360) if projection else edge[:, index]
+        ticks = np.asarray(TICKS.tick_values(values.min(), values.max()))
+        digits = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
+        ticks, order = ticks[(ticks >= values.min()) & (ticks <= values.max())], np.argsort(values)
+        shown = (ticks + 180) % 360 - 180 if projection else ticks
+        axis.set_ticks(np.interp(ticks, values[order], edge[order, index]))
+        axis.set_ticklabels([f"{round(tick, digits) + 0.0:.{digits}f}{'°' * bool(projection)}" for tick in shown])
+        axis.set_label_text(("longitude", "latitude")[index] if projection else f"{'xy'[index]} (m)")
+
+
+def draw_scale_bar(axes: Axes) -> None:
+    width_m = float(np.ptp(axes.get_xlim()))
+    decade_m = 10.0 ** math.floor(math.log10(width_m / 4))
+    length_m = max(step * decade_m for step in (1, 2, 5) if step * decade_m <= width_m / 3.99)
+    text = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    ends = 0.96 - length_m / width_m, 0.96
+    axes.plot(ends, (0.04, 0.04), color="black", linewidth=3, solid_capstyle="butt", transform=axes.transAxes)
+    axes.text(sum(ends) / 2, 0.055, text, ha="center", va="bottom", transform=axes.transAxes)

@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
-from mccle_ros.geometry.angles import wrap
+from mccle_ros.geometry.angles import Pose, wrap
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
+from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.studies.worlds.circle import Drive
 
 PARTICLES = 5000
 ROUGHENING = 0.2  # Gordon, Salmond and Smith's jitter after resampling
 CAUCHY_SCALE_RAD = math.radians(7)
+SIGHT_M, READINGS_A_MAP = 4.0, 2  # of a robot that maps as it goes
 
 # A position and a map, after each of the given numbers of readings.
 Estimates = Iterator[tuple[np.ndarray, np.ndarray]]
@@ -23,7 +28,7 @@ Estimator = Callable[[Scorer, Grid, Drive, Sequence[int], np.random.Generator], 
 
 
 def ours(
-    model: Scorer, grid: Grid, drive: Drive, counts: Sequence[int], rng: np.random.Generator, errors: str = "infer"
+    model: Scorer, grid: Grid, drive: Drive, counts: Sequence[int], rng: np.random.Generator, errors: str
 ) -> Estimates:
     kind = drive.kind
     localizer = Localizer(model, grid, drive.prior, kind.power_std_db, kind.tx_speed, errors=errors)
@@ -31,6 +36,41 @@ def ours(
         localizer.update_many(drive.readings[localizer.readings : count])
         posterior = localizer.posterior()
         yield posterior.map_xy, posterior.probability
+
+
+def while_mapping(
+    model: Scorer, grid: Grid, drive: Drive, counts: Sequence[int], rng: np.random.Generator, site: Site, errors: str
+) -> Estimates:
+    """Ours, on a map and a grid that grow. After the last reading the whole map arrives, which holds the truth."""
+    if site.occupancy is None:
+        raise ValueError("the drive route-slam needs walls: give --scenario a map, such as warehouse")
+    localizer = Localizer(model, grid, None, drive.kind.power_std_db, errors=errors)
+
+    def take_up(occupancy: OccupancyMap, own: Grid, prior: np.ndarray | None) -> None:
+        if isinstance(model, Mapped):
+            localizer.use_model(model.with_map(occupancy))
+        localizer.regrid(own, prior)
+
+    track_xy = np.array([(reading.x, reading.y) for reading in drive.readings])
+    for index, reading in enumerate(drive.readings):
+        if index % READINGS_A_MAP == 0:
+            part = mapped_so_far(site.occupancy, track_xy[: index + 1])
+            own = part.covering_grid(grid.resolution)
+            take_up(part, own, part.share_of_cells(~part.walls, own, outside=True))
+        localizer.update(reading)
+    take_up(site.occupancy, grid, drive.prior)
+    yield localizer.posterior().map_xy, localizer.posterior().probability
+
+
+def mapped_so_far(whole: OccupancyMap, track_xy: np.ndarray) -> OccupancyMap:
+    """The box that reaches `SIGHT_M` beyond the track."""
+    cells, sight = whole.to_cells(track_xy), SIGHT_M / whole.resolution
+    size = np.array(whole.walls.shape[::-1])
+    low = np.floor(cells.min(0) - sight).clip(0, size - 1).astype(int)
+    high = np.ceil(cells.max(0) + sight).clip(low + 1, size).astype(int)
+    box = np.s_[low[1] : high[1], low[0] : high[0]]
+    origin = whole.origin.compose(Pose(low[0] * whole.resolution, low[1] * whole.resolution, 0.0))
+    return replace(whole, walls=whole.walls[box], unknown=whole.unknown[box], origin=origin)
 
 
 def plain_sum(model: Scorer, grid: Grid, drive: Drive, counts: Sequence[int], rng: np.random.Generator) -> Estimates:
@@ -100,9 +140,4 @@ def _scores(model: Scorer, candidates: np.ndarray, reading: Measurement) -> np.n
     return model.log_likelihood(candidates[None], pose, [reading.angle], level, reading.receiver)[0]
 
 
-ESTIMATORS: dict[str, Estimator] = {
-    "mccle": ours,
-    "plain sum": plain_sum,
-    "least squares": least_squares,
-    "particle filter": particle_filter,
-}
+USUAL = {"plain sum": plain_sum, "least squares": least_squares, "particle filter": particle_filter}

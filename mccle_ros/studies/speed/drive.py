@@ -1,39 +1,45 @@
-"""What a map costs along a drive with a drifting pose, against the paper's network on every cell."""
+"""What a posterior costs along a drive with a drifting pose, and after a changed map, against the paper's network."""
 
 import math
+import statistics
 import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 from tqdm import tqdm
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
+from mccle_ros.maps.damage import STANDARD, damaged
 from mccle_ros.maps.site import Site
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.models.store import load_scorer
+from mccle_ros.models.store import load_model, load_scorer
 from mccle_ros.notices import notify, require
 from mccle_ros.radio.ray_tracing import open_channel, why_sionna_cannot_run
 from mccle_ros.radio.scenario import Scenario, load_scenario
 from mccle_ros.studies.speed.operations import count_drive
 from mccle_ros.studies.speed.scattered import square_grid, time_drive, time_peer
-from mccle_ros.studies.worlds.circle import Drive
-from mccle_ros.studies.worlds.indoors import simulate_indoors
-from mccle_ros.studies.worlds.loop import simulate_loop
+from mccle_ros.studies.worlds.circle import Drive, route_of
+from mccle_ros.studies.worlds.no_angle import Levels, Ranges
 from mccle_ros.studies.worlds.persistent import (
     LENGTH_M,
     PERSISTENT_DRIVES,
     TX_AREA,
     PersistentKind,
+    simulate_indoors,
+    simulate_loop,
     simulate_persistent,
 )
-from mccle_ros.studies.worlds.signals import Levels, Ranges
 
 SITE = "warehouse"  # the scenario, and the model that was trained for it
 MAPPED = "mapped"  # runs in the same scenario
 READINGS_A_MAP = 10  # in a long run, as in the node at 100 readings a second
+MAPS, DRIVE_READINGS, STEP_M = 5, 300, 0.3  # for timing a changed map
 
 _DRIFT = replace(PERSISTENT_DRIVES["default-drift"], readings=300)
 _UNKNOWN_POWER = replace(_DRIFT, power_std_db=6.0, power_error_db=6.0)
@@ -108,6 +114,43 @@ def measure_long_run(case: str, cells: int, readings: int, device: str, threads:
         "memory_mb_by_quarter": memory_mb,
         "error_m": float(np.linalg.norm(localizer.posterior().map_xy - drive.tx_xy[-1])),
     }
+
+
+def measure_new_map(cells: int, device: str) -> dict[str, Any]:
+    """`mapped` takes up the warehouse as SLAM would have it. The grid is as fine as the map, which is its prior."""
+    scenario, model = load_scenario(SITE), load_model(MAPPED, device=device)
+    coarse = scenario.floor_plan()
+    assert coarse is not None and isinstance(model, Mapped)
+    zoom = math.sqrt(cells / coarse.walls.size)
+    walls = ndimage.zoom(coarse.walls, zoom, order=0)
+    true = replace(coarse, walls=walls, unknown=np.zeros_like(walls), resolution=coarse.resolution / zoom)
+    localizer = Localizer(model, grid := true.covering_grid(true.resolution), power_std_db=6.0)
+    localizer.warm_up()
+
+    def take_up_ms(seed: int) -> float:
+        occupancy = damaged(true, STANDARD, np.random.default_rng(seed))
+        start = time.perf_counter()
+        localizer.use_model(model.with_map(occupancy))
+        localizer.regrid(grid, occupancy.share_of_cells(~occupancy.walls, grid, outside=True))
+        _ = localizer.posterior().probability
+        return 1e3 * (time.perf_counter() - start)
+
+    early_ms, late_ms = [], []
+    for seed in range(MAPS):
+        localizer.update(Measurement(seed, 3.0 + 3 * seed, 3.0, 0.0, 0.5, 35.0))
+        early_ms.append(take_up_ms(seed))
+    route, rng = route_of(Site(scenario.area, coarse)), np.random.default_rng(0)
+    for step in range(DRIVE_READINGS):
+        x, y, yaw = route.pose_at(step * STEP_M)
+        localizer.update(Measurement(MAPS + step, x, y, yaw, rng.uniform(-1, 1), rng.choice([8.5, 20.0])))
+    # The worst case: the grid doubles, and the readings are too vague to rule out much of it.
+    half = replace(grid, x_max=(grid.x_min + grid.x_max) / 2)
+    for seed in range(MAPS, 2 * MAPS):
+        localizer.regrid(half)
+        late_ms.append(take_up_ms(seed))
+    mean_ms, peer_ms = statistics.mean(early_ms), time_peer(square_grid(cells), device)
+    own = {"cells": walls.size, "ms": mean_ms, "after_drive_ms": statistics.mean(late_ms)}
+    return {**own, "peer_ms": peer_ms, "peer_readings": mean_ms / peer_ms}
 
 
 def _warm_localizer(

@@ -45,11 +45,8 @@ Step = Callable[[], Any]
 def scattered_readings(count: int, seed: int) -> list[Measurement]:
     """Of one transmitter in the reference scenario, from anywhere, with heading error."""
     scenario, rng = Scenario(), np.random.default_rng(seed)
-    tx_xy, rx_xy, yaw = (
-        scenario.area.sample(rng),
-        scenario.area.sample(rng, count),
-        rng.uniform(-math.pi, math.pi, count),
-    )
+    tx_xy, rx_xy = scenario.area.sample(rng), scenario.area.sample(rng, count)
+    yaw = rng.uniform(-math.pi, math.pi, count)
     aoa, snr_db = receive(scenario, FreeSpace(scenario).paths(np.tile(tx_xy, (count, 1)), rx_xy), yaw, rng)
     yaw = yaw + rng.normal(0, YAW_STD, count)
     return [Measurement(i, rx_xy[i, 0], rx_xy[i, 1], yaw[i], aoa[i], snr_db[i], yaw_std=YAW_STD) for i in range(count)]
@@ -68,7 +65,7 @@ def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[
     rows: list[dict[str, Any]] = []
     for size in tqdm(sizes, desc="timing", unit="size", disable=None):
         grid = square_grid(size)
-        cells = grid.shape[0] * grid.shape[1]
+        cells = math.prod(grid.shape)
         backends = {OURS: "auto"} | ({"mccle, fused, torch path": "torch"} if warm.backend.name == "numba" else {})
         for method, backend in backends.items():
             with _peak_memory(model.device) as peak:
@@ -128,7 +125,7 @@ def _time_step(step: Step) -> float:
 
 def _baselines(paper: Scorer, grid: Grid, reading: Measurement) -> dict[str, Callable[[], list[Step]]]:
     """Each goes from a reading to a normalised map on the host. Of its variants the best counts."""
-    device, cells = paper.device, grid.shape[0] * grid.shape[1]
+    device, cells = paper.device, math.prod(grid.shape)
     readings = Readings.of([(reading.x, reading.y, reading.yaw)], [reading.angle], [reading.snr_db or 0.0], device)
     # Of the eight features only the first three depend on the cell, and they need no trigonometry.
     constant = features(readings.aoa + 9, readings.aoa, readings)[0, :, 3:]

@@ -1,14 +1,13 @@
 """Simulated drives: a robot on a circle about the middle of the area, or on a scene's route, heading along it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from mccle_ros.grid import Grid
 from mccle_ros.measurement import Measurement
-from mccle_ros.radio.channel import Channel, Paths
+from mccle_ros.radio.channel import Channel
 from mccle_ros.radio.receiver import receive
 from mccle_ros.radio.route import default_route
 from mccle_ros.radio.scenario import Scenario
@@ -50,9 +49,7 @@ class Drive:
     prior: np.ndarray | None = None
 
 
-def simulate_drive(
-    scenario: Scenario, channel: Channel, kind: DriveKind, grid: Grid, rng: np.random.Generator
-) -> Drive:
+def simulate_drive(kind: DriveKind, scenario: Scenario, channel: Channel, rng: np.random.Generator) -> Drive:
     site, count = channel.site, kind.readings
     stamps = np.arange(count) / RATE_HZ
     laps = rng.random() + np.arange(count) * (0 if kind.parked else 1 / count)
@@ -74,7 +71,7 @@ def simulate_drive(
 
     power_db = rng.normal(0, kind.power_std_db)
     paths = channel.paths(tx_xy, rx_xy)
-    paths = Paths(paths.gain * 10 ** (power_db / 20), paths.delay_s, paths.azimuth_rad, paths.elevation_rad)
+    paths = replace(paths, gain=paths.gain * 10 ** (power_db / 20))
     aoa, snr_db = receive(scenario, paths, yaw, rng)
     replaced = rng.choice(count, kind.outliers, replace=False)
     widest = math.pi / 2 if scenario.array.is_line else math.pi
@@ -82,7 +79,7 @@ def simulate_drive(
     snr_db[replaced] = rng.uniform(*OUTLIER_SNR_DB, kind.outliers)
     believed_yaw = yaw + rng.normal(0, kind.yaw_std, 1 if kind.parked else count)
     rows = np.column_stack([stamps, rx_xy, believed_yaw, aoa, snr_db, np.zeros(count), np.full(count, kind.yaw_std)])
-    return Drive(kind, [Measurement(*row) for row in rows], tx_xy, site.prior(grid))
+    return Drive(kind, [Measurement(*row) for row in rows], tx_xy)
 
 
 def _unit(angle: np.ndarray | float) -> np.ndarray:
