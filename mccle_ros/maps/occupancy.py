@@ -10,6 +10,7 @@ from scipy import ndimage
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import Grid
 
+LETHAL = 100  # a wall's value in an OccupancyGrid
 SUBSAMPLES = 4  # along each side of a grid's cell
 RAYS, MOST_WALLS = 360, 16
 

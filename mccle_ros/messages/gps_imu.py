@@ -11,6 +11,8 @@ from mccle_ros.messages.poses import UNKNOWN, deviations, placeholder_notice, ro
 NO_FIX, COVARIANCE_UNKNOWN = -1, 0
 MAX_ALTITUDE_M = 1e5
 NED_IN_ENU = Rotation.of(math.pi / 2, 0.0, math.pi)
+ALIGNED = Fix(0.0, ORIGIN)
+Z_DOWN = Fix(0.0, ORIGIN, roll=math.pi)  # a body frame of forward, right and down
 
 
 class Position(NamedTuple):
@@ -52,8 +54,17 @@ def attitude_of(message: Any, ignore_covariance: bool = False) -> Fix:
     return fix.placed(0.0, 0.0, 0.0, NED_IN_ENU.compose(rotation) if is_ned(frame_id) else rotation)
 
 
-def robot_fix(antenna: Fix, imu: Fix, turn_rad: float, antenna_on_robot: Fix, imu_on_robot: Fix) -> Fix:
-    """`turn_rad` leads from the IMU's world to the grid's frame."""
+def has_orientation(message: Any) -> bool:
+    """An Imu's orientation that nobody filled in is a valid one: level, and facing east."""
+    turn = message.orientation
+    return bool(turn.x or turn.y or turn.z or message.orientation_covariance[8])
+
+
+def robot_fix(
+    antenna: Fix, imu: Fix, turn_rad: float, antenna_on_robot: Fix = ALIGNED, imu_on_robot: Fix | None = None
+) -> Fix:
+    """`turn_rad` leads from the IMU's world to the grid's frame. Without its mount, the IMU lies along the robot."""
+    imu_on_robot = imu_on_robot or (Z_DOWN if is_ned(imu.frame_id) else ALIGNED)
     rotation = Rotation.of(turn_rad).compose(imu.rotation).compose(imu_on_robot.rotation.inverse())
     east, north, up = rotation.apply(antenna_on_robot.pose.x, antenna_on_robot.pose.y, antenna_on_robot.z)
     fix = Fix(antenna.stamp, ORIGIN, "", antenna.position_std, imu.yaw_std)

@@ -16,14 +16,13 @@ from scipy import fft
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import MAX_CELLS, MAX_SIDE_CELLS, Grid
 from mccle_ros.inference.posterior import Posterior
-from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.maps.occupancy import LETHAL, OccupancyMap
 from mccle_ros.notices import notify
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.goal import MAX_RIM_CELLS, floor_outside, keepout_mask
 
 MAX_PADDED_SIDE = math.isqrt(MAX_CELLS)
 SLACK_CELLS = 1e-3  # edges that differ by rounding are one edge
-LETHAL = 100
 # Nav2 takes the larger of this and a wall's inflated cost, so a higher one would let plans graze the walls.
 HIGHEST_COST = 60
 COSTLIEST_CHANCE = 0.3  # of being within the margin of the transmitter, from which a place has the highest cost

@@ -6,8 +6,7 @@ import numpy as np
 from PIL import Image
 
 from mccle_ros.messages.clouds import cloud_field
-from mccle_ros.ros.common.clouds import reading_cloud
-from mccle_ros.ros.common.messages import header
+from mccle_ros.ros.common.messages import header, reading_cloud
 
 
 def test_a_cloud_without_an_angle_has_no_azimuth():

@@ -14,12 +14,13 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 
 from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.maps.nav2_files import read_nav2_map
+from mccle_ros.maps.occupancy import LETHAL
 from mccle_ros.maps.site import Site
 from mccle_ros.messages.clouds import cloud_field
 from mccle_ros.messages.poses import planar, seconds
 from mccle_ros.radio.channel import FreeSpace
 from mccle_ros.radio.scenario import load_scenario
-from mccle_ros.ros.common.grids import LETHAL, read_map
+from mccle_ros.ros.common.grids import read_map
 from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.simulator.mobile_base import scan_ranges_m
 from mccle_ros.ros.simulator.node import SimulatorNode

@@ -4,8 +4,9 @@ import threading
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 WARNING_PERIOD_S = 5.0
 RECENT_S = 5.0
@@ -39,9 +40,9 @@ class Drop(Exception):
 class Faults:
     """Counts drops by cause, and warns of each cause at a throttled rate. Safe across threads."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    def __init__(self, logger: Any) -> None:
         self.counts: Counter[str] = Counter(dict.fromkeys(CAUSES, 0))
-        self._warn = warn
+        self._logger = logger
         self._warned_at: dict[str, float] = {}
         self._latest: dict[str, tuple[float, str]] = {}
         self._lock = threading.Lock()
@@ -53,7 +54,17 @@ class Faults:
             self._latest[drop.cause] = now, detail
             if now - self._warned_at.get(drop.cause, -WARNING_PERIOD_S) >= WARNING_PERIOD_S:
                 self._warned_at[drop.cause] = now
-                self._warn(f"dropped ({drop.cause}, {self.counts[drop.cause]} so far): {detail}")
+                self._logger.warning(f"dropped ({drop.cause}, {self.counts[drop.cause]} so far): {detail}")
+
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        """Records what the block raises. After an error in the node itself, too, the robot keeps its node."""
+        try:
+            yield
+        except Drop as drop:
+            self.record(drop)
+        except Exception:
+            self.record(Drop("internal", " ".join(traceback.format_exc().splitlines()[-4:])))
 
     def count(self, cause: str, count: int) -> None:
         """For what is dropped at the user's wish."""
@@ -73,8 +84,3 @@ def dropping(cause: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise Drop(cause, str(error)) from None
-
-
-def internal_error() -> Drop:
-    """For the exception being handled. The robot keeps its node, and the fault is counted and shown."""
-    return Drop("internal", " ".join(traceback.format_exc().splitlines()[-4:]))

@@ -1,29 +1,25 @@
-"""Arrays of cells as OccupancyGrid messages, and back."""
+"""Arrays of cells as messages, and back."""
 
 import array
 
 import numpy as np
 from nav_msgs.msg import MapMetaData, OccupancyGrid
+from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 
 from mccle_ros.geometry.angles import Pose
-from mccle_ros.grid import MAX_CELLS, Grid
-from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.grid import MAX_CELLS
+from mccle_ros.maps.occupancy import LETHAL, OccupancyMap
 from mccle_ros.messages.poses import planar
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.common.messages import pose_message
 
-LETHAL, UNKNOWN = 100, -1
+UNKNOWN = -1
 MAX_MAP_CELLS = 4 * MAX_CELLS
 
 
-def occupancy_grid(values: np.ndarray, grid: Grid, stamped: Header) -> OccupancyGrid:
-    return cells_message(values, grid.resolution, Pose(grid.x_min, grid.y_min, 0.0), stamped)
-
-
-def map_message(occupancy: OccupancyMap, stamped: Header, unknown: int = UNKNOWN) -> OccupancyGrid:
-    """`unknown` is the value that its unknown cells get."""
-    values = np.int8(LETHAL) * occupancy.walls + np.int8(unknown) * occupancy.unknown
+def map_message(occupancy: OccupancyMap, stamped: Header) -> OccupancyGrid:
+    values = np.int8(LETHAL) * occupancy.walls + np.int8(UNKNOWN) * occupancy.unknown
     return cells_message(values, occupancy.resolution, occupancy.origin, stamped)
 
 
@@ -48,3 +44,15 @@ def read_map(message: OccupancyGrid, frame_in_grid: Pose, occupied: int) -> Occu
         origin = frame_in_grid.compose(planar(info.origin.position, info.origin.orientation))
     # float32 makes 0.05 into 0.0500000007, which over thousands of cells would add one to the grid.
     return OccupancyMap(values >= occupied, values < 0, float(f"{info.resolution:.7g}"), origin)
+
+
+def read_probability(image: Image) -> np.ndarray:
+    """[rows, columns], from a `tx/probability` message."""
+    with dropping("malformed"):
+        return np.frombuffer(image.data, "<f4").reshape(image.height, image.width)
+
+
+def credible_area(probability: np.ndarray, resolution: float) -> float:
+    """Of the 90% region, in m²."""
+    masses = np.sort(probability, axis=None)[::-1]
+    return float(np.searchsorted(masses.cumsum(dtype=float), 0.9) + 1) * resolution**2

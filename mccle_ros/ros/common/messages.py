@@ -1,11 +1,16 @@
-"""Stamps and poses as messages."""
+"""Stamps, poses, readings and diagnostics as messages."""
 
+import array
 import math
+from collections.abc import Mapping
 
+import numpy as np
 from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import KeyValue
 from geometry_msgs.msg import Point, PoseStamped, Quaternion
 from geometry_msgs.msg import Pose as PoseMessage
 from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from mccle_ros.geometry.angles import Pose
@@ -32,3 +37,24 @@ def pose_message(pose: Pose) -> PoseMessage:
 
 def pose_stamped(pose: Pose, stamped: Header) -> PoseStamped:
     return PoseStamped(header=stamped, pose=pose_message(pose))
+
+
+def point_cloud(stamped: Header, values: Mapping[str, float], address: bytes = b"", size: int = 8) -> PointCloud2:
+    """One point, with `size` bytes a value. An address is an array of bytes, which the localizer writes in hex."""
+    kind = PointField.FLOAT64 if size == 8 else PointField.FLOAT32
+    fields = [PointField(name=name, offset=size * i, datatype=kind, count=1) for i, name in enumerate(values)]
+    numbers = np.array(list(values.values()), f"<f{size}")
+    if address:
+        fields.append(PointField(name="id", offset=numbers.nbytes, datatype=PointField.UINT8, count=len(address)))
+    cloud = PointCloud2(header=stamped, height=1, width=1, fields=fields, is_dense=bool(np.isfinite(numbers).all()))
+    cloud.data = array.array("B", numbers.tobytes() + address)
+    cloud.point_step = cloud.row_step = len(cloud.data)
+    return cloud
+
+
+def reading_cloud(stamped: Header, aoa: float | None, snr_db: float) -> PointCloud2:
+    return point_cloud(stamped, {"snr": snr_db} if aoa is None else {"azimuth": aoa, "snr": snr_db}, size=4)
+
+
+def key_values(values: Mapping[str, object]) -> list[KeyValue]:
+    return [KeyValue(key=key, value=str(value)) for key, value in values.items()]

@@ -13,7 +13,7 @@ from typing import Any
 from mccle_ros.compute import ask_for_one_blas_thread
 from mccle_ros.notices import require
 from mccle_ros.progress import doing, showing_log
-from mccle_ros.ros.common.faults import Drop, internal_error
+from mccle_ros.ros.common.faults import Drop
 
 
 def require_ros() -> Any:
@@ -69,13 +69,12 @@ def _run(name: str, make_node: Callable[[], Any], argv: Sequence[str] | None) ->
     executor.add_node(node)
     try:
         while not stop.is_set():
-            try:
-                executor.spin_once(timeout_sec=0.1)
-            except UnicodeDecodeError:
-                # Raised while a message is taken, before any callback of ours could catch it.
-                node.faults.record(Drop("malformed", "a message holds text that is not UTF-8"))
-            except Exception:
-                node.faults.record(internal_error())
+            with node.faults.recording():
+                try:
+                    executor.spin_once(timeout_sec=0.1)
+                except UnicodeDecodeError:
+                    # Raised while a message is taken, before any callback of ours could catch it.
+                    raise Drop("malformed", "a message holds text that is not UTF-8") from None
     finally:
         node.close()
         executor.shutdown()

@@ -13,16 +13,16 @@ from sensor_msgs.msg import Image, PointCloud2
 
 from mccle_ros.geometry.angles import ORIGIN
 from mccle_ros.grid import Grid
+from mccle_ros.maps.occupancy import LETHAL
 from mccle_ros.maps.walls import wall_segments
 from mccle_ros.messages.clouds import cloud_field
 from mccle_ros.messages.poses import planar, seconds
 from mccle_ros.notices import notify
 from mccle_ros.radio.scenario import Scenario
 from mccle_ros.reports.pictures.demo import Frame, mirror_images
-from mccle_ros.ros.common.grids import LETHAL, read_map
+from mccle_ros.ros.common.grids import credible_area, read_map, read_probability
 from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.harness.processes import Stage, stage
-from mccle_ros.ros.seeker.node import credible_area
 
 CELLS_ACROSS = 200
 SILENCE_S = 60.0
@@ -88,17 +88,17 @@ class Recorder:
         if len(stamps) > 1 or not heard or not truths:
             return
         info, best = latest["posterior"].info, latest["pose"].pose.pose.position
-        corner, size = info.origin.position, info.resolution
+        corner, size, probability = info.origin.position, info.resolution, read_probability(latest["probability"])
         self.frames.append(
             Frame(
                 grid=Grid(corner.x, corner.y, corner.x + info.width * size, corner.y + info.height * size, size),
-                probability=np.frombuffer(latest["probability"].data, "<f4").reshape(info.height, info.width),
+                probability=probability,
                 map_xy=(best.x, best.y),
                 true_xy=np.array(truths),
                 smoothed_xy=self._smoothed_xy,
                 track=np.array([self._poses[stamp] for stamp in heard]),
                 aoa=self._angles[heard[-1]],
-                area_m2=credible_area(latest["probability"], size),
+                area_m2=credible_area(probability, size),
                 walls=self._walls,
                 mirrors=mirror_images(self._scenario.array, self._angles[heard[-1]]),
                 is_noise=self._levels_db[heard[-1]] < self._scenario.noise_peak_db + NOISE_MARGIN_DB,

@@ -15,8 +15,7 @@ from mccle_ros.geometry.angles import Pose
 from mccle_ros.measurement import Measurement
 from mccle_ros.messages.poses import seconds
 from mccle_ros.notices import require
-from mccle_ros.ros.common.clouds import reading_cloud
-from mccle_ros.ros.common.messages import header, pose_stamped
+from mccle_ros.ros.common.messages import header, pose_stamped, reading_cloud
 from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.harness.processes import Stage, stage
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mccle_ros.grid import Area
-from mccle_ros.ros.common.view import SCENE_PX, pixel_m
+from mccle_ros.ros.common.conventions import SCENE_PX, pixel_m
 from mccle_ros.settings import Settings, setting
 from mccle_ros.storage.yaml_files import parse_yaml
 

@@ -17,18 +17,16 @@ from typing import Any
 import numpy as np
 import yaml
 from geometry_msgs.msg import TransformStamped, Vector3
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node, NodeNameNonExistentError
 from visualization_msgs.msg import MarkerArray
 
 from mccle_ros.grid import Area
 from mccle_ros.ros.common import parameters
-from mccle_ros.ros.common.conventions import topic_prefix
+from mccle_ros.ros.common.conventions import SCALE_NAMESPACE, topic_prefix
 from mccle_ros.ros.common.faults import Faults
 from mccle_ros.ros.common.messages import header
 from mccle_ros.ros.common.running import run_node
-from mccle_ros.ros.common.topics import LATCHED
-from mccle_ros.ros.common.view import SCALE_NAMESPACE
+from mccle_ros.ros.common.topics import LATCHED, steady_timer
 from mccle_ros.ros.harness.launch_checks import config_file
 from mccle_ros.ros.harness.rviz_config import View, ViewerSettings, fitted
 
@@ -60,7 +58,7 @@ class ViewerNode(Node):
             fitted(self._template, View("tx", "map", Area()), "camera")
         except (yaml.YAMLError, KeyError, TypeError, AttributeError):
             raise ValueError(f"{self._config} must be an RViz configuration whose view is TopDownOrtho") from None
-        self.faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(self.get_logger())
         self._tf, self._aimed = self.create_publisher(TFMessage, "/tf_static", LATCHED), TFMessage()
         self._camera_frame = f"mccle_camera_{os.getpid()}"  # several viewers may share a TF tree
         self._folder = tempfile.TemporaryDirectory()
@@ -69,7 +67,7 @@ class ViewerNode(Node):
         self._shown: View | None = None
         self._right_at = -math.inf
         self._rviz: subprocess.Popen[bytes] | None = None
-        self.create_timer(PERIOD_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady_timer(self, PERIOD_S, self._tick)
         self.get_logger().info("RViz opens once the localizer has a posterior")
 
     def close(self) -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 
 from mccle_ros.inference.posterior import Posterior
+from mccle_ros.ros.common.faults import Faults
 
 PERIOD_S = 0.5
 HOLD_S = 2.0
@@ -28,8 +29,8 @@ class Verdict:
 
 
 class ConsistencyWatch:
-    def __init__(self, cases: Callable[[], Iterable[tuple[Verdict, Posterior]]], on_error: Callable[[], None]) -> None:
-        self._cases, self._on_error = cases, on_error
+    def __init__(self, cases: Callable[[], Iterable[tuple[Verdict, Posterior]]], faults: Faults) -> None:
+        self._cases, self._faults = cases, faults
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mccle-judge", daemon=True)
         self._thread.start()
@@ -42,10 +43,8 @@ class ConsistencyWatch:
         while not self._stop.wait(PERIOD_S):
             for verdict, posterior in self._cases():
                 start = time.thread_time()
-                try:
+                with self._faults.recording():
                     consistency = posterior.consistency
                     verdict.observe("" if consistency.ok else consistency.message, time.monotonic())
-                except Exception:
-                    self._on_error()
                 if self._stop.wait(REST_PER_WORK * (time.thread_time() - start)):
                     return

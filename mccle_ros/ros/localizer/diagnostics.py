@@ -1,14 +1,19 @@
 """How the localizer is doing and, if there is no map, why."""
 
+import math
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
-from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 
+from mccle_ros.models.model import Model
+from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.models.scorer import SNR_MARGIN_DB, Scorer
 from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.faults import Faults
+from mccle_ros.ros.common.messages import key_values
 from mccle_ros.ros.localizer.inputs.synchronizer import READING_TOPIC, Synchronizer
 from mccle_ros.ros.localizer.worker import Worker
 
@@ -50,7 +55,7 @@ class Diagnostics:
             name=self._name,
             message="; ".join([*(problems or ["localizing"]), *notes]),
             hardware_id=str(values.get("device", "")),
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+            values=key_values(values),
         )
 
     def _measure(self, worker: Worker, values: dict[str, object]) -> None:
@@ -101,10 +106,10 @@ class Diagnostics:
         problems += [
             *(tracks.state.problems if tracks.state else []),
             *[tracks.save_problem] * bool(tracks.save_problem),
-            *tracks.levels.problems(),
+            *_with_the_levels(tracks.model, tracks.levels_db.copy()),
         ]
         notes += tracks.state.notes if tracks.state else []
-        if tracks.settings.map.topic and tracks.areas.common.occupancy is None:
+        if tracks.settings.map.topic and tracks.areas.occupancy is None:
             problems.append(f"no map has arrived on {tracks.settings.map.topic}")
         for tx_id, track in list(tracks.by_id.items()):
             if (snapshot := track.outputs.snapshot) is None:
@@ -124,3 +129,26 @@ class Diagnostics:
             distance = DIRECTION_ONLY if snapshot.is_direction_only else ""
             own_problems = contradiction, distance, track.misplacement, *track.outputs.problems.values()
             problems += [f"{name}: {problem}" for problem in own_problems if problem]
+
+
+def _with_the_levels(model: Model, levels_db: Sequence[float]) -> list[str]:
+    """Notices levels that the model was not made for, such as RSSI in place of SNR."""
+    if not levels_db or not isinstance(model, Scorer) or not model.uses_level:
+        return []
+    level_db = statistics.median(levels_db)
+    low_db, high_db = model.snr_range_db or (-math.inf, math.inf)
+    if isinstance(model, ScenarioScorer):
+        # Its level is the strongest sample over the noise, which noise alone lifts above 0 dB.
+        if level_db < (low_db if model.snr_range_db else 0.0) - SNR_MARGIN_DB:
+            return [
+                f"levels of about {level_db:.0f} dB are too low for the model '{model.kind}', which takes the SNR of a "
+                "simulated radio. If they are RSSI in dBm, set model to 'generic' or 'bearing', or train one on your "
+                "own log"
+            ]
+    elif not low_db - SNR_MARGIN_DB <= level_db <= high_db + SNR_MARGIN_DB:
+        return [
+            f"levels of about {level_db:.0f} dB are outside the {low_db:.0f} to {high_db:.0f} dB that the model "
+            f"'{model.kind}' was trained on. Check reading.snr_field and reading.snr_offset_db, or set model to "
+            "'bearing'"
+        ]
+    return []

@@ -41,7 +41,7 @@ class Display:
         self.listing.publish(self._tracks.by_id)
 
     def floor(self) -> Floor | None:
-        occupancy, clearance = self._tracks.areas.common.occupancy, self._tracks.settings.plan.clearance
+        occupancy, clearance = self._tracks.areas.occupancy, self._tracks.settings.plan.clearance
         if occupancy and (
             not self._floor or (self._floor.occupancy, self._floor.clearance_m) != (occupancy, clearance)
         ):

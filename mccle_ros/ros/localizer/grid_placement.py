@@ -11,11 +11,12 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.offline.observability import SPOT_ERRORS
+from mccle_ros.offline.search import RIM_SHARE, rim_mass
+from mccle_ros.ros.localizer.settings import MAX_RECEIVERS
 
 LEAST_SIDE_M, MAX_SIDE_M = 100.0, 102_400.0
 CELLS_ACROSS = 400
 FEWEST_ACROSS, MOST_ACROSS = 50, 2048  # with a resolution that was given
-RIM_SHARE = 0.05  # of the side, all round
 GROW_RIM_MASS = 0.05
 WARN_RIM_MASS = 0.35  # one ray leaves about 0.2 there
 PARALLEL_RIM_MASS = 0.15  # so do rays that never meet, since errors that last may have made them parallel
@@ -26,7 +27,6 @@ ROOM = 2.5  # a side, over what it must hold
 TAIL_MASS = 1e-3
 RECENT_RANGES = 31
 SETTLE_READINGS = 8  # after a change, before the grid may shrink
-MAX_RECEIVERS = 256
 
 
 class Placement:
@@ -114,11 +114,6 @@ class Placement:
         corner = np.clip(centre - side_m / 2, resolution - MAX_COORDINATE_M, MAX_COORDINATE_M - side_m - resolution)
         left, bottom = (np.rint(corner / resolution) * resolution).tolist()
         return Grid(left, bottom, left + side_m, bottom + side_m, resolution)
-
-
-def rim_mass(posterior: Posterior) -> float:
-    rows, columns = (max(round(RIM_SHARE * cells), 1) for cells in posterior.grid.shape)
-    return 1 - float(posterior.probability[rows:-rows, columns:-columns].sum(dtype=float))
 
 
 def misplacement(posterior: Posterior, latest: Measurement | None, places_itself: bool) -> str:

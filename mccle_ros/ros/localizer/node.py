@@ -10,7 +10,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
@@ -24,7 +23,7 @@ from mccle_ros.ros.common.conventions import GIVE_UP_TOPIC
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.grids import read_map
 from mccle_ros.ros.common.messages import header
-from mccle_ros.ros.common.topics import LATCHED
+from mccle_ros.ros.common.topics import LATCHED, steady_timer
 from mccle_ros.ros.common.transforms import Transforms, tf_available
 from mccle_ros.ros.localizer.diagnostics import Diagnostics
 from mccle_ros.ros.localizer.display import Display
@@ -46,7 +45,7 @@ class LocalizerNode(LifecycleNode):
         parameters.warn_of_unknown(self)
         idle_files = parameters.warn_of_idle_files(self, [*sys.argv, *(options.get("cli_args") or ())])
 
-        self.faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(self.get_logger())
         self._tf = Transforms(self)
         self._worker: Worker | None = None
         self._inputs: Synchronizer | None = None
@@ -67,7 +66,7 @@ class LocalizerNode(LifecycleNode):
         # Last, so that whoever sees the service or the diagnostics finds the node ready.
         self.create_service(Trigger, "~/reset", self._on_reset)
         # On steady time: a sim clock that never starts is one of the things to report.
-        self.create_timer(DIAGNOSTICS_PERIOD_S, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady_timer(self, DIAGNOSTICS_PERIOD_S, self._report)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._attempt(self._configure)
@@ -173,7 +172,7 @@ class LocalizerNode(LifecycleNode):
             self._map_subscription = self.create_subscription(OccupancyGrid, settings.map.topic, self._on_map, LATCHED)
         worker.active = True
         tracks = worker.tracks
-        rows, columns = tracks.areas.common.grid.shape
+        rows, columns = tracks.areas.grid.shape
         grid = "the grid places itself" if tracks.areas.place_themselves else f"{columns} x {rows} cells"
         self.get_logger().info(f"ready: '{tracks.model.name}' on {tracks.model.device} ({tracks.backend}), {grid}")
 

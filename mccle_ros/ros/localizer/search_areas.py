@@ -11,17 +11,16 @@ from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.ros.common.faults import Drop
+from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.localizer.grid_placement import CELLS_ACROSS, LEAST_SIDE_M, Placement
-from mccle_ros.ros.localizer.inputs.maps import Ground, ground_of, prior_of
-from mccle_ros.ros.localizer.settings import LocalizerSettings
+from mccle_ros.ros.localizer.settings import LocalizerSettings, MapSettings
 
 # Whether these are given at all decides where the grid lies.
 CHOOSE_THE_GRID = ("map.extent", *(f"grid.{name}" for name, _ in Grid.specs()))
 
 
 class SearchAreas:
-    def __init__(self, model: Model, settings: LocalizerSettings, given: Collection[str]) -> None:
+    def __init__(self, model: Model, settings: LocalizerSettings, given: Collection[str], faults: Faults) -> None:
         """`given` names the parameters that the user has set."""
         bounded = settings.map.extent or any(f"grid.{name}" in given for name, _ in Area.specs())
         if settings.map.topic and not bounded and "map.extent" not in given:
@@ -29,8 +28,10 @@ class SearchAreas:
             if "grid.resolution" not in given and not isinstance(model, ScenarioScorer):
                 settings = replace(settings, grid=replace(settings.grid, resolution=LEAST_SIDE_M / CELLS_ACROSS))
         self.place_themselves = not bounded and not isinstance(model, ScenarioScorer)
-        self.common = Ground(settings.grid)
-        self._settings, self._reach_m = settings, model.reach_m
+        self.grid = settings.grid  # of every transmitter, unless grids place themselves
+        self.prior: np.ndarray | None = None
+        self.occupancy: OccupancyMap | None = None
+        self._settings, self._reach_m, self._faults = settings, model.reach_m, faults
         self._directional = bool(model.front_to_back_db)
         self._resolution = settings.grid.resolution if "grid.resolution" in given else None
 
@@ -39,7 +40,7 @@ class SearchAreas:
 
     def first_grid(self, placement: Placement, reading: Measurement) -> Grid:
         """The default grid stands if it holds both the map and the receiver."""
-        grid, occupancy = self.common.grid, self.common.occupancy
+        grid, occupancy = self.grid, self.occupancy
         if occupancy is not None:
             rows, columns = occupancy.walls.shape
             corners = occupancy.to_world(np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]]))
@@ -55,25 +56,41 @@ class SearchAreas:
             if not settings.map.topic and not prior.is_uniform:
                 localizer.regrid(localizer.grid)
         elif settings.map.topic and (settings.map.extent or localizer.grid == settings.grid):
-            self.common = Ground(localizer.grid, prior.weights)
+            self.grid, self.prior = localizer.grid, prior.weights
         elif localizer.grid != settings.grid or not prior.is_uniform:
             localizer.regrid(settings.grid)
 
     def use_map(self, occupancy: OccupancyMap) -> None:
-        if self.place_themselves:
-            self.common = Ground(self.common.grid, None, occupancy)
-        else:
-            self.common = ground_of(occupancy, self._settings)
+        if not self.place_themselves:
+            settings = self._settings
+            try:
+                grid = occupancy.covering_grid(settings.grid.resolution) if settings.map.extent else settings.grid
+            except ValueError as error:
+                raise Drop("too_large", f"a map is too large for the grid: grid.{error}") from None
+            self.grid, self.prior = grid, _prior_of(occupancy, grid, settings.map)
+        self.occupancy = occupancy
 
     def lay(self, localizer: Localizer, grid: Grid) -> None:
         """Give the localizer the present map's prior, on `grid` if grids place themselves."""
         if not self.place_themselves:
-            localizer.regrid(self.common.grid, self.common.prior)
+            localizer.regrid(self.grid, self.prior)
             return
-        occupancy = self.common.occupancy
-        try:
-            prior = None if occupancy is None else prior_of(occupancy, grid, self._settings.map)
-        except Drop:
-            localizer.regrid(grid)  # the receiver is far from the map, and its readings still count
-            raise
+        prior = None
+        if self.occupancy is not None:
+            with self._faults.recording():  # if the receiver is far from the map, its readings still count
+                prior = _prior_of(self.occupancy, grid, self._settings.map)
         localizer.regrid(grid, prior)
+
+
+def _prior_of(occupancy: OccupancyMap, grid: Grid, settings: MapSettings) -> np.ndarray | None:
+    wall_weight = float(not settings.rule_out_walls) if settings.wall_weight is None else settings.wall_weight
+    unknown = settings.rule_out_unknown
+    if wall_weight == 1 and not unknown:
+        return None
+    allowed = ~(occupancy.unknown & unknown)
+    prior = occupancy.share_of_cells(allowed & ~occupancy.walls, grid, outside=not unknown)
+    if wall_weight:
+        prior = prior + wall_weight * occupancy.share_of_cells(allowed & occupancy.walls, grid, outside=False)
+    if not prior.any():
+        raise Drop("malformed", "a map leaves no cell of the grid possible")
+    return prior

@@ -8,12 +8,102 @@ from typing import Any
 from mccle_ros.grid import Grid
 from mccle_ros.inference.options import FusionOptions
 from mccle_ros.models.options import AntennaOptions, BearingOptions
+from mccle_ros.planning.keepout import MAX_PADDED_SIDE
+from mccle_ros.planning.views import STEP_M
 from mccle_ros.ros.localizer.inputs.pose_settings import MountSettings, PoseSettings
-from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
-from mccle_ros.ros.localizer.outputs.settings import PlanSettings, PublishSettings
 from mccle_ros.settings import Settings, group, setting
 
 MAX_RECEIVERS = 256
+
+
+@dataclass(frozen=True)
+class ReadingSettings(Settings):
+    type: str = setting("sensor_msgs/msg/PointCloud2", "Message type of `rx/measurement`; any installed type will do.")
+    angle_field: str = setting(
+        "azimuth", "Field with the angle: a number, an array, or a direction with x and y; empty for none."
+    )
+    snr_field: str = setting("snr", "Field with the signal level; empty for none.")
+    id_field: str = setting("id", "Field with the transmitter's id; empty for none.")
+    range_field: str = setting("range", "Field with the range, in metres; empty for none.")
+    elevation_field: str = setting("elevation", "Field with the angle above the array's plane; empty for none.")
+    degrees: bool = setting(False, "Angles are in degrees.", live=True)
+    clockwise: bool = setting(False, "Angles run clockwise.", live=True)
+    snr_offset_db: float = setting(0.0, "Added to the level, as from RSSI to SNR.", "dB", low=-300, high=300, live=True)
+    rate: float = setting(
+        0.0,
+        "How often a receiver reports a transmitter that it hears. Above 0, and with `reach`, a time without readings "
+        "is a silence.",
+        "Hz",
+        low=0,
+        high=1e4,
+    )
+    queue: int = setting(256, "Readings that may wait to be scored; beyond it the oldest goes.", low=1, high=100_000)
+    max_lead: float = setting(
+        3600.0, "A stamp further ahead of the node's clock is dropped.", "s", low=0, high=1e10, live=True
+    )
+
+
+@dataclass(frozen=True)
+class PublishSettings(Settings):
+    rate: float = setting(
+        10.0,
+        "How often each transmitter's posterior is published at most, in wall time.",
+        "Hz",
+        low=0.01,
+        high=1000,
+        live=True,
+    )
+    scale: str = setting("linear", "Colour scale of `tx/posterior`.", choices=("linear", "log"), live=True)
+    log_range_db: float = setting(60.0, "Depth of the log scale below the peak.", "dB", low=1, high=300, live=True)
+
+
+@dataclass(frozen=True)
+class PlanSettings(Settings):
+    rate: float = setting(
+        2.0,
+        "How often goals, views and tracks are published at most, in wall time.",
+        "Hz",
+        low=0.01,
+        high=1000,
+        live=True,
+    )
+    clearance: float = setting(
+        0.3, "Goals keep this far from walls and from the mask: the robot's radius.", "m", low=0, high=100, live=True
+    )
+    standoff: float | None = setting(
+        None,
+        "The goal keeps this far from the transmitter; unset, it lies just outside the keep-out mask.",
+        "m",
+        kind=float,
+        low=0,
+        high=1e4,
+        live=True,
+    )
+    step: float = setting(
+        STEP_M, "The next view is at most this far from the robot.", "m", low=0.01, high=1e5, live=True
+    )
+    keepout_level: float = setting(
+        0.9, "The probability of the credible region that the mask covers.", low=0.01, high=0.9999, live=True
+    )
+    keepout_margin: float = setting(0.0, "The mask is grown by this.", "m", low=0, high=1e4, live=True)
+    keepout_span: float = setting(
+        0.0,
+        "A longer region may cover the robot's goal, so the mask is then only a cost; 0 for no limit.",
+        "m",
+        low=0,
+        high=1e6,
+        live=True,
+    )
+    keepout_outside: int = setting(
+        0, "The mask's value outside the region. Nav2 skips -1; 0 frees its unknown space.", low=-1, high=0, live=True
+    )
+    keepout_cells: int = setting(
+        0,
+        "The mask has at least this many cells a side: without `map.topic`, give the costmap's longer side.",
+        low=0,
+        high=MAX_PADDED_SIDE,
+        live=True,
+    )
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """Each transmitter's life, from its first reading until it is forgotten. Only the worker's thread uses this."""
 
 import math
+from collections import deque
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass, field, replace
 
 from rclpy.node import Node
 
-from mccle_ros.grid import Grid
 from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.maps.occupancy import OccupancyMap
@@ -16,14 +16,13 @@ from mccle_ros.models.scorer import Scorer
 from mccle_ros.planning.search import Robot
 from mccle_ros.progress import doing
 from mccle_ros.ros.common.conventions import topic_prefix
-from mccle_ros.ros.common.faults import Drop, Faults, dropping
+from mccle_ros.ros.common.faults import Faults, dropping
 from mccle_ros.ros.common.messages import now_s
 from mccle_ros.ros.localizer.consistency import Verdict
 from mccle_ros.ros.localizer.grid_placement import Placement
 from mccle_ros.ros.localizer.inputs.poses import Station
 from mccle_ros.ros.localizer.inputs.silence import Listened
 from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
-from mccle_ros.ros.localizer.levels import LevelWatch
 from mccle_ros.ros.localizer.outputs.publishers import Outputs
 from mccle_ros.ros.localizer.robots import Robots
 from mccle_ros.ros.localizer.search_areas import SearchAreas
@@ -32,6 +31,7 @@ from mccle_ros.ros.localizer.state_file import StateFile
 from mccle_ros.ros.localizer.transmitter_ids import is_wanted
 
 WIDEN_PERIOD_S = 1.0
+RECENT_LEVELS = 31
 
 
 @dataclass
@@ -65,8 +65,9 @@ class Tracks:
         self.by_id: dict[str, Track] = {}
         self.readings_used = 0
         self.save_problem = ""
-        self.areas, self.levels = SearchAreas(model, settings, given), LevelWatch(model)
-        self._node, self._faults = node, faults
+        self.areas = SearchAreas(model, settings, given, faults)
+        self.levels_db: deque[float] = deque(maxlen=RECENT_LEVELS)  # for the diagnostics
+        self._node = node
         self.robots = Robots(settings.reach)
         self._unsaved = False
 
@@ -100,7 +101,8 @@ class Tracks:
         elif not is_silence:
             if track.placement:
                 track.placement.observe(reading)
-            self.levels.observe(reading.snr_db)
+            if reading.snr_db is not None:
+                self.levels_db.append(reading.snr_db)
             track.heard_at, track.latest, track.silent_s = now_s(self._node), heard, 0.0
         self.readings_used += 1
 
@@ -123,7 +125,7 @@ class Tracks:
         """One step at a time, so that readings are scored in between."""
         if track.placement and (grid := track.placement.better(track.localizer.posterior(), self.settings.fuse)):
             with doing("going through the kept readings for a new grid"):
-                self._lay(track, grid)
+                self.areas.lay(track.localizer, grid)
             track.changed = self._unsaved = True
             self._node.get_logger().info(
                 f"the grid of {topic_prefix(tx_id)} is now x {grid.x_min:.0f} to {grid.x_max:.0f}, "
@@ -166,7 +168,7 @@ class Tracks:
             track.placement, track.case = self.areas.placement(), (Verdict(), None)
             track.silent_s, track.misplacement, track.is_placed, track.is_direction_only = 0.0, "", False, False
         self.robots = Robots(self.settings.reach)
-        self.levels.levels_db.clear()
+        self.levels_db.clear()
         self._unsaved = True
 
     def use_settings(self, settings: LocalizerSettings) -> None:
@@ -181,7 +183,7 @@ class Tracks:
     def use_map(self, occupancy: OccupancyMap, model: Model | None = None) -> None:
         """`model` has this map's walls already, if giving them to it is slow."""
         # SLAM publishes its map every few seconds, changed or not.
-        if (earlier := self.areas.common.occupancy) and earlier.same_as(occupancy):
+        if (earlier := self.areas.occupancy) and earlier.same_as(occupancy):
             return
         self.model = model or self.model.with_map(occupancy)
         for track in self.by_id.values():
@@ -190,7 +192,7 @@ class Tracks:
             self.areas.use_map(occupancy)
             for track in self.by_id.values():
                 if track.localizer.readings or track.is_placed or not track.placement:
-                    self._lay(track, track.localizer.grid)
+                    self.areas.lay(track.localizer, track.localizer.grid)
         self._unsaved = True
         self._redraw()
 
@@ -227,14 +229,8 @@ class Tracks:
 
     def _place(self, track: Track, reading: Measurement) -> None:
         assert track.placement is not None
-        self._lay(track, self.areas.first_grid(track.placement, reading))
+        self.areas.lay(track.localizer, self.areas.first_grid(track.placement, reading))
         track.is_placed = True
-
-    def _lay(self, track: Track, grid: Grid) -> None:
-        try:
-            self.areas.lay(track.localizer, grid)
-        except Drop as drop:
-            self._faults.record(drop)
 
     def _redraw(self) -> None:
         for track in self.by_id.values():
@@ -242,9 +238,8 @@ class Tracks:
             track.has_moved |= track.outputs.snapshot is not None
 
     def _new_localizer(self) -> Localizer:
-        options = asdict(self.settings.fusion)
-        ground = self.areas.common
-        return Localizer(self.model, ground.grid, ground.prior, fuse=self.settings.fuse, **options)
+        areas, settings = self.areas, self.settings
+        return Localizer(self.model, areas.grid, areas.prior, fuse=settings.fuse, **asdict(settings.fusion))
 
     def _open(self, tx_id: str, localizer: Localizer) -> Track:
         self.by_id[tx_id] = Track(localizer, Outputs(self._node, tx_id), now_s(self._node), self.areas.placement())

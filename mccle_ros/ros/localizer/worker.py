@@ -5,13 +5,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models.kinds.mapped import Mapped
-from mccle_ros.models.model import Model
 from mccle_ros.ros.common.conventions import topic_prefix
-from mccle_ros.ros.common.faults import Drop, Faults, internal_error
+from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.localizer.consistency import ConsistencyWatch
 from mccle_ros.ros.localizer.display import Display
 from mccle_ros.ros.localizer.inputs.silence import Listened
@@ -19,7 +19,6 @@ from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.tracks import Tracks
 from mccle_ros.ros.localizer.transmitter_ids import Admission, as_listed, is_wanted
-from mccle_ros.ros.localizer.walls import WallFollower
 
 IDLE_S = 0.05
 SLOW_S, MAX_REST_S = 0.1, 1.0  # maps that take longer than the first are followed by as long a rest, up to the second
@@ -39,13 +38,16 @@ class Worker:
         self._admission = Admission(
             {i: count for i, count in restored.items() if is_wanted(i, self.settings.ids)}, time.monotonic()
         )
-        self._consistency = ConsistencyWatch(tracks.cases, lambda: faults.record(internal_error()))
+        self._consistency = ConsistencyWatch(tracks.cases, faults)
         self._commands: dict[str, Callable[[], None]] = {}
         self._wake = threading.Condition()
         self._stopping = False
         self._showing_since: float | None = None  # while no reading is being scored
         self._reading_cost_s = math.inf
-        self._walls = WallFollower(tracks.model, faults, self._use_map) if isinstance(tracks.model, Mapped) else None
+        # Giving a large map's walls to the model `mapped` is slow, so that has a thread too.
+        self._walls_thread = ThreadPoolExecutor(1, "mccle-walls")
+        self._mapped = tracks.model if isinstance(tracks.model, Mapped) else None
+        self._newest_map: OccupancyMap | None = None
         self._thread = threading.Thread(target=self._run, name="mccle-worker", daemon=True)
         self._thread.start()
 
@@ -112,10 +114,12 @@ class Worker:
         self.command("settings", partial(self.tracks.use_settings, settings))
 
     def use_map(self, occupancy: OccupancyMap) -> None:
-        if self._walls is None:
-            self._use_map(occupancy, None)
+        """Readings are scored with the last map meanwhile. Of maps that come too fast, the newest counts."""
+        self._newest_map = occupancy
+        if self._mapped is None:
+            self.command("map", partial(self.tracks.use_map, occupancy))
         else:
-            self._walls.offer(occupancy)
+            self._walls_thread.submit(self._take_up_walls)
 
     def reset(self) -> None:
         with self._wake:
@@ -128,8 +132,7 @@ class Worker:
 
     def close(self) -> None:
         """Finish the queue, publish and save."""
-        if self._walls is not None:
-            self._walls.close()
+        self._walls_thread.shutdown(cancel_futures=True)
         with self._wake:
             self._stopping = True
             self._wake.notify()
@@ -138,8 +141,17 @@ class Worker:
         self.tracks.close()
         self.display.listing.close()
 
-    def _use_map(self, occupancy: OccupancyMap, model: Model | None) -> None:
-        self.command("map", partial(self.tracks.use_map, occupancy, model))
+    def _take_up_walls(self) -> None:
+        """A map is delivered together with its walls, so that the ground which it opens is judged with them."""
+        assert self._mapped is not None and self._newest_map is not None
+        newest, present = self._newest_map, self._mapped.plan.occupancy
+        with self._faults.recording():
+            try:
+                if present is None or not present.same_as(newest):
+                    self._mapped = self._mapped.with_map(newest)
+            except ValueError as error:
+                raise Drop("too_large", f"the model keeps its last walls: {error}") from None
+        self.command("map", partial(self.tracks.use_map, newest, self._mapped))
 
     def _backlog(self, now_s: float) -> int:
         """Waiting for a slow map, in or out, is no overload: as many more may wait as can be scored in that time."""
@@ -194,10 +206,6 @@ class Worker:
                 saved_at = time.monotonic()
 
     def _guarded(self, action: Callable[[], bool | None]) -> bool | None:
-        try:
+        with self._faults.recording():
             return action()
-        except Drop as drop:
-            self._faults.record(drop)
-        except Exception:
-            self._faults.record(internal_error())
         return None

@@ -1,22 +1,19 @@
 """Publishes a real receiver's readings. Each device is read on a thread of its own, and connected again when lost."""
 
-import array
-import struct
 import threading
 import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.clock import Clock, ClockType
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, PointCloud2, PointField
-from std_msgs.msg import Header
+from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, PointCloud2
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.ros.common import parameters
-from mccle_ros.ros.common.faults import Drop, Faults, internal_error
-from mccle_ros.ros.common.messages import header, now_s, pose_message
+from mccle_ros.ros.common.faults import Drop, Faults
+from mccle_ros.ros.common.messages import header, key_values, now_s, point_cloud, pose_message
+from mccle_ros.ros.common.topics import steady_timer
 from mccle_ros.ros.receiver.device import Device, Reading
 from mccle_ros.ros.receiver.kraken import Kraken
 from mccle_ros.ros.receiver.serial_port import SerialPort
@@ -47,7 +44,7 @@ class ReceiverNode(Node):
         self._settings = settings = parameters.declare(self, ReceiverNodeSettings)
         parameters.warn_of_unknown(self)
         settings.require_device()
-        self.faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(self.get_logger())
         if settings.driver == "serial":
             self._links = [_Link(SerialPort(settings, port)) for port in settings.ports]
         else:
@@ -57,7 +54,7 @@ class ReceiverNode(Node):
             self._fixes = self.create_publisher(NavSatFix, "rx/fix", DEPTH)
             self._headings = self.create_publisher(Imu, "rx/imu", DEPTH)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(DIAGNOSTICS_PERIOD_S, self._report, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady_timer(self, DIAGNOSTICS_PERIOD_S, self._report)
         self._told: list[str] = []
         self._stop, self._publishing = threading.Event(), threading.Lock()
         for link in self._links:
@@ -71,19 +68,21 @@ class ReceiverNode(Node):
 
     def _read(self, link: _Link) -> None:
         while not self._stop.is_set():
-            try:
-                for item in link.device.readings(self._stop):
-                    link.error = ""
-                    if isinstance(item, Drop):
-                        self.faults.record(item)
-                    elif item:
-                        self._publish(item)
-                        link.published, link.heard_at = link.published + 1, time.monotonic()
-            except OSError as error:
-                link.error, link.heard_at = f"{error}; trying again", time.monotonic()
-            except Exception:
-                self.faults.record(internal_error())
+            with self.faults.recording():
+                self._read_until_lost(link)
             self._stop.wait(RETRY_S)
+
+    def _read_until_lost(self, link: _Link) -> None:
+        try:
+            for item in link.device.readings(self._stop):
+                link.error = ""
+                if isinstance(item, Drop):
+                    self.faults.record(item)
+                elif item:
+                    self._publish(item)
+                    link.published, link.heard_at = link.published + 1, time.monotonic()
+        except OSError as error:
+            link.error, link.heard_at = f"{error}; trying again", time.monotonic()
 
     def _publish(self, reading: Reading) -> None:
         with self._publishing:
@@ -95,7 +94,7 @@ class ReceiverNode(Node):
                 status = NavSatStatus(status=NavSatStatus.STATUS_FIX)
                 self._headings.publish(Imu(header=stamped, orientation=pose_message(Pose(0, 0, yaw)).orientation))
                 self._fixes.publish(NavSatFix(header=stamped, status=status, latitude=latitude, longitude=longitude))
-            self._clouds.publish(_cloud(stamped, reading))
+            self._clouds.publish(point_cloud(stamped, reading.values, reading.address))
 
     def _report(self) -> None:
         problems = [problem for link in self._links if (problem := link.problem)]
@@ -112,20 +111,6 @@ class ReceiverNode(Node):
             name=self.get_fully_qualified_name(),
             message="; ".join(problems) or "reading",
             hardware_id=self._settings.driver,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+            values=key_values(values),
         )
         self._diagnostics.publish(DiagnosticArray(header=header(now_s(self), ""), status=[status]))
-
-
-def _cloud(stamped: Header, reading: Reading) -> PointCloud2:
-    """One point. An address is an array of bytes, which the localizer writes in hex."""
-    fields = [
-        PointField(name=name, offset=8 * i, datatype=PointField.FLOAT64, count=1)
-        for i, name in enumerate(reading.values)
-    ]
-    data = array.array("B", struct.pack(f"<{len(fields)}d", *reading.values.values()))
-    if reading.address:
-        fields.append(PointField(name="id", offset=len(data), datatype=PointField.UINT8, count=len(reading.address)))
-        data.extend(reading.address)
-    size = len(data)
-    return PointCloud2(header=stamped, height=1, width=1, fields=fields, point_step=size, row_step=size, data=data)

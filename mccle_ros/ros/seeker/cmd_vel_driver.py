@@ -10,11 +10,10 @@ from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.pilot import Pilot
 from mccle_ros.planning.steering import drive
-from mccle_ros.ros.common.faults import Drop, Faults
+from mccle_ros.ros.common.faults import Faults
 from mccle_ros.ros.common.grids import read_map
 from mccle_ros.ros.common.messages import header, now_s
-from mccle_ros.ros.common.topics import LATCHED
-from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
+from mccle_ros.ros.common.topics import CMD_VEL, LATCHED, command_type, warn_of_other_type
 from mccle_ros.ros.seeker.settings import SeekerSettings
 
 PERIOD_S = 0.1
@@ -31,7 +30,7 @@ class CmdVelDriver:
         self._node, self._settings, self._faults = node, settings, faults
         self._pilot = Pilot()
         self._reckoned = ORIGIN, ORIGIN  # the latest pose, and where the robot has got to since
-        self._commands = node.create_publisher(command_type(settings.enable_stamped_cmd_vel), TOPIC, 10)
+        self._commands = node.create_publisher(command_type(settings.enable_stamped_cmd_vel), CMD_VEL, 10)
         warn_of_other_type(node, settings.enable_stamped_cmd_vel, node.get_subscriptions_info_by_topic)
         if settings.map_topic:
             node.create_subscription(OccupancyGrid, settings.map_topic, self._on_map, LATCHED)
@@ -55,10 +54,8 @@ class CmdVelDriver:
     close = stop
 
     def _on_map(self, message: OccupancyGrid) -> None:
-        try:
+        with self._faults.recording():
             self._pilot = Pilot(Floor(read_map(message, ORIGIN, OCCUPIED), self._settings.clearance))
-        except Drop as drop:
-            self._faults.record(drop)
 
     def _command(self, forward: float, turn_rate: float) -> None:
         command = Twist(linear=Vector3(x=forward), angular=Vector3(z=turn_rate))

@@ -17,7 +17,8 @@ from mccle_ros.messages.poses import planar
 from mccle_ros.planning.ending import CLOSING_IN, FOUND, GIVEN_UP_M, NOT_FOUND, REACHED_M, SEARCHING, Progress, state_of
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.conventions import GIVE_UP_TOPIC, topic_prefix
-from mccle_ros.ros.common.faults import Drop, Faults
+from mccle_ros.ros.common.faults import Drop, Faults, dropping
+from mccle_ros.ros.common.grids import credible_area, read_probability
 from mccle_ros.ros.common.messages import now_s
 from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.common.transforms import Transforms, tf_available
@@ -31,33 +32,19 @@ COMPLAIN_S = 10.0  # for this long it waits in silence, and so often it then say
 LAST_VIEW_PATIENCES = 6  # for so long a search that was driving waits for another view
 
 
-def credible_area(image: Image, resolution: float, level: float = 0.9) -> float:
-    """From a `tx/probability` message."""
-    masses = np.sort(np.frombuffer(image.data, "<f4"))[::-1]
-    return float(np.searchsorted(masses.cumsum(dtype=float), level) + 1) * resolution**2
-
-
-def _edge_mass(image: Image) -> float:
-    masses = np.frombuffer(image.data, "<f4")
-    return (
-        1 - float(masses.reshape(image.height, -1)[1:-1, 1:-1].sum())
-        if len(masses) == image.height * image.width
-        else 0.0
-    )
-
-
 class SeekerNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("mccle_seeker", **options)
         settings = self._settings = parameters.declare(self, SeekerSettings)
         parameters.warn_of_unknown(self)
-        self.faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(self.get_logger())
         self._driver = (Nav2Driver if settings.drive == "nav2" else CmdVelDriver)(self, settings, self.faults)
         self._tf, self._prefix = Transforms(self), topic_prefix(settings.id)
         self._robot: tuple[Pose, str, float] | None = None  # from rx/pose, with its frame and when it came
         self._newest: PoseStamped | None = None
         self._resolution, self._area_m2, self._edge_mass, self._covered = 0.0, math.inf, 0.0, 0.0
         self._present: float | None = None
+        self._probability: np.ndarray | None = None  # until it has been judged
 
         self._states = self.create_publisher(String, "~/state", LATCHED)
         self._views = self.create_publisher(PoseStamped, "~/view", LATCHED)
@@ -66,11 +53,10 @@ class SeekerNode(Node):
         topics: dict[str, Any] = {
             "next_view": (PoseStamped, self._on_view),
             "posterior": (OccupancyGrid, lambda grid: setattr(self, "_resolution", grid.info.resolution)),
-            "probability": (Image, lambda image: setattr(self, "_image", image)),
+            "probability": (Image, self._on_probability),
             "present": (Float64, lambda number: setattr(self, "_present", number.data)),
             "covered": (Float64, lambda number: setattr(self, "_covered", number.data)),
         }
-        self._image: Image | None = None
         if settings.follow_distance:
             topics = {"odometry": (Odometry, self._on_odometry)}
         for name, (kind, callback) in topics.items():
@@ -118,20 +104,18 @@ class SeekerNode(Node):
         response.message = CANCELLED if response.success else f"nothing runs: its state is '{self._state}'"
         return response
 
-    def _checked(self, message: PoseStamped) -> Pose | None:
-        try:
-            return planar(message.pose.position, message.pose.orientation)
-        except ValueError as error:
-            self.faults.record(Drop("invalid_pose", str(error)))
-            return None
-
     def _on_pose(self, message: PoseStamped) -> None:
-        if pose := self._checked(message):
-            self._robot = pose, message.header.frame_id, now_s(self)
+        with self.faults.recording(), dropping("invalid_pose"):
+            self._robot = planar(message.pose.position, message.pose.orientation), message.header.frame_id, now_s(self)
 
     def _on_view(self, message: PoseStamped) -> None:
-        if self._checked(message):
+        with self.faults.recording(), dropping("invalid_pose"):
+            planar(message.pose.position, message.pose.orientation)  # refuses what is no pose
             self._newest = message
+
+    def _on_probability(self, image: Image) -> None:
+        with self.faults.recording():
+            self._probability = read_probability(image)
 
     def _on_odometry(self, message: Odometry) -> None:
         """It makes for where the transmitter will be, or it would lag. The twist's axes are those of the poses."""
@@ -170,9 +154,9 @@ class SeekerNode(Node):
 
     def _judged(self) -> tuple[str, str]:
         """The state, and the reason for it."""
-        if self._image is not None and self._resolution and len(self._image.data) % 4 == 0:
-            self._area_m2, self._edge_mass = credible_area(self._image, self._resolution), _edge_mass(self._image)
-            self._image = None
+        if self._probability is not None and self._resolution:
+            self._area_m2 = credible_area(self._probability, self._resolution)
+            self._edge_mass, self._probability = 1 - float(self._probability[1:-1, 1:-1].sum()), None
         present = self._present if self._present is not None else 1.0 if self._area_m2 < math.inf else 0.5
         # One pose may cover a small floor, before the receiver has had the time to report.
         self._covered_s = (self._covered_s + PERIOD_S) * (self._covered == 1 and present < 1)

@@ -27,12 +27,10 @@ from mccle_ros.radio.receiver import receive
 from mccle_ros.radio.route import Route, default_route, default_transmitter
 from mccle_ros.radio.scenario import load_scenario
 from mccle_ros.ros.common import parameters
-from mccle_ros.ros.common.clouds import reading_cloud
 from mccle_ros.ros.common.faults import Drop, Faults
 from mccle_ros.ros.common.grids import map_message
-from mccle_ros.ros.common.messages import header, now_s, pose_stamped
-from mccle_ros.ros.common.topics import LATCHED
-from mccle_ros.ros.common.velocity import TOPIC, command_type, warn_of_other_type
+from mccle_ros.ros.common.messages import header, now_s, pose_stamped, reading_cloud
+from mccle_ros.ros.common.topics import CMD_VEL, LATCHED, command_type, warn_of_other_type
 from mccle_ros.ros.simulator.mobile_base import ODOMETRY_RATE_HZ, SCAN_RATE_HZ, MobileBase
 from mccle_ros.ros.simulator.settings import SimulatorSettings
 
@@ -95,7 +93,7 @@ class SimulatorNode(Node):
         else:
             self._tx_route = Route(np.array([settings.tx or default_transmitter(site)]))
         self._rng = np.random.default_rng(settings.seed)
-        self.faults = Faults(lambda text: self.get_logger().warning(text))
+        self.faults = Faults(self.get_logger())
 
         self._pose = self._route.pose_at(0.0)
         if settings.nav2 and not settings.waypoints and site.occupancy is not None:
@@ -121,7 +119,7 @@ class SimulatorNode(Node):
         if site.occupancy is not None:
             self._map = self.create_publisher(OccupancyGrid, "scene/map", LATCHED)
             self._map.publish(map_message(site.occupancy, header(now_s(self), settings.frame_id)))
-        self.create_subscription(command_type(settings.enable_stamped_cmd_vel), TOPIC, self._on_command, LATEST_ONLY)
+        self.create_subscription(command_type(settings.enable_stamped_cmd_vel), CMD_VEL, self._on_command, LATEST_ONLY)
         warn_of_other_type(self, settings.enable_stamped_cmd_vel, self.get_publishers_info_by_topic)
         self.create_timer(1 / settings.rate, self._tick)
         if self._base is not None:

@@ -10,12 +10,12 @@ from world import fuse, hear, ring
 
 from mccle_ros import Grid, Measurement, load_model
 from mccle_ros.geometry.angles import ORIGIN, Pose
+from mccle_ros.ros.common.conventions import pixel_m
 from mccle_ros.ros.common.messages import header
-from mccle_ros.ros.common.view import pixel_m
 from mccle_ros.ros.harness.viewer import view_of
 from mccle_ros.ros.localizer.inputs.synchronizer import PosedReading
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
-from mccle_ros.ros.localizer.outputs.topics.markers import TOPIC
+from mccle_ros.ros.localizer.outputs.topics.markers import TOPICS
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 WORLDS = {  # the grid, the transmitter, and the radius of the drive about it
@@ -30,7 +30,7 @@ def draw(model, grid, readings, **options):
     latest = PosedReading("", readings[-1], ORIGIN, 0.0) if readings[-1].heard else None
     posterior, robot = fuse(model, readings, grid, **options), Pose(readings[-1].x, readings[-1].y, readings[-1].yaw)
     now = Snapshot(posterior, header(0.0, "map"), latest, LocalizerSettings(), model, lambda: None, "tx", 0.0, robot)
-    return TOPIC.make(now)
+    return TOPICS["markers"].make(now)
 
 
 def points_xy(marker):

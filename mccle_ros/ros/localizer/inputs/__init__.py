@@ -1,1 +1,1 @@
-"""From messages to readings with poses, and to the prior."""
+"""From messages to readings with poses."""

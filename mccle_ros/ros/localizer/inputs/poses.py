@@ -8,7 +8,6 @@ from typing import NamedTuple
 from rclpy.node import Node
 
 from mccle_ros.discovery import modules_in
-from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import is_apart
 from mccle_ros.ros.common.faults import Drop, Faults
@@ -62,10 +61,6 @@ class Poses:
         topics = dict.fromkeys(receiver.pose_topic for receiver in receivers.values() if receiver.pose_topic)
         self._sources = {topic: source("topic", topic) for topic in topics}
         self._sources[""] = source(settings.pose.chosen_source, POSE_TOPIC)
-
-    @property
-    def datum(self) -> Datum | None:
-        return self._tf.datum
 
     @property
     def stations(self) -> dict[Station, str]:

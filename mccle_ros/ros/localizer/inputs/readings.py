@@ -19,7 +19,7 @@ from mccle_ros.messages.fields import SEQUENCES, follow
 from mccle_ros.messages.receiver_positions import Place, cloud_places
 from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
-from mccle_ros.ros.localizer.inputs.reading_settings import ReadingSettings
+from mccle_ros.ros.localizer.settings import ReadingSettings
 
 FIELDS = ("angle_field", "snr_field", "range_field", "elevation_field", "id_field")
 NO_ANGLE_HINT = "the model needs an angle, and 'generic' needs none"
@@ -61,9 +61,7 @@ def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = Fals
             raise ValueError(f"parameter reading.{key}: {settings.type} has no '{path}'; it has {', '.join(fields)}")
 
 
-def columns(
-    message: Any, settings: ReadingSettings, clues: Collection[int], further: bool = False
-) -> list[tuple[Any, ...]]:
+def columns(message: Any, settings: ReadingSettings, clues: Collection[int], further: bool) -> list[tuple[Any, ...]]:
     """The angle, level, range, elevation, id, further fields if asked for, and receiver's position of each reading.
 
     A range or an elevation is not even looked at unless it is among the model's `clues`.

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from mccle_ros.geometry.angles import Pose
@@ -23,7 +22,7 @@ from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
 from mccle_ros.ros.common.messages import now_s
-from mccle_ros.ros.common.topics import subscribe
+from mccle_ros.ros.common.topics import steady_timer, subscribe
 from mccle_ros.ros.common.transforms import Transforms
 from mccle_ros.ros.localizer.inputs import readings
 from mccle_ros.ros.localizer.inputs.pose_settings import ReceiverSettings
@@ -101,7 +100,7 @@ class Synchronizer:
             for topic, names in topics.values()
         ]
         # On steady time: a reading must not be stranded when a bag ends and the sim clock stops.
-        self._timer = node.create_timer(RETRY_S, self._retry, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer = steady_timer(node, RETRY_S, self._retry)
         self._timer.cancel()
         self._looking = node.create_timer(PERIOD_S, self._silences.look)  # for poses that come with no callback
 
@@ -172,10 +171,8 @@ class Synchronizer:
             self._tf.clear()
         detections = []
         for row in rows:
-            try:
+            with self._faults.recording():
                 detections.append(readings.detection(row, settings, self._clues, bool(self.poses.settings.reach)))
-            except Drop as drop:
-                self._faults.record(drop)
         if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
             detections = [replace(own, tx_id=as_listed(own.tx_id, self.poses.settings.ids)) for own in detections]
         ids = [own.tx_id for own in detections if own.clues != Clues()]
@@ -218,17 +215,7 @@ class Synchronizer:
         try:
             fix, station = self._locate(waiting, last_try)
             fix = fix.widened(settings.position_std, settings.yaw_std)
-            heard = [
-                PosedReading(
-                    d.tx_id,
-                    d.clues.at(fix, waiting.stamp, waiting.receiver),
-                    fix.mount,
-                    waiting.arrived_at,
-                    self.poses.datum,
-                    station,
-                )
-                for d in waiting.detections
-            ]
+            readings_there = [(d.tx_id, d.clues.at(fix, waiting.stamp, waiting.receiver)) for d in waiting.detections]
         except (Drop, ValueError) as error:
             if last_try:
                 drop = error if isinstance(error, Drop) else Drop("invalid_pose", str(error))
@@ -239,6 +226,7 @@ class Synchronizer:
                 self._faults.record(drop, len(waiting.detections))
             return last_try
 
+        heard = [PosedReading(*own, fix.mount, waiting.arrived_at, self._tf.datum, station) for own in readings_there]
         if since_restart := self._restarts.observe(waiting.receiver, waiting.stamp, heard):
             self._node.get_logger().warning(f"the clock went back to {waiting.stamp:.1f} s: starting afresh")
             self._start_afresh()

@@ -9,7 +9,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
 from mccle_ros.grid import Area
-from mccle_ros.ros.common.view import SCALE_NAMESPACE, pixel_m
+from mccle_ros.ros.common.conventions import SCALE_NAMESPACE, pixel_m
 
 Colour = tuple[float, float, float, float]
 WHITE, BLACK, GREY = (1.0, 1.0, 1.0, 1.0), (0.0, 0.0, 0.0, 1.0), (0.5, 0.5, 0.5, 0.5)

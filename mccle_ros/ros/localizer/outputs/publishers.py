@@ -18,7 +18,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks
 
 
-TOPICS: dict[str, Topic] = {name: module.TOPIC for name, module in modules_in(topics).items()}
+TOPICS: dict[str, Topic] = {name: own for module in modules_in(topics).values() for name, own in module.TOPICS.items()}
 
 
 def _urgency(name: str) -> tuple[bool, bool, bool, str]:

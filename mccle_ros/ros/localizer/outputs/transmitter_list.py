@@ -4,13 +4,13 @@ import math
 import time
 from collections.abc import Collection
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
-from mccle_ros.ros.common.messages import header, now_s
+from mccle_ros.ros.common.messages import header, key_values, now_s
 from mccle_ros.ros.localizer.outputs.publishers import advertise
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
-from mccle_ros.ros.localizer.outputs.topics.pose import estimate
+from mccle_ros.ros.localizer.outputs.topics.estimates import estimate
 
 TOPIC = "tx/all"
 MAX_LISTED = 2048  # beyond it, the one whose estimate is oldest goes
@@ -60,5 +60,5 @@ def _entry(tx_id: str, now: Snapshot) -> DiagnosticStatus:
         name=tx_id,
         message="a direction only" if now.is_direction_only else "",
         hardware_id=now.tx_frame,
-        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        values=key_values(values),
     )

@@ -7,27 +7,22 @@ from typing import Any
 import numpy as np
 from sensor_msgs.msg import Imu, NavSatFix
 
-from mccle_ros.geometry.angles import ORIGIN, Pose
+from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.geography import MAX_RADIUS_M, Datum
 from mccle_ros.geometry.trajectory import Fix
-from mccle_ros.messages.gps_imu import Position, attitude_of, is_ned, position_of, robot_fix
+from mccle_ros.messages.gps_imu import Position, attitude_of, has_orientation, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
-from mccle_ros.ros.common.faults import Drop
-from mccle_ros.ros.common.topics import subscribe
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
-from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
-from mccle_ros.ros.localizer.inputs.recent_poses import RecentPoses
+from mccle_ros.ros.localizer.inputs.pose_source import PoseSource, RecentPoses
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
-ALIGNED = Fix(0.0, ORIGIN)
-Z_DOWN = Fix(0.0, ORIGIN, roll=math.pi)  # a body frame of forward, right and down
 TRAVEL_M = 10.0  # beyond what a parked robot's fixes wander
 CLIMB_M = 5.0
 
 
 class Source(PoseSource):
     def start(self, settings: LocalizerSettings) -> None:
-        self._gps, self._ignore_covariance = settings.pose.gps, settings.pose.ignore_covariance
+        self._gps = settings.pose.gps
         fix_topics = dict.fromkeys([self._gps.fix_topic, *[self.topic] * (settings.pose.type == GPS_TYPE)])
         # A position's yaw is the direction of east there, which turns away from x with the distance from the datum.
         self._positions, self._attitudes = RecentPoses(" or ".join(fix_topics)), RecentPoses(self._gps.imu_topic)
@@ -35,18 +30,16 @@ class Source(PoseSource):
         self._z_m: float | None = None
         self._has_travelled = self._has_climbed = self._has_orientation = self._is_upside_down = False
         for topic in fix_topics:
-            self.subscriptions.append(subscribe(self.node, NavSatFix, topic, self._on_fix))
-        self.subscriptions.append(subscribe(self.node, Imu, self._gps.imu_topic, self._on_imu))
+            self.listen(NavSatFix, topic, self._on_fix)
+        self.listen(Imu, self._gps.imu_topic, self._on_imu)
 
     def fix(self, receiver: str, stamp: float, settings: LocalizerSettings, last_try: bool) -> Fix:
         antenna, imu = (
             own.at(stamp, settings.pose.max_age, False, last_try) for own in (self._positions, self._attitudes)
         )
         turn = antenna.pose.yaw + self._gps.yaw_offset - math.radians(self._gps.declination)
-        if base := settings.mount.base_frame:
-            mounts = [self.tf.fix_near(own.frame_id or base, base, stamp, last_try) for own in (antenna, imu)]
-        else:
-            mounts = [ALIGNED, Z_DOWN if is_ned(imu.frame_id) else ALIGNED]
+        base = settings.mount.base_frame
+        mounts = [self.tf.fix_near(own.frame_id or base, base, stamp, last_try) for own in (antenna, imu) if base]
         fix = robot_fix(antenna, imu, turn, *mounts)
         self._is_upside_down = fix.sense < 0 and not (base or settings.mount.roll)
         return fix
@@ -95,18 +88,13 @@ class Source(PoseSource):
         return [f"no {kind} on {own.name}, but on {', '.join(others[:3])}: set pose.gps.{key}"] if others else []
 
     def _on_fix(self, message: Any) -> None:
-        try:
-            position = position_of(message, self._gps.assumed_std, self._ignore_covariance)
-            pose = self._on_plane(position)
-        except ValueError as error:
-            self.faults.record(Drop("invalid_pose", str(error)))
-            return
+        position = position_of(message, self._gps.assumed_std, self.ignore_covariance)
+        pose = self._on_plane(position)
         fix = Fix(seconds(message.header.stamp), pose, message.header.frame_id, position.std_m, z=self._z_m or 0.0)
         self._first = self._first or fix
         self._has_travelled |= math.dist(pose[:2], self._first.pose[:2]) > TRAVEL_M
         self._has_climbed |= fix.z > CLIMB_M
         self._positions.add(fix)
-        self.on_pose()
 
     def _on_plane(self, position: Position) -> Pose:
         """Also takes what the datum lacks, and the height, from this position."""
@@ -127,15 +115,5 @@ class Source(PoseSource):
         return Pose(float(x), float(y), float(north) - math.pi / 2)
 
     def _on_imu(self, message: Any) -> None:
-        try:
-            attitude = attitude_of(message, self._ignore_covariance)
-        except ValueError as error:
-            self.faults.record(Drop("invalid_pose", str(error)))
-            return
-        # An orientation that nobody filled in is a valid one: level, and facing east.
-        turn = message.orientation
-        self._has_orientation |= bool(turn.x or turn.y or turn.z or message.orientation_covariance[8])
-        if not self._ignore_covariance:
-            self.note_placeholder(self._gps.imu_topic, message)
-        self._attitudes.add(attitude)
-        self.on_pose()
+        self._attitudes.add(attitude_of(message, self.ignore_covariance))
+        self._has_orientation |= has_orientation(message)

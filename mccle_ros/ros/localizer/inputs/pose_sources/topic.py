@@ -6,21 +6,18 @@ from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.messages.poses import AMCL_TYPE, POSE_TYPES, fix_of, update_steps
 from mccle_ros.ros.common.faults import Drop
 from mccle_ros.ros.common.messages import now_s
-from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED, subscribe
+from mccle_ros.ros.common.topics import HEAR_ALL, LATCHED
 from mccle_ros.ros.localizer.inputs.pose_settings import GPS_TYPE
-from mccle_ros.ros.localizer.inputs.pose_source import PoseSource
+from mccle_ros.ros.localizer.inputs.pose_source import PoseSource, RecentPoses
 from mccle_ros.ros.localizer.inputs.readings import message_type
-from mccle_ros.ros.localizer.inputs.recent_poses import RecentPoses
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 
 
 class Source(PoseSource):
     def start(self, settings: LocalizerSettings) -> None:
         self._recent = RecentPoses(self.topic)
-        self._ignore_covariance = settings.pose.ignore_covariance
         kind = message_type(f"{POSE_TYPES[settings.pose.type]}/msg/{settings.pose.type}")
-        qos = LATCHED if settings.pose.latched else HEAR_ALL
-        self.subscriptions.append(subscribe(self.node, kind, self.topic, self._on_message, qos))
+        self.listen(kind, self.topic, self._on_message, LATCHED if settings.pose.latched else HEAR_ALL)
 
     def fix(self, receiver: str, stamp: float, settings: LocalizerSettings, last_try: bool) -> Fix:
         pose = settings.pose
@@ -49,12 +46,5 @@ class Source(PoseSource):
         ]
 
     def _on_message(self, message: Any) -> None:
-        try:
-            self._recent.add(fix_of(message, self._ignore_covariance))
-        except ValueError as error:
-            self.faults.record(Drop("invalid_pose", str(error)))
-            return
+        self._recent.add(fix_of(message, self.ignore_covariance))
         self.child_frame = getattr(message, "child_frame_id", "")
-        if not self._ignore_covariance:
-            self.note_placeholder(self.topic, message)
-        self.on_pose()

@@ -1,1 +1,1 @@
-"""One topic a file, named as the topic is. Each has a `TOPIC`."""
+"""The topics of a transmitter. Each file has `TOPICS`, which holds a `Topic` under each name."""

@@ -101,4 +101,4 @@ def _segments(curve: np.ndarray) -> np.ndarray:
     return np.stack([xy[:-1], xy[1:]], 1)
 
 
-TOPIC = Topic(MarkerArray, _markers, follows_robot=True)
+TOPICS = {"markers": Topic(MarkerArray, _markers, follows_robot=True)}
