@@ -75,6 +75,13 @@ def test_a_view_that_the_robot_gets_no_nearer_to_is_given_up_and_at_last_so_is_t
     assert [view.pose.position.x for view in given_up] == [5.0]
 
 
+@pytest.mark.parametrize("prefix", ["tx/id_02005e1000ab", "tx/id_02_3a00_3a5E_3a10_3a00_3aAB"])
+def test_an_address_with_colons_names_the_topics_of_its_bytes_and_of_its_text(rig, start, prefix):
+    views, wait = rig.inbox("mccle_seeker/view", PoseStamped), start(SeekerNode, id="02:00:5E:10:00:AB")
+    rig.pose(0.0, 5.0, 0.0, 0.0, topic=f"{prefix}/next_view", qos=LATCHED)
+    wait(lambda: rig.pose(0.0, 0.0, 0.0, 0.0, wait=False) or views)
+
+
 def test_it_reads_its_pose_from_tf(rig, start):
     tf2_msgs = pytest.importorskip("tf2_msgs.msg", reason="tf2_ros is not installed")
     from geometry_msgs.msg import TransformStamped

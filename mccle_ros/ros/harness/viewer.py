@@ -22,7 +22,7 @@ from visualization_msgs.msg import MarkerArray
 
 from mccle_ros.grid import Area
 from mccle_ros.ros.common import parameters
-from mccle_ros.ros.common.conventions import SCALE_NAMESPACE, topic_prefix
+from mccle_ros.ros.common.conventions import SCALE_NAMESPACE, possible_prefixes
 from mccle_ros.ros.common.faults import Faults
 from mccle_ros.ros.common.messages import header
 from mccle_ros.ros.common.running import run_node
@@ -95,7 +95,7 @@ class ViewerNode(Node):
         offered = {found[1] for name, _ in self.get_topic_names_and_types() if (found := re.fullmatch(pattern, name))}
         offered = {prefix for prefix in offered if self.count_publishers(f"{prefix}/markers")}
         if self._settings.id:
-            offered &= {topic_prefix(self._settings.id)}
+            offered &= set(possible_prefixes(self._settings.id))
         wanted = {chosen} & offered or offered
         for prefix in self._watched.keys() - wanted:
             self.destroy_subscription(self._watched.pop(prefix))

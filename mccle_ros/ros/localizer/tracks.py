@@ -28,7 +28,7 @@ from mccle_ros.ros.localizer.robots import Robots
 from mccle_ros.ros.localizer.search_areas import SearchAreas
 from mccle_ros.ros.localizer.settings import LocalizerSettings
 from mccle_ros.ros.localizer.state_file import StateFile
-from mccle_ros.ros.localizer.transmitter_ids import is_wanted
+from mccle_ros.ros.localizer.transmitter_ids import as_listed, awaited, is_wanted
 
 WIDEN_PERIOD_S = 1.0
 RECENT_LEVELS = 31
@@ -96,8 +96,9 @@ class Tracks:
             self._place(track, reading)
         self._update(track, reading)
         if is_silence and not heard.tx_id:  # a driver that hears nothing has no id to give
-            for other in map(self._track, {*self.settings.ids, *self.by_id} - {""}):
-                self._update(other, reading)
+            for other in self._with_the_awaited():
+                if other is not track:
+                    self._update(other, reading)
         elif not is_silence:
             if track.placement:
                 track.placement.observe(reading)
@@ -109,7 +110,7 @@ class Tracks:
     def listen(self, listened: Listened) -> None:
         """Between readings. The transmitters that `ids` lists are searched for before they are heard."""
         array = listened.robot.array
-        for track in map(self._track, {*self.settings.ids, *self.by_id}):
+        for track in self._with_the_awaited():
             if track.placement and not (track.is_placed or track.localizer.readings):
                 self._place(track, array)
         self._move(listened.station, listened.robot)
@@ -147,7 +148,7 @@ class Tracks:
             # Heard before the sim clock began, or before it went back: count from now.
             track.heard_at = min(track.heard_at or now, now)
             silent_s = now - track.heard_at
-            is_awaited = tx_id in self.settings.ids and (self.settings.reach or not track.localizer.readings)
+            is_awaited = as_listed(tx_id, self.settings.ids) and (self.settings.reach or not track.localizer.readings)
             if tx_id and silent_s > timeout and not is_awaited and (track.silent_s or not track.changed):
                 self.forget(tx_id, f"it has not been heard for {timeout:g} s (transmitter_timeout)")
             elif speed and track.localizer.readings and silent_s > 1.05 * track.silent_s + WIDEN_PERIOD_S:
@@ -212,7 +213,19 @@ class Tracks:
             track.outputs.close()
 
     def _track(self, tx_id: str) -> Track:
-        return self.by_id.get(tx_id) or self._open(tx_id, self._new_localizer())
+        if tx_id in self.by_id:
+            return self.by_id[tx_id]
+        if listed := as_listed(tx_id, self.settings.ids):
+            for other, track in list(self.by_id.items()):
+                if as_listed(other, self.settings.ids) == listed and not track.localizer.readings:
+                    self.forget(other, f"the driver spells its id as {tx_id}")
+        return self._open(tx_id, self._new_localizer())
+
+    def _with_the_awaited(self) -> list[Track]:
+        """All tracks, once each id that `ids` lists has one."""
+        for tx_id in awaited(self.settings.ids, self.by_id):
+            self._open(tx_id, self._new_localizer())
+        return list(self.by_id.values())
 
     def _update(self, track: Track, reading: Measurement) -> None:
         with dropping("invalid_value"):

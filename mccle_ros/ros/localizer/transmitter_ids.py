@@ -1,9 +1,11 @@
-"""Which ids get a map when there are more than `max_transmitters`. Imports no ROS."""
+"""Which ids get a map: those that `ids` lists, in any spelling, and no more than `max_transmitters`. Imports no ROS."""
 
-import re
 from collections import OrderedDict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+
+from mccle_ros.ros.common.conventions import MAC_ADDRESS, usual_spelling
 
 MAX_WAITING = 65_536  # ids without a map whose hearings are counted
 GONE_S, STEADY_HEARINGS = 30.0, 10  # an id that has been heard this often may replace one that has been silent so long
@@ -17,13 +19,25 @@ class _Hearings:
 
 
 def is_wanted(tx_id: str, ids: Collection[str]) -> bool:
-    return not ids or not tx_id or as_listed(tx_id, ids) in ids
+    return not ids or not tx_id or as_listed(tx_id, ids) is not None
 
 
-def _spellings(listed: str) -> set[str]:
-    """An address may be listed with colons and in capitals. A cloud gives it as a number."""
-    is_address = re.fullmatch(r"([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}", listed)
-    return {_plain(listed), str(int(_plain(listed), 16))} if is_address else {_plain(listed)}
+def as_listed(tx_id: str, ids: Collection[str]) -> str | None:
+    """The entry of `ids` that means this id, if any."""
+    return _by_spelling(tuple(ids)).get(_plain(tx_id))
+
+
+def awaited(ids: Collection[str], open_ids: Collection[str]) -> list[str]:
+    """Those of `ids` that are not open in any spelling."""
+    listed = {as_listed(own, ids) for own in ids} - {as_listed(own, ids) for own in open_ids}
+    return [usual_spelling(own) for own in ids if own in listed]
+
+
+@lru_cache(maxsize=4)
+def _by_spelling(ids: tuple[str, ...]) -> dict[str, str]:
+    """Colons and capitals do not count, and a cloud may give an address as a number."""
+    numbers = {str(int(_plain(own), 16)): own for own in ids if MAC_ADDRESS.fullmatch(own)}
+    return numbers | {_plain(own): own for own in ids}
 
 
 def _plain(tx_id: str) -> str:
@@ -71,8 +85,3 @@ class Admission:
             if other.count < own.count or (steady and now_s - other.at_s > GONE_S)
         ]
         return min(weaker)[2] if weaker else None
-
-
-def as_listed(tx_id: str, ids: Collection[str]) -> str:
-    """In the spelling that `ids` has for it, if any."""
-    return next((listed for listed in ids if _plain(tx_id) in _spellings(listed)), tx_id)

@@ -70,7 +70,7 @@ class Worker:
         settings, now_s = self.settings, time.monotonic()
         limit, most_ids = settings.reading.queue, settings.max_transmitters
         wanted = [heard for heard in readings if is_wanted(heard.tx_id, settings.ids)]
-        self._ids_heard |= {as_listed(heard.tx_id, settings.ids) for heard in wanted} & set(settings.ids)
+        self._ids_heard |= {listed for heard in wanted if (listed := as_listed(heard.tx_id, settings.ids))}
         with self._wake:
             # Ids beyond the limit are turned away here, or a flood of them would push good readings out.
             admitted = 0

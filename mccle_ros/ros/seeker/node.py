@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from mccle_ros.geometry.angles import ORIGIN, Pose
 from mccle_ros.messages.poses import planar
 from mccle_ros.planning.ending import CLOSING_IN, FOUND, GIVEN_UP_M, NOT_FOUND, REACHED_M, SEARCHING, Progress, state_of
 from mccle_ros.ros.common import parameters
-from mccle_ros.ros.common.conventions import GIVE_UP_TOPIC, topic_prefix
+from mccle_ros.ros.common.conventions import GIVE_UP_TOPIC, possible_prefixes
 from mccle_ros.ros.common.faults import Drop, Faults, dropping
 from mccle_ros.ros.common.grids import credible_area, read_probability
 from mccle_ros.ros.common.messages import now_s
@@ -39,7 +40,7 @@ class SeekerNode(Node):
         parameters.warn_of_unknown(self)
         self.faults = Faults(self.get_logger())
         self._driver = (Nav2Driver if settings.drive == "nav2" else CmdVelDriver)(self, settings, self.faults)
-        self._tf, self._prefix = Transforms(self), topic_prefix(settings.id)
+        self._tf, self._prefixes = Transforms(self), possible_prefixes(settings.id)
         self._robot: tuple[Pose, str, float] | None = None  # from rx/pose, with its frame and when it came
         self._newest: PoseStamped | None = None
         self._resolution, self._area_m2, self._edge_mass, self._covered = 0.0, math.inf, 0.0, 0.0
@@ -59,8 +60,8 @@ class SeekerNode(Node):
         }
         if settings.follow_distance:
             topics = {"odometry": (Odometry, self._on_odometry)}
-        for name, (kind, callback) in topics.items():
-            self.create_subscription(kind, f"{self._prefix}/{name}", callback, LATCHED)
+        for prefix, (name, (kind, callback)) in product(self._prefixes, topics.items()):
+            self.create_subscription(kind, f"{prefix}/{name}", callback, LATCHED)
         self.create_service(Trigger, "~/start", self._on_start)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
         self._state = ""
@@ -181,7 +182,8 @@ class SeekerNode(Node):
     def _drive(self) -> str:
         """What is lacking, if it cannot."""
         if self._newest is None:
-            return f"nothing has come on {self._prefix}/{'odometry' if self._settings.follow_distance else 'next_view'}"
+            name = "odometry" if self._settings.follow_distance else "next_view"
+            return f"nothing has come on {self._prefixes[0]}/{name}"
         if (robot := self._where(self._newest.header.frame_id)) is None:
             self._driver.stop()
             return f"it has no pose, on rx/pose or of '{self._settings.base_frame}' in TF"

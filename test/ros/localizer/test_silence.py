@@ -11,6 +11,7 @@ from rooms import room
 from std_msgs.msg import Float64
 
 from mccle_ros.geometry.angles import Pose
+from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.messages import header, pose_stamped
 from mccle_ros.ros.common.topics import LATCHED
 
@@ -108,6 +109,32 @@ def test_an_id_that_is_listed_in_another_spelling_is_one_transmitter(rig):
     rig.publish("rx/measurement", Vector3Stamped(header=header(100.0, "0007"), vector=Vector3(x=-60.0)))
     rig.latest("tx/id_00_3a07/present", Float64, lambda own: own.data == 1)
     assert set(node._worker.tracks.by_id) == {"", "00:07"}
+
+
+@pytest.mark.parametrize(
+    ("reach", "spelt", "kept"),
+    [
+        (0.0, "02005e1000ab", "02005e1000ab"),
+        (0.0, "02:00:5e:10:00:ab", "02:00:5e:10:00:ab"),
+        (0.0, str(0x02005E1000AB), str(0x02005E1000AB)),
+        (8.0, "02:00:5e:10:00:ab", "02005e1000ab"),
+    ],
+)
+def test_an_address_that_is_listed_with_colons_has_one_set_of_topics(rig, reach, spelt, kept):
+    def prefixes():
+        topics = node.get_publisher_names_and_types_by_node(node.get_name(), node.get_namespace())
+        return {name.split("/", 2)[2].removesuffix("/posterior") for name, _ in topics if name.endswith("/posterior")}
+
+    kind = "geometry_msgs/msg/Vector3Stamped"
+    node = rig.start(**AREA | {"reach": reach}, ids=["02:00:5E:10:00:AB"], reading__type=kind, **FIELDS)
+    rig.pose(100.0, 5.0, 5.0, 0.0)
+    rig.latest("tx/id_02005e1000ab/next_view", PoseStamped)
+    assert prefixes() == {"tx", "tx/id_02005e1000ab"}
+    rig.publish("rx/measurement", Vector3Stamped(header=header(100.0, spelt), vector=Vector3(x=-60.0)))
+    rig.status(**{f"{topic_prefix(kept)}/readings": 1})
+    drive(rig)  # each pose looks for the listed ids again
+    rig.latest("tx/covered", Float64, lambda share: share.data == 1)
+    assert prefixes() == {"tx", topic_prefix(kept)}
 
 
 def test_a_silence_without_an_id_counts_for_every_transmitter(rig):

@@ -20,6 +20,7 @@ from mccle_ros.messages.poses import seconds
 from mccle_ros.messages.receiver_positions import Place, by_receiver, fix_at
 from mccle_ros.models.model import Model
 from mccle_ros.models.scorer import Scorer
+from mccle_ros.ros.common.conventions import usual_spelling
 from mccle_ros.ros.common.faults import RECENT_S, Drop, Faults
 from mccle_ros.ros.common.messages import now_s
 from mccle_ros.ros.common.topics import steady_timer, subscribe
@@ -174,13 +175,17 @@ class Synchronizer:
             with self._faults.recording():
                 detections.append(readings.detection(row, settings, self._clues, bool(self.poses.settings.reach)))
         if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
-            detections = [replace(own, tx_id=as_listed(own.tx_id, self.poses.settings.ids)) for own in detections]
+            detections = [self._respelt(own) for own in detections]
         ids = [own.tx_id for own in detections if own.clues != Clues()]
         self._silences.hear(frame, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
         self._skew.observe(frame, stamp, now)
         is_anchor = self.poses.station_of(frame).is_fixed  # the parameters overrule what its driver says
         for name, place, group in by_receiver(frame, ((None if is_anchor else d.place, d) for d in detections)):
             self._offer(_Waiting(frame, name, place, stamp, group, time.monotonic()))
+
+    def _respelt(self, detection: readings.Detection) -> readings.Detection:
+        listed = as_listed(detection.tx_id, self.poses.settings.ids)
+        return replace(detection, tx_id=usual_spelling(listed)) if listed else detection
 
     def _offer(self, waiting: _Waiting) -> None:
         if not self._settle(waiting, last_try=False):
