@@ -12,6 +12,7 @@ import psutil
 import pytest
 from geometry_msgs.msg import PoseStamped, Twist, Vector3
 from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import ListParameters
 from recorded import write_bag, write_table
 from rig import READINGS, TX, cloud
 from rosgraph_msgs.msg import Clock
@@ -76,16 +77,15 @@ def test_the_simulator_follows_sim_time_and_cmd_vel(rig):
         "simulator", use_sim_time=True, channel="free-space", follow="cmd_vel", waypoints=[10, 20, 10, 90], tx=[1, 2]
     )
     assert rig.latest("tx/truth", PoseStamped).pose.position.y == 2
-    rig.on.spin(1.0)
-    assert not poses
+    rig.wait(lambda: rig.node.count_publishers("rx/pose"))
     rig.publish("cmd_vel", Twist(linear=Vector3(x=math.nan)))
     rig.wait(lambda: "not finite" in node.output, "the refusal of NaN")
-    for step in range(51):
-        rig.publish("/clock", Clock(clock=header(500 + step / 10, "").stamp))
-        rig.on.spin(0.03)
+    stamps = [500 + step / 2 for step in range(11)]  # at the simulator's rate
+    for stamp in stamps:
+        rig.publish("/clock", Clock(clock=header(stamp, "").stamp))
+        last = rig.wait(lambda stamp=stamp: poses and seconds(poses[-1].header.stamp) == stamp and poses[-1])
         rig.publish("cmd_vel", Twist(linear=Vector3(x=2.0)))
-        rig.on.spin(0.01)
-    last = rig.wait(lambda: poses and seconds(poses[-1].header.stamp) >= 504.5 and poses[-1])
+    assert [seconds(pose.header.stamp) for pose in poses] == stamps  # so none came while the clock stood still
     # From its first move on: how soon the first command is heard depends on the computer.
     first = next(pose for pose in poses if pose.pose.position.y > 20)
     elapsed_s = seconds(last.header.stamp) - seconds(first.header.stamp)
@@ -160,9 +160,8 @@ def test_ten_thousand_bad_messages_leave_the_map_and_the_memory_as_they_were(rig
 
     for sent in range(1, 10_001):
         rig.publish("rx/measurement", bad_message(rng))
-        rig.on.spin(0.0005)
-        if sent % 900 == 0:  # no more than the subscription holds, however slow the computer
-            rig.wait(lambda sent=sent: dropped() >= sent)
+        if sent % 100 == 0:  # it answers once it has taken them, so they never outrun it
+            rig.call("list_parameters", ListParameters, repeats=True)
     rig.publish("rx/measurement", PointCloud2(height=1, width=10**6, point_step=1, data=bytes(10**5)))
     rig.wait(lambda: dropped() == 10_001)
     np.testing.assert_array_equal(rig.probability(len(READINGS)), before)

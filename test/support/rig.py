@@ -108,6 +108,7 @@ class Rig:
         finish, self._local, self._stop_local = self._stop_local, None, None
         if finish:
             finish()
+        self._heard = set()  # the next node's subscriptions must learn of our publishers
 
     def wait(self, condition, what="a condition", timeout_s=TIMEOUT_S):
         return self.on.wait_for(condition, what, timeout_s)
@@ -143,8 +144,8 @@ class Rig:
         inbox = self.inbox(topic, kind)
         return self.wait(lambda: inbox and condition(inbox[-1]) and inbox[-1], topic)
 
-    def call(self, name, kind, **request):
-        return self.on.call(f"mccle_localizer/{name}", kind, kind.Request(**request))
+    def call(self, name, kind, repeats=False, **request):
+        return self.on.call(f"mccle_localizer/{name}", kind, kind.Request(**request), repeats)
 
     def set_parameter(self, name, value):
         parameters = [Parameter(name, value=value).to_parameter_msg()]

@@ -134,7 +134,6 @@ def test_a_restart_without_restore_keeps_the_saved_maps_aside(rig, tmp_path):
         rig.start(state__path=str(path))
         rig.status("state.old1" if saved else "", readings_used=0)
         if count:
-            rig.on.spin(0.5)  # the new subscriptions must learn of the old publishers
             rig.send(READINGS[:count])
             rig.status(readings_used=count)
         rig.close()

@@ -58,11 +58,11 @@ def test_a_pose_latched_before_the_start_is_received_and_stands(rig, expect):
 
 
 def test_a_reading_waits_for_its_pose_and_the_heading_turns_the_short_way(rig, expect):
-    rig.start(pose__wait=5.0)
+    rig.start(pose__wait=30.0)
     rig.pose(9.9, 80, 40, math.pi - 0.1)
     reading = Measurement(10.0, 81, 41, math.pi, 0.2, 42.0)
     say(rig, reading)
-    rig.on.spin(0.02)
+    rig.status(queued=1)
     rig.pose(10.1, 82, 42, -math.pi + 0.1)
     expect([reading])
 

@@ -70,8 +70,9 @@ def test_reset_forgets_and_replaces_the_latched_map(rig):
     np.testing.assert_allclose(rig.probability(0), 1 / 40_000, rtol=1e-4)
     late = []
     rig.node.create_subscription(PoseStamped, "tx/goal", late.append, LATCHED)
-    rig.on.spin(0.5)
-    assert not late
+    rig.wait(lambda: rig.node.count_publishers("tx/goal") == 1 and rig.status())
+    rig.send(READINGS[:1])
+    assert rig.wait(lambda: late)[0].header.stamp.sec == READINGS[0].stamp  # and not the old goal
 
 
 def test_parameters_change_at_run_time_if_they_are_valid(rig, model):
@@ -139,10 +140,11 @@ def test_the_grid_grows_with_the_map_and_keeps_its_evidence(rig):
     rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.info.width == 90)
     assert total_variation(rig.probability(len(READINGS))[18:78, 13:63], before) < 0.01
 
-    published = len(rig.inbox("tx/posterior", OccupancyGrid))
+    tracks, changed = node._worker.tracks, []
+    use_map = tracks.use_map
+    tracks.use_map = lambda occupancy: (use_map(occupancy), changed.append(tracks.by_id[""].changed))
     rig.publish("map", floor_plan(np.zeros((900, 900)), 0.05, (38.5, 21, 0)))
-    rig.on.spin(1.0)
-    assert len(rig.inbox("tx/posterior", OccupancyGrid)) == published  # the same map again changes nothing
+    assert rig.wait(lambda: changed) == [False]  # the same map again is no reason to publish
 
     broken = floor_plan(np.zeros((10, 10)), 0.05, (0, 0, 0))
     broken.info.width = 11
