@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -40,6 +41,13 @@ def start(rig):
     for node in nodes:
         node.close()
         node.destroy_node()
+
+
+@pytest.fixture
+def demo(mccle, monkeypatch, tmp_path):
+    """Runs `mccle demo`. Each frame of its animation takes a fifth of a second, and the manual's tests draw all."""
+    monkeypatch.setattr("mccle_ros.reports.pictures.demo.MAX_ANIMATION_FRAMES", 3)
+    return partial(mccle, "demo", "--out", tmp_path)
 
 
 def pytest_collection_modifyitems(items):

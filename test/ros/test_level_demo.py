@@ -14,10 +14,10 @@ def test_a_cloud_without_an_angle_has_no_azimuth():
     assert cloud_field(cloud, "azimuth") is None and list(cloud_field(cloud, "snr")) == [-61.5]
 
 
-def test_the_demo_seeks_by_level_alone(mccle, tmp_path):
+def test_the_demo_seeks_by_level_alone(demo, tmp_path):
     (tmp_path / "yard.yaml").write_text("version: 1\narea: {x_min: 0, y_min: 0, x_max: 20, y_max: 20}\n")
-    flags = "--scenario", tmp_path / "yard.yaml", "--channel", "free-space", "--out", tmp_path
-    code, output, errors = mccle("demo", "--seek", "--level-only", *flags)
+    flags = "--scenario", tmp_path / "yard.yaml", "--channel", "free-space"
+    code, output, errors = demo("--seek", "--level-only", *flags)
     assert code == 0, errors
     found = np.array(re.findall(r"error +([\d.]+) m, 90% region +([\d.]+)", output), float)
     # One angle would leave a narrow ray, and one level leaves most of the yard. An area of 3.96 m² is printed as 4.0.

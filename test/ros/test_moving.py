@@ -116,10 +116,10 @@ def test_the_transmitters_waypoints_are_pairs_and_need_a_speed():
         SimulatorSettings(tx=(0, 0, 1), tx_speed=1)
 
 
-def test_the_demo_follows_a_walker(mccle, tmp_path):
-    code, output, errors = mccle("demo", "--follow", "--readings", 15, "--channel", "free-space", "--out", tmp_path)
+def test_the_demo_follows_a_walker(demo, tmp_path):
+    code, output, errors = demo("--follow", "--readings", 15, "--channel", "free-space")
     assert code == 0, errors
     # By then the walker is 4 m from its start.
     assert np.median(np.array(re.findall(r"error +([\d.]+) m", output)[-5:], float)) < 1
     assert np.array(Image.open(tmp_path / "demo.png")).std() > 10
-    assert "level alone" in mccle("demo", "--follow", "--level-only")[2]
+    assert "level alone" in demo("--follow", "--level-only")[2]

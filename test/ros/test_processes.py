@@ -171,10 +171,10 @@ def test_ten_thousand_bad_messages_leave_the_map_and_the_memory_as_they_were(rig
 
 
 @pytest.mark.filterwarnings("ignore:module 'sre_")  # from lark, which ROS imports
-def test_a_planner_that_reads_only_messages_closes_the_loop(mccle, tmp_path):
+def test_a_planner_that_reads_only_messages_closes_the_loop(demo):
     # The path depends on the processes' timing, so runs differ. A region of 4 m² can be 6 m long, and an
     # honest one misses one time in ten; at 1 m² an error of 3 m is a fault and no longer chance.
-    code, output, _ = mccle("demo", "--seek", "--stop-area", 1, "--out", tmp_path, "--channel", "free-space")
+    code, output, _ = demo("--seek", "--stop-area", 1, "--channel", "free-space")
     error_m, area_m2 = map(float, re.findall(r"error +([\d.]+) m, 90% region +([\d.]+)", output)[-1])
     assert code == 0 and area_m2 < 1 and error_m < 3
 
@@ -194,6 +194,6 @@ def test_a_log_and_the_live_node_give_the_same_map(rig, tmp_path):
         assert total_variation(posterior.probability, live) < 1e-3
 
 
-def test_the_warehouse_demo_finds_a_transmitter_behind_walls(mccle, sionna, tmp_path):
-    code, output, _ = mccle("demo", "--scenario", "warehouse", "--out", tmp_path)
+def test_the_warehouse_demo_finds_a_transmitter_behind_walls(demo, sionna):
+    code, output, _ = demo("--scenario", "warehouse")
     assert code == 0 and float(re.search(r"is ([\d.]+) m from the transmitter \(model warehouse", output)[1]) < 2

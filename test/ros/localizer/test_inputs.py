@@ -255,14 +255,19 @@ def test_under_overload_drops_are_counted_and_the_last_reading_reaches_the_map(r
     node, is_held, goes_on = rig.start(reading__queue=4, publish__rate=5.0), threading.Event(), threading.Event()
     maps = rig.inbox("tx/posterior", OccupancyGrid)
     flood = hear(TX, ring((50, 50), 30, 600), rate_hz=100)
+    for r in flood:  # first, so that no reading is dropped for want of one
+        rig.pose(r.stamp, r.x, r.y, r.yaw)
+    rig.wait(lambda: node._inputs.poses.latest_stamp("rx") == pytest.approx(flood[-1].stamp, abs=1e-6))
     # A reading costs so little that the worker may keep up with any flood, unless it is held.
     node._worker.command("hold", lambda: (is_held.set(), goes_on.wait(60)))
     rig.wait(is_held.is_set)
-    rig.send(flood[:20])
+    for r in flood[:20]:
+        say(rig, r)
     rig.status(dropped_overload=16)
     goes_on.set()
     started = time.monotonic()
-    rig.send(flood[20:])
+    for r in flood[20:]:
+        say(rig, r)
     rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.header.stamp == header(flood[-1].stamp, "").stamp)
     assert len(maps) <= 5 * (time.monotonic() - started) + 3
     status = rig.status(queued=0)

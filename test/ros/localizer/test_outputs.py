@@ -110,7 +110,8 @@ def test_a_lifecycle_manager_can_drive_the_node(rig):
     assert change(Transition.TRANSITION_CLEANUP) == "unconfigured"
 
 
-def test_contradiction_shows_in_diagnostics(rig):
+def test_contradiction_shows_in_diagnostics(rig, monkeypatch):
+    monkeypatch.setattr("mccle_ros.ros.localizer.consistency.HOLD_S", 0.0)  # which has a test of its own
     rig.start(reading__clockwise=True)
     rig.send(READINGS)
     rig.status("sign flipped", **{"tx/consistent": "false"})

@@ -16,6 +16,7 @@ from sensor_msgs.msg import NavSatFix, PointCloud2
 from mccle_ros.messages.clouds import cloud_field, cloud_ids
 from mccle_ros.messages.poses import seconds
 from mccle_ros.recordings.bags.readings import CLOUD_TYPE, Readings
+from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.ros.common.topics import LATCHED
 from mccle_ros.ros.receiver import node, serial_port
@@ -131,8 +132,8 @@ def test_wifi_publishes_an_entry_once_with_its_age_and_names_what_it_lacks(bench
     dumps = card.dumps
     rig.wait(lambda: card.dumps > dumps + 1)
     (cloud,) = bench.clouds
-    as_in_a_bag = Readings(LogOptions()).of(cloud, CLOUD_TYPE)
-    assert [(clues.snr_db, tx_id) for clues, tx_id in as_in_a_bag] == [(-61.5, "02005e100001")]
+    as_in_a_bag = Readings(LogOptions(), ()).of(cloud, Topic("rx/measurement", CLOUD_TYPE), "base_link")
+    assert [(own.clues.snr_db, own.tx_id) for own in as_in_a_bag] == [(-61.5, "02005e100001")]
     assert seconds(cloud.header.stamp) == pytest.approx(heard_at, abs=0.25)
 
 
