@@ -28,6 +28,8 @@ from mccle_ros.offline.search import locate
 from mccle_ros.recordings.opening import read_log
 from mccle_ros.ros.common.messages import header
 from mccle_ros.ros.common.topics import HEAR_ALL
+from mccle_ros.ros.harness.processes import Stage
+from mccle_ros.ros.simulator.settings import SimulatorSettings
 
 NEWCOMERS = 30
 
@@ -171,7 +173,9 @@ def test_ten_thousand_bad_messages_leave_the_map_and_the_memory_as_they_were(rig
 
 
 @pytest.mark.filterwarnings("ignore:module 'sre_")  # from lark, which ROS imports
-def test_a_planner_that_reads_only_messages_closes_the_loop(demo):
+def test_a_planner_that_reads_only_messages_closes_the_loop(demo, monkeypatch):
+    for name in ("SEEK_RATE_HZ", "SEEK_SPEED"):  # still a reading a metre
+        monkeypatch.setattr(f"mccle_ros.ros.harness.demo.{name}", 6.0)
     # The path depends on the processes' timing, so runs differ. A region of 4 m² can be 6 m long, and an
     # honest one misses one time in ten; at 1 m² an error of 3 m is a fault and no longer chance.
     code, output, _ = demo("--seek", "--stop-area", 1, "--channel", "free-space")
@@ -194,6 +198,12 @@ def test_a_log_and_the_live_node_give_the_same_map(rig, tmp_path):
         assert total_variation(posterior.probability, live) < 1e-3
 
 
-def test_the_warehouse_demo_finds_a_transmitter_behind_walls(demo, sionna):
+def test_the_warehouse_demo_finds_a_transmitter_behind_walls(demo, sionna, monkeypatch):
+    def hurried(on, name, parameters, start=Stage.start):
+        """The same readings, four times as fast."""
+        faster = {"rate": 4 * SimulatorSettings.rate, "speed": 4 * parameters["speed"]} if name == "simulator" else {}
+        return start(on, name, parameters | faster)
+
+    monkeypatch.setattr(Stage, "start", hurried)
     code, output, _ = demo("--scenario", "warehouse")
     assert code == 0 and float(re.search(r"is ([\d.]+) m from the transmitter \(model warehouse", output)[1]) < 2

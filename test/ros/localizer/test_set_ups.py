@@ -134,6 +134,7 @@ def test_the_two_robots_guide_uses_each_reading_once(rig, tmp_path):
         robot = "ab"[index % 2]
         rig.pose(r.stamp, r.x, r.y, r.yaw, topic=f"{robot}/rx/pose")
         rig.publish(f"{robot}/rx/measurement", cloud(r.stamp, azimuth=r.aoa))
+        rig.wait(lambda index=index: node._worker.tracks.readings_used > index)  # DDS keeps no order between topics
     status = rig.status(**{"tx/readings": len(READINGS)}, readings_used=len(READINGS), queued=0)
     assert {key.split("/")[2] for key in status if key.startswith("tx/receiver/")} == {"a", "b"}
     topics = [own.topic_name for own in node.subscriptions]
