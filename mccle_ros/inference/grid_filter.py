@@ -16,8 +16,8 @@ from mccle_ros.inference.chain import Chain, Run, Scoring
 from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import Score, Tree, candidates_of, refined, root_layer
-from mccle_ros.models.residuals import Candidates
+from mccle_ros.inference.quadtree import Tree, candidates_of, refined, root_layer
+from mccle_ros.models.residuals import Candidates, Score
 
 LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
 FINEST_TOLERANCE, USUAL_TOLERANCE, WHOLE_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.012, 0.03

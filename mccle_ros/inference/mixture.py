@@ -9,8 +9,8 @@ from torch import Tensor
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference.prior import WINDOW, Prior
-from mccle_ros.inference.quadtree import Score, Tree, candidates_of, refined, root_layer
-from mccle_ros.models.residuals import Candidates
+from mccle_ros.inference.quadtree import Tree, candidates_of, refined, root_layer
+from mccle_ros.models.residuals import Candidates, Score
 
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 16, 1e-5
 ROOTS, TOLERANCE, ASTRAY_MASS = 256, 0.003, 1e-8

@@ -12,13 +12,11 @@ import torch
 from torch import Tensor
 
 from mccle_ros.inference.prior import WINDOW, Prior
-from mccle_ros.models.residuals import Candidates
+from mccle_ros.models.residuals import Candidates, Score
 
 UNRESOLVED_MASS = 0.2  # may stay in squares that are too heavy, since a round costs as much for few as for many
 MAX_ROUNDS, LEAST_SIDE = 14, 2.0**-16
 PROBES = 16
-
-Score = Callable[[Candidates], Tensor]
 
 
 class Tree(NamedTuple):

@@ -15,7 +15,7 @@ from torch.nn.functional import grid_sample
 
 from mccle_ros.geometry.angles import turned
 from mccle_ros.grid import Grid
-from mccle_ros.models.model import Model
+from mccle_ros.models.model import Model, given
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer, checked
 from mccle_ros.models.tensors import Readings, stack
@@ -38,7 +38,7 @@ def posteriors(model: Model, grid: Grid, rx_pose: Any, aoa: Any = None, snr_db: 
     if count * cells > MAX_VALUES:
         raise ValueError(f"{count:,} posteriors of {cells:,} cells are more than {MAX_VALUES:,} values: take fewer")
     readings = model.batch_of(rx_pose, aoa, snr_db) if isinstance(model, Scorer) else None
-    heard = {name: own for name, own in (extra | {"aoa": aoa, "snr_db": snr_db}).items() if own is not None}
+    heard = given(**extra, aoa=aoa, snr_db=snr_db)
     has_rays = isinstance(model, ScenarioScorer) and not model.among_walls
     points = max(cells, CELLS_ACROSS**2) if has_rays else cells * POINTS_A_SIDE**2
     step = max(1, POINTS_PER_CHUNK * (1 if model.device.type == "cpu" else 64) // points)
@@ -66,16 +66,12 @@ class _Background:
 
     def __init__(self, model: ScenarioScorer, grid: Grid, readings: Readings, fineness: float) -> None:
         self.model, self.grid, self.readings, (rows, columns) = model, grid, readings, grid.shape
-        self.x, self.y = (
-            ((own - low) / grid.resolution).float()[..., None]
-            for own, low in ((readings.x, grid.x_min), (readings.y, grid.y_min))
-        )
+        self.x = ((readings.x - grid.x_min) / grid.resolution).float()[..., None]
+        self.y = ((readings.y - grid.y_min) / grid.resolution).float()[..., None]
         dx, dy = self.shares(columns) * columns - self.x, self.shares(rows)[:, None] * rows - self.y
         log_range = (dx * dx + dy * dy).clamp_(min=0.1).log_().mul_(0.5)
-        self.near, self.far = (
-            log_range.amin((1, 2), keepdim=True) - 1,
-            log_range.amax((1, 2), keepdim=True).exp().log1p(),
-        )
+        self.near = log_range.amin((1, 2), keepdim=True) - 1
+        self.far = log_range.amax((1, 2), keepdim=True).exp().log1p()
         self.ranges = torch.lerp(self.near, self.far, self.shares(round(fineness * TABLE[1]))).exp_()
 
         lobes = model.lobes(readings.aoa[:, 0].double().cpu().numpy(), readings.snr_db[:, 0].double().cpu().numpy())

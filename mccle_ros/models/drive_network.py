@@ -8,12 +8,18 @@ their means and the fits into the score.
 In shapes, b counts drives, n places, k candidates and f fits.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mccle_ros.maps.occupancy import OccupancyMap
+from mccle_ros.measurement import Measurement
+from mccle_ros.models.residuals import Score
 from mccle_ros.models.tensors import mlp, stack
+from mccle_ros.models.wall_counts import WallCounts
 
 FEWEST_PLACES, MOST_PLACES = 8, 64  # that it is trained for
 # Of each fit: the white and the correlated error in dB; the correlation's length, as a share of the drive's size; and
@@ -22,6 +28,8 @@ FITS = ((5.0, 0.0, 1.0, 0.0), (3.0, 4.0, 0.1, 0.0), (2.5, 7.0, 0.5, 0.0), (4.0, 
 EXPONENT, WALL_DB = (2.2, 0.7), (3.0, 3.0)  # the means and deviations that the fits start from
 NEAR_M, NEAR_SHARE, LEAST_SIZE_M = 0.5, 0.01, 1.0  # no range is shorter than the first two together
 OF_DRIVE, OF_PLACE, OF_FITS, WIDTH = 8, 17, 4 * len(FITS) + 3, 32
+LATEST = MOST_PLACES // 4  # are always among those that the network gets: a robot that closes in needs them most
+PAIRS_PER_CHUNK = 8192  # the activations then stay in a CPU's cache
 
 
 class Drives(NamedTuple):
@@ -113,24 +121,12 @@ def _features(known: Survey, dx: Tensor, dy: Tensor, walls: Tensor, blur_m: Tens
     mean_x, mean_y = ((weight * own).sum(-1, keepdim=True) for own in (out_x, out_y))
     aside, nearest = torch.hypot(mean_x, mean_y), (log_range + 99 * (1 - is_heard)).amin(-1, keepdim=True)
     lean_x, lean_y = (fitted[:, :, -1, 3:] / 6).split(1, -1)
+    below_top_db = level_db - (level_db - 999 * (1 - is_heard)).amax(-1, keepdim=True)
     of_places = stack(
-        *(
-            _squashed(surplus_db / 5),
-            *_squashed(residual_db / 3).unbind(2),
-            *_squashed(surprise_db[:, :, 1:3] / 3).unbind(2),
-        ),
-        *(
-            _squashed(level_db / 8),
-            _squashed((level_db - (level_db - 999 * (1 - is_heard)).amax(-1, keepdim=True)) / 8) + 1,
-        ),
-        *(
-            path_db / 4,
-            log_range.clamp(max=3) + 0.5,
-            log_range - nearest,
-            walls - 1,
-            shade,
-            (weight * count + 0.05).log(),
-        ),
+        *(_squashed(surplus_db / 5), *_squashed(residual_db / 3).unbind(2)),
+        *(*_squashed(surprise_db[:, :, 1:3] / 3).unbind(2), _squashed(level_db / 8), _squashed(below_top_db / 8) + 1),
+        *(path_db / 4, log_range.clamp(max=3) + 0.5, log_range - nearest),
+        *(walls - 1, shade, (weight * count + 0.05).log()),
         *(out_x * mean_x + out_y * mean_y, out_x * lean_x + out_y * lean_y),
         *(2 * blur_m / range_m, 2 * drives.rise_m[:, None].abs() / range_m),
     )
@@ -168,3 +164,43 @@ def _fitted(columns: Tensor, precision: Tensor) -> tuple[Tensor, ...]:
 def _squashed(values: Tensor) -> Tensor:
     """Linear near zero, and like a root far from it, so that a wild level cannot saturate the network."""
     return values * (1 + values.abs() / 2).rsqrt()
+
+
+def drive_score(
+    network: DriveNetwork,
+    readings: Sequence[Measurement],
+    tx_height: float | None,
+    walls: OccupancyMap | None,
+    device: torch.device,
+) -> Score:
+    """From the kept places' readings to the tensors that the network takes, and on to its score."""
+    readings = _spread_out(readings)
+    x, y, z, level_db, position_std = np.array([(r.x, r.y, r.z, r.snr_db, r.position_std) for r in readings]).T
+    # Unless it is told, the transmitter is below by at least as much as the receiver has climbed.
+    rise_m, receivers = z - (z.min() if tx_height is None else tx_height), len({own.receiver for own in readings})
+    by_place = np.array([x - x.mean(), y - y.mean(), rise_m, level_db, np.ones(len(x))], np.float32)[:, None]
+    by_drive = np.array([[receivers], [walls is not None]], np.float32)
+    known = survey(Drives(*torch.as_tensor(by_place, device=device), *torch.as_tensor(by_drive, device=device)))
+    places_xy, unsure_m2 = torch.as_tensor(np.array([x, y])[..., None], device=device), float(np.mean(position_std**2))
+    count = WallCounts(walls, zip(x.tolist(), y.tolist(), strict=True), device) if walls else lambda dx, dy: 0 * dx
+
+    def score(xy: Tensor, std_m: Tensor) -> Tensor:
+        dx, dy = (xy.T[:, None] - places_xy).float()  # in float64, since float32 cannot hold a UTM coordinate
+        return network(known, *(own.T[None] for own in (dx, dy, count(dx, dy))), (std_m**2 + unsure_m2).sqrt()[None])[0]
+
+    return lambda candidates: torch.cat(list(map(score, *(own.split(PAIRS_PER_CHUNK // len(x)) for own in candidates))))
+
+
+def _spread_out(readings: Sequence[Measurement]) -> Sequence[Measurement]:
+    """The latest, and then each time the one that is farthest from those chosen."""
+    if len(readings) <= MOST_PLACES:
+        return readings
+    places = np.array([complex(own.x, own.y) for own in readings])
+    chosen = np.argsort([own.stamp for own in readings], kind="stable")[-LATEST:].tolist()
+    nearest_m = np.abs(places - places[chosen, None]).min(0)
+    while len(chosen) < MOST_PLACES:
+        nearest_m[chosen] = -1
+        # A slight tilt decides between places that are equally far, which rounding would otherwise do.
+        chosen.append(int((nearest_m * np.geomspace(1, 1.07, len(places))).argmax()))
+        nearest_m = np.minimum(nearest_m, np.abs(places - places[chosen[-1]]))
+    return [readings[index] for index in chosen]

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.errors import ErrorTable
-from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
+from mccle_ros.models.line_of_sight import LineOfSight, column
 from mccle_ros.models.quantities import FIELDS
-from mccle_ros.models.residuals import ROOT_TAU, Candidates, Channel, Comparison, Residuals
+from mccle_ros.models.residuals import ROOT_TAU, Channel, Residuals
 
 LEVEL_SPAN_DB = 60.0  # over which an outlier may fall
 
@@ -19,20 +19,6 @@ LEVEL_SPAN_DB = 60.0  # over which an outlier may fall
 class Formula(NamedTuple):
     channel: Channel
     residuals: Callable[[LineOfSight], Residuals]  # given the sight from the channel's own readings
-
-
-def compare_by(
-    formulas: Sequence[Formula], readings: Sequence[Measurement], tx_height: float | None, device: torch.device
-) -> Comparison:
-    formulas = [own for own in formulas if len(own.channel.rows)]
-    arrays = [ArrayPoses([readings[row] for row in own.channel.rows], tx_height, device) for own in formulas]
-
-    def at(candidates: Candidates) -> tuple[list[Residuals], None]:
-        return [
-            own.residuals(LineOfSight(poses, candidates)) for own, poses in zip(formulas, arrays, strict=True)
-        ], None
-
-    return Comparison([own.channel for own in formulas], at)
 
 
 def rows_with(readings: Sequence[Measurement], quantity: int) -> np.ndarray:

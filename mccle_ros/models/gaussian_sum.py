@@ -82,9 +82,8 @@ def residuals_of(fit: GaussianSum, angle: Predicted, level: Predicted) -> Residu
     """Of n readings' sums, stacked. The level is without the antenna's gain, and is 0 from the model's reach."""
     nearest = (angle.value / BIN_RAD).round_().add_(BEARINGS // 2).long() % BEARINGS
     rows = nearest + torch.arange(0, BEARINGS * len(nearest), BEARINGS, device=nearest.device)[:, None]
-    found = (
-        fit.by_bearing.flatten(0, 1).index_select(0, rows.flatten()).view(*rows.shape, -1).transpose(1, 2).contiguous()
-    )
+    found = fit.by_bearing.flatten(0, 1).index_select(0, rows.flatten())
+    found = found.view(*rows.shape, -1).transpose(1, 2).contiguous()
     weight, peak_rad, angle_var, peak_db, level_var = found[:, :-5].unflatten(1, (5, -1)).unbind(1)
     height, threshold_db, step_var, shear, gain_db = found[:, -5:].unbind(1)
     miss_rad = turned(peak_rad - angle.value[:, None])
@@ -97,39 +96,30 @@ def residuals_of(fit: GaussianSum, angle: Predicted, level: Predicted) -> Residu
         censored = Censored(height, threshold_db - own_db.clamp(max=SPAN_DB[1]), step_var + level.variance)
     miss_db = peak_db - own_db[:, None]
     of_level = Level(miss_db, level_var + level.variance[:, None], shear, level.gradient, censored, floor)
-    return Residuals(
-        miss_rad, weight, angle_var + angle.variance[:, None], angle.gradient, (weight.new_ones(1),), of_level
-    )
+    variance = angle_var + angle.variance[:, None]
+    return Residuals(miss_rad, weight, variance, angle.gradient, (weight.new_ones(1),), of_level)
 
 
 def _fitted(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Sequence[float]) -> GaussianSum:
-    axes, own, count = (
-        _axes(form.gain_db, half := form.half_window, form.levels, model.device),
-        model.readings_of(readings),
-        len(readings),
-    )
+    own, count, half = model.readings_of(readings), len(readings), form.half_window
+    axes = _axes(form.gain_db, half, form.levels, model.device)
 
     def gain_db(bearing: Tensor) -> Tensor:
         return form.gain_db(turned(bearing)) - float(form.gain_db(np.zeros(1))[0])
 
     def scores(bearing: Tensor, level_db: Tensor) -> Tensor:
         at_reach = torch.exp(NEPERS_PER_DB * gain_db(bearing))[..., None] * model.reach_m
-        return model.score_tables(
-            at_reach * torch.exp(-NEPERS_PER_DB * level_db)[:, :, None], turned(bearing)[..., None], own
-        )
+        range_m = at_reach * torch.exp(-NEPERS_PER_DB * level_db)[:, :, None]
+        return model.score_tables(range_m, turned(bearing)[..., None], own)
 
     bearing = column(_with_hints(model, readings), model.device)[..., 0]
-    table, rows = (
-        scores(bearing[:, None], axes.level_db[None, None])[:, 0],
-        torch.arange(count, device=model.device)[:, None],
-    )
+    table = scores(bearing[:, None], axes.level_db[None, None])[:, 0]
+    rows = torch.arange(count, device=model.device)[:, None]
     # A pose error that readings share can act only on rays, so then even a low one counts.
     relief = [LEAST_RELIEF if one.yaw_std or one.position_std else form.relief for one in readings]
     peak, is_ray = _peaks(table.amax(2), column(relief, model.device))
-    peak_db, zoom = (
-        axes.level_db[table[rows, peak].argmax(2)][..., None],
-        bearing.gather(1, peak)[..., None] + axes.zoom_rad,
-    )
+    peak_db = axes.level_db[table[rows, peak].argmax(2)][..., None]
+    zoom = bearing.gather(1, peak)[..., None] + axes.zoom_rad
     peak_rad = zoom.gather(2, scores(zoom, peak_db)[..., 0].argmax(2, keepdim=True))
     across, along = peak_rad + axes.across_rad, peak_db + axes.along_db
     window = scores(across, along)
@@ -144,9 +134,8 @@ def _fitted(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Se
     bins = (peak[..., None] + torch.arange(-half, half + 1, device=peak.device)) % BEARINGS
     under = table[rows[..., None], bins[..., :: 2 * half]].amin(2, keepdim=True).add_(~is_ray[..., None, None] * LOWEST)
     under = under.expand(-1, -1, bins.shape[2], -1)
-    background = table.scatter_reduce_(
-        1, bins.view(count, -1, 1).expand(-1, -1, form.levels), under.flatten(1, 2), "amin"
-    ).exp_()
+    where = bins.view(count, -1, 1).expand(-1, -1, form.levels)
+    background = table.scatter_reduce_(1, where, under.flatten(1, 2), "amin").exp_()
 
     in_rays = (excess.sum(2) * _area_shares(along - gain_db(peak_rad))).sum((1, 2)) / math.tau
     mean = (in_rays + (background * axes.shares).sum((1, 2))).clamp_(min=1e-13)[:, None, None]
@@ -163,13 +152,11 @@ def _fitted(model: Scorer, readings: Sequence[Measurement], form: Form, caps: Se
     gaussians = rays[rows[..., None], chance.transpose(1, 2).topk(RAYS_A_BEARING).indices].transpose(2, 3).flatten(3)
     bump, step = _bump_and_step(background, axes)
     if form.moves_level:
-        return GaussianSum(
-            torch.cat([torch.cat([gaussians, bump[..., None]], 3).flatten(2), step], 2), background[:, None, :0]
-        )
-    background = _blurred(background, np.array([one.yaw_std for one in readings]))
-    return GaussianSum(
-        torch.cat([gaussians.flatten(2), step], 2), torch.cat([background, background[:, :1]], 1)[:, None]
-    )
+        gaussians, background = torch.cat([gaussians, bump[..., None]], 3), background[:, :0]
+    else:
+        background = _blurred(background, np.array([one.yaw_std for one in readings]))
+        background = torch.cat([background, background[:, :1]], 1)
+    return GaussianSum(torch.cat([gaussians.flatten(2), step], 2), background[:, None])
 
 
 def _with_hints(model: Scorer, readings: Sequence[Measurement]) -> np.ndarray:
@@ -224,7 +211,7 @@ def _moments(values: Tensor, mass: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _gaussians(
-    values: Tensor, mass: Tensor, responsibility: Tensor, least_var: float, rounds: int = 3
+    values: Tensor, mass: Tensor, responsibility: Tensor, least_var: float, rounds: int
 ) -> tuple[Tensor, ...]:
     """Their weights, means and variances, by expectation-maximisation from their first `responsibility`."""
     for left in reversed(range(rounds)):
@@ -262,10 +249,8 @@ def _bump_and_step(background: Tensor, axes: _Axes) -> tuple[Tensor, Tensor]:
 def _blurred(table: Tensor, heading_rad: np.ndarray) -> Tensor:
     if heading_rad.max() < BIN_RAD / 3:
         return table
-    damping = column(
-        np.exp(-0.5 * np.minimum(heading_rad[:, None] * np.arange(BEARINGS // 2 + 1), 9) ** 2), table.device
-    )
-    return torch.fft.irfft(torch.fft.rfft(table, dim=1) * damping, dim=1).clamp_(min=0)
+    damping = np.exp(-0.5 * np.minimum(heading_rad[:, None] * np.arange(BEARINGS // 2 + 1), 9) ** 2)
+    return torch.fft.irfft(torch.fft.rfft(table, dim=1) * column(damping, table.device), dim=1).clamp_(min=0)
 
 
 def _area_shares(level_db: Tensor) -> Tensor:

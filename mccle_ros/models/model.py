@@ -14,7 +14,7 @@ from mccle_ros.geometry.angles import wrap
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.quantities import QUANTITIES
-from mccle_ros.models.residuals import Assumptions, Candidates, Comparison, Residuals
+from mccle_ros.models.residuals import Assumptions, Comparison, Score
 
 M = TypeVar("M", bound="Model")
 
@@ -72,8 +72,8 @@ class Model(nn.Module):
         """The log-likelihood [k], up to a constant, of float64 candidates [k, 2] on the model's device."""
         if type(self).score_batch is Model.score_batch:
             raise NotImplementedError(f"the model '{self.name}' must define score(candidates, reading)")
-        heard = {"rx_pose": (reading.x, reading.y, reading.yaw), "aoa": reading.aoa, "snr_db": reading.snr_db}
-        heard = {name: own for name, own in (heard | dict(reading.extra)).items() if own is not None}
+        heard = given(rx_pose=(reading.x, reading.y, reading.yaw), aoa=reading.aoa, snr_db=reading.snr_db)
+        heard |= reading.extra
         return self.score_batch(candidates[None], **{name: self.tensor([own]) for name, own in heard.items()})[0]
 
     def score_batch(
@@ -85,25 +85,18 @@ class Model(nn.Module):
         device, with a row for each reading, and candidates [n, k, 2].
         """
         poses, scores = self.tensor(rx_pose).tolist(), []
-        heard = {
-            name: self.tensor(own).tolist()
-            for name, own in (extra | {"aoa": aoa, "snr_db": snr_db}).items()
-            if own is not None
-        }
+        heard = {name: self.tensor(own).tolist() for name, own in given(**extra, aoa=aoa, snr_db=snr_db).items()}
         for row, xy in enumerate(self.tensor(candidates).expand(len(poses), -1, -1)):
             own = {name: column[row] for name, column in heard.items()}
             x, y, yaw = poses[row]
-            scores.append(
-                self.score(xy, Measurement(0.0, x, y, yaw, own.pop("aoa", None), own.pop("snr_db", None), extra=own))
-            )
+            reading = Measurement(0.0, x, y, yaw, own.pop("aoa", None), own.pop("snr_db", None), extra=own)
+            scores.append(self.score(xy, reading))
         return torch.stack(scores)
 
     def checked_batch(self, candidates: Any, rx_pose: Any, heard: Mapping[str, Any]) -> Tensor:
         """`score_batch` of arrays or tensors, with a ValueError for whatever a model of one's own gets wrong."""
-        xy, columns = (
-            self.tensor(candidates).expand(len(rx_pose), -1, -1),
-            {name: self.tensor(own) for name, own in heard.items()},
-        )
+        xy = self.tensor(candidates).expand(len(rx_pose), -1, -1)
+        columns = {name: self.tensor(own) for name, own in heard.items()}
         return self._checked(lambda: self.score_batch(xy, self.tensor(rx_pose), **columns), xy.shape[:2])
 
     def tensor(self, values: Any) -> Tensor:
@@ -156,14 +149,9 @@ class Model(nn.Module):
         return [None] * len(readings)
 
     def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
-        def at(candidates: Candidates) -> tuple[list[Residuals], Tensor]:
-            return [], self._checked_scores(candidates.xy, readings)
+        return Comparison([], lambda candidates: ([], self._checked_scores(candidates.xy, readings)))
 
-        return Comparison([], at)
-
-    def score_drive(
-        self, readings: Sequence[Measurement], assumptions: Assumptions
-    ) -> Callable[[Candidates], Tensor] | None:
+    def score_drive(self, readings: Sequence[Measurement], assumptions: Assumptions) -> Score | None:
         """The log-likelihood of all places at once, in place of the error recursion's. None if it has no such score."""
         return None
 
@@ -180,9 +168,8 @@ class Model(nn.Module):
         return {}
 
     def _checked_scores(self, xy: Tensor, readings: Sequence[Measurement]) -> Tensor:
-        return torch.stack(
-            [self._checked(partial(self.score, xy.clone(), own), xy.shape[:1]).to(xy) for own in readings]
-        )
+        scores = (self._checked(partial(self.score, xy.clone(), own), xy.shape[:1]) for own in readings)
+        return torch.stack([own.to(xy) for own in scores])
 
     def _checked(self, score: Callable[[], Tensor], shape: torch.Size) -> Tensor:
         try:
@@ -195,3 +182,7 @@ class Model(nn.Module):
         if not (scores < math.inf).all():
             raise ValueError(f"the model '{self.name}' returned NaN or +inf as a score")
         return scores.nan_to_num(neginf=-1e9)
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: own for name, own in values.items() if own is not None}

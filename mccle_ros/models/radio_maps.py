@@ -1,7 +1,7 @@
 """How one fixed receiver hears one quantity from each part of a site, as a table that is quick to look up."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 import torch
@@ -133,6 +133,11 @@ class RadioMap:
         local, log_variance = self.lattice.look_up(self.table, xy)
         mean = self.offset + self.slope * self.station.trend(self.quantity, xy, tx_height) + local
         return mean, np.exp(log_variance, dtype=float)
+
+    def shifted(self, x: float, y: float) -> "RadioMap":
+        station = replace(self.station, x=self.station.x + x, y=self.station.y + y)
+        lattice = replace(self.lattice, x_min=self.lattice.x_min + x, y_min=self.lattice.y_min + y)
+        return replace(self, station=station, lattice=lattice)
 
 
 def mean_power_db(levels_db: ArrayLike) -> float:

@@ -31,6 +31,9 @@ class Candidates(NamedTuple):
     std_m: Tensor  # [k]: each stands for the ground about it, weighted by a Gaussian of this deviation
 
 
+Score = Callable[[Candidates], Tensor]  # a log-likelihood [k]
+
+
 class Gradient(NamedTuple):
     """Of a prediction, along the transmitter's position. Each is [n, k]."""
 
@@ -42,6 +45,9 @@ class Gradient(NamedTuple):
 
     def times(self, factor: Tensor | float) -> "Gradient":
         return self._replace(x=self.x * factor, y=self.y * factor)
+
+    def plus(self, other: "Gradient") -> "Gradient":
+        return self._replace(x=self.x + other.x, y=self.y + other.y)
 
 
 class Censored(NamedTuple):

@@ -50,22 +50,23 @@ OUTLIER_RATE = 0.002
 
 
 @cache
-def error_table(assumptions: Assumptions, level_is_steady: bool) -> ErrorTable:
+def error_table(assumptions: Assumptions, among_walls: bool) -> ErrorTable:
     infers, power = assumptions.infers_errors, ((0.0, assumptions.power_std_db),)
     hypotheses = [NoiseHypothesis(1.0, declared=(0.0, 0.0, 1.0), **STEADY_LEVEL)]
     if infers:
         shapes = [own._replace(**STEADY_LEVEL) for own in ANGLE_SHAPES]
-        shapes += [
-            ANGLE_SHAPES[-1]._replace(prior=prior, **own) for prior, own in UNSTEADY_LEVELS if not level_is_steady
-        ]
+        if not among_walls:
+            shapes += [ANGLE_SHAPES[-1]._replace(prior=prior, **own) for prior, own in UNSTEADY_LEVELS]
         sizes = [(math.radians(size), prior) for size, prior in ANGLE_SIZES_DEG.items()]
         hypotheses = [shape.scaled(*size)._replace(declared=shape.shares) for size in sizes for shape in shapes]
         hypotheses.append(ODOMETRY._replace(**STEADY_LEVEL))
     hypotheses = [own._replace(constants=power) for own in hypotheses]
     rate = max(assumptions.outlier_rate, OUTLIER_RATE * infers)
     table = ErrorTable(tuple(hypotheses), GAUSSIAN, (POWER,), rate, learns_outliers=infers, has_level=True)
-    # The receivers share an unknown power, and then go through one filter.
-    return replace(table, is_shared=bool(assumptions.power_std_db), position_m=POSITION_M * infers)
+    # The correction for a position error that lasts takes each reading for a direct ray. Among walls, noise would then
+    # favour what is near.
+    table = replace(table, position_m=POSITION_M * (infers and not among_walls))
+    return replace(table, is_shared=bool(assumptions.power_std_db))  # receivers that share a power share a filter
 
 
 class ScenarioScorer(Scorer):
@@ -114,7 +115,7 @@ class ScenarioScorer(Scorer):
         return Comparison([self.channel(len(readings), assumptions)], at)
 
     def channel(self, count: int, assumptions: Assumptions) -> Channel:
-        return Channel(ANGLE, np.arange(count), error_table(assumptions, level_is_steady=self.among_walls))
+        return Channel(ANGLE, np.arange(count), error_table(assumptions, self.among_walls))
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         """All, since they average out the radio's noise; but a value that is only sent again counts once."""
@@ -148,8 +149,7 @@ class ScenarioScorer(Scorer):
             level_db += element.gain_db(off_axis) - element.gain_db(angle)
         if not arrays.is_flat and array.layout != "linear":
             beam = sight.linearised(lambda dx, dy: best_beam(array, *arrays.direction(dx, dy))[1])
-            gradient = gradient._replace(x=gradient.x + beam.gradient.x, y=gradient.y + beam.gradient.y)
-            level_db, variance = level_db + beam.value, variance + beam.variance
+            return Predicted(level_db + beam.value, gradient.plus(beam.gradient), variance + beam.variance)
         return Predicted(level_db, gradient, variance)
 
     def level_db(self, range_m: Any, bearing: Any) -> Any:
@@ -159,10 +159,6 @@ class ScenarioScorer(Scorer):
 
     def lobes(self, aoa: np.ndarray, snr_db: np.ndarray, receiver: str = "") -> tuple[np.ndarray, np.ndarray]:
         return self.scenario.array.lobes(aoa, snr_db)
-
-    def ring_step(self, snr_db: float | None) -> float | None:
-        # Noise blurs a reading's range by one part in its amplitude.
-        return 0.03 if snr_db is None else 0.06 if snr_db < 16 else 0.03 if snr_db < 24 else 0.015
 
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         level_db = self.level_db(range_m, bearing) - STRADDLE_DB

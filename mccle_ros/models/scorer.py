@@ -10,14 +10,13 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from mccle_ros.compute import one_thread
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.geometry.attitude import is_tilted
 from mccle_ros.geometry.geography import Projection
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.line_of_sight import ArrayPoses, column
 from mccle_ros.models.model import Bearings, Budget, Model
-from mccle_ros.models.quantities import ANGLE, ELEVATION, Learned
+from mccle_ros.models.quantities import ANGLE, ELEVATION
 from mccle_ros.models.residuals import Assumptions
 from mccle_ros.models.tensors import Readings, polar_of, to_polar
 from mccle_ros.notices import notify
@@ -25,6 +24,10 @@ from mccle_ros.notices import notify
 CANDIDATES_PER_CHUNK = 16_384  # the activations then stay in a CPU's cache
 NO_LEVEL_DB = -999.0  # in a tensor of levels, stands for a reading that has none
 SNR_MARGIN_DB = 3.0  # fresh readings stray a little beyond the extremes of any training set
+
+# What a survey has shown of one quantity at one fixed receiver: for positions [n, 2] of the transmitter, a mean and a
+# variance, each [n]. For the level the mean is the level itself, in dB; for the others, by how much they read high.
+Learned = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Expectation(NamedTuple):
@@ -45,9 +48,7 @@ class Scorer(Model):
     uses_level: bool = True
     allows_unknown_power = True  # unless it follows a map, a stronger transmitter then sounds just like a nearer one
     reach_m: float  # the longest range that it was made for
-    quantities: tuple[int, ...] = (
-        ANGLE,
-    )  # those that it takes one by one, the strongest first; its score is of the first
+    quantities: tuple[int, ...] = (ANGLE,)  # that it takes one by one, the strongest first; its score is of the first
     is_line = False  # its elements lie in a line across the heading
     rise_m = 0.0  # of the transmitter above the array, which `forward` allows for and `in_plane` does not
     beamwidth_rad, front_to_back_db = math.tau, 0.0  # of its antenna
@@ -65,10 +66,6 @@ class Scorer(Model):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Scores [n, k] of candidates given in each receiver's own polar frame."""
         raise NotImplementedError
-
-    def in_plane(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        """As `forward`, at the array's own height. Tables are of this, since fusion allows for heights itself."""
-        return self(range_m, bearing, readings)
 
     def score(self, candidates: Tensor, reading: Measurement) -> Tensor:
         readings = self.readings_of([reading])
@@ -100,9 +97,8 @@ class Scorer(Model):
         lobes = (self.lobes(np.array([own.angle]), np.array([self.level_of(own)]), own.receiver) for own in readings)
         images, widths = map(np.concatenate, zip(*lobes, strict=True))
         dx, dy = (tx_xy - [(own.x, own.y) for own in readings]).T
-        heard = ArrayPoses(readings, None if self.knows_walls else tx_height, self.device, self.rise_m).azimuth(
-            column(dx, self.device), column(dy, self.device), self.is_line
-        )
+        arrays = ArrayPoses(readings, None if self.knows_walls else tx_height, self.device, self.rise_m)
+        heard = arrays.azimuth(column(dx, self.device), column(dy, self.device), self.is_line)
         levelling = wrap(np.arctan2(dy, dx) - [own.yaw for own in readings] - heard[:, 0].cpu().numpy())
         surveyed = [(high := self.learned(ANGLE, own, tx_height)) and high(tx_xy[None])[0][0] for own in readings]
         images = images[:, np.sort(np.unique(images, axis=1, return_index=True)[1])]
@@ -125,10 +121,6 @@ class Scorer(Model):
         """Bearings where the score may peak sharply, and the peaks' widths, both [n, lobes]."""
         raise NotImplementedError
 
-    def ring_step(self, snr_db: float | None) -> float | None:
-        """How finely a state of version 1 sampled the score in range, in nepers. None if it does not vary."""
-        return None
-
     def spread_unit(self, receiver: str) -> float:
         """Of a formula: what `spreads_rad` is multiplied by, for this receiver."""
         return 1.0
@@ -148,17 +140,18 @@ class Scorer(Model):
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         raise NotImplementedError
 
-    def description(self) -> dict[str, Any]:
-        """What a model file must hold, besides the weights, for `from_description`."""
-        raise NotImplementedError
-
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> "Scorer":
+        """`description` must give all that a model file holds for this, besides the weights."""
         raise NotImplementedError
 
     @property
     def name(self) -> str:
         return self.kind
+
+    def in_plane(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
+        """As `forward`, at the array's own height. Tables are of this, since fusion allows for heights itself."""
+        return self(range_m, bearing, readings)
 
     def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """[n, tables, bearings, ranges] for ranges [n, tables, 1, ranges] and bearings [n, tables, bearings, 1].
@@ -169,14 +162,6 @@ class Scorer(Model):
         chunks = (own.flatten(1).split(max(CANDIDATES_PER_CHUNK // len(own), 1), 1) for own in (range_m, bearing))
         scores = [self.in_plane(ranges, bearings, readings) for ranges, bearings in zip(*chunks, strict=True)]
         return torch.cat(scores, 1).view(bearing.shape)
-
-    @torch.inference_mode()
-    @one_thread()
-    def scan(self, ranges_m: np.ndarray, bearings: np.ndarray, reading: Measurement) -> np.ndarray:
-        """One reading's table, from the host and back: float32 [layers, bearings, ranges]."""
-        range_m, bearing = (torch.from_numpy(np.float32(axis)).to(self.device) for axis in (ranges_m, wrap(bearings)))
-        tables = self.score_tables(range_m[None, None, None], bearing[None, None, :, None], self.readings_of([reading]))
-        return tables[0].cpu().numpy()
 
     def level_of(self, reading: Measurement) -> float:
         return reading.snr_db if self.uses_level and reading.snr_db is not None else NO_LEVEL_DB
@@ -230,11 +215,9 @@ class Scorer(Model):
         if not self.uses_level:
             return np.full(count, NO_LEVEL_DB)
         given = np.asarray([None] * count if snr_db is None else snr_db)
-        if self.needs_snr and given.dtype == object and None in given:
-            self.require_snr(None)
-        if not self.needs_snr:
-            given = np.nan_to_num(given.astype(float), nan=NO_LEVEL_DB, posinf=np.inf, neginf=-np.inf)
-        level = checked("snr_db", given, (count,))
+        if given.dtype == object and None in given:
+            self._require_snr(None)
+        level = np.nan_to_num(checked("snr_db", given, (count,), allows_nan=not self.needs_snr), nan=NO_LEVEL_DB)
         if len(heard := level[level != NO_LEVEL_DB]):
             self.warn_outside_training(heard.min(), heard.max())
         return level
@@ -243,9 +226,9 @@ class Scorer(Model):
         """Refuses a reading that has nothing for this model."""
         if reading.aoa is None:
             raise ValueError(f"the model '{self.kind}' needs aoa, and the reading has none; 'generic' needs none")
-        self.require_snr(reading.snr_db)
+        self._require_snr(reading.snr_db)
 
-    def require_snr(self, snr_db: object) -> None:
+    def _require_snr(self, snr_db: object) -> None:
         if snr_db is None and self.needs_snr:
             raise ValueError(f"the model '{self.kind}' needs snr_db, and the reading has none; 'bearing' needs none")
 
@@ -271,7 +254,7 @@ def on_host(value: Any) -> Any:
     return value.detach().cpu() if isinstance(value, Tensor) else value
 
 
-def checked(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:
+def checked(name: str, value: Any, shape: tuple[int | None, ...], allows_nan: bool = False) -> np.ndarray:
     try:
         array = np.asarray(on_host(value), dtype=float)
     except (TypeError, ValueError):
@@ -279,6 +262,7 @@ def checked(name: str, value: Any, shape: tuple[int | None, ...]) -> np.ndarray:
     if array.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True)):
         wanted = ", ".join("any" if size is None else str(size) for size in shape)
         raise ValueError(f"{name} must have shape [{wanted}], not {list(array.shape)}")
-    if array.size and not -1e12 < array.min() <= array.max() < 1e12:
+    numbers = array[~np.isnan(array)] if allows_nan else array
+    if numbers.size and not -1e12 < numbers.min() <= numbers.max() < 1e12:
         raise ValueError(f"{name} must be finite, and below 1e12 in size")
     return array

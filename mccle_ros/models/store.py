@@ -122,13 +122,9 @@ def save_model(model: Model, path: str | Path) -> None:
     path = Path(path).expanduser()
     if not isinstance(model, Scorer):
         return _save_own(model, path)
-    header = {
-        "kind": model.kind,
-        **model.description(),
-        "snr_range_db": model.snr_range_db,
-        "provenance": model.provenance,
-    }
-    FORMAT.write(path, header, weights_of(model) | (model.drive_weights.arrays() if type(model) is Generic else {}))
+    header = {"kind": model.kind, "snr_range_db": model.snr_range_db, "provenance": model.provenance}
+    drive_weights = model.drive_weights.arrays() if type(model) is Generic else {}
+    FORMAT.write(path, header | model.description(), weights_of(model) | drive_weights)
 
 
 def fingerprint(model: Model) -> str:
@@ -170,41 +166,36 @@ def _save_own(model: Model, path: Path) -> None:
     FORMAT.write(path, header, weights)
 
 
-def _restore_own(header: dict[str, Any], weights: dict[str, np.ndarray], into: Model | type[Model] | None) -> Model:
+def _read(path: Path, into: Model | type[Model] | None = None) -> Model:
+    header, weights = FORMAT.read(path)
+    try:
+        # Building a network draws its first weights, which must not disturb the caller's random numbers.
+        with torch.random.fork_rng(devices=[]):
+            model = _own_model(header, into) if into is not None or header["kind"] == OWN else _scorer(header)
+        if isinstance(model, Generic) and any(name.startswith(PREFIX) for name in weights):
+            model.drive_weights = DriveWeights.of(weights)
+            weights = {name: own for name, own in weights.items() if not name.startswith(PREFIX)}
+        set_weights(model, weights)
+        model.provenance = dict(header["provenance"])
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is not a usable model: {error}") from None
+    return model
+
+
+def _own_model(header: dict[str, Any], into: Model | type[Model] | None) -> Model:
     if header["kind"] != OWN:
         raise ValueError(f"it holds a '{header['kind']}' model, and `into` is for a model of your own")
     if into is None and "plugin" not in header:
         raise ValueError("its class had no entry point: save it again once it has, or use load_model(path, into=CLASS)")
     into = plugin_class(header["plugin"], header["package"]) if into is None else into
-    with torch.random.fork_rng(devices=[]):
-        model = into if isinstance(into, Model) else built(into, header["arguments"])
-    set_weights(model, weights)
-    model.provenance = dict(header["provenance"])
-    return model
+    return into if isinstance(into, Model) else built(into, header["arguments"])
 
 
-def _read(path: Path, into: Model | type[Model] | None = None) -> Model:
-    header, weights = FORMAT.read(path)
-    try:
-        if into is not None or header["kind"] == OWN:
-            return _restore_own(header, weights, into)
-        return _build(header, weights)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is not a usable model: {error}") from None
-
-
-def _build(header: dict[str, Any], weights: dict[str, np.ndarray]) -> Scorer:
+def _scorer(header: dict[str, Any]) -> Scorer:
     if header["kind"] not in KINDS:
         raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {header['kind']!r}")
-    # Building a network draws its first weights, which must not disturb the caller's random numbers.
-    with torch.random.fork_rng(devices=[]):
-        model = KINDS[header["kind"]].from_description(header)
-    if isinstance(model, Generic) and any(name.startswith(PREFIX) for name in weights):
-        model.drive_weights = DriveWeights.of(weights)
-        weights = {name: own for name, own in weights.items() if not name.startswith(PREFIX)}
-    set_weights(model, weights)
+    model = KINDS[header["kind"]].from_description(header)
     if header["snr_range_db"] is not None:
         low, high = header["snr_range_db"]
         model.snr_range_db = float(low), float(high)
-    model.provenance = dict(header["provenance"])
     return model

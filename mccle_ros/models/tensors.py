@@ -64,3 +64,13 @@ def mlp(widths: Sequence[int], activation: type[nn.Module]) -> nn.Sequential:
 def stack(*features: Tensor) -> Tensor:
     """Features of any broadcastable shapes, along a new last axis."""
     return torch.stack(torch.broadcast_tensors(*features), -1)
+
+
+def unit(angle: Tensor) -> Tensor:
+    return stack(angle.cos(), angle.sin())
+
+
+def hold(module: nn.Module, **buffers: ArrayLike) -> None:
+    """As float32 tensors that move to the module's device, and are not saved with it."""
+    for name, values in buffers.items():
+        module.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)

@@ -12,9 +12,8 @@ from mccle_ros.maps.occupancy import OccupancyMap
 
 BEARINGS, RINGS, NEAREST_M, FARTHEST_M = 180, 96, 0.3, 300.0
 RING_STEP = math.log(FARTHEST_M / NEAREST_M) / (RINGS - 1)
-_OFFSETS_M = np.exp(1j * math.tau * np.arange(BEARINGS) / BEARINGS)[:, None] * np.geomspace(
-    NEAREST_M, FARTHEST_M, RINGS
-)
+_DIRECTIONS = np.exp(1j * math.tau * np.arange(BEARINGS) / BEARINGS)
+_OFFSETS_M = _DIRECTIONS[:, None] * np.geomspace(NEAREST_M, FARTHEST_M, RINGS)
 MOST_TABLES = 1024  # that are remembered for one map
 _TABLES = WeakKeyDictionary[OccupancyMap, dict[tuple[float, float], Tensor]]()
 
@@ -38,10 +37,9 @@ class WallCounts:
         known = _TABLES.setdefault(walls, {})
         if len(known) > MOST_TABLES:
             known.clear()
-        tables = [
-            known[xy] if xy in known else known.setdefault(xy, wall_table(walls, np.array(xy))) for xy in places_xy
-        ]
-        self._tables = torch.stack(tables).to(device)
+        places_xy = list(places_xy)
+        known |= {xy: wall_table(walls, np.array(xy)) for xy in set(places_xy) - known.keys()}
+        self._tables = torch.stack([known[xy] for xy in places_xy]).to(device)
 
     def __call__(self, dx: Tensor, dy: Tensor) -> Tensor:
         """For offsets [n, k]."""

@@ -9,7 +9,7 @@ from tf32 import Tf32
 
 from mccle_ros import load_model
 from mccle_ros.maps.buildings import random_building
-from mccle_ros.models.walls.legs import unit
+from mccle_ros.models.tensors import unit
 from mccle_ros.models.walls.plan import Plan
 
 

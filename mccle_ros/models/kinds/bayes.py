@@ -10,7 +10,7 @@ from torch.special import i0e, log_ndtr, ndtr
 
 from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.tensors import Readings
+from mccle_ros.models.tensors import Readings, hold
 from mccle_ros.radio.scenario import NEPERS_PER_DB, Scenario, Scene
 
 DELAY_NODES = 12
@@ -45,13 +45,7 @@ class Bayes(ScenarioScorer):
             )
         self.rise_m = scenario.tx_above_rx_m
         nodes, weights = np.polynomial.legendre.leggauss(DELAY_NODES)
-        constants = {
-            "_phase_positions": scenario.array.phase_positions.T,
-            "_nodes": (nodes + 1) / 2,
-            "_weights": weights / 2,
-        }
-        for name, value in constants.items():
-            self.register_buffer(name, torch.tensor(value, dtype=torch.float32), persistent=False)
+        hold(self, _phase_positions=scenario.array.phase_positions.T, _nodes=(nodes + 1) / 2, _weights=weights / 2)
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         return self.in_plane(*into_plane(self.scenario, range_m, bearing), readings)
@@ -79,9 +73,8 @@ class Bayes(ScenarioScorer):
 
         aperture = self.scenario.array.aperture
         scan_length = 2.0 if self.is_line else math.tau
-        higher_noise_peaks = (
-            other_samples * scan_length * aperture / math.sqrt(math.pi) * height * torch.exp(-(height**2))
-        )
+        noise_peaks = other_samples * scan_length * aperture / math.sqrt(math.pi)
+        higher_noise_peaks = noise_peaks * height * torch.exp(-(height**2))
         scale = torch.log(aperture / math.sqrt(math.pi) * height * NEPERS_PER_DB)
         return (density + scale - higher_noise_peaks).clamp(min=LOWEST_SCORE)
 
@@ -119,10 +112,8 @@ def _lower(height: Tensor, signal: Tensor, offset: Tensor) -> Tensor:
     """The chance that a sample, `offset` samples from the pulse, peaks below `height`: a noncentral χ₃ law."""
     height, pulse = height[..., None], (signal[..., None] * torch.sinc(offset).abs()).clamp(min=1e-2)
     gap = height - pulse
-    correction = (
-        -torch.expm1(-4 * height * pulse) * torch.exp(-(gap**2).clamp(max=60)) / (2 * math.sqrt(math.pi) * pulse)
-    )
-    return (ndtr(math.sqrt(2) * gap) - correction).clamp(min=0)
+    tail = -torch.expm1(-4 * height * pulse) * torch.exp(-(gap**2).clamp(max=60))
+    return (ndtr(math.sqrt(2) * gap) - tail / (2 * math.sqrt(math.pi) * pulse)).clamp(min=0)
 
 
 def _inverse_sinc(value: Tensor) -> Tensor:

@@ -1,12 +1,12 @@
 """A model for any direction finder: it needs no training and no signal level.
 
 The angle's error follows Student's t, whose tails allow for reflections. Unless it is given, the spread is one unknown
-for all readings, and each layer of the table is one value of it.
+for all readings, and each layer of scores is one value of it.
 """
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,15 +17,15 @@ from torch import Tensor
 from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.errors import GAUSSIAN, POSITION_M, STUDENT, ErrorTable, NoiseHypothesis
-from mccle_ros.models.formulas import Formula, compare_by, rows_with, weights
-from mccle_ros.models.line_of_sight import LineOfSight, column
+from mccle_ros.models.formulas import Formula, rows_with, weights
+from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
 from mccle_ros.models.model import Budget
 from mccle_ros.models.options import BearingOptions
 from mccle_ros.models.quantities import ANGLE
 from mccle_ros.models.repeats import merged
-from mccle_ros.models.residuals import Assumptions, Channel, Comparison, Residuals
+from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Comparison, Residuals
 from mccle_ros.models.scorer import Expectation, Scorer
-from mccle_ros.models.tensors import Readings
+from mccle_ros.models.tensors import Readings, hold
 
 FREEDOM = 4.0
 SPREADS_RAD = np.radians(np.geomspace(1.0, 64.0, 13))
@@ -62,13 +62,11 @@ SCATTER_SHARE = 0.3  # of the repeats' variance, that is left in their mean: an 
 @cache
 def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: bool, rate: float) -> ErrorTable:
     """For pairs of a spread and its prior."""
+    table = partial(ErrorTable, constants=HARMONICS, is_shared=False)
     if not infers:
-        hypotheses = tuple(
-            NoiseHypothesis(prior, size, declared=(0.0, 0.0, 1.0), constants=NO_HARMONICS) for size, prior in spreads
-        )
-        return ErrorTable(
-            hypotheses, STUDENT * images, HARMONICS, outlier_rate=rate, learns_outliers=False, is_shared=False
-        )
+        plain = NoiseHypothesis(1.0, white=1.0, declared=(0.0, 0.0, 1.0), constants=NO_HARMONICS)
+        hypotheses = tuple(plain.scaled(*own) for own in spreads)
+        return table(hypotheses, STUDENT * images, outlier_rate=rate, learns_outliers=False)
     spreads, least = spreads[::2], min(LEAST_WHITE_RAD, spreads[0][0])
     is_open, total = spreads[-1][0] == SPREADS_RAD[-1], sum(prior for _, prior in spreads)
     priors = {size: (1 - ANY_SPREAD) * prior / total + ANY_SPREAD / len(spreads) for size, prior in spreads}
@@ -82,17 +80,8 @@ def angle_errors(spreads: tuple[tuple[float, float], ...], images: int, infers: 
         own._replace(white=max(own.white, least), declared=DECLARED_SHARES, constants=own.constants or NO_HARMONICS)
         for own in scaled
     )
-    rate = max(rate, OUTLIER_RATE)
-    return ErrorTable(
-        hypotheses,
-        GAUSSIAN * images,
-        HARMONICS,
-        outlier_rate=rate,
-        echo_share=ECHO_SHARE,
-        is_shared=False,
-        position_m=POSITION_M,
-        near_m=NEAR_M,
-    )
+    rate, shape = max(rate, OUTLIER_RATE), GAUSSIAN * images
+    return table(hypotheses, shape, outlier_rate=rate, echo_share=ECHO_SHARE, position_m=POSITION_M, near_m=NEAR_M)
 
 
 def log_student(error: Tensor, spread: Tensor) -> Tensor:
@@ -127,22 +116,25 @@ class Bearing(Scorer):
 
     def _set_layers(self, spreads_rad: np.ndarray, log_weights: np.ndarray) -> None:
         self.spreads_rad, self.layer_log_prior = spreads_rad, log_softmax(log_weights)
-        for name, value in (("_spreads", spreads_rad), ("_normalisers", log_normaliser(spreads_rad))):
-            self.register_buffer(name, torch.tensor(value[:, None], dtype=torch.float32), persistent=False)
+        hold(self, _spreads=spreads_rad[:, None], _normalisers=log_normaliser(spreads_rad)[:, None])
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         prior = torch.as_tensor(self.layer_log_prior[:, None], dtype=torch.float32, device=self.device)
         return torch.logsumexp(self.angle_scores(bearing, readings) + prior, 1)
 
-    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        """A table for each layer, with one range."""
-        return self.angle_scores(bearing.flatten(1), readings)[..., None]
-
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         return [merged(self, repeats)]
 
     def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
-        return compare_by(self.formulas(readings, assumptions), readings, assumptions.tx_height, self.device)
+        formulas = [own for own in self.formulas(readings, assumptions) if len(own.channel.rows)]
+        subsets = ([readings[row] for row in own.channel.rows] for own in formulas)
+        poses = [ArrayPoses(own, assumptions.tx_height, self.device) for own in subsets]
+
+        def at(candidates: Candidates) -> tuple[list[Residuals], None]:
+            sights = (LineOfSight(own, candidates) for own in poses)
+            return [own.residuals(sight) for own, sight in zip(formulas, sights, strict=True)], None
+
+        return Comparison([own.channel for own in formulas], at)
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
         return [self.angle_formula(readings, rows_with(readings, ANGLE), assumptions)]
@@ -163,9 +155,8 @@ class Bearing(Scorer):
                 residual = residual.repeat_interleave(len(errors.shape) // images.shape[1], 1)
             return Residuals(residual, weight, (variance + own_var)[:, None], gradient, harmonics)
 
-        return Formula(
-            Channel(ANGLE, rows, errors, np.array([self.spread_unit(one.receiver) for one in own])), residuals
-        )
+        units = np.array([self.spread_unit(one.receiver) for one in own])
+        return Formula(Channel(ANGLE, rows, errors, units), residuals)
 
     def images_of(self, readings: Sequence[Measurement]) -> list[list[float]]:
         """The directions that each angle may mean."""
@@ -194,13 +185,8 @@ class Bearing(Scorer):
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         folded = {"none": bearing, "mirror": np.arcsin(np.sin(bearing)), "front-back": np.arctan(np.tan(bearing))}
         ones = np.ones_like(bearing)
-        return Expectation(
-            folded[self.options.ambiguity],
-            (spread_rad or self.spreads_rad[self.layer_log_prior.argmax()] * self.spread_unit("")) * ones,
-            ones,
-            1.0,
-            ones,
-        )
+        spread_rad = spread_rad or self.spreads_rad[self.layer_log_prior.argmax()] * self.spread_unit("")
+        return Expectation(folded[self.options.ambiguity], spread_rad * ones, ones, 1.0, ones)
 
     def description(self) -> dict[str, Any]:
         return {"options": self.options.flat()}

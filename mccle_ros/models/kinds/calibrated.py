@@ -23,7 +23,6 @@ from mccle_ros.models.tensors import Readings
 
 # A run may be calmer or rougher than the training runs were, by these factors.
 ROUGHNESS, ROUGHNESS_LOG_STD = np.geomspace(0.5, 4.0, 7), 0.35
-RING_STEP = 0.15
 LEAST_DB_PER_NEPER = 0.1  # a level that falls more slowly with range says nothing of it
 MAX_RECEIVERS = 10_000
 
@@ -64,12 +63,8 @@ class Calibrated(Bearing):
         super().__init__(BearingOptions(ambiguity=ambiguity))
         if not (0 < reach_m < 1e9 and 0 < sharpness <= 10 and len(receivers) <= MAX_RECEIVERS):
             raise ValueError("its reach, sharpness or number of receivers is out of range")
-        self.receivers, self.reach_m, self.uses_level, self.sharpness = (
-            list(map(str, receivers)),
-            reach_m,
-            uses_level,
-            sharpness,
-        )
+        self.receivers, self.reach_m = list(map(str, receivers)), reach_m
+        self.uses_level, self.sharpness = uses_level, sharpness
         self._index = {name: index for index, name in enumerate(self.receivers)}
         self._set_layers(ROUGHNESS, -0.5 * (np.log(ROUGHNESS) / ROUGHNESS_LOG_STD) ** 2)
         self._on_host: tuple[Any, _Fitted] | None = None
@@ -83,10 +78,6 @@ class Calibrated(Bearing):
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         return super().forward(range_m, bearing, readings) + self.level_scores(range_m, readings)
 
-    def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
-        by_level = self.level_scores(range_m.flatten(1), readings)[:, None, None]
-        return super().score_tables(range_m, bearing, readings) + by_level
-
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
         slope_db = 10 * self._fitted.exponent / math.log(10)
         rows = rows_with(readings, LEVEL)[: None if self.uses_level and slope_db >= LEAST_DB_PER_NEPER else 0]
@@ -98,9 +89,8 @@ class Calibrated(Bearing):
         def residuals(sight: LineOfSight) -> Residuals:
             log_range, gradient, variance = sight.log_range()
             residual, gradient = measured_db + slope_db * log_range, gradient.times(-slope_db)
-            return Residuals(
-                residual[:, None], weight, slope_db**2 * variance[:, None], gradient, (weight.new_ones(1),)
-            )
+            slopes = (weight.new_ones(1),)
+            return Residuals(residual[:, None], weight, slope_db**2 * variance[:, None], gradient, slopes)
 
         return [*super().formulas(readings, assumptions), Formula(Channel(LEVEL, rows, errors), residuals)]
 
@@ -135,22 +125,14 @@ class Calibrated(Bearing):
     def spread_unit(self, receiver: str) -> float:
         return self._fitted.spread_rad[self._receiver(receiver)] / math.sqrt(self.sharpness)
 
-    def ring_step(self, snr_db: float | None) -> float | None:
-        return RING_STEP if self.uses_level else None
-
     def expect(self, range_m: np.ndarray, bearing: np.ndarray, spread_rad: float) -> Expectation:
         angles = super().expect(range_m, bearing, spread_rad)
         level_db = -10 * self.path_loss_exponent.item() * np.log10(range_m) * self.uses_level
         return angles._replace(level_db=level_db, level_std_db=self._fitted.level_spread_db)
 
     def description(self) -> dict[str, Any]:
-        own = {
-            "receivers": self.receivers,
-            "reach_m": self.reach_m,
-            "uses_level": self.uses_level,
-            "vote": self.sharpness,
-        }
-        return {"calibration": {**own, "ambiguity": self.options.ambiguity}}
+        own = {"receivers": self.receivers, "reach_m": self.reach_m, "uses_level": self.uses_level}
+        return {"calibration": {**own, "vote": self.sharpness, "ambiguity": self.options.ambiguity}}
 
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> "Calibrated":

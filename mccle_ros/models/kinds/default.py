@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.tensors import Readings, mlp, stack
+from mccle_ros.models.tensors import Readings, hold, mlp, stack
 from mccle_ros.radio.scenario import NEPERS_PER_DB, Scenario
 
 SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
@@ -48,8 +48,7 @@ class Default(ScenarioScorer):
         super().__init__(scenario)
         self.rise_m = scenario.tx_above_rx_m
         self.network = mlp((6, 64, 16, 1), nn.SiLU)
-        positions = torch.tensor(scenario.array.phase_positions.T, dtype=torch.float32)
-        self.register_buffer("_phase_positions", positions, persistent=False)
+        hold(self, _phase_positions=scenario.array.phase_positions.T)
 
     def forward(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         return self.in_plane(*into_plane(self.scenario, range_m, bearing), readings)
@@ -85,9 +84,8 @@ class Default(ScenarioScorer):
         slices = []
         for snr_db in torch.arange(SNR_LIMITS_DB[0], SNR_LIMITS_DB[1] + 0.1, SNR_KNOT_DB, device=self.device):
             half_amplitude = torch.exp(NEPERS_PER_DB * snr_db) / 2
-            slices.append(
-                self._score(torch.sinh(steps * torch.asinh(half_amplitude)) / half_amplitude, surplus_db, snr_db)
-            )
+            mismatch = torch.sinh(steps * torch.asinh(half_amplitude)) / half_amplitude
+            slices.append(self._score(mismatch, surplus_db, snr_db))
         return torch.stack(slices)
 
     def _apply(self, *arguments: Any, **options: Any) -> Any:

@@ -17,8 +17,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.drive_network import FEWEST_PLACES, WALL_DB
-from mccle_ros.models.drive_scorer import scorer_of
+from mccle_ros.models.drive_network import FEWEST_PLACES, WALL_DB, drive_score
 from mccle_ros.models.drive_weights import shipped_drive_weights
 from mccle_ros.models.errors import POSITION_M, STUDENT, Component, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, measured, rows_with, weights
@@ -27,7 +26,7 @@ from mccle_ros.models.line_of_sight import LineOfSight, column
 from mccle_ros.models.model import Budget
 from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.models.quantities import ANGLE, ELEVATION, LEVEL, RANGE
-from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Candidates, Channel, Residuals
+from mccle_ros.models.residuals import ROOT_TAU, Assumptions, Channel, Residuals, Score
 from mccle_ros.models.wall_counts import WallCounts
 
 # The tables were chosen, on simulated drives and with the recordings of docs/results.md in view.
@@ -138,29 +137,24 @@ class Generic(Bearing):
         )
 
     def wall_counts(self, readings: Sequence[Measurement]) -> Callable[[Tensor, Tensor], Tensor] | None:
-        return (
-            WallCounts(self.floor_plan, ((own.x, own.y) for own in readings), self.device) if self.floor_plan else None
-        )
+        places_xy = ((own.x, own.y) for own in readings)
+        return WallCounts(self.floor_plan, places_xy, self.device) if self.floor_plan else None
 
-    def score_drive(
-        self, readings: Sequence[Measurement], assumptions: Assumptions
-    ) -> Callable[[Candidates], Tensor] | None:
+    def score_drive(self, readings: Sequence[Measurement], assumptions: Assumptions) -> Score | None:
         """For levels alone, of an antenna that hears all round: what the network has been trained on."""
         if not assumptions.infers_errors or self.front_to_back_db:
             return None
         if len(readings) < FEWEST_PLACES or any(own.aoa is not None or own.range_m is not None for own in readings):
             return None
-        return scorer_of(
-            self.drive_weights.network_on(self.device), readings, assumptions.tx_height, self.floor_plan, self.device
-        )
+        network = self.drive_weights.network_on(self.device)
+        return drive_score(network, readings, assumptions.tx_height, self.floor_plan, self.device)
 
     def require_usable(self, reading: Measurement) -> None:
         if reading.aoa is None and reading.snr_db is None and reading.range_m is None:
             raise ValueError(f"the model '{self.kind}' needs aoa, snr_db or range_m, and the reading has none")
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
-        rows = {quantity: rows_with(readings, quantity) for quantity in self.quantities}
-        return self.formulas_for(readings, rows, assumptions)
+        return self.formulas_for(readings, {own: rows_with(readings, own) for own in self.quantities}, assumptions)
 
     def formulas_for(
         self, readings: Sequence[Measurement], rows: dict[int, np.ndarray], assumptions: Assumptions
@@ -169,18 +163,12 @@ class Generic(Bearing):
         makers = {ANGLE: self.angle_formula, RANGE: self._range, LEVEL: self._level}
         if assumptions.tx_height is not None:
             makers[ELEVATION] = self._elevation
-        return [
-            makers[quantity](readings, own, assumptions)
-            for quantity, own in rows.items()
-            if len(own) and quantity in makers
-        ]
+        return [makers[key](readings, own, assumptions) for key, own in rows.items() if len(own) and key in makers]
 
     def _level(self, readings: Sequence[Measurement], rows: np.ndarray, assumptions: Assumptions) -> Formula:
         """level = level at 10 m - exponent · 10 log₁₀(range / 10 m) - the antenna's pattern + the null above - walls"""
-        walls, measured_db = (
-            self.wall_counts([readings[row] for row in rows]),
-            measured(readings, rows, LEVEL, self.device),
-        )
+        walls = self.wall_counts([readings[row] for row in rows])
+        measured_db = measured(readings, rows, LEVEL, self.device)
         errors = level_errors(walls is not None, assumptions)
         weight, heights = weights(errors, LEVEL_SPAN_DB, self.device), np.array([readings[row].z for row in rows])
         # Unless it is told, the transmitter is below by at least as much as the array has climbed.
@@ -193,11 +181,8 @@ class Generic(Bearing):
             inverse, per_exponent = (square + sight.spread_m2).reciprocal_(), square.log10().mul_(-5).add_(10)
             of_null, slope = (above_m2 * inverse) ** 4, inverse * (-10 / math.log(10) * USUAL_EXPONENT)
             gradient = sight.outwards._replace(x=slope * sight.dx, y=slope * sight.dy)
-            residual, variance, of_offset = (
-                measured_db,
-                (slope * sight.spread_m2) ** 2 * sight.nearness,
-                weight.new_zeros(1),
-            )
+            variance = (slope * sight.spread_m2) ** 2 * sight.nearness
+            residual, of_offset = measured_db, weight.new_zeros(1)
             if self.front_to_back_db:
 
                 def pattern_db(dx: Tensor, dy: Tensor) -> Tensor:
@@ -205,19 +190,11 @@ class Generic(Bearing):
 
                 gain_db, along, own_var = sight.linearised(pattern_db)
                 per_rad = 2 * steepness * sight.angle(False).value * (gain_db > -self.front_to_back_db)
-                residual, gradient = (
-                    residual - gain_db,
-                    gradient._replace(x=gradient.x + along.x, y=gradient.y + along.y),
-                )
+                residual, gradient = residual - gain_db, gradient.plus(along)
                 of_offset = per_rad * torch.hypot(yaw_std, yaw_std.new_tensor(ANTENNA_OFFSET_RAD))
                 variance = variance + own_var + (per_rad * yaw_std) ** 2 / 4
-            slopes = (
-                weight.new_ones(1),
-                per_exponent,
-                of_null,
-                of_offset,
-                *([-walls(sight.dx, sight.dy).sqrt()] if walls else []),
-            )
+            of_walls = [-walls(sight.dx, sight.dy).sqrt()] if walls else []
+            slopes = weight.new_ones(1), per_exponent, of_null, of_offset, *of_walls
             return Residuals(residual[:, None], weight, variance[:, None], gradient, slopes)
 
         return Formula(Channel(LEVEL, rows, errors), residuals)
@@ -239,9 +216,8 @@ class Generic(Bearing):
             else:
                 of_height = RISE_STD_M * sight.arrays.rise_m / range_m
             slopes = range_m, weight.new_ones(1), of_height, *([walls(sight.dx, sight.dy)] if walls else [])
-            return Residuals(
-                (measured_m - range_m)[:, None], weight, variance[:, None], gradient, slopes[: len(errors.constants)]
-            )
+            residual, slopes = measured_m - range_m, slopes[: len(errors.constants)]
+            return Residuals(residual[:, None], weight, variance[:, None], gradient, slopes)
 
         return Formula(Channel(RANGE, rows, errors), residuals)
 

@@ -22,9 +22,9 @@ from mccle_ros.maps.site import Site
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
 from mccle_ros.models.residuals import ANY_ANGLE_VAR, Assumptions, Candidates, Comparison, Gradient, Level, Residuals
-from mccle_ros.models.tensors import Readings, mlp, polar_of, stack
+from mccle_ros.models.tensors import Readings, hold, mlp, polar_of, stack, unit
 from mccle_ros.models.walls.among_walls import AmongWalls
-from mccle_ros.models.walls.legs import TRAITS, Legs, Rays, follow, unit
+from mccle_ros.models.walls.legs import TRAITS, Legs, Rays, follow
 from mccle_ros.models.walls.plan import Plan
 from mccle_ros.radio.scenario import Scenario, Scene
 
@@ -65,21 +65,20 @@ class Explanations(NamedTuple):
     direct_surplus_db: Tensor
     direct_var: Tensor
 
-    def log_not_drowned(self, power_var: Tensor | float = 0.0, louder_db: float = 0.0) -> Tensor:
-        quieter = logsigmoid(-1.7 * (self.direct_surplus_db + louder_db) / torch.sqrt(self.direct_var + power_var))
+    def log_not_drowned(self, power_var: float) -> Tensor:
+        quieter = logsigmoid(-1.7 * self.direct_surplus_db / torch.sqrt(self.direct_var + power_var))
         return torch.logaddexp(logsigmoid(-self.open_logit), logsigmoid(self.open_logit) + quieter)
 
-    def log_score(self, conditions: Conditions, louder_db: float = 0.0, power_var: float = 0.0) -> Tensor:
-        """[n, k], for a power that is `louder_db` above that of the conditions, give or take."""
+    def log_score(self, conditions: Conditions, power_var: float = 0.0) -> Tensor:
+        """[n, k], for the power of the conditions, which may be off by this variance."""
         blur_var = conditions.blur_rad[..., None] ** 2 + (conditions.blur_m[..., None] / self.path_m) ** 2
         rays = self.log_weight + _log_normal(self.miss_rad[..., None], self.angle_var + blur_var[..., None])
-        rays = rays + _log_normal(self.surplus_db + louder_db, self.level_var + power_var)
+        rays = rays + _log_normal(self.surplus_db, self.level_var + power_var)
         log_weight, surplus_db, level_var = self.background
-        background = log_weight + _log_normal(surplus_db + louder_db, level_var + power_var)
+        background = log_weight + _log_normal(surplus_db, level_var + power_var)
         others = torch.cat([rays[..., 1:, :].flatten(-2), background], -1)
-        return _log_sum(
-            torch.cat([rays[..., 0, :], others + self.log_not_drowned(power_var, louder_db)[..., None]], -1)
-        )
+        others = others + self.log_not_drowned(power_var)[..., None]
+        return _log_sum(torch.cat([rays[..., 0, :], others], -1))
 
     def gaussians(self, conditions: Conditions, power_var: float, log_scale: Tensor) -> Tensor:
         """[5, n, k, Gaussians]: the weight; and the residual and the variance of the angle, and of the level."""
@@ -110,8 +109,8 @@ class Mapped(AmongWalls):
         self.plan = Plan()
         # What the outputs are before training: log weight, log width, level and log deviation; then the others.
         ray = [[-1.0, 0.0, 0.2, 0.7], [-2.0, 1.2, 0.4, 1.4], [-3.0, 2.4, 0.6, 2.0]]
-        starts = [*torch.tensor([ray] * RAYS).flatten(), -1.0, 2.0, 2.3, -1.0, 4.0, 2.8, 0.0, 0.4, 1.2]
-        self.register_buffer("_starts", torch.tensor(starts), persistent=False)
+        starts = [*np.ravel([ray] * RAYS), -1.0, 2.0, 2.3, -1.0, 4.0, 2.8, 0.0, 0.4, 1.2]
+        hold(self, _starts=starts)
         self.network = mlp((FEATURES, 128, 96, len(starts)), nn.SiLU)
 
     @classmethod
@@ -121,9 +120,8 @@ class Mapped(AmongWalls):
 
     def with_map(self, occupancy: OccupancyMap | None) -> "Mapped":
         """The same network with these walls. This model stays as it is."""
-        model = copy.deepcopy(
-            self, {id(self.plan): Plan(occupancy).to(self.device), id(self.floor_plan): self.floor_plan}
-        )
+        shared = {id(self.plan): Plan(occupancy).to(self.device), id(self.floor_plan): self.floor_plan}
+        model = copy.deepcopy(self, shared)
         model.floor_plan = occupancy
         return model
 
@@ -186,29 +184,24 @@ class Mapped(AmongWalls):
         log_mean = scores.logsumexp(1, keepdim=True) - 2 * math.log(PROBES_ACROSS)
         caps = column([cap if cap < 1 else math.inf for cap in self.caps(readings, assumptions)], self.device)
         caps = caps.log() + scores.amax(1, keepdim=True)
-        return [
-            (conditions.of_rows(slice(row, row + 1)).rays, log_mean[row], caps[row]) for row in range(len(readings))
-        ]
+        each = (conditions.of_rows(slice(row, row + 1)).rays for row in range(len(readings)))
+        return list(zip(each, log_mean, caps, strict=True))
 
     def compare(self, readings: Sequence[Measurement], prepared: Sequence[Any], assumptions: Assumptions) -> Comparison:
         """The position's error and a candidate's own ground only blur each ray, since each runs another way."""
         all_rays, *others = zip(*prepared, strict=True)
         rays = Rays._make(Legs._make(map(torch.cat, zip(*legs, strict=True))) for legs in zip(*all_rays, strict=True))
-        (log_mean, log_cap), own, arrays = (
-            map(torch.stack, others),
-            self.readings_of(readings),
-            ArrayPoses(readings, None, self.device),
-        )
-        declared = [
-            (math.hypot(one.yaw_std, USUAL_RAD * assumptions.infers_errors), one.position_std) for one in readings
-        ]
+        log_mean, log_cap = map(torch.stack, others)
+        own, arrays = self.readings_of(readings), ArrayPoses(readings, None, self.device)
+        usual_rad = USUAL_RAD * assumptions.infers_errors
+        declared = [(math.hypot(one.yaw_std, usual_rad), one.position_std) for one in readings]
         (blur_rad, position_std), power_var = column(np.transpose(declared), self.device), assumptions.power_std_db**2
 
         def explained(xy: Tensor, std_m: Tensor) -> Tensor:
             sight = LineOfSight(arrays, Candidates(xy, std_m))
             conditions = Conditions(self.plan, 0 * blur_rad, torch.hypot(position_std, std_m), blur_rad, rays)
             ways = self.explain(*polar_of(sight.dx, sight.dy, own.yaw), own, conditions)
-            log_scale = (log_cap - ways.log_score(conditions, 0.0, power_var)).clamp(max=0) - log_mean
+            log_scale = (log_cap - ways.log_score(conditions, power_var)).clamp(max=0) - log_mean
             return ways.gaussians(conditions, power_var, log_scale)
 
         def at(candidates: Candidates) -> tuple[list[Residuals], None]:
@@ -222,13 +215,6 @@ class Mapped(AmongWalls):
 
     def in_sight(self, rx_xy: np.ndarray, tx_xy: np.ndarray) -> np.ndarray:
         return self.plan.in_sight(rx_xy, tx_xy)
-
-    def ring_step(self, snr_db: float | None) -> float | None:
-        return 0.04
-
-    def warn_of_other_scenario(self, scenario: Scenario) -> None:
-        """It is meant for any scene, so only the radio counts."""
-        super().warn_of_other_scenario(replace(scenario, area=self.scenario.area, scene=self.scenario.scene))
 
 
 def origin_of(plan: Plan, readings: Readings) -> Tensor:

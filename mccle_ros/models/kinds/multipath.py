@@ -1,7 +1,5 @@
 """A scorer for places with walls, which needs no map: a reading may be a reflection, or nothing but noise."""
 
-from dataclasses import replace
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -59,10 +57,3 @@ class Multipath(AmongWalls):
         # Never so sharp that the rest of the turn is taken to hold nothing.
         peaks, widths = super().lobes(aoa, snr_db)
         return np.tile(peaks, 2), np.concatenate([np.maximum(widths, LEAST_WIDTH), np.full(widths.shape, 0.1)], 1)
-
-    def ring_step(self, snr_db: float | None) -> float | None:
-        return 0.06
-
-    def warn_of_other_scenario(self, scenario: Scenario) -> None:
-        """It is meant for any scene, so only the radio counts."""
-        super().warn_of_other_scenario(replace(scenario, area=self.scenario.area, scene=self.scenario.scene))

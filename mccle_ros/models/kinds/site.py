@@ -13,7 +13,7 @@ from mccle_ros.maps.walls import MAX_SEGMENTS, wall_segments
 from mccle_ros.models.kinds import multipath
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import CANDIDATES_PER_CHUNK
-from mccle_ros.models.tensors import Readings, mlp, stack
+from mccle_ros.models.tensors import Readings, mlp, stack, unit
 from mccle_ros.radio.scenario import Scenario
 
 BOUNCES = 3
@@ -62,14 +62,14 @@ class SiteScorer(multipath.Multipath):
         step = max(1, ELEMENTS_PER_CHUNK // (len(bearing) * (len(self.walls) + 1)))
         origin, sights = self._origin(readings), []
         for ranges, bearings in zip(range_m.split(step, 1), bearing.split(step, 1), strict=True):
-            hits = self._hits(origin, _unit(readings.yaw + bearings))
+            hits = self._hits(origin, unit(readings.yaw + bearings))
             sights.append(stack((hits < ranges[..., None]).sum(-1).float(), hits.amin(-1)))
         crossed, first_wall_m = torch.cat(sights, 1).unbind(-1)
         return self._score(range_m, bearing, crossed, first_wall_m, readings)
 
     def score_tables(self, range_m: Tensor, bearing: Tensor, readings: Readings) -> Tensor:
         """Walls are met once for each bearing, not for each range."""
-        hits = self._hits(self._origin(readings), _unit(readings.yaw + bearing.flatten(1))).sort(-1).values
+        hits = self._hits(self._origin(readings), unit(readings.yaw + bearing.flatten(1))).sort(-1).values
         hits = hits.view(*bearing.shape[:3], -1)
         crossed = torch.searchsorted(hits, range_m.expand(*hits.shape[:3], -1).contiguous()).float()
         parts = torch.broadcast_tensors(range_m, bearing, crossed, hits[..., :1])
@@ -80,26 +80,19 @@ class SiteScorer(multipath.Multipath):
     def _score(
         self, range_m: Tensor, bearing: Tensor, crossed: Tensor, first_wall_m: Tensor, readings: Readings
     ) -> Tensor:
-        origin = self._origin(readings)
-        xy = origin + range_m[..., None] * _unit(readings.yaw + bearing)
-        sight = stack(
-            (crossed == 0).float() * 2 - 1, crossed.clamp(max=8) / 3 - 1, torch.log(first_wall_m / range_m).clamp(-3, 1)
-        )
-        known = [
-            multipath.features(self.scenario, range_m, bearing, readings),
-            sight,
-            self._echoes(xy, range_m, readings),
-        ]
-        return 2 * self.network(torch.cat(known, -1))[..., 0]
+        xy = self._origin(readings) + range_m[..., None] * unit(readings.yaw + bearing)
+        clear = torch.log(first_wall_m / range_m).clamp(-3, 1)
+        sight = stack((crossed == 0).float() * 2 - 1, crossed.clamp(max=8) / 3 - 1, clear)
+        direct = multipath.features(self.scenario, range_m, bearing, readings)
+        return 2 * self.network(torch.cat([direct, sight, self._echoes(xy, range_m, readings)], -1))[..., 0]
 
     def _echoes(self, xy: Tensor, range_m: Tensor, readings: Readings) -> Tensor:
         """Follows the measured ray, and its mirror image, from wall to wall.
 
         For each bounce: how near the candidate lies to that leg, at two scales, and the level that it would then give.
         """
-        mirrored = self.is_line
-        arrival = wrap(torch.cat([readings.aoa, math.pi - readings.aoa], 1)) if mirrored else readings.aoa
-        start, direction = self._origin(readings).expand(-1, arrival.shape[1], -1), _unit(readings.yaw + arrival)
+        arrival = wrap(torch.cat([readings.aoa, math.pi - readings.aoa], 1)) if self.is_line else readings.aoa
+        start, direction = self._origin(readings).expand(-1, arrival.shape[1], -1), unit(readings.yaw + arrival)
         headroom_db = (self.scenario.snr_at_one_metre_db(arrival) - readings.snr_db)[..., None]
         width = (multipath.ray_width(readings.snr_db) / arrival.cos().abs().clamp(min=0.2))[..., None]
         normals = (self.walls[:, 1] - self.walls[:, 0]).flip(-1) * self.walls.new_tensor([1, -1])
@@ -128,19 +121,14 @@ class SiteScorer(multipath.Multipath):
         edge = self.walls[:, 1] - self.walls[:, 0]
         x, y = self.walls[:, 0, 0] - start[..., :1], self.walls[:, 0, 1] - start[..., 1:]
         across = direction[..., :1] * edge[:, 1] - direction[..., 1:] * edge[:, 0]
-        distance, where = (
-            (x * edge[:, 1] - y * edge[:, 0]) / across,
-            (x * direction[..., 1:] - y * direction[..., :1]) / across,
-        )
+        distance = (x * edge[:, 1] - y * edge[:, 0]) / across
+        where = (x * direction[..., 1:] - y * direction[..., :1]) / across
         distance = torch.where((distance > 0) & (distance < far) & ((where - 0.5).abs() <= 0.5), distance, far)
         return nn.functional.pad(distance, (0, 1), value=0.99 * far)
 
     def _origin(self, readings: Readings) -> Tensor:
         area = self.scenario.area
         return stack(readings.x - area.x_min, readings.y - area.y_min).float()
-
-    def ring_step(self, snr_db: float | None) -> float | None:
-        return 0.04
 
     def description(self) -> dict[str, Any]:
         return {**super().description(), "map": self._placement, "segments": len(self.walls)}
@@ -150,7 +138,3 @@ class SiteScorer(multipath.Multipath):
         return cls(Scenario.from_header(description["scenario"]), description["map"], description["segments"])
 
     warn_of_other_scenario = ScenarioScorer.warn_of_other_scenario
-
-
-def _unit(angle: Tensor) -> Tensor:
-    return stack(angle.cos(), angle.sin())

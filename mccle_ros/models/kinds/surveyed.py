@@ -1,7 +1,7 @@
 """`generic`, with a radio map for each quantity of each fixed receiver of a survey. See docs/guides/surveys.md."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
@@ -20,10 +20,10 @@ from mccle_ros.models.kinds.bearing import FREEDOM, OUTLIER_RATE
 from mccle_ros.models.kinds.generic import ANTENNA_SHIFT_M, LEAST_RANGE_SPAN_M, Generic
 from mccle_ros.models.line_of_sight import ArrayPoses, LineOfSight, column
 from mccle_ros.models.options import AntennaOptions, BearingOptions
-from mccle_ros.models.quantities import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE, Learned
+from mccle_ros.models.quantities import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE
 from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
-from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
-from mccle_ros.models.scorer import checked, receiver_names
+from mccle_ros.models.residuals import Assumptions, Channel, Residuals, Score
+from mccle_ros.models.scorer import Learned, checked, receiver_names
 from mccle_ros.notices import notify
 
 MAX_MAPS = 1000
@@ -40,9 +40,8 @@ def map_errors(quantity: int, images: int, assumptions: Assumptions) -> ErrorTab
     hypothesis = NoiseHypothesis(1.0, declared=(0.0, 0.0, float(quantity == ANGLE)), constants=power)
     infers, names = assumptions.infers_errors, (POWER,) * len(power)
     rate = max(assumptions.outlier_rate, OUTLIER_RATE * infers)
-    return ErrorTable(
-        (hypothesis,), STUDENT * images, names, rate, shift_m=ANTENNA_SHIFT_M * infers * (quantity == RANGE)
-    )
+    shift_m = ANTENNA_SHIFT_M * infers * (quantity == RANGE)
+    return ErrorTable((hypothesis,), STUDENT * images, names, rate, shift_m=shift_m)
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,10 @@ class Survey:
         lat, lon = self.origin or (0.0, 0.0)
         if not (abs(self.tx_height or 0.0) <= 1e8 and abs(lat) <= 90 and abs(lon) <= 360):
             raise ValueError("its survey's height or origin is out of range")
+
+    def height_for(self, given: float | None) -> float | None:
+        """A survey without heights has them in its maps. With them, its own stands in for one that is not given."""
+        return self.tx_height if given is None or self.tx_height is None else given
 
     def stands_at(self, station: Station, x: Any, y: Any, z: Any, yaw: Any, pitch: Any, roll: Any) -> Any:
         """Whether each of these poses is the station's."""
@@ -86,38 +89,32 @@ class Surveyed(Generic):
         self._warned_of: set[str] = set()
 
     def learned(self, quantity: int, reading: Measurement, tx_height: float | None) -> Learned | None:
-        pose = reading.x, reading.y, reading.z, reading.yaw, reading.pitch, reading.roll
-        station = self._station(reading.receiver, pose)
+        station = self._station_of(reading)
         if station is None or (own := self.maps.get((station.name, quantity))) is None:
             return None
-        # A survey without heights has them in its maps. With them, its own stands in for one that is not given.
-        height = self.survey.tx_height if tx_height is None or self.survey.tx_height is None else tx_height
+        height = self.survey.height_for(tx_height)
         if height == tx_height or quantity == LEVEL:
             return lambda xy: own.at(xy, height)
 
         def at_other_height(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             mean, variance = own.at(xy, height)
-            gap = station.geometry(quantity, xy, height, self.is_line) - station.geometry(
-                quantity, xy, tx_height, self.is_line
-            )
-            return mean + (gap if quantity == RANGE else wrap(gap)), variance
+            surveyed, assumed = (station.geometry(quantity, xy, z, self.is_line) for z in (height, tx_height))
+            return mean + (surveyed - assumed if quantity == RANGE else wrap(surveyed - assumed)), variance
 
         return at_other_height
 
-    def score_drive(
-        self, readings: Sequence[Measurement], assumptions: Assumptions
-    ) -> Callable[[Candidates], Tensor] | None:
+    def score_drive(self, readings: Sequence[Measurement], assumptions: Assumptions) -> Score | None:
         is_surveyed = any(self.learned(LEVEL, own, assumptions.tx_height) for own in readings)
         return None if is_surveyed else super().score_drive(readings, assumptions)
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
         """A radio map for each quantity that has one, and `generic`'s formula for the rest."""
-        stations = [self._station(r.receiver, (r.x, r.y, r.z, r.yaw, r.pitch, r.roll)) for r in readings]
+        stations = list(map(self._station_of, readings))
         formulas, rest = [], {}
         for quantity in self.quantities:
-            rows = rows_with(readings, quantity)[
-                : 0 if quantity == ELEVATION and assumptions.tx_height is None else None
-            ]
+            if quantity == ELEVATION and assumptions.tx_height is None:
+                continue
+            rows = rows_with(readings, quantity)
             maps = [self.maps.get((station.name, quantity)) if (station := stations[row]) else None for row in rows]
             is_mapped = np.array([own is not None for own in maps], bool)
             rest[quantity] = rows[~is_mapped]
@@ -130,22 +127,17 @@ class Surveyed(Generic):
     ) -> Formula:
         """`RadioMap.at` and `Station.geometry`, for all receivers at once and on the device."""
         quantity, own, device = maps[0].quantity, [readings[row] for row in rows], self.device
-        values = np.array(
-            self.images_of(own) if quantity == ANGLE else [[getattr(one, FIELDS[quantity])] for one in own]
-        )
+        field = FIELDS[quantity]
+        values = np.array(self.images_of(own) if quantity == ANGLE else [[getattr(one, field)] for one in own])
         errors, heard = map_errors(quantity, values.shape[1], assumptions), column(values, device)
-        span = (
-            2 * values.max(initial=LEAST_RANGE_SPAN_M / 2) if quantity == RANGE else SPANS[quantity] / values.shape[1]
-        )
+        longest_m = values.max(initial=LEAST_RANGE_SPAN_M / 2)
+        span = 2 * longest_m if quantity == RANGE else SPANS[quantity] / values.shape[1]
         weight, factors = weights(errors, span, device), column([part.variance for part in errors.shape], device)
         tables = [torch.as_tensor(one.table, device=device) for one in maps]
-        offset, slope, usual_m = column(
-            np.transpose([(m.offset, m.slope, m.station.usual_range_m) for m in maps]), device
-        )
-        # A survey without heights has them in its maps. With them, its own stands in for one that is not given.
-        given, surveyed = assumptions.tx_height, self.survey.tx_height
+        trends = [(one.offset, one.slope, one.station.usual_range_m) for one in maps]
+        offset, slope, usual_m = column(np.transpose(trends), device)
         posed = [replace(one, z=radio_map.station.z) for one, radio_map in zip(own, maps, strict=True)]
-        arrays = ArrayPoses(posed, surveyed if given is None or surveyed is None else given, device)
+        arrays = ArrayPoses(posed, self.survey.height_for(assumptions.tx_height), device)
 
         def residuals(sight: LineOfSight) -> Residuals:
             variances = []
@@ -162,11 +154,8 @@ class Surveyed(Generic):
                     return offset + local - 5 * slope * torch.log10((range_m / usual_m) ** 2 + NEAR_SHARE**2)
                 if quantity == RANGE:
                     return offset + local + range_m + slope * (range_m / usual_m - 1)
-                return (
-                    offset
-                    + local
-                    + (arrays.azimuth(dx, dy, self.is_line) if quantity == ANGLE else arrays.elevation(dx, dy))
-                )
+                angle = arrays.azimuth(dx, dy, self.is_line) if quantity == ANGLE else arrays.elevation(dx, dy)
+                return offset + local + angle
 
             expected, gradient, variance = sight.linearised(predict, quantity == ANGLE)
             residual = (heard - expected[:, None]).repeat_interleave(len(STUDENT), 1)
@@ -189,21 +178,17 @@ class Surveyed(Generic):
         """None or NaN stands for a quantity that is absent. The heights and the power are the survey's."""
         xy = checked("candidates", candidates, (None, None, 2))
         pose, names = checked("rx_pose", rx_pose, (len(xy), 3)), receiver_names(receiver, len(xy))
-        given = {"aoa": aoa, "snr_db": snr_db, "range_m": range_m, "elevation": elevation}
-        values = np.array([_optional(name, value, len(xy)) for name, value in given.items()])
+        given = ([None] * len(xy) if own is None else own for own in (aoa, snr_db, range_m, elevation))
+        values = np.array([checked(*own, (len(xy),), allows_nan=True) for own in zip(FIELDS, given, strict=True)])
         if np.isnan(values[:ELEVATION]).all(0).any():
             raise ValueError("a reading needs at least one of aoa, snr_db and range_m")
         scores, by_formula = np.zeros(xy.shape[:2]), np.isfinite(values[ANGLE])
         for row, (name, (x, y, yaw)) in enumerate(zip(names, pose, strict=True)):
-            known = self._named(name)
-            if known is None:
-                self._warn_of_unknown(name)
-            elif self._station(name, (x, y, known.z, yaw, known.pitch, known.roll)):
+            if (known := self._named(name)) and self._is_at(known, name, (x, y, known.z, yaw, known.pitch, known.roll)):
                 for quantity in map(int, np.flatnonzero(np.isfinite(values[:, row]))):
                     if own := self.maps.get((known.name, quantity)):
-                        scores[row] += log_density(
-                            *self.errors(own, xy[row], values[quantity, row], self.survey.tx_height)
-                        )
+                        errors = self.errors(own, xy[row], values[quantity, row], self.survey.tx_height)
+                        scores[row] += log_density(*errors)
                         by_formula[row] &= quantity != ANGLE
         scores[by_formula] += super().log_likelihood(xy[by_formula], pose[by_formula], values[ANGLE, by_formula])
         return scores
@@ -226,15 +211,8 @@ class Surveyed(Generic):
             return self
         lat, lon = np.array(self.survey.origin)[:, None]
         x, y = (float(axis[0]) for axis in projection.to_plane(lat, lon)[:2])
-        maps = [
-            replace(
-                own,
-                station=replace(own.station, x=own.station.x + x, y=own.station.y + y),
-                lattice=replace(own.lattice, x_min=own.lattice.x_min + x, y_min=own.lattice.y_min + y),
-            )
-            for own in self.maps.values()
-        ]
         survey = replace(self.survey, origin=(projection.lat, projection.lon))
+        maps = [own.shifted(x, y) for own in self.maps.values()]
         return Surveyed(maps, survey, self.options, self.antenna).to(self.device)
 
     def get_extra_state(self) -> torch.Tensor:
@@ -275,21 +253,21 @@ class Surveyed(Generic):
         # With one receiver in the survey, it need not be named.
         if len(self.stations) == 1 and "" in (name, *self.stations):
             return next(iter(self.stations.values()))
+        if name not in self.stations and name not in self.survey.unmapped:
+            self._warn(name, "was not in the survey")
         return self.stations.get(name)
 
-    def _station(self, name: str, pose: tuple[float, ...]) -> Station | None:
+    def _station_of(self, reading: Measurement) -> Station | None:
         """The receiver's station, if it still stands there."""
-        if (station := self._named(name)) is None:
-            self._warn_of_unknown(name)
-        elif not self.survey.stands_at(station, *pose):
+        pose = reading.x, reading.y, reading.z, reading.yaw, reading.pitch, reading.roll
+        station = self._named(reading.receiver)
+        return station if station and self._is_at(station, reading.receiver, pose) else None
+
+    def _is_at(self, station: Station, name: str, pose: tuple[float, ...]) -> bool:
+        if not (is_there := self.survey.stands_at(station, *pose)):
             where = f"x {station.x:.2f}, y {station.y:.2f}, z {station.z:.2f} m, yaw {station.yaw:.2f} rad"
             self._warn(name, f"is not where it stood in the survey ({where})")
-            return None
-        return station
-
-    def _warn_of_unknown(self, name: str) -> None:
-        if name not in self.survey.unmapped:
-            self._warn(name, "was not in the survey")
+        return is_there
 
     def _warn(self, name: str, problem: str) -> None:
         if name and name not in self._warned_of and len(self._warned_of) < MAX_WARNINGS:
@@ -300,14 +278,3 @@ class Surveyed(Generic):
 def log_density(error: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """Student's t, up to a constant."""
     return -(FREEDOM + 1) / 2 * np.log1p(error**2 / (FREEDOM * variance)) - np.log(variance) / 2
-
-
-def _optional(name: str, value: Any, count: int) -> np.ndarray:
-    if value is None:
-        return np.full(count, math.nan)
-    try:
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be an array of numbers") from None
-    checked(name, np.where(np.isnan(array), 0.0, array), (count,))
-    return array

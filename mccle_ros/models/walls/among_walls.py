@@ -2,24 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.errors import ErrorTable
 from mccle_ros.models.model import Budget
-from mccle_ros.models.residuals import Assumptions, Channel
+from mccle_ros.models.residuals import Assumptions
 from mccle_ros.models.scenario_scorer import ScenarioScorer
+from mccle_ros.radio.scenario import Scenario
 
 FRESH_M, FRESH_RAD = 3.0, 1.0  # after such a way or such a turn, the reflections are others
 PARKED_REPEATS = 16
-
-
-@cache
-def _with_new_position_errors(errors: ErrorTable) -> ErrorTable:
-    """The correction for an error that lasts takes each reading for a direct ray. Noise would favour what is near."""
-    return replace(errors, position_m=0.0)
 
 
 class AmongWalls(ScenarioScorer):
@@ -31,9 +24,9 @@ class AmongWalls(ScenarioScorer):
         roots=1600, places=64, afresh=4, place_radius_m=0.7, place_angle_rad=0.3, particles=512, kernel_share=0.3
     )
 
-    def channel(self, count: int, assumptions: Assumptions) -> Channel:
-        channel = super().channel(count, assumptions)
-        return channel._replace(errors=_with_new_position_errors(channel.errors))
+    def warn_of_other_scenario(self, scenario: Scenario) -> None:
+        """It is meant for any scene, so only the radio counts."""
+        super().warn_of_other_scenario(replace(scenario, area=self.scenario.area, scene=self.scenario.scene))
 
     def merged(self, repeats: Sequence[Measurement]) -> Sequence[Measurement]:
         """The first; or, where the receiver has stayed, the one with the median level."""

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from mccle_ros.geometry.angles import wrap
-from mccle_ros.models.tensors import Readings, stack
+from mccle_ros.models.tensors import Readings, stack, unit
 from mccle_ros.models.walls.plan import Mirrors, Plan
 from mccle_ros.radio.scenario import Scenario
 
@@ -111,7 +111,3 @@ def _arrivals(scenario: Scenario, readings: Readings) -> tuple[Tensor, Tensor]:
     front = torch.asin(torch.where(sine.abs() <= 1, sine, readings.aoa.sin()))
     spread = spread / torch.maximum(front.cos(), spread.sqrt())
     return wrap(torch.cat([front, math.pi - front], 1)), spread.repeat(1, 2)
-
-
-def unit(angle: Tensor) -> Tensor:
-    return stack(angle.cos(), angle.sin())

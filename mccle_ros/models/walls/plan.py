@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from mccle_ros.geometry.angles import ORIGIN
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.maps.walls import Faces, drawn_faces, smoothed_faces
+from mccle_ros.models.tensors import hold
 
 FAR_M = 1000.0  # how far a ray goes that meets no wall
 UNKNOWN_CELLS_ACROSS, UNKNOWN_SAMPLES = 256, 6
@@ -39,7 +39,7 @@ class Mirrors(nn.Module):
         normals = np.append(faces.directions[:, ::-1] * (1, -1), np.zeros((1, 2)), 0)
         traits = np.column_stack([np.log(np.hypot(bx - ax, by - ay) + 0.02), np.log(faces.roughness_m + 0.01) + 3])
         traits = np.append(traits, [[-4.0, 0.0]], 0)
-        _hold(self, ends=[[ax, bx], [ay, by]], lines=lines, normals=normals, traits=traits)
+        hold(self, ends=[[ax, bx], [ay, by]], lines=lines, normals=normals, traits=traits)
 
     def cast(self, start: Tensor, direction: Tensor, within_m: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
         """Of rays [..., 2]: the distance to the first face, which face that is, and how many lie `within_m`."""
@@ -117,10 +117,11 @@ class Plan(nn.Module):
             min(roughness_m / occupancy.resolution, 2.0) * 2,
             np.clip(math.log(drawn.tolerance_m / 0.1), -1.5, 1.5) * (len(drawn.ends) > 0),
         ]
-        stride, (cos, sin) = math.ceil(max(rows, columns) / UNKNOWN_CELLS_ACROSS), _heading(occupancy)
+        stride = math.ceil(max(rows, columns) / UNKNOWN_CELLS_ACROSS)
+        cos, sin = math.cos(occupancy.origin.yaw), math.sin(occupancy.origin.yaw)
         to_cells = np.array([[cos, -sin], [sin, cos], np.array([columns, rows]) * occupancy.resolution / 2])
         unknown = np.pad(occupancy.unknown[::stride, ::stride], 1, constant_values=True)
-        _hold(self, traits=traits, _unknown=unknown, _to_cells=to_cells / (stride * occupancy.resolution))
+        hold(self, traits=traits, _unknown=unknown, _to_cells=to_cells / (stride * occupancy.resolution))
 
     def in_sight(self, from_xy: np.ndarray, to_xy: np.ndarray) -> np.ndarray:
         """Whether no wall stands between positions [n, 2] and one other, all in the map's frame."""
@@ -144,13 +145,3 @@ class Plan(nn.Module):
 def _affine(xy: Tensor, matrix: Tensor, offset: Tensor) -> Tensor:
     """xy [..., 2] times the matrix's first two rows, plus the offset."""
     return (xy[..., :1] * matrix[0]).addcmul_(xy[..., 1:], matrix[1]).add_(offset)
-
-
-def _hold(module: nn.Module, **buffers: ArrayLike) -> None:
-    """As tensors that move to the module's device, and are not saved with it."""
-    for name, values in buffers.items():
-        module.register_buffer(name, torch.tensor(np.array(values), dtype=torch.float32), persistent=False)
-
-
-def _heading(occupancy: OccupancyMap) -> tuple[float, float]:
-    return math.cos(occupancy.origin.yaw), math.sin(occupancy.origin.yaw)

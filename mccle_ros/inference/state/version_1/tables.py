@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 import torch
 from scipy.special import ndtr
+from torch.nn.functional import grid_sample
 
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.scorer import NO_LEVEL_DB, Scorer
+from mccle_ros.models.kinds.bearing import Bearing
+from mccle_ros.models.kinds.calibrated import Calibrated
+from mccle_ros.models.scorer import Scorer
 
 TICK_RAD = math.tau / (1 << 21)  # the unit of a saved table's bearings
 INNERMOST = 1e-3  # of the model's reach
@@ -48,10 +51,8 @@ class Place:
         half_rad = half_m / np.sqrt(np.maximum(range_m**2 - half_m**2, (half_m / math.pi) ** 2))
         half_rad = np.maximum(half_rad, np.diff(edges)[np.searchsorted(edges[1:-1], bearing)] / 2)
         least = math.exp(max(self.ring_step, level_blur) / 2)
-        limits_m = (
-            np.minimum(range_m - half_m, range_m / least).clip(1e-30),
-            np.maximum(range_m + half_m, range_m * least),
-        )
+        near_m = np.minimum(range_m - half_m, range_m / least).clip(1e-30)
+        limits_m = near_m, np.maximum(range_m + half_m, range_m * least)
         near, far = ((np.log(r / self.inner_m)[:, None] + np.log(range_scale)) / self.ring_step for r in limits_m)
         near, far = near.clip(0, rings - 1), far.clip(1, rings)
 
@@ -66,10 +67,8 @@ class Place:
 
     def _between(self, row: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndarray:
         """[n, powers, layers]: the sum up to a row and between two rings, each given as a share of the table."""
-        where = np.stack(np.broadcast_arrays(np.concatenate([near, far], 1), row[:, None]), -1)
-        sums = torch.nn.functional.grid_sample(
-            torch.from_numpy(self.sums[None]), torch.from_numpy(2 * where[None] - 1), "bilinear", "border", True
-        )
+        where = 2 * np.stack(np.broadcast_arrays(np.concatenate([near, far], 1), row[:, None]), -1) - 1
+        sums = grid_sample(torch.from_numpy(self.sums[None]), torch.from_numpy(where[None]), "bilinear", "border", True)
         to_near, to_far = np.split(sums[0].numpy().transpose(1, 2, 0), 2, 1)
         return to_far - to_near
 
@@ -86,6 +85,7 @@ def read_place(
     first, count = Measurement(*entry["first"]), entry["count"]
     if not isinstance(count, int) or count < 1:
         raise ValueError(f"a place has {count!r} readings")
+    model.require_usable(first)
     later_s, dx, dy, turn_rad, position_square, yaw_square = (total / count for total in entry["totals"])
     reading = replace(
         first,
@@ -122,18 +122,21 @@ def read_place(
     return Place(reading, inner_m, step, edges_rad, sums)
 
 
-def _level_db(model: Scorer, reading: Measurement) -> np.ndarray:
-    model.require_snr(reading.snr_db)
-    return np.array([reading.snr_db if model.uses_level and reading.snr_db is not None else NO_LEVEL_DB])
+def _ring_step(model: Scorer, level_db: float) -> float | None:
+    """How finely that release sampled the score in range, in nepers. None if the score does not vary with range."""
+    if isinstance(model, Bearing):
+        return 0.15 if model.uses_level else None
+    # Noise blurs a reading's range by one part in its amplitude.
+    in_free_space = 0.06 if level_db < 16 else 0.03 if level_db < 24 else 0.015
+    return {"multipath": 0.06, "site": 0.04}.get(model.kind, in_free_space)
 
 
-@torch.inference_mode()
 def _score_one(model: Scorer, reading: Measurement, outer_m: float) -> tuple[np.ndarray, float, float, np.ndarray]:
     """Bearings, the inner radius, the ring step, and scores [layers, bearings, rings]."""
-    aoa, level_db = np.array([reading.aoa]), _level_db(model, reading)
+    aoa, level_db = np.array([reading.aoa]), np.array([model.level_of(reading)])
     inner_m = INNERMOST * model.reach_m
     span = math.log(outer_m / inner_m)
-    step = model.ring_step(level_db[0]) or span
+    step = _ring_step(model, level_db[0]) or span
     ranges_m = inner_m * np.exp(step * (np.arange(math.ceil(span / step)) + 0.5))
 
     parts = [np.arange(BEARINGS_ALL_ROUND) * math.tau / BEARINGS_ALL_ROUND]
@@ -141,12 +144,19 @@ def _score_one(model: Scorer, reading: Measurement, outer_m: float) -> tuple[np.
         parts.append(peak_rad + width_rad * FLANK[np.abs(width_rad * FLANK) < 0.2])
     bearings = np.unique(np.rint(np.concatenate(parts) / TICK_RAD) % round(math.tau / TICK_RAD)) * TICK_RAD
 
-    return bearings, inner_m, step, model.scan(ranges_m, bearings, reading).astype(float)
+    range_m, bearing = (model.tensor(axis).float()[None] for axis in (ranges_m, wrap(bearings)))
+    readings = model.readings_of([reading])
+    if isinstance(model, Bearing):
+        by_level = model.level_scores(range_m, readings) if isinstance(model, Calibrated) else 0.0
+        scores = model.angle_scores(bearing, readings)[..., None] + by_level
+    else:
+        scores = model.score_tables(range_m[None, None], bearing[None, ..., None], readings)
+    return bearings, inner_m, step, scores[0].cpu().numpy().astype(float)
 
 
 def _angle_heard(model: Scorer, first: Measurement, peak_rad: float) -> float:
     """The angle that the receiver reports for this bearing: of its images, the one on the first reading's side."""
-    level_db = _level_db(model, first).repeat(3)
+    level_db = np.full(3, model.level_of(first))
     offset_rad = wrap(first.aoa - model.lobes(np.array([first.aoa]), level_db[:1], first.receiver)[0][0, 0])
     images = wrap(np.array([peak_rad, math.pi - peak_rad, math.pi + peak_rad]) + offset_rad)
     possible = np.abs(wrap(model.lobes(images, level_db, first.receiver)[0] - peak_rad)).min(1) < 1e-3
