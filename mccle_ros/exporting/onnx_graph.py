@@ -34,9 +34,8 @@ def scorer_to_onnx(model: Scorer) -> bytes:
     if model.kind not in EXPORTABLE:
         raise ValueError(f"only the free-space networks ({', '.join(EXPORTABLE)}) can be exported, not '{model.kind}'")
     example = torch.ones(2, 3, 2), torch.zeros(2, 3), torch.zeros(2), torch.ones(2)
-    axes = {name: {0: "readings"} for name in INPUT_SHAPES} | {
-        name: {0: "readings", 1: "k"} for name in ("candidates", OUTPUT)
-    }
+    axes = {name: {0: "readings"} for name in INPUT_SHAPES}
+    axes |= {name: {0: "readings", 1: "k"} for name in ("candidates", OUTPUT)}
     return to_onnx(_WithFeatures(model), example, list(INPUT_SHAPES), axes)
 
 

@@ -69,14 +69,9 @@ def _operators(tf: Any) -> dict[str, Callable[..., Any]]:
     plain = {"Add": tf.add, "Sub": tf.subtract, "Mul": tf.multiply, "Div": tf.divide, "Pow": tf.pow, "Max": tf.maximum}
     plain |= {"Min": tf.minimum, "Less": tf.less, "Where": tf.where, "MatMul": tf.matmul, "Identity": lambda x: x}
     plain |= {name: getattr(tf.math, name.lower()) for name in ("Abs", "Cos", "Sin", "Exp", "Log", "Sqrt", "Floor")}
-    plain |= {
-        "Sigmoid": tf.sigmoid,
-        "Tanh": tf.tanh,
-        "Relu": tf.nn.relu,
-        "Neg": tf.negative,
-        "Reciprocal": lambda x: 1 / x,
-    }
+    plain |= {"Sigmoid": tf.sigmoid, "Tanh": tf.tanh, "Relu": tf.nn.relu, "Neg": tf.negative}
     return plain | {
+        "Reciprocal": lambda x: 1 / x,
         "Constant": lambda value: value,
         "ConstantOfShape": lambda shape, value: tf.fill(shape, value[0]),
         "Cast": lambda x, to: tf.cast(x, {1: tf.float32, 7: tf.int64}[to]),

@@ -74,9 +74,8 @@ class Scoring:
             visits, steps = {id(visit.reading): visit for visit in place.repeats}, ()
             for reading in self.model.merged([visit.reading for visit in place.repeats]):
                 visit = visits.get(id(reading))
-                steps += (
-                    self._step_of(visit, place) if visit else Step(reading, place.pose, place.repeats[-1].odometer),
-                )
+                odometer = place.repeats[-1].odometer
+                steps += (self._step_of(visit, place) if visit else Step(reading, place.pose, odometer),)
             self._steps[place] = steps
         return steps
 
@@ -164,16 +163,13 @@ class Chain:
         """The filters of each segment after each receiver's readings, with the rows that those have in it."""
         residuals = self._comparison.at(candidates)[0]
         for key, (channel, rows, terms) in self.segments.items():
-            own, hypotheses = (
-                terms.with_position_noise(rows_of(residuals[channel], rows))[0],
-                np.arange(len(key[0].hypotheses)),
-            )
+            own = terms.with_position_noise(rows_of(residuals[channel], rows))[0]
+            hypotheses = np.arange(len(key[0].hypotheses))
             filters, slopes, start = terms.start(hypotheses), terms.slopes(own, candidates), 0
             for _, group in groupby(terms.steps, lambda step: step.pose.receiver):
                 part = slice(start, start := start + len(list(group)))
-                filters = self.scoring.advance(
-                    filters, rows_of(own, part), slopes[part], terms.noise.of(part, hypotheses)
-                )
+                noise = terms.noise.of(part, hypotheses)
+                filters = self.scoring.advance(filters, rows_of(own, part), slopes[part], noise)
                 yield key, part, filters
 
     def _key(self, errors: ErrorTable, step: Step) -> Key:

@@ -78,9 +78,8 @@ def learned_along(chain: Chain, samples: Candidates) -> Iterator[ErrorBelief]:
         parts = chance, filters.mean.mT, filters.covariance.diagonal(0, 1, 2)
         weight, mean, variance = (on_host(own.flatten(0, 1)) for own in parts)
         counts, hypothesis = (rows.stop - rows.start, outliers - before), np.arange(len(chance)).repeat(len(samples.xy))
-        yield ErrorBelief(
-            chain.channels[channel].quantity, terms, rows.stop - 1, *counts, weight, hypothesis, mean, variance
-        )
+        quantity = chain.channels[channel].quantity
+        yield ErrorBelief(quantity, terms, rows.stop - 1, *counts, weight, hypothesis, mean, variance)
 
 
 def estimates_of(learned: Iterable[ErrorBelief], receivers: Iterable[str], power_std_db: float) -> ErrorEstimates:

@@ -80,9 +80,8 @@ def _alone(mixture: Any, n: int, k: int, mean: Any, S: Any, white_mean: Any, whi
     Z = first = second = lanes(0)
     for m in range(mixture.shape[2]):
         innovation = load(mixture, (n, 0, m, k)) - white_mean[n, hypothesis, m] - mean
-        own = _gaussian(
-            load(mixture, (n, 1, m, k)), innovation, load(mixture, (n, 2, m, k)) + white_var[n, hypothesis, m] + S
-        )
+        variance = load(mixture, (n, 2, m, k)) + white_var[n, hypothesis, m] + S
+        own = _gaussian(load(mixture, (n, 1, m, k)), innovation, variance)
         Z, first, second = Z + own[0], first + own[1], second + own[2]
     return Z, first, second
 
@@ -123,7 +122,7 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
 @cached
 def _advance(
     before: Any, after: Any, slopes: Any, mixture: Any, background: Any, is_censored: bool,
-    order: Any, lives: Any,    size: Any, correlation: Any, white_mean: Any, white_var: Any, by_reading: Any,
+    order: Any, lives: Any, size: Any, correlation: Any, white_mean: Any, white_var: Any, by_reading: Any,
     outlier_var: float, least_outlier: float, rounding: float,
 ) -> None:  # fmt: skip
     readings, parts, states, count = slopes.shape
@@ -163,11 +162,8 @@ def _advance(
                         if p == 0:
                             mean, S = mean + own * load(z, (i, 0)), S + own * row
                         else:
-                            gain, gain_var, across = (
-                                gain + own * load(z, (i, 0)),
-                                gain_var + own * row,
-                                across + own * load(PH, (0, i, 0)),
-                            )
+                            gain, gain_var = gain + own * load(z, (i, 0)), gain_var + own * row
+                            across += own * load(PH, (0, i, 0))
                 S = size_of(S) * rounding
 
                 rate, tempering = outliers * by_reading[n, 1] + by_reading[n, 0], by_reading[n, 4]
@@ -189,11 +185,8 @@ def _advance(
                         for j in range(i + 1):
                             store(P, (i, j, 0), load(P, (i, j, 0)) + own * load(PH, (0, j, 0)))
                 else:
-                    both = (
-                        S + white_var[n, hypothesis, 0],
-                        across,
-                        size_of(gain_var) * rounding + white_var[n, hypothesis, 1],
-                    )
+                    level_var = size_of(gain_var) * rounding + white_var[n, hypothesis, 1]
+                    both = S + white_var[n, hypothesis, 0], across, level_var
                     sums = _with_level(mixture, background, is_censored, n, k, (mean, gain), both)
                     outlier = rate + in_run
                     Z = inlier * sums[0] + outlier
@@ -207,11 +200,8 @@ def _advance(
                         store(z, (i, 0), load(z, (i, 0)) + own * first + other * by_level)
                         own, other = own * second + other * by_both, own * by_both + other * by_levels
                         for j in range(i + 1):
-                            store(
-                                P,
-                                (i, j, 0),
-                                load(P, (i, j, 0)) + own * load(PH, (0, j, 0)) + other * load(PH, (1, j, 0)),
-                            )
+                            entry = load(P, (i, j, 0)) + own * load(PH, (0, j, 0)) + other * load(PH, (1, j, 0))
+                            store(P, (i, j, 0), entry)
                 log_weight, was_outlier = log_weight + tempering * log(Z), outlier * inverse
                 outliers += was_outlier
 

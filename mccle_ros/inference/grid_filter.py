@@ -16,7 +16,7 @@ from mccle_ros.inference.chain import Chain, Run, Scoring
 from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import Tree, candidates_of, refined, root_layer
+from mccle_ros.inference.quadtree import Tree, candidates_of, grown, refined
 from mccle_ros.models.residuals import Candidates, Score
 
 LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
@@ -29,21 +29,30 @@ class Search:
     """The candidates for some places, and the hypotheses that are worth trying on them."""
 
     def __init__(
-        self,
-        scoring: Scoring,
-        places: Sequence[Place],
-        prior: Prior,
-        factor: Score | None = None,
-        is_rough: bool = False,
+        self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None, rough: bool = False
     ) -> None:
-        self.chain, self.factor, budget = Chain(scoring, places), factor, scoring.model.budget
+        self.chain, self.prior, self.factor, budget = Chain(scoring, places), prior, factor, scoring.model.budget
         self.tolerance = min(max(len(self.chain.steps) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
-        self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * is_rough)
+        self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * rough)
         self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
         self._shares: list[Tensor] = []  # [all segments' hypotheses, squares]: the probability of each, given a square
         self._first_rows = np.cumsum([0, *map(len, self.alive.values())])
-        roots = root_layer(prior, self._score, budget.roots // (1 + 3 * is_rough))
-        self.tree = refined(roots, prior, self._score, self.tolerance, self._prune)
+        self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance, self._prune)
+
+    @property
+    def log_evidence(self) -> float:
+        """Of the likelihood's mean over the prior."""
+        return float(self.tree.log_mass.logsumexp(0) - self.tree.log_prior.logsumexp(0))
+
+    @property
+    def best(self) -> Candidates:
+        """The one with the highest density."""
+        squares = self.tree.squares
+        return candidates_of(self.prior, squares[(self.tree.log_mass - 2 * squares[:, 2].log()).argmax(), None])
+
+    @property
+    def best_xy(self) -> np.ndarray:
+        return self.best.xy[0].cpu().numpy()
 
     def with_factor(self, run: Run, candidates: Candidates) -> Tensor:
         return run.log_likelihood() + self.factor(candidates) if self.factor else run.log_likelihood()
@@ -52,12 +61,9 @@ class Search:
         run = self.chain.run(candidates, self.alive)
         if run.filters:
             shares = candidates.std_m.new_zeros(self._first_rows[-1], len(candidates.std_m))
-            rows = np.concatenate(
-                [first + own for first, own in zip(self._first_rows, self.alive.values(), strict=False)]
-            )
-            shares[torch.as_tensor(rows, device=shares.device)] = torch.cat(
-                [own.log_weight.softmax(0) for own in run.filters.values()]
-            )
+            rows = [first + own for first, own in zip(self._first_rows, self.alive.values(), strict=False)]
+            chances = torch.cat([own.log_weight.softmax(0) for own in run.filters.values()])
+            shares[torch.as_tensor(np.concatenate(rows), device=shares.device)] = chances
             self._shares.append(shares)
         return self.with_factor(run, candidates)
 
@@ -88,7 +94,8 @@ class GridFilter:
 
     def tree(self, kept: Kept) -> Tree:
         if not kept.settled:
-            return self._without_readings()
+            score = self.factor or (lambda candidates: torch.zeros_like(candidates.std_m))
+            return grown(self.prior, score, self.scoring.model.budget.roots, 1e-3)
         if self.factor is None and (tree := self._of_whole_drive(kept)) is not None:
             return tree
         settled = list(map(self.scoring.steps, kept.settled))
@@ -106,15 +113,8 @@ class GridFilter:
         steps, model = list(map(self.scoring.steps, kept.places)), self.scoring.model
         if steps != self._whole[0]:
             score = model.score_drive([step.reading for own in steps for step in own], self.scoring.assumptions)
-            tree = score and refined(
-                root_layer(self.prior, score, model.budget.roots), self.prior, score, WHOLE_TOLERANCE
-            )
-            self._whole = steps, tree
+            self._whole = steps, score and grown(self.prior, score, model.budget.roots, WHOLE_TOLERANCE)
         return self._whole[1]
-
-    def _without_readings(self) -> Tree:
-        score = self.factor or (lambda candidates: torch.zeros_like(candidates.std_m))
-        return refined(root_layer(self.prior, score, self.scoring.model.budget.roots), self.prior, score, 1e-3)
 
     def _with_recent(self, search: Search, recent: Sequence[Place]) -> Tree:
         """The search's likely squares are followed through the recent places, and split further if they grow heavy."""
@@ -133,9 +133,8 @@ class GridFilter:
 
         def score(new: Candidates) -> Tensor:
             """Of new squares, which must go through the settled places first."""
-            return search.with_factor(
-                whole().run(new, search.alive, search.chain.run(new, search.alive, keep=True)), new
-            )
+            settled = search.chain.run(new, search.alive, keep=True)
+            return search.with_factor(whole().run(new, search.alive, settled), new)
 
         # The squares that are not followed keep their share of the probability.
         after, before = search.with_factor(done.run, self._candidates).double(), tree.log_likelihood[self._followed]

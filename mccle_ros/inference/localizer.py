@@ -24,6 +24,7 @@ from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.inference.tracking.tracker import KEPT_STEPS, Tracker
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget, Model
+from mccle_ros.models.residuals import Assumptions
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.notices import notify
 
@@ -118,10 +119,8 @@ class Localizer:
 
     def use_model(self, model: Model) -> None:
         """Go on with `model.with_map(...)`, as the map grows. Kept places are scored again, as with `regrid`."""
-        if not isinstance(model, Model) or (model.name, model.description()) != (
-            self.model.name,
-            self.model.description(),
-        ):
+        name, description = self.model.name, self.model.description()
+        if not isinstance(model, Model) or (model.name, model.description()) != (name, description):
             raise ValueError("use_model takes this localizer's model with another map, from with_map")
         self.model = model
         self._scoring = self._scoring_for(self.options)
@@ -185,9 +184,8 @@ class Localizer:
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first real reading does not wait for them."""
         if isinstance(self.model, Scorer):
-            trial = Localizer(
-                self.model, Grid(0, 0, 64, 64, 1), backend=self.backend.name, tx_speed=self.options.tx_speed
-            )
+            grid = Grid(0, 0, 64, 64, 1)
+            trial = Localizer(self.model, grid, backend=self.backend.name, tx_speed=self.options.tx_speed)
             level_db = sum(self.model.snr_range_db or (20.0, 20.0)) / 2
             for x in range(2):
                 trial.update(Measurement(0.0, x, 0.0, 0.5, 0.1, level_db, yaw_std=0.01))
@@ -205,7 +203,9 @@ class Localizer:
         return 1.0 if self.has_heard else chance / (1 + chance), unheard
 
     def _scoring_for(self, options: FusionOptions) -> Scoring:
-        return Scoring(self.model, self.model.assuming(options.assumptions), self.backend)
+        infers, is_moving = options.errors == "infer", options.tx_speed > 0
+        assumptions = Assumptions(infers, options.power_std_db, options.outlier_rate, options.tx_height, is_moving)
+        return Scoring(self.model, self.model.assuming(assumptions), self.backend)
 
     def _new_estimator(self) -> Still | Moving:
         return Moving(self._tracker()) if self.options.tx_speed else Still(self._scoring, self.prior, self._budget())
@@ -255,9 +255,8 @@ class Localizer:
             self.reset()
         is_silence, height_m, self._posterior = self.is_silence(reading), self.options.tx_height, None
         rise_m = 0.0 if height_m is None else height_m - reading.z
-        self.silence.add(
-            Listening(reading.x, reading.y, rise_m, reading.stamp, 2 * reading.position_std), not is_silence
-        )
+        listening = Listening(reading.x, reading.y, rise_m, reading.stamp, 2 * reading.position_std)
+        self.silence.add(listening, is_heard=not is_silence)
         if is_silence:
             return
         if self.fuse:

@@ -16,10 +16,7 @@ from mccle_ros.inference.raster import rasterise
 
 MODE_LEVEL, LEAST_MODE_MASS = 0.99, 0.01
 MAP_MODE_SHARE = 0.1
-SUMMIT_SIDES, SUMMIT_SHARE = (
-    3.0,
-    0.7,
-)  # a summit is the middle of what is this near to the highest square, and this high
+SUMMIT_SIDES, SUMMIT_SHARE = 3.0, 0.7  # a summit is the middle of what is this near the highest square, and this high
 BITS_WITHIN_BAND = 18  # of a float32, which leaves 32 bands to an octave
 LEAST_FINE_MASS = 1e-6  # a large square catches as much from a far peak, which would swell the covariance
 MAX_SAMPLES = 10_000_000
@@ -44,15 +41,11 @@ class Location:
     def __init__(self, prior: Prior, tree: Tree) -> None:
         self.grid, self._prior, self._tree = prior.grid, prior, tree
 
-    @property
-    def probability(self) -> np.ndarray:
-        """The mass in each cell, float32 [rows, columns]; row 0 is at y_min, column 0 at x_min."""
-        return self._map
-
     @cached_property
     @torch.inference_mode()
     @one_thread()
-    def _map(self) -> np.ndarray:
+    def probability(self) -> np.ndarray:
+        """The mass in each cell, float32 [rows, columns]; row 0 is at y_min, column 0 at x_min."""
         return rasterise(self._tree, self._prior).cpu().numpy()
 
     @cached_property
@@ -106,7 +99,7 @@ class Location:
         rng, fine, (cells, mass) = np.random.default_rng(seed), self._fine, self._lit
         running = np.append(mass * ~np.isin(cells, fine.cell), fine.mass).cumsum()
         drawn = np.searchsorted(running, rng.random(count) * running[-1], "right").clip(max=len(running) - 1)
-        middle = np.column_stack(np.divmod(cells.take(drawn, mode="clip"), self.grid.shape[1])[::-1]) + 0.5
+        middle = self._middles(cells.take(drawn, mode="clip"))
         size, is_fine = np.ones((count, 2)), drawn >= len(cells)
         middle[is_fine], size[is_fine] = (own[drawn[is_fine] - len(cells)] for own in fine[:2])
         return self._to_metres(middle + size * (rng.random((count, 2)) - 0.5))
@@ -114,15 +107,11 @@ class Location:
     @cached_property
     @torch.inference_mode()
     def _leaves(self) -> _Squares:
-        table = (
-            torch.column_stack([*corners(self._prior, self._tree.squares), self._tree.log_mass.softmax(0)])
-            .cpu()
-            .numpy()
-        )
+        columns = *corners(self._prior, self._tree.squares), self._tree.log_mass.softmax(0)
+        table = torch.column_stack(columns).cpu().numpy()
         low, high, mass = np.split(table[table[:, 4] > 0], [2, 4], 1)
-        return _Squares(
-            (low + high) / 2, high - low, mass[:, 0], ((low + high) // 2).astype(int) @ (1, self.grid.shape[1])
-        )
+        cell = ((low + high) // 2).astype(int) @ (1, self.grid.shape[1])
+        return _Squares((low + high) / 2, high - low, mass[:, 0], cell)
 
     @cached_property
     def _fine(self) -> _Squares:
@@ -138,7 +127,7 @@ class Location:
         (rows, columns), mass, fine = self.grid.shape, self.probability, self._fine
         by_column, by_row = mass.sum(0, dtype=float), mass.sum(1, dtype=float)
         x, y = np.arange(columns) + 0.5, np.arange(rows) + 0.5
-        centre = np.column_stack(np.divmod(fine.cell, columns)[::-1]) + 0.5
+        centre = self._middles(fine.cell)
         mean = (np.array([by_column @ x, by_row @ y]) + fine.mass @ (fine.middle - centre)) / by_row.sum()
         dx, dy, in_cell, in_leaf = x - mean[0], y - mean[1], centre - mean, fine.middle - mean
         across = dy @ np.einsum("ij,j->i", mass, dx)  # in float64, without a copy
@@ -164,10 +153,7 @@ class Location:
     def _summit(self, cells: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, float]:
         """Of some cells, which are sorted flat indices."""
         middle, size, leaf_mass, cell = self._leaves
-        density, fullest = (
-            leaf_mass / size.prod(1),
-            np.array(divmod(cells[mass.argmax()], self.grid.shape[1])[::-1]) + 0.5,
-        )
+        density, fullest = leaf_mass / size.prod(1), self._middles(cells[mass.argmax()])
         inside = np.flatnonzero(cells.take(np.searchsorted(cells, cell), mode="clip") == cell)
         if not len(inside):
             return fullest, float(mass.max())
@@ -201,6 +187,10 @@ class Location:
         missing = wanted - (cumulative[last - 1] if last else 0.0)
         within = min(int(np.searchsorted(falling.cumsum(dtype=float), missing)) + 1, len(falling))
         return int(np.count_nonzero(band < last)) + within, float(falling[within - 1])
+
+    def _middles(self, cells: np.ndarray) -> np.ndarray:
+        """[..., 2] in cells, of flat indices."""
+        return np.stack(np.divmod(cells, self.grid.shape[1])[::-1], -1) + 0.5
 
     def _to_metres(self, xy_cells: np.ndarray) -> np.ndarray:
         return self.grid.origin + xy_cells * self.grid.resolution

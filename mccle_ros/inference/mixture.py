@@ -9,7 +9,7 @@ from torch import Tensor
 
 from mccle_ros.grid import Grid
 from mccle_ros.inference.prior import WINDOW, Prior
-from mccle_ros.inference.quadtree import Tree, candidates_of, refined, root_layer
+from mccle_ros.inference.quadtree import Tree, candidates_of, grown
 from mccle_ros.models.residuals import Candidates, Score
 
 PAIRS_PER_CHUNK, LOST_MASS = 1 << 16, 1e-5
@@ -64,7 +64,7 @@ class Mixture:
     def tree(self, prior: Prior, power: float = 1.0) -> Tree:
         """Of its density to that power."""
         near, grid = self.score(prior.device, power), prior.grid
-        tree = refined(root_layer(prior, near, ROOTS), prior, near, TOLERANCE)
+        tree = grown(prior, near, ROOTS, TOLERANCE)
         if (tree.log_likelihood / power + tree.log_prior).logsumexp(0) > math.log(ASTRAY_MASS / grid.resolution**2):
             return tree
         # The prior rules out all of it, and the nearest allowed ground must not look like a sharp answer.
@@ -72,7 +72,7 @@ class Mixture:
         gap_m = float(np.hypot(*(middle - np.clip(middle, grid.origin, grid.origin + grid.size_m))))
         wide = max(gap_m / 3, math.hypot(*grid.size_m) / 100) ** 2 * np.eye(2)
         far = Mixture(np.ones(1), middle[None], (wide + np.tensordot(self.weight, self.covariance, 1))[None])
-        return refined(root_layer(prior, score := far.score(prior.device), ROOTS), prior, score, TOLERANCE)
+        return grown(prior, far.score(prior.device), ROOTS, TOLERANCE)
 
 
 class Factor:

@@ -12,8 +12,9 @@ from mccle_ros.inference.cleaning import Visit
 from mccle_ros.inference.grid_filter import Search
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import candidates_of, probes
+from mccle_ros.inference.quadtree import samples_of
 from mccle_ros.measurement import Measurement
+from mccle_ros.models.residuals import Candidates
 
 LEAST_READINGS, BLOCKS, PROBES, MOST_MOVES = 8, 16, 32, 3
 MOVE_NATS, APART_NATS = 9.0, 0.5  # by which two positions explain the readings better than one: surely, and at all
@@ -36,9 +37,9 @@ def last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
             break
         if (pair := _contradiction(scoring, prior, since, numbers[: len(numbers) // 2], numbers[-late])) is None:
             break
-        first = _moment(pair, prior, since, numbers[:-late]) + 1
+        first = _moment(pair, since, numbers[:-late]) + 1
         earlier = [visit.reading for visit in kept.visits() if visit.number < first]
-        move = Move(first, best_xy(pair[0], prior), best_xy(pair[1], prior), earlier)
+        move = Move(first, pair[0].best_xy, pair[1].best_xy, earlier)
         since = kept.between(first, math.inf)
     return move
 
@@ -46,16 +47,7 @@ def last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
 def one_by_one(scoring: Scoring, prior: Prior, visits: Iterable[Visit]) -> Search:
     """Without merging repeats, so that the evidence of some readings can be compared with that of their parts."""
     places = [Place((visit,)) for visit in sorted(visits, key=lambda visit: visit.reading.receiver)]
-    return Search(scoring, places, prior, is_rough=True)
-
-
-def log_evidence(search: Search) -> float:
-    """Of the likelihood's mean over the prior."""
-    return float(search.tree.log_mass.logsumexp(0) - search.tree.log_prior.logsumexp(0))
-
-
-def best_xy(search: Search, prior: Prior) -> np.ndarray:
-    return candidates_of(prior, _best_square(search)).xy[0].cpu().numpy()
+    return Search(scoring, places, prior, rough=True)
 
 
 def _contradiction(
@@ -66,7 +58,7 @@ def _contradiction(
     Their maps must lie apart, and the readings must fit badly as one chain, whose errors last. The first test alone
     would take a long echo for a move, and the second any change in the errors.
     """
-    after = Search(scoring, kept.between(since, math.inf).places, prior, is_rough=True)
+    after = Search(scoring, kept.between(since, math.inf).places, prior, rough=True)
     # A fixed anchor's unknown offset makes the maps wide, but cancels in the chain. So at places that are heard again
     # the maps need hardly differ, and a stretch can be short enough for a tag that walks about.
     again = Kept(tuple(own for own in kept.places if own.repeats[0].number < since <= own.repeats[-1].number))
@@ -75,10 +67,10 @@ def _contradiction(
         earlier, later = places.between(stretch[0], stretch[-1]), places.between(since, math.inf)
         if not earlier.places:
             continue
-        before = Search(scoring, earlier.places, prior, is_rough=True)
+        before = Search(scoring, earlier.places, prior, rough=True)
         if _lead_of_two(before, after, prior) > apart_nats:
             parts = earlier.visits(), later.visits(), earlier.visits() + later.visits()
-            one, other, both = (log_evidence(one_by_one(scoring, prior, own)) for own in parts)
+            one, other, both = (one_by_one(scoring, prior, own).log_evidence for own in parts)
             if one + other - both > MOVE_NATS:
                 return before, after
     return None
@@ -88,22 +80,17 @@ def _lead_of_two(one: Search, other: Search, prior: Prior) -> float:
     """log p(one) p(other) / p(both): either's mean likelihood over the prior, against that over the other's map."""
     leads = []
     for own, tree in (one, other.tree), (other, one.tree):
-        drawn = candidates_of(prior, tree.squares[probes(tree.log_mass.softmax(0), PROBES)])
+        drawn = samples_of(prior, tree, PROBES)
         log_mean = float(own.chain.run(drawn, {}).log_likelihood().logsumexp(0)) - math.log(PROBES)
-        leads.append(log_evidence(own) - log_mean)
+        leads.append(own.log_evidence - log_mean)
     return min(leads)
 
 
-def _moment(pair: tuple[Search, Search], prior: Prior, kept: Kept, numbers: list[int]) -> int:
+def _moment(pair: tuple[Search, Search], kept: Kept, numbers: list[int]) -> int:
     """The end of the last block of these readings that is for the old position, and so may hold the move."""
-    both, scoring = candidates_of(prior, torch.cat(list(map(_best_square, pair)))), pair[0].chain.scoring
+    both, scoring = Candidates(*map(torch.cat, zip(pair[0].best, pair[1].best, strict=True))), pair[0].chain.scoring
     blocks, odds = np.array_split(numbers, min(BLOCKS, len(numbers) // 4)), []
     for block in blocks:
         old, new = Chain(scoring, kept.between(block[0], block[-1]).places).run(both, {}).log_likelihood().tolist()
         odds.append(old - new)
     return int(blocks[np.argmax(np.cumsum(odds))][-1])
-
-
-def _best_square(search: Search) -> torch.Tensor:
-    squares = search.tree.squares
-    return squares[(search.tree.log_mass - 2 * squares[:, 2].log()).argmax(), None]

@@ -108,9 +108,8 @@ class Terms:
     ) -> None:
         self.errors, self.steps, self.heard, self._device = errors, steps, heard + len(steps), device
         table, way_m, turn_rad = errors.columns, way.length_m[:, None], way.turn_rad[:, None]
-        yaw_std, position_std = np.array([(step.reading.yaw_std, step.reading.position_std) for step in steps]).T[
-            ..., None
-        ]
+        declared = [(step.reading.yaw_std, step.reading.position_std) for step in steps]
+        yaw_std, position_std = np.array(declared).T[..., None]
         middle_m, drive_m = np.array([own.middle_m for own in drives]), np.array([[own.size_m] for own in drives])
         white_var, bias_var, field_var = (
             (table[name] * unit[:, None]) ** 2 + share * yaw_std**2
@@ -155,12 +154,13 @@ class Terms:
 
         others_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
         new_var, curved_m4 = position_var + pose[0] ** 2 * (1 - pose[1] ** 2), position_std**4 * (way_m > 0)
-        wiggles = *(own[:, 0] for own in (position_var, curved_m4, pose[1], new_var)), others_var
+        of_position = *(own[:, 0] for own in (position_var, curved_m4, pose[1], new_var)), others_var
         off_m = np.array([complex(step.pose.x, step.pose.y) for step in steps]) - middle_m
         driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
         levers = off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag
-        columns = torch.as_tensor(np.array([*wiggles, *levers], np.float32)[..., None], device=device).unbind()
-        self._position_noise, self._levers = _PositionNoise(*columns[: len(wiggles)]), _Levers(*columns[len(wiggles) :])
+        columns = torch.as_tensor(np.array([*of_position, *levers], np.float32)[..., None], device=device).unbind()
+        self._position_noise = _PositionNoise(*columns[: len(of_position)])
+        self._levers = _Levers(*columns[len(of_position) :])
         self._is_unsure = bool(errors.position_m and position_std.any())
 
     def start(self, hypotheses: np.ndarray) -> Filters:

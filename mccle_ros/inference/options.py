@@ -1,12 +1,8 @@
 """What a Localizer can be told, beyond its model, grid and prior."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from mccle_ros.settings import Settings, setting
-
-if TYPE_CHECKING:
-    from mccle_ros.models.residuals import Assumptions
 
 
 @dataclass(frozen=True)
@@ -53,10 +49,7 @@ class FusionOptions(Settings):
     )
     place_angle: float = setting(0.02, "Repeats must also be this near in heading.", "rad", low=0, high=1)
     max_places: int = setting(
-        0,
-        "How many places are kept for each receiver; 0 is 64 to 256, by the model.",
-        low=0,
-        high=2048,
+        0, "How many places are kept for each receiver; 0 is 64 to 256, by the model.", low=0, high=2048
     )
     backend: str = setting(
         "auto",
@@ -64,14 +57,6 @@ class FusionOptions(Settings):
         choices=("auto", "numba", "torch"),
     )
     threads: int = setting(0, "The CPU threads of this whole process; 0 leaves them as they are.", low=0, high=1024)
-
-    @property
-    def assumptions(self) -> "Assumptions":
-        from mccle_ros.models.residuals import Assumptions  # here, so that flags and parameters need no torch
-
-        return Assumptions(
-            self.errors == "infer", self.power_std_db, self.outlier_rate, self.tx_height, self.tx_speed > 0
-        )
 
     @property
     def fusion(self) -> "FusionOptions":

@@ -102,17 +102,15 @@ class Places:
             own[:-1] = [Place(tuple(_carried(visit, jump) for visit in place.repeats)) for place in own[:-1]]
 
         index = self._find(own, reading)
-        if index is None and self._is_crowded(own, reading):
-            pass
-        elif index is None:
-            own.append(Place((visit,)))
-            self.recent += 1
-        else:
+        if index is not None:
             room = ALL_REPEATS // (self._count + len(own))
             own[index] = own[index].adding(visit, max(min(MAX_REPEATS, room), LEAST_EACH))
+        elif not self._is_crowded(own, reading):
+            own.append(Place((visit,)))
+            self.recent += 1
         most = min(budget.places, max(max(ALL_PLACES, budget.places) // len(self.by_receiver), LEAST_EACH))
         if is_full := len(own) > most:
-            own[:] = _thinned(own, most - most // 4, most // 4)
+            own[:] = _farthest_points(own, most - most // 4, most // 4)
         self._count += len(own)
         # Settling all places has the chain and the quadtree built afresh.
         is_long = self.recent > min(budget.places // 4, self._count // 2)
@@ -122,18 +120,13 @@ class Places:
     def _is_crowded(self, own: Sequence[Place], reading: Measurement) -> bool:
         """Whether this is so close behind the last place that thinning would soon drop one of the two."""
         previous, self.previous = self.previous, reading
-        if (
-            len(own) < max(CROWDED_PLACES, self.budget.afresh)
-            or previous is None
-            or self.budget.is_repeat(previous, reading)
-        ):
+        is_short = len(own) < max(CROWDED_PLACES, self.budget.afresh)
+        if is_short or previous is None or self.budget.is_repeat(previous, reading):
             return False
         first, last = own[0].pose, own[-1].pose
         gap_m = min(math.hypot(last.x - first.x, last.y - first.y) * CROWDED_SHARE, CROWDED_M)
-        return (
-            math.hypot(reading.x - last.x, reading.y - last.y) < gap_m
-            and abs(wrap(reading.yaw - last.yaw)) < CROWDED_RAD
-        )
+        is_near = math.hypot(reading.x - last.x, reading.y - last.y) < gap_m
+        return is_near and abs(wrap(reading.yaw - last.yaw)) < CROWDED_RAD
 
     def _find(self, own: Sequence[Place], reading: Measurement) -> int | None:
         low_x, high_x = reading.x - self.budget.place_radius_m, reading.x + self.budget.place_radius_m
@@ -167,7 +160,7 @@ def chained(places: Sequence[Place], ends_at_last: bool) -> list[Place]:
     return [places[index] for index in reversed(order)]
 
 
-def _thinned(places: Sequence[Place], count: int, latest: int) -> list[Place]:
+def _farthest_points(places: Sequence[Place], count: int, latest: int) -> list[Place]:
     """The latest, and then each time the one that is farthest from those chosen."""
     gaps, chosen = _gaps(places), list(range(len(places) - max(latest, 1), len(places)))
     nearest = gaps[chosen].min(0)

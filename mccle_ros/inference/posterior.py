@@ -7,11 +7,10 @@ import torch
 
 from mccle_ros.compute import one_thread
 from mccle_ros.inference.diagnosis.consistency import Consistency, Snapshot, judge
-from mccle_ros.inference.error_estimates import ErrorEstimates, ReceiverErrors
+from mccle_ros.inference.error_estimates import ReceiverErrors
 from mccle_ros.inference.location import Location
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import with_prior
-from mccle_ros.inference.tracking.moving import MovingSnapshot
 from mccle_ros.inference.tracking.smoothing import TrackPoint
 from mccle_ros.measurement import Measurement
 
@@ -26,8 +25,8 @@ class Posterior(Location):
         super().__init__(unheard or snapshot.prior, with_prior(snapshot.tree, unheard) if unheard else snapshot.tree)
         self.present = present  # the probability that there is a transmitter to find
         self.readings, self.pose_jumps, self._snapshot = readings, snapshot.pose_jumps, snapshot
-        if last is not None and last._tree is self._tree and "_map" in vars(last):  # no kept place has changed
-            self._map = last._map
+        if last is not None and last._tree is self._tree and "probability" in vars(last):  # no kept place has changed
+            self.probability = last.probability
 
     @cached_property
     @torch.inference_mode()
@@ -38,21 +37,21 @@ class Posterior(Location):
     @property
     def velocity(self) -> np.ndarray | None:
         """(vx, vy) in m/s. None without `tx_speed`, or while nothing is known."""
-        return self._velocity and self._velocity[0]
+        return self._snapshot.velocity and self._snapshot.velocity[0]
 
     @property
     def velocity_covariance(self) -> np.ndarray | None:
-        return self._velocity and self._velocity[1]
+        return self._snapshot.velocity and self._snapshot.velocity[1]
 
     @property
     def track(self) -> list[TrackPoint]:
         """The latest steps, smoothed, and the oldest first. Empty without `tx_speed`."""
-        return list(self._snapshot.track) if isinstance(self._snapshot, MovingSnapshot) else []
+        return list(self._snapshot.track)
 
     @property
     def receivers(self) -> dict[str, ReceiverErrors]:
         """What has been learned of each receiver's errors, by its name."""
-        return self._estimates.receivers
+        return self._snapshot.estimates.receivers
 
     @property
     def kept_readings(self) -> list[Measurement]:
@@ -62,24 +61,13 @@ class Posterior(Location):
     @property
     def propagation(self) -> dict[str, float]:
         """What `generic` has learned of the levels and of the ranges. Empty if it has had neither."""
-        return self._estimates.propagation
+        return self._snapshot.estimates.propagation
 
     @property
     def power_db(self) -> float:
         """The TX power above the model's: its posterior mean."""
-        return self._estimates.power[0] if self._snapshot.assumptions.power_std_db else 0.0
+        return self._snapshot.estimates.power[0] if self._snapshot.scoring.assumptions.power_std_db else 0.0
 
     @property
     def power_std_db(self) -> float:
-        return self._estimates.power[1] if self._snapshot.assumptions.power_std_db else 0.0
-
-    @cached_property
-    @torch.inference_mode()
-    def _velocity(self) -> tuple[np.ndarray, np.ndarray] | None:
-        return self._snapshot.velocity if isinstance(self._snapshot, MovingSnapshot) else None
-
-    @cached_property
-    @torch.inference_mode()
-    @one_thread()
-    def _estimates(self) -> ErrorEstimates:
-        return self._snapshot.estimates
+        return self._snapshot.estimates.power[1] if self._snapshot.scoring.assumptions.power_std_db else 0.0

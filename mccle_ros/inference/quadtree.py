@@ -18,6 +18,8 @@ UNRESOLVED_MASS = 0.2  # may stay in squares that are too heavy, since a round c
 MAX_ROUNDS, LEAST_SIDE = 14, 2.0**-16
 PROBES = 16
 
+Watch = Callable[[Tensor], None]
+
 
 class Tree(NamedTuple):
     """All squares that were scored, the roots first. Those that were split have no prior left."""
@@ -46,14 +48,19 @@ def even_candidates(prior: Prior, most: int) -> Candidates:
     return candidates_of(prior, _roots(prior, most)[0])
 
 
-def root_layer(prior: Prior, score: Score, most: int) -> Tree:
-    squares, side = _roots(prior, most)
-    return Tree(*_scored(prior, score, squares), side)
+def grown(prior: Prior, score: Score, roots: int, tolerance: float, watch: Watch | None = None) -> Tree:
+    """From an even layer of at most so many roots."""
+    squares, side = _roots(prior, roots)
+    return refined(Tree(*_scored(prior, score, squares), side), prior, score, tolerance, watch)
 
 
-def refined(
-    tree: Tree, prior: Prior, score: Score, tolerance: float, watch: Callable[[Tensor], None] | None = None
-) -> Tree:
+def flat(prior: Prior) -> Tree:
+    """One square, for when nothing is known."""
+    squares, side = _roots(prior, 1)
+    return Tree(*_scored(prior, lambda own: 0 * own.std_m, squares), side)
+
+
+def refined(tree: Tree, prior: Prior, score: Score, tolerance: float, watch: Watch | None = None) -> Tree:
     """Splits each square whose mass, times its side over the usual side, is above `tolerance`.
 
     So squares are of about equal mass, but not too large in the tails. `watch` gets the masses before each round.
@@ -80,10 +87,15 @@ def with_prior(tree: Tree, prior: Prior) -> Tree:
     return tree._replace(log_prior=log_prior.masked_fill(tree.log_prior == -math.inf, -math.inf))
 
 
-def probes(mass: Tensor, count: int) -> Tensor:
+def _probes(mass: Tensor, count: int) -> Tensor:
     """The indices of an even sample."""
     shares = torch.linspace(0.5 / count, 1 - 0.5 / count, count, dtype=mass.dtype, device=mass.device)
     return torch.searchsorted(mass.cumsum(0), shares)
+
+
+def samples_of(prior: Prior, tree: Tree, count: int) -> Candidates:
+    """An even sample of the posterior."""
+    return candidates_of(prior, tree.squares[_probes(tree.log_mass.softmax(0), count)])
 
 
 def candidates_of(prior: Prior, squares: Tensor) -> Candidates:
@@ -110,7 +122,7 @@ def _is_beside(tree: Tree, mass: Tensor, next_side: Tensor) -> Tensor:
 
     A large square's likelihood is only a rough one, and a peak that is followed to its edge may go on beyond it.
     """
-    probe, side = probes(mass, PROBES), tree.squares[:, 2]
+    probe, side = _probes(mass, PROBES), tree.squares[:, 2]
     x, y = tree.squares.T[:2] + side / 2
     apart = torch.maximum((x - x[probe, None]).abs_(), (y - y[probe, None]).abs_())
     return (torch.maximum(apart, 4 * next_side[probe, None]).amin(0) <= side) & (tree.log_prior > -math.inf)

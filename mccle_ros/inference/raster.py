@@ -77,10 +77,6 @@ def _put(image: Tensor, pixel: Tensor, chosen: Tensor, values: Tensor, add: bool
 
 def _doubled(image: Tensor) -> Tensor:
     smooth = interpolate(image[None, None], scale_factor=2.0, mode="bilinear")[0]
-    return smooth[0].mul_(_enlarged(image / avg_pool2d(smooth, 2)[0].add_(1e-30), 2))
-
-
-def _enlarged(image: Tensor, factor: int) -> Tensor:
-    rows, columns = image.shape
-    wide = image[..., None].expand(-1, -1, factor).reshape(rows, 1, -1)
-    return wide.expand(-1, factor, -1).reshape(rows * factor, columns * factor)
+    scale = image / avg_pool2d(smooth, 2)[0].add_(1e-30)
+    wide = scale[..., None].expand(-1, -1, 2).reshape(len(image), 1, -1)  # each pixel twice, for two rows
+    return smooth.view(len(image), 2, -1).mul_(wide).flatten(0, 1)

@@ -55,9 +55,8 @@ def _elementwise(emit: Any) -> Any:
     @intrinsic
     def function(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(
-                builder, *(_widened(context, builder, *own) for own in zip(values, signature.args, strict=True))
-            )
+            operands = (_widened(context, builder, *own) for own in zip(values, signature.args, strict=True))
+            return emit(builder, *operands)
 
         return LANES(left, right), generate
 
@@ -115,9 +114,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(
-            _widened(context, builder, values[2], value), _pointer(context, builder, signature, values), align=4
-        )
+        widened = _widened(context, builder, values[2], value)
+        builder.store(widened, _pointer(context, builder, signature, values), align=4)
 
     return types.void(array, index, value), generate
 

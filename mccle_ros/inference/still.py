@@ -1,12 +1,14 @@
 """A transmitter that stands still. Its kept places are the whole state, and each posterior is worked out from them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import torch
 
+from mccle_ros.compute import one_thread
 from mccle_ros.grid import MAX_COORDINATE_M, Grid
 from mccle_ros.inference.chain import Chain, Scoring
 from mccle_ros.inference.cleaning import Cleaner
@@ -15,10 +17,11 @@ from mccle_ros.inference.grid_filter import GridFilter, Search
 from mccle_ros.inference.mixture import Factor, Mixture
 from mccle_ros.inference.moves import Move, last_move
 from mccle_ros.inference.places import Kept, Places
-from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import Tree, candidates_of, probes
+from mccle_ros.inference.prior import WINDOW, Prior
+from mccle_ros.inference.quadtree import Tree, candidates_of, samples_of
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
+from mccle_ros.models.residuals import Candidates
 
 SAMPLES = 64  # of the posterior, on which the errors are looked at
 OUTSIDE_MASS = 0.995
@@ -39,6 +42,11 @@ class Still:
         self.places.add(cleaned := self.cleaner.clean(reading))
         if self.factor and cleaned.jump and cleaned.jump.chance > 0.5:
             self.use(None)  # it is of the frame before the jump
+
+    def resume(self, readings: Iterable[Measurement]) -> None:
+        """Keeps readings that an earlier release has cleaned."""
+        for reading in readings:
+            self.places.add(self.cleaner.resume(reading))
 
     def use(self, factor: Factor | None) -> None:
         self.factor = factor
@@ -76,10 +84,10 @@ class Still:
 
 class StillSnapshot:
     factor: Factor | None = None
+    is_moving, velocity, track = False, None, ()
 
     def __init__(self, scoring: Scoring, prior: Prior, tree: Tree, kept: Kept, pose_jumps: int) -> None:
-        self.model, self.assumptions, self.prior, self.tree = scoring.model, scoring.assumptions, prior, tree
-        self.pose_jumps, self.is_moving, self.scoring, self._kept = pose_jumps, False, scoring, kept
+        self.scoring, self.prior, self.tree, self._kept, self.pose_jumps = scoring, prior, tree, kept, pose_jumps
 
     @cached_property
     def readings(self) -> list[Measurement]:
@@ -90,10 +98,12 @@ class StillSnapshot:
         return last_move(self.scoring, self.prior, self._kept)
 
     @cached_property
+    @torch.inference_mode()
+    @one_thread()
     def estimates(self) -> ErrorEstimates:
-        found = ErrorEstimates((0.0, power_std_db := self.assumptions.power_std_db))
+        found = ErrorEstimates((0.0, power_std_db := self.scoring.assumptions.power_std_db))
         if self._kept.places:
-            samples = candidates_of(self.prior, self.tree.squares[probes(self.tree.log_mass.softmax(0), SAMPLES)])
+            samples = samples_of(self.prior, self.tree, SAMPLES)
             learned = learned_along(Chain(self.scoring, self._kept.places), samples)
             found = estimates_of(learned, (place.pose.receiver for place in self._kept.places), power_std_db)
         return replace(found, power=self.factor.power_given(*found.power)) if self.factor else found
@@ -101,14 +111,10 @@ class StillSnapshot:
     def outside_xy(self) -> np.ndarray | None:
         """The best position on all ground, three times as wide, if the prior rules that out."""
         grid, prior = self.prior.grid, self.prior
-        left, bottom, right, top = np.clip(
-            [*(grid.origin - grid.size_m), *(grid.origin + 2 * grid.size_m)], -MAX_COORDINATE_M, MAX_COORDINATE_M
-        )
+        corners = [*(grid.origin - grid.size_m), *(grid.origin + 2 * grid.size_m)]
+        left, bottom, right, top = np.clip(corners, -MAX_COORDINATE_M, MAX_COORDINATE_M)
         wide = Prior(Grid(left, bottom, right, top, min(3 * grid.resolution, 1e6)), None, prior.device)
-        tree = Search(self.scoring, self._kept.places, wide, is_rough=True).tree
+        tree = Search(self.scoring, self._kept.places, wide, rough=True).tree
         (xy, std_m), mass = candidates_of(wide, tree.squares), tree.log_mass.softmax(0)
-        middle, half = (xy - prior.origin) / grid.resolution, (2 * std_m / grid.resolution)[:, None]
-        is_allowed = (
-            prior.within(*(torch.minimum(own.clamp(min=0), prior.size) for own in (middle - half, middle + half))) > 0
-        )
+        is_allowed = prior.mean_near(Candidates(xy, 4 * WINDOW * std_m)) > 0  # within two deviations
         return xy[mass.argmax()].cpu().numpy() if (mass * is_allowed).sum() < 1 - OUTSIDE_MASS else None

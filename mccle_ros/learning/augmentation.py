@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
+from mccle_ros.learning.rivals import Rivals
 from mccle_ros.maps.damage import damaged, random_damage
 from mccle_ros.maps.site import Site
 from mccle_ros.models.kinds.mapped import MOST_BLUR_M, MOST_BLUR_RAD, Conditions, Mapped, origin_of
@@ -22,13 +22,6 @@ BLURRED_SHARE, OTHER_POWER_SHARE = 0.3, 0.4
 POOL, UNIFORM_SHARE = 320, 0.35
 
 
-class Augmented(NamedTuple):
-    examples: Examples  # with the poses that the robot believes
-    candidates: np.ndarray  # [n, k, 2], the truth first
-    log_weights: np.ndarray
-    conditions: Conditions
-
-
 class Augmentation:
     def __init__(self, model: Mapped, data: Sequence[DataSet], seed: int) -> None:
         self._model, self._seed = model, seed
@@ -36,7 +29,10 @@ class Augmentation:
         self._powers_db = np.array([each.scenario.tx_power_dbm - model.scenario.tx_power_dbm for each in data])
         self._plans: dict[tuple[int, ...], Plan] = {}
 
-    def draw(self, site: Site, examples: Examples, count: int, rng: np.random.Generator) -> Augmented:
+    def draw(
+        self, site: Site, examples: Examples, count: int, rng: np.random.Generator
+    ) -> tuple[Examples, Rivals, Conditions]:
+        """The examples get the poses that the robot believes."""
         rows, plan = len(examples), self._plan(site, rng)
         blur_m, blur_rad = (
             most * np.exp(-3 * rng.random((rows, 1))) * (rng.random((rows, 1)) < 0.8)
@@ -46,14 +42,13 @@ class Augmentation:
         examples = replace(examples, rx_pose=examples.rx_pose + blur * rng.standard_normal((rows, 3)))
         # Against rivals of other powers the score learns how well each power fits, and not only each position.
         true_db = self._powers_db[self._index[site]]
-        power_db = np.where(
-            rng.random((rows, 1)) < OTHER_POWER_SHARE, rng.choice(self._powers_db, (rows, count)), true_db
-        )
+        has_others = rng.random((rows, 1)) < OTHER_POWER_SHARE
+        power_db = np.where(has_others, rng.choice(self._powers_db, (rows, count)), true_db)
         power_db[:, 0] = true_db
         readings = Readings.of(examples.rx_pose, examples.aoa, examples.snr_db, self._model.device)
         rays = follow(self._model.scenario, plan, origin_of(plan, readings), readings)
         conditions = Conditions._make([plan, *map(self._tensor, (power_db, blur[:, :1], blur[:, 2:])), rays])
-        return Augmented(examples, *self._rivals(site, examples, count, conditions, rng), conditions)
+        return examples, self._rivals(site, examples, count, conditions, rng), conditions
 
     def _plan(self, site: Site, rng: np.random.Generator) -> Plan:
         level = rng.choice(len(SEVERITIES), p=list(SEVERITIES.values()))
@@ -69,7 +64,7 @@ class Augmentation:
 
     def _rivals(
         self, site: Site, examples: Examples, count: int, conditions: Conditions, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> Rivals:
         """Drawn from a uniform pool, mostly near the reading's rays. Their weights take that favour back."""
         plan, rays, rows = conditions.plan, conditions.rays, len(examples)
         assert rays is not None

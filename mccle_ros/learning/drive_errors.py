@@ -13,16 +13,13 @@ class LevelDrives(SimulatedDrives):
         self, offset_m: Tensor, place: Tensor, side_m: Tensor, crossed: Tensor, is_fixed: Tensor
     ) -> tuple[Tensor, ...]:
         flies, climb = self._chance(0.1), 1 + self._chance(0.5) * 0.3 * self._field(place, self._between(0.1, 0.5))
-        rise_m = torch.where(
-            flies, self._decades(0.02, 0.2) * side_m * climb, self._between(0, 2) + 0.003 * side_m * self._between(0, 1)
-        )
-        rise_m = rise_m.expand_as(crossed)
+        flying_m = self._decades(0.02, 0.2) * side_m * climb
+        walking_m = self._between(0, 2) + 0.003 * side_m * self._between(0, 1)
+        rise_m = torch.where(flies, flying_m, walking_m).expand_as(crossed)
         told_m = torch.where(self._chance(0.3), rise_m, rise_m - rise_m.amin(1, keepdim=True))
         range_m, exponent = torch.hypot(offset_m.abs(), rise_m).clamp(min=0.3), self._between(1.0, 3.8)
-        level_db = (
-            -10 * exponent * (range_m / side_m).log10()
-            - self._between(0, 20) * self._chance(0.5) * (rise_m / range_m) ** 4
-        )
+        level_db = -10 * exponent * (range_m / side_m).log10()
+        level_db -= self._between(0, 20) * self._chance(0.5) * (rise_m / range_m) ** 4
         level_db -= self._between(-2, 10).clamp(min=0) * crossed ** self._between(0.3, 0.9)
 
         # The transmitter's antenna and its surroundings make it louder to one side, and sometimes it is a sector.
@@ -30,17 +27,15 @@ class LevelDrives(SimulatedDrives):
         for harmonic in 1, 2, 5:
             level_db += self._decades(0.3, 7) / harmonic**0.5 * torch.cos(harmonic * angle + self._between(0, math.tau))
         off_axis = torch.remainder(angle + self._between(0, math.tau), math.tau) - math.pi
-        level_db -= self._chance(0.2) * torch.minimum(
-            12 * (off_axis / self._between(1, 2.2)) ** 2, self._between(10, 28)
-        )
+        is_sector, pattern_db = self._chance(0.2), 12 * (off_axis / self._between(1, 2.2)) ** 2
+        level_db -= is_sector * torch.minimum(pattern_db, self._between(10, 28))
 
         rough = self._decades(0.5, 1.6)
         for shortest, longest in (0.01, 0.08), (0.08, 0.8):
             level_db += rough * self._between(0, 5) * self._field(place, self._decades(shortest, longest))
         fading = 10 * (self._noise(VISITED).abs().square() / 2 + 1e-3).log10() + 2.5  # Rayleigh's
-        level_db += rough * (
-            self._between(0.5, 3) * self._noise(VISITED).real + self._between(-0.4, 1).clamp(min=0) * fading
-        )
+        noise_db = self._between(0.5, 3) * self._noise(VISITED).real
+        level_db += rough * (noise_db + self._between(-0.4, 1).clamp(min=0) * fading)
         drops_out = self._field(place, self._decades(0.003, 0.1)) > self._between(0, 2)
         level_db -= self._chance(0.12) * drops_out * self._between(8, 35)
         level_db += self._chance(0.06) * (self._between(0, 1, VISITED) < 0.04) * 20 * self._noise(VISITED).real  # wild
@@ -50,9 +45,8 @@ class LevelDrives(SimulatedDrives):
 
         # These two do not depend on where the transmitter is, so to have been heard says that it is near.
         ceiling_db, floor_db = (-10 * exponent * self._decades(*own).log10() for own in ((0.003, 0.1), (0.2, 20)))
-        level_db = torch.where(
-            self._chance(0.25), torch.minimum(level_db, ceiling_db + self._noise(VISITED).real), level_db
-        )
+        saturates = self._chance(0.25)
+        level_db = torch.where(saturates, torch.minimum(level_db, ceiling_db + self._noise(VISITED).real), level_db)
         return level_db, told_m, 1.0 + is_pair, (level_db > floor_db).float()
 
 
@@ -77,24 +71,11 @@ class RangeDrives(SimulatedDrives):
 
         # Whatever is in the way only adds: each wall, and ground where the first path is too weak to be found.
         uneven = (self._decades(0.05, 0.7) * self._field(place, self._decades(0.01, 0.3))).exp()
-        range_m += (
-            ~is_open
-            * self._chance(0.7)
-            * noise_m.sqrt()
-            * self._decades(0.1, 2)
-            * crossed ** self._between(0.6, 1.2)
-            * uneven
-        )
+        wall_m = ~is_open * self._chance(0.7) * noise_m.sqrt() * self._decades(0.1, 2)
+        range_m += wall_m * crossed ** self._between(0.6, 1.2) * uneven
         is_shaded = (self._field(place, self._decades(0.1, 0.6)) - self._between(-0.5, 1)).clamp(min=0)
-        range_m += (
-            ~is_open
-            * self._chance(0.5)
-            * noise_m
-            * self._decades(0.03, 0.8)
-            * true_m.clamp(max=40)
-            * is_shaded
-            * uneven
-        )
+        detour = ~is_open * self._chance(0.5) * noise_m * self._decades(0.03, 0.8)
+        range_m += detour * true_m.clamp(max=40) * is_shaded * uneven
         is_long = self._between(0, 1, VISITED) < self._between(-0.2, 0.25)
         range_m -= is_long * self._decades(0.5, 8) * self._between(1e-6, 1, VISITED).log()
         return range_m.clamp(min=0), told_m, torch.ones_like(side_m), (true_m < side_m * self._decades(0.4, 10)).float()

@@ -54,16 +54,14 @@ class SimulatedDrives:
         building, other = torch.randint(len(self._sizes), (2, self._count, 1), generator=self._rng)
         size, has_walls = self._sizes[building], self._chance(0.4)
         side = torch.maximum(size.real, size.imag)
-        scale = torch.where(
-            has_walls | self._chance(0.35), self._between(0.6, 1.5), self._decades(*self.sides_m) / side
-        )
+        is_indoors = has_walls | self._chance(0.35)
+        scale = torch.where(is_indoors, self._between(0.6, 1.5), self._decades(*self.sides_m) / side)
         (share, is_scattered), tx = self._route(), _times(self._point(), size)
         rx, is_fixed = _times(share, size), is_scattered & self._chance(0.4)
         # The walls that count are those to a point near the transmitter, which may hang on either side of one.
         crossed = self._crossed(building, share, tx + self._noise() * self._between(0, 0.6) / scale - rx)
-        values, rise_m, receivers, is_heard = self._measured(
-            (tx - rx) * scale, rx / side, side * scale, crossed, is_fixed
-        )
+        offset_m, side_m = (tx - rx) * scale, side * scale
+        values, rise_m, receivers, is_heard = self._measured(offset_m, rx / side, side_m, crossed, is_fixed)
 
         order = (is_heard + self._between(0, 1, VISITED)).argsort(1, descending=True)[:, :places]
         share, rx, values, rise_m, is_heard = (own.gather(1, order) for own in (share, rx, values, rise_m, is_heard))
@@ -76,9 +74,8 @@ class SimulatedDrives:
         shown = shown * (has_walls & is_explored)[:, None]
 
         receivers = torch.where(is_fixed, is_heard.sum(1, keepdim=True), receivers)
-        drives = Drives(
-            (rx * scale).real, (rx * scale).imag, rise_m, values, is_heard, receivers[:, 0], has_walls[:, 0].float()
-        )
+        rx_m = rx * scale
+        drives = Drives(rx_m.real, rx_m.imag, rise_m, values, is_heard, receivers[:, 0], has_walls[:, 0].float())
         offsets, kept = offsets * scale[..., None], (is_heard.sum(1) >= FEWEST_PLACES).nonzero()[:count, 0]
         others = offsets.real, offsets.imag, shown, (blur * scale).expand(-1, candidates), is_possible
         return Batch(Drives._make(own[kept] for own in drives), *(own[kept] for own in others))
@@ -87,10 +84,8 @@ class SimulatedDrives:
         """Places, as shares of the scene's sides: along a walk, along corridors or scattered, often in one part."""
         corners = self._point(CORNERS)
         by_turns = torch.arange(CORNERS)
-        corridors = torch.complex(
-            corners.real[:, by_turns // 2 * 2], corners.imag[:, ((by_turns + 1) // 2 * 2 - 1).abs()]
-        )
-        corners = torch.where(self._chance(0.45), corridors, corners)
+        x, y = corners.real[:, by_turns // 2 * 2], corners.imag[:, ((by_turns + 1) // 2 * 2 - 1).abs()]
+        corners = torch.where(self._chance(0.45), torch.complex(x, y), corners)  # corridors
         along = torch.linspace(0, 1, VISITED) * self._decades(1, CORNERS - 1.001)
         start, end = corners.gather(1, along.long()), corners.gather(1, along.long() + 1)
         places = start + (end - start) * along.frac() + self._noise(VISITED) * self._decades(0.001, 0.02)
@@ -115,16 +110,14 @@ class SimulatedDrives:
         The truth is then one more draw, so the loss needs no correction.
         """
         is_uniform = self._chance(self.uniform_share)
-        rivals = torch.where(
-            is_uniform, _times(self._point(count - 1), size), tx + width * (self._noise() + self._noise(count - 1))
-        )
+        anywhere = _times(self._point(count - 1), size)
+        rivals = torch.where(is_uniform, anywhere, tx + width * (self._noise() + self._noise(count - 1)))
         return torch.cat([tx, rivals], 1), torch.where(is_uniform, side / 3, width) * self._decades(*self.blurs)
 
     def _crossed(self, building: Tensor, share: Tensor, offset: Tensor) -> Tensor:
         column, row = ((own * ACROSS).long().clamp(0, ACROSS - 1) for own in (share.real, share.imag))
-        return self._tables[
-            self._nearest[building, column * ACROSS + row], table_index(offset.real, offset.imag)
-        ].float()
+        spot = self._nearest[building, column * ACROSS + row]
+        return self._tables[spot, table_index(offset.real, offset.imag)].float()
 
     def _field(self, place: Tensor, length: Tensor) -> Tensor:
         """A random function of the place, of unit variance, whose correlation is exp(-distance / length)."""

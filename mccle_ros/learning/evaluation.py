@@ -61,9 +61,8 @@ def assess(
                 scores = model.checked_batch(candidates, batch.rx_pose, batch.heard()).double().cpu()
         mass, truth = scores.softmax(1), scores[:, :1]
         # The truth's own mass counts by a random share, or K candidates could never cover exactly.
-        credibility = (mass * (scores > truth)).sum(1) + (mass * (scores == truth)).sum(1) * torch.from_numpy(
-            rng.random(len(batch))
-        )
+        likelier, tied = (mass * (scores > truth)).sum(1), (mass * (scores == truth)).sum(1)
+        credibility = likelier + tied * torch.from_numpy(rng.random(len(batch)))
         best_rival = candidates[np.arange(len(batch)), 1 + scores[:, 1:].argmax(1).numpy()]
         error_m = np.linalg.norm(best_rival - batch.tx_xy, axis=1)
         parts.append([sampled_cross_entropy(scores), torch.special.entr(mass).sum(1), credibility, error_m])
@@ -86,9 +85,8 @@ def summarise(outcomes: Outcomes, candidate_set: str, bayes: Outcomes | None = N
         "map_error_median_m": float(np.median(outcomes.map_error_m)),
     }
     for level in LEVELS:
-        summary[f"coverage_{level}"], summary[f"coverage_{level}_se"] = mean_and_error(
-            outcomes.credibility <= level / 100
-        )
+        covered = outcomes.credibility <= level / 100
+        summary[f"coverage_{level}"], summary[f"coverage_{level}_se"] = mean_and_error(covered)
     if bayes is not None:
         summary["behind_bayes"], summary["behind_bayes_se"] = mean_and_error(outcomes.loss - bayes.loss)
     return summary
@@ -137,9 +135,8 @@ def _grid_candidates(site: Site, batch: Examples, rng: np.random.Generator) -> n
     nodes = area.origin + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2) * area.size_m
     if site.occupancy is not None:
         nodes = np.where(site.contains(nodes)[:, None], nodes, site.sample(rng, len(nodes)))
-    column, row = (
-        np.rint((batch.tx_xy - area.origin) / area.size_m * (GRID_SIDE - 1)).astype(int).clip(0, GRID_SIDE - 1).T
-    )
+    nearest = np.rint((batch.tx_xy - area.origin) / area.size_m * (GRID_SIDE - 1))
+    column, row = nearest.astype(int).clip(0, GRID_SIDE - 1).T
     candidates = np.tile(nodes, (len(batch), 1, 1))
     candidates[np.arange(len(batch)), row * GRID_SIDE + column] = nodes[0]
     candidates[:, 0] = batch.tx_xy

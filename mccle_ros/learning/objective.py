@@ -16,32 +16,23 @@ from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.model import Model
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.tensors import Readings, to_polar
-from mccle_ros.radio.dataset import DataSet, Examples
+from mccle_ros.radio.dataset import DataSet
 
 HOPELESS_NATS = 25.0
 
 
-class _OwnModel(torch.nn.Module):
-    """Ranks share gradients only through `forward`, which a model of one's own need not have."""
+class Objective(torch.nn.Module):
+    """It is a module because ranks share gradients only through a `forward`."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__()
-        self.model = model
-
-    def forward(self, candidates: np.ndarray, examples: Examples) -> torch.Tensor:
-        return self.model.checked_batch(candidates, examples.rx_pose, examples.heard())
-
-
-class Objective:
     def __init__(self, model: Model, data: Sequence[DataSet], recipe: Recipe, seed: int) -> None:
+        super().__init__()
         self.model, self.recipe = model, recipe
-        self.network = model if isinstance(model, ScenarioScorer) else _OwnModel(model)
         self._augmentation = Augmentation(model, data, seed) if isinstance(model, Mapped) else None
-        if recipe.rivals == "guided" and self.network is not model:
+        if recipe.rivals == "guided" and not isinstance(model, ScenarioScorer):
             raise ValueError(f"rivals must be uniform for the model '{model.name}', whose rays are not known")
 
-    def loss_sum(self, forward: torch.nn.Module, batch: Batch, rng: np.random.Generator) -> torch.Tensor:
-        """Over this rank's rows. Every rank draws for all rows, so that their random numbers stay in step."""
+    def forward(self, batch: Batch, rng: np.random.Generator) -> torch.Tensor:
+        """The sum over this rank's rows. Every rank draws for all rows, so that their random numbers stay in step."""
         (site, examples), model, recipe = batch, self.model, self.recipe
         if recipe.level_jitter_db:
             jitter_db = rng.normal(0, recipe.level_jitter_db, len(examples))
@@ -49,21 +40,20 @@ class Objective:
         # A rank left without a row must still take part in the step, so it scores one at no weight.
         has_rows = rank() < len(examples)
         own, further = slice(rank(), None, rank_count()) if has_rows else slice(1), []
+        count = recipe.candidates
         if self._augmentation:
-            examples, candidates, log_weights, conditions = self._augmentation.draw(
-                site, examples, recipe.candidates, rng
-            )
+            examples, (candidates, log_weights), conditions = self._augmentation.draw(site, examples, count, rng)
             further.append(conditions.of_rows(own))
         elif recipe.rivals == "guided" and isinstance(model, ScenarioScorer):
-            candidates, log_weights = guided_rivals(model, site, examples, recipe.candidates, rng)
+            candidates, log_weights = guided_rivals(model, site, examples, count, rng)
         else:
-            candidates, log_weights = uniform_rivals(site, examples, recipe.candidates, rng)
+            candidates, log_weights = uniform_rivals(site, examples, count, rng)
         examples = examples[own]
-        if self.network is model:
+        if isinstance(model, ScenarioScorer):
             readings = Readings.of(examples.rx_pose, examples.aoa, examples.snr_db, model.device)
-            scores = forward(*to_polar(candidates[own], examples.rx_pose, model.device), readings, *further)
+            scores = model(*to_polar(candidates[own], examples.rx_pose, model.device), readings, *further)
         else:
-            scores = forward(candidates[own], examples)
+            scores = model.checked_batch(candidates[own], examples.rx_pose, examples.heard())
         scores = scores + torch.as_tensor(log_weights[own], dtype=scores.dtype, device=scores.device)
         # Hopeless rivals would get denormal gradients, which slow a CPU down and teach nothing.
         rivals = scores[:, 1:].clamp(min=scores.detach().amax(1, keepdim=True) - HOPELESS_NATS)

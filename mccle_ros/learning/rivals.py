@@ -15,11 +15,11 @@ RANGE_SCALE = 0.15  # nepers; about the spread that the pulse's delay gives a le
 RANGE_SHIFT = -0.15  # and on average it costs this much
 WIDTH_FACTOR = 1.5
 
+Rivals = tuple[np.ndarray, np.ndarray]  # candidates [n, count, 2] with the truth first, and their log weights
 
-def uniform_rivals(
-    site: Site, examples: Examples, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Candidates [n, count, 2] with the truth first, and their log weights [n, count]. As in the paper."""
+
+def uniform_rivals(site: Site, examples: Examples, count: int, rng: np.random.Generator) -> Rivals:
+    """As in the paper."""
     candidates = site.sample(rng, len(examples), count)
     candidates[:, 0] = examples.tx_xy
     return candidates, np.zeros(candidates.shape[:2])
@@ -27,7 +27,7 @@ def uniform_rivals(
 
 def guided_rivals(
     model: ScenarioScorer, site: Site, examples: Examples, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Rivals:
     """As `uniform_rivals`, but most lie near what the reading suggests.
 
     A strong reading's ray holds one uniform rival in 100,000, so those teach little about its shape. The proposal q

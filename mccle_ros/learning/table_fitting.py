@@ -17,7 +17,7 @@ from mccle_ros.inference.chain import Chain, Scoring, choose_backend
 from mccle_ros.inference.cleaning import Odometer, Visit
 from mccle_ros.inference.places import Place
 from mccle_ros.learning.drive_errors import RangeDrives
-from mccle_ros.learning.drives import BUILDINGS, Batch
+from mccle_ros.learning.drives import Batch
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.drive_network import FEWEST_PLACES
@@ -42,12 +42,8 @@ SIZES = np.log([WHITE_M, CORRELATED, BIAS, OFFSET, LENGTH_SHARE, EXCESS, HEIGHT,
 def hypothesis_of(log_sizes: np.ndarray, has_walls: bool) -> NoiseHypothesis:
     """The constants that can only add to a range have a mean."""
     white, correlated, bias, offset, length_share, excess, height, wall_m, lean = np.exp(log_sizes).tolist()
-    constants = (
-        (lean * excess, excess),
-        (lean * offset * white, offset * white),
-        (height, height),
-        (wall_m * has_walls, wall_m / 2 * has_walls),
-    )
+    of_offset, of_wall = (lean * offset * white, offset * white), (wall_m * has_walls, wall_m / 2 * has_walls)
+    constants = (lean * excess, excess), of_offset, (height, height), of_wall
     return NoiseHypothesis(1.0, white, bias * white, correlated * white, length_share=length_share, constants=constants)
 
 
@@ -75,10 +71,8 @@ def _scores(model: _Trial, batch: Batch, row: int, has_walls: bool) -> Tensor:
     model.counts = batch.walls[row].T if has_walls else None
     scoring = Scoring(model, Assumptions(tx_height=0.0 if rise_m[0] else None), choose_backend("auto"))
     xy = torch.stack([batch.dx[row, :, 0] + x[0], batch.dy[row, :, 0] + y[0]], 1).double()
-    run = Chain(scoring, [Place((Visit(own, 0, Odometer()),)) for own in readings]).run(
-        Candidates(xy, batch.blur_m[row]), {}
-    )
-    (filters,) = run.filters.values()
+    chain = Chain(scoring, [Place((Visit(own, 0, Odometer()),)) for own in readings])
+    (filters,) = chain.run(Candidates(xy, batch.blur_m[row]), {}).filters.values()
     return filters.log_weight.masked_fill(~batch.is_possible[row], -1e4)
 
 
@@ -88,19 +82,13 @@ def _picked(scores: Tensor, count: int, given: Tensor) -> tuple[list[int], Tenso
     `given` [drives, candidates] is the score of a mixture that has half of the prior already, or else -inf.
     """
     # The loss needs of each hypothesis only its score of the truth, and its sum over all candidates.
-    own, mixed = (
-        torch.stack([part[..., 0], part.logsumexp(-1)]) for part in (scores, given[:, None] + math.log(count))
-    )
+    parts = scores, given[:, None] + math.log(count)
+    own, mixed = (torch.stack([part[..., 0], part.logsumexp(-1)]) for part in parts)
     picked = list[int]()
     for _ in range(count):
         tried = torch.logaddexp(mixed, own)
-        picked.append(
-            next(
-                row
-                for row in (tried[1] - (1 + LIKELIHOOD_SHARE) * tried[0]).mean(0).argsort().tolist()
-                if row not in picked
-            )
-        )
+        losses = (tried[1] - (1 + LIKELIHOOD_SHARE) * tried[0]).mean(0)
+        picked.append(next(row for row in losses.argsort().tolist() if row not in picked))
         mixed = tried[..., picked[-1], None]
     logits = torch.zeros(count, requires_grad=True)
     optimiser = torch.optim.Adam([logits], 0.03)
@@ -133,13 +121,11 @@ def _fitted(
         of_tried, of_given = (torch.stack(scores) + math.log(TRIED + bool(given))).split([TRIED, len(given)], 1)
         picked, priors, loss = _picked(of_tried, count, of_given.logsumexp(1))
         best = sizes[picked]
-    table = [
-        hypothesis_of(own, bool(given))._replace(prior=prior) for own, prior in zip(best, priors.tolist(), strict=True)
-    ]
+    table = [tried[row]._replace(prior=prior) for row, prior in zip(picked, priors.tolist(), strict=True)]
     return sorted(table, key=lambda own: own.white), loss
 
 
-def fit_ranges(drives: int, seed: int, buildings: int = BUILDINGS) -> tuple[list[NoiseHypothesis], float]:
+def fit_ranges(drives: int, seed: int, buildings: int) -> tuple[list[NoiseHypothesis], float]:
     """The table, and its loss without a map. A map may be wrong, so its walls matter under only half of the prior."""
     world, rng = RangeDrives(buildings, seed), np.random.default_rng(seed)
     plain, loss = _fitted(world, drives, [], rng)

@@ -19,17 +19,10 @@ from mccle_ros.learning.recipes import Recipe, recipe_for
 from mccle_ros.models.kinds.empirical import Empirical, rough_fit
 from mccle_ros.models.kinds.mapped import Mapped
 from mccle_ros.models.model import Model
+from mccle_ros.models.plugins import plugin_names
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import Scorer
-from mccle_ros.models.store import (
-    SCENARIO_KINDS,
-    fingerprint,
-    new_plugin,
-    plugin_names,
-    save_model,
-    set_weights,
-    weights_of,
-)
+from mccle_ros.models.store import SCENARIO_KINDS, fingerprint, new_plugin, save_model, set_weights, weights_of
 from mccle_ros.progress import LOGGER
 from mccle_ros.radio.dataset import DataSet
 from mccle_ros.radio.own_data import OwnData
@@ -130,14 +123,9 @@ def _fit(model: Model, data: Sequence[DataSet], out: Path, recipe: Recipe, seed:
             save_model(model, out)
 
     objective = Objective(model, data, recipe, seed)
-    forward = in_parallel(objective.network)
-    with tqdm(
-        total=recipe.epochs,
-        initial=progress.epochs_done,
-        desc=model.name,
-        unit="epoch",
-        disable=None if writes else True,
-    ) as bar:
+    forward = in_parallel(objective)
+    quiet = None if writes else True
+    with tqdm(total=recipe.epochs, initial=progress.epochs_done, desc=model.name, unit="epoch", disable=quiet) as bar:
         for epoch in range(progress.epochs_done, recipe.epochs):
             _train_epoch(objective, forward, optimizer, split, epoch, np.random.default_rng([seed, 1, epoch]))
             loss = _validate(objective, split, np.random.default_rng([seed, 2]))
@@ -192,7 +180,7 @@ def _train_epoch(
         optimizer.param_groups[0]["lr"] = recipe.learning_rate * factor
         optimizer.zero_grad()
         # The ranks' gradients are averaged, and each rank has its share of the batch.
-        (objective.loss_sum(forward, (site, batch), rng) * (rank_count() / len(batch))).backward()
+        (forward((site, batch), rng) * (rank_count() / len(batch))).backward()
         if recipe.gradient_limit:
             torch.nn.utils.clip_grad_norm_(forward.parameters(), recipe.gradient_limit)
         optimizer.step()
@@ -200,5 +188,5 @@ def _train_epoch(
 
 @torch.no_grad()
 def _validate(objective: Objective, split: Split, rng: np.random.Generator) -> float:
-    total = torch.stack([objective.loss_sum(objective.network.eval(), batch, rng) for batch in split.validation]).sum()
+    total = torch.stack([objective.eval()(batch, rng) for batch in split.validation]).sum()
     return sum_over_ranks(total) / sum(len(examples) for _, examples in split.validation)

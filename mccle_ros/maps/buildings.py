@@ -1,4 +1,4 @@
-"""Buildings drawn at random, of many kinds and sizes: what the model `mapped` learns from."""
+"""Buildings drawn at random: those of many kinds that `mapped` learns from, and the plain plans of `multipath`."""
 
 import math
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from mccle_ros.maps.occupancy import OccupancyMap
 MOST_CELLS_ACROSS, FINEST_M = 600, 0.05
 TURNED_SHARE, HOLLOW_SHARE = 0.35, 0.5
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
+PLAN_CELL_M, DOOR_CELLS, LEAST_ROOM_CELLS = 0.2, 10, 30
 
 
 class Sketch:
@@ -178,9 +179,8 @@ def _slanted(rng: np.random.Generator) -> Sketch:
     sides = rng.integers(4, 9)
     angles = (np.arange(sides) + rng.uniform(-0.25, 0.25, sides)) * math.tau / sides
     rays = np.column_stack([np.cos(angles), np.sin(angles)])
-    sketch.enclose(
-        (rays / np.abs(rays).max(1, keepdims=True) * rng.uniform(0.7, 1, (sides, 1)) + 1) / 2 * sketch.size_m
-    )
+    corners = rays / np.abs(rays).max(1, keepdims=True) * rng.uniform(0.7, 1, (sides, 1))
+    sketch.enclose((corners + 1) / 2 * sketch.size_m)
     for _ in range(rng.integers(1, 7)):
         sketch.wall_with_doors(sketch.anywhere(), sketch.anywhere(), int(rng.integers(1, 3)))
     sketch.furnish(12, 3.0)
@@ -210,3 +210,27 @@ def random_building(number: int) -> OccupancyMap:
     if number // len(KINDS) % 4 == 3:  # as if lined with pipes, shelves and goods
         building = damaged(building, Damage(ragged=0.15 * rng.random() ** 2, furniture=3 * rng.random()), rng)
     return building
+
+
+def random_floor_plan(seed: int) -> OccupancyMap:
+    """A building of 25 to 90 m, split into rooms with doors, with some blocks standing in them."""
+    rng = np.random.default_rng(seed)
+    rows, columns = (rng.uniform(25, 90, 2) / PLAN_CELL_M).astype(int)
+    walls = np.pad(np.zeros((rows - 2, columns - 2), bool), 1, constant_values=True)
+    rooms = [walls[1:-1, 1:-1]]
+    for _ in range(rng.integers(1, 7)):
+        room = rooms.pop(int(np.argmax([room.size for room in rooms])))
+        room = room if len(room) > room.shape[1] else room.T
+        if len(room) <= 2 * LEAST_ROOM_CELLS:
+            rooms.append(room)
+            break
+        at = rng.integers(LEAST_ROOM_CELLS, len(room) - LEAST_ROOM_CELLS)
+        room[at] = True
+        for door in rng.integers(0, room.shape[1] - DOOR_CELLS, 2):
+            room[at, door : door + DOOR_CELLS * rng.integers(1, 4)] = False
+        rooms += [room[:at], room[at + 1 :]]
+    for _ in range(rng.integers(2, 9)):
+        height, width = rng.integers(4, max(rows, columns) // 7, 2).clip(max=min(rows, columns) // 3)
+        row, column = rng.integers(0, rows - height), rng.integers(0, columns - width)
+        walls[row : row + height, column : column + width] = True
+    return OccupancyMap(walls, np.zeros_like(walls), PLAN_CELL_M, Pose(0.0, 0.0, 0.0))

@@ -28,15 +28,9 @@ def write_nav2_map(path: Path, grid: Grid, darkness: np.ndarray) -> None:
     image = path.with_suffix(".pgm")
     with atomic(image) as scratch:
         Image.fromarray(np.rint(255 * (1 - darkness[::-1])).astype(np.uint8)).save(scratch, "PPM")
-    placement = {
-        "image": image.name,
-        "mode": "scale",
-        "resolution": grid.resolution,
-        "origin": [grid.x_min, grid.y_min, 0.0],
-    }
-    write_text(
-        path, yaml.safe_dump({**placement, "negate": 0, "occupied_thresh": 1.0, "free_thresh": 0.0}, sort_keys=False)
-    )
+    placement = {"resolution": grid.resolution, "origin": [grid.x_min, grid.y_min, 0.0]}
+    shades = {"negate": 0, "occupied_thresh": 1.0, "free_thresh": 0.0}
+    write_text(path, yaml.safe_dump({"image": image.name, "mode": "scale", **placement, **shades}, sort_keys=False))
 
 
 def read_nav2_map(path: Path) -> OccupancyMap:

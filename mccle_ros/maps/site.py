@@ -66,12 +66,8 @@ class Site:
 
 def pack_map(occupancy: OccupancyMap) -> tuple[dict[str, Any], np.ndarray]:
     """For a file: the placement, and a byte a cell."""
-    placement = {
-        "resolution": occupancy.resolution,
-        "origin": list(occupancy.origin),
-        "shape": list(occupancy.walls.shape),
-    }
-    return placement, (occupancy.walls + 2 * occupancy.unknown).astype(np.uint8)
+    cells = (occupancy.walls + 2 * occupancy.unknown).astype(np.uint8)
+    return {"resolution": occupancy.resolution, "origin": list(occupancy.origin), "shape": list(cells.shape)}, cells
 
 
 def unpack_map(placement: dict[str, Any], cells: np.ndarray) -> OccupancyMap:

@@ -115,13 +115,8 @@ class DataSet:
 
     def header(self) -> dict[str, Any]:
         recipe = {"seed": self.seed, "channel": self.channel, "count": self.count, "shard_size": self.shard_size}
-        return {
-            "format": FORMAT.name,
-            "version": FORMAT.version,
-            **recipe,
-            "headings": self.headings,
-            "scenario": self.scenario.to_header(),
-        }
+        recipe |= {"headings": self.headings, "scenario": self.scenario.to_header()}
+        return {"format": FORMAT.name, "version": FORMAT.version, **recipe}
 
     def write_manifest(self, site: Site) -> None:
         write_text(self.folder / MANIFEST, json.dumps(self.header(), indent=1) + "\n")

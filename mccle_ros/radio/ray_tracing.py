@@ -35,9 +35,8 @@ class Tracer:
         self._rt = rt
         self._scene = scene or rt.load_scene()
         self._scene.frequency = carrier_hz
-        self._scene.tx_array = self._scene.rx_array = rt.PlanarArray(
-            num_rows=1, num_cols=1, pattern="iso", polarization="V"
-        )
+        one_antenna = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+        self._scene.tx_array = self._scene.rx_array = one_antenna
         self._solver = rt.PathSolver()
 
     def solve(self, tx_xyz: np.ndarray, rx_xyz: np.ndarray, **options: Any) -> Paths:
@@ -105,9 +104,8 @@ class SionnaScene:
         self.site, self._rise_m = Site(scenario.area, occupancy), scenario.tx_above_rx_m
         _ = self.site.free_cells
         # Room for one pair's paths, before the blocked ones are weeded out.
-        self._candidates = 1000 * 4 ** (
-            self._settings.transmission + self._settings.diffraction + (self._settings.reflections > 3)
-        )
+        richness = self._settings.transmission + self._settings.diffraction + (self._settings.reflections > 3)
+        self._candidates = 1000 * 4**richness
 
     def paths(self, tx_xy: np.ndarray, rx_xy: np.ndarray) -> Paths:
         """Quick where many pairs share a transmitter."""
@@ -119,9 +117,8 @@ class SionnaScene:
         """The pair (t, r) is row t * receivers + r."""
         settings = self._settings
         candidates = self._candidates * RECEIVERS_PER_SOLVE
-        together = max(
-            1, min(MAX_TRANSMITTERS_PER_SOLVE, RAYS_PER_SOLVE // settings.rays, CANDIDATES_PER_SOLVE // candidates)
-        )
+        most = MAX_TRANSMITTERS_PER_SOLVE, RAYS_PER_SOLVE // settings.rays, CANDIDATES_PER_SOLVE // candidates
+        together = max(1, min(most))
         rows, parts, order = np.arange(len(tx_xy) * len(rx_xy)).reshape(len(tx_xy), -1), [], []
         for t, r in itertools.product(range(0, len(tx_xy), together), range(0, len(rx_xy), RECEIVERS_PER_SOLVE)):
             solved = self._tracer.solve(

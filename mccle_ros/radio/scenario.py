@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from mccle_ros.grid import Area
-from mccle_ros.maps.floor_plans import random_floor_plan
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.radio.antenna import Array, Element
 from mccle_ros.settings import Settings, flatten, group, setting
@@ -64,7 +63,7 @@ class Scenario(Settings):
     def floor_plan(self) -> OccupancyMap | None:
         """The scene, if it is given as a map."""
         # These need Pillow, which the localizer must start without.
-        from mccle_ros.maps.buildings import random_building
+        from mccle_ros.maps.buildings import random_building, random_floor_plan
         from mccle_ros.maps.nav2_files import read_nav2_map
 
         if drawn := FLOOR_PLAN.fullmatch(self.scene.source):

@@ -68,9 +68,8 @@ def _extruded(occupancy: OccupancyMap, scenario: Scenario) -> list[Any]:
         parameters["vertex_positions"] = mi.Float(vertices.ravel())
         parameters["faces"] = mi.UInt32(faces.astype(np.uint32).ravel())
         parameters.update()
-        return rt.SceneObject(
-            mi_mesh=mesh, name=name, radio_material=rt.ITURadioMaterial(f"{name}-material", material, thickness_m)
-        )
+        radio_material = rt.ITURadioMaterial(f"{name}-material", material, thickness_m)
+        return rt.SceneObject(mi_mesh=mesh, name=name, radio_material=radio_material)
 
     settings, area = scenario.scene, scenario.area
     if not defined(settings.material):
@@ -78,14 +77,12 @@ def _extruded(occupancy: OccupancyMap, scenario: Scenario) -> list[Any]:
         raise ValueError(f"scene.material '{settings.material}' is not defined at this carrier; these are: {allowed}")
     ends = wall_segments(occupancy)[:, [0, 1, 1, 0]]
     heights = np.broadcast_to(np.array([0, 0, 1, 1])[:, None] * settings.wall_height, (len(ends), 4, 1))
-    floor = np.pad(
-        area.origin + area.size_m * np.array([[[-1, -1], [2, -1], [2, 2], [-1, 2]]]), ((0, 0), (0, 0), (0, 1))
-    )
+    corners = area.origin + area.size_m * np.array([[[-1, -1], [2, -1], [2, 2], [-1, 2]]])
+    floor = np.pad(corners, ((0, 0), (0, 0), (0, 1)))
     objects = [sheets("floor", floor, "concrete" if defined("concrete") else settings.material, 0.2)]
     if len(ends):
-        objects.append(
-            sheets("walls", np.concatenate([ends, heights], -1), settings.material, settings.wall_thickness / 2)
-        )
+        walls = np.concatenate([ends, heights], -1)
+        objects.append(sheets("walls", walls, settings.material, settings.wall_thickness / 2))
     return objects
 
 
@@ -96,9 +93,8 @@ def _section(mi_scene: Any, scenario: Scenario) -> OccupancyMap:
     area = scenario.area
     resolution = float(area.size_m.max() / CELLS_ACROSS)
     columns, rows = (math.ceil(length / resolution - 1e-6) for length in area.size_m)
-    x, y = (
-        area.origin + (np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1).reshape(-1, 2) + 0.5) * resolution
-    ).T
+    cells = np.stack(np.meshgrid(np.arange(columns), np.arange(rows)), -1).reshape(-1, 2)
+    x, y = (area.origin + (cells + 0.5) * resolution).T
 
     def hits(direction: tuple[float, float, float], reach_m: float) -> np.ndarray:
         origin = mi.Point3f(np.stack([x, y, np.full(len(x), scenario.scene.height)]).astype(np.float32))

@@ -15,9 +15,9 @@ from world import fuse, total_variation
 from mccle_ros import Grid, Measurement, load_model
 from mccle_ros.geometry.angles import wrap
 from mccle_ros.inference.noise import PRIOR_READINGS
-from mccle_ros.inference.options import FusionOptions
 from mccle_ros.models.formulas import LEVEL_SPAN_DB
 from mccle_ros.models.kinds.generic import NEAR_FIELD_M
+from mccle_ros.models.residuals import Assumptions
 
 GRID, SUBSAMPLES, TX = Grid(0, 0, 36, 36, 2.0), 3, 19.3 + 17.6j
 POINTS = Grid(0, 0, 36, 36, GRID.resolution / SUBSAMPLES).centres().reshape(-1, 2) @ (1, 1j)
@@ -30,7 +30,7 @@ def arc(count, radius_m, step_m):
 
 
 def table_of(model, readings):
-    assumptions = model.assuming(FusionOptions().assumptions)
+    assumptions = model.assuming(Assumptions())
     (channel,) = model.compare(readings, model.prepare(readings, assumptions), assumptions).channels
     return channel.errors
 

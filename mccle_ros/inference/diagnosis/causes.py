@@ -20,9 +20,9 @@ from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.diagnosis.screen import Screen
 from mccle_ros.inference.error_estimates import estimates_of, learned_along
 from mccle_ros.inference.grid_filter import Search
-from mccle_ros.inference.moves import LEAST_READINGS, PROBES, best_xy, log_evidence, one_by_one
+from mccle_ros.inference.moves import LEAST_READINGS, PROBES, one_by_one
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import candidates_of, probes
+from mccle_ros.inference.quadtree import samples_of
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.kinds.bearing import Bearing
 from mccle_ros.models.options import BearingOptions
@@ -71,21 +71,20 @@ class Angles:
 
     def search(self, setup: Setup, chosen: np.ndarray | None = None) -> Search:
         cleaner, scoring = Cleaner(), Scoring(_model(setup.ambiguity), Assumptions(), self._backend)
-        readings = (
-            replace(own, aoa=setup.sign * own.angle, yaw=wrap(own.yaw + setup.turn_rad)) for own in self.readings
-        )
-        visits = [cleaner.resume(own).visit for own in readings]
+        visits = [
+            cleaner.resume(replace(own, aoa=setup.sign * own.angle, yaw=wrap(own.yaw + setup.turn_rad))).visit
+            for own in self.readings
+        ]
         return one_by_one(scoring, self._prior, visits if chosen is None else compress(visits, chosen))
 
     def split(self, setup: Setup, is_first: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The log evidence if the readings are of two positions, and those."""
-        parts = self.search(setup, is_first), self.search(setup, ~is_first)
-        first_xy, second_xy = (self._middle + best_xy(own, self._prior) for own in parts)
-        return sum(map(log_evidence, parts)), first_xy, second_xy
+        first, second = self.search(setup, is_first), self.search(setup, ~is_first)
+        return first.log_evidence + second.log_evidence, self._middle + first.best_xy, self._middle + second.best_xy
 
     def offset_rad(self, search: Search) -> float:
         """By which the receivers still read too high."""
-        samples = candidates_of(self._prior, search.tree.squares[probes(search.tree.log_mass.softmax(0), PROBES)])
+        samples = samples_of(self._prior, search.tree, PROBES)
         found = estimates_of(learned_along(search.chain, samples), (own.receiver for own in self.readings), 0.0)
         return float(np.mean([own.offset_rad or 0.0 for own in found.receivers.values()]))
 
@@ -100,7 +99,7 @@ def find_cause(angles: Angles, ambiguity: str, is_moving: bool, among_walls: boo
         found += _several(angles, given, bar)
     if not is_moving:
         found += _carried(angles, given, bar)
-    return max(found)[1] if found and max(found)[0] > log_evidence(angles.search(given)) else ""
+    return max(found)[1] if found and max(found)[0] > angles.search(given).log_evidence else ""
 
 
 def moved(from_xy: np.ndarray, to_xy: np.ndarray) -> str:
@@ -124,7 +123,7 @@ def _other_setups(angles: Angles, given: Setup, bar: float, factor: float) -> It
         if angles.screen.fit(angles.images(setup)) - needed > bar:
             search = angles.search(setup)
             turn_rad = setup.turn_rad and wrap(setup.turn_rad - angles.offset_rad(search))
-            yield log_evidence(search) - needed, _advice(given, setup._replace(turn_rad=turn_rad))
+            yield search.log_evidence - needed, _advice(given, setup._replace(turn_rad=turn_rad))
 
 
 def _several(angles: Angles, given: Setup, bar: float) -> Iterator[Explanation]:
@@ -137,12 +136,9 @@ def _several(angles: Angles, given: Setup, bar: float) -> Iterator[Explanation]:
         evidence, first_xy, second_xy = angles.split(given, is_first)
         # p(readings) = p(readings | split) p(split) / p(split | readings), and a coin decides the split.
         evidence -= np.log(2 * np.maximum(chance, 1 - chance)).sum()
-        places = f"such as near {_at(first_xy)} and {_at(second_xy)}"
+        fault = f"more than one transmitter, such as near {_at(first_xy)} and {_at(second_xy)}, far better than one"
         cure = "give each reading its transmitter's id, unless one of them is a strong reflection"
-        yield (
-            evidence - SEVERAL_NATS,
-            f"the angles fit more than one transmitter, {places}, far better than one: {cure}",
-        )
+        yield evidence - SEVERAL_NATS, f"the angles fit {fault}: {cure}"
 
 
 def _carried(angles: Angles, given: Setup, bar: float) -> Iterator[Explanation]:

@@ -4,20 +4,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Protocol
 
 import numpy as np
 
-from mccle_ros.inference.chain import Scoring
 from mccle_ros.inference.diagnosis.causes import MOVED, Angles, find_cause, moved
 from mccle_ros.inference.error_estimates import ErrorEstimates
 from mccle_ros.inference.location import Location
-from mccle_ros.inference.moves import LEAST_READINGS, Move
-from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.quadtree import Tree
+from mccle_ros.inference.moves import LEAST_READINGS
+from mccle_ros.inference.still import StillSnapshot
+from mccle_ros.inference.tracking.moving import MovingSnapshot
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.model import Model
-from mccle_ros.models.residuals import Assumptions
 
 MAX_RAYS = 64
 MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.4
@@ -25,31 +21,7 @@ MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  
 MAX_GAIN_DB = 7.0
 MAX_DROP_OUTS = 0.12
 
-
-class Snapshot(Protocol):
-    """What an estimator knew at one moment."""
-
-    scoring: Scoring
-    prior: Prior
-    tree: Tree
-    assumptions: Assumptions
-    pose_jumps: int
-    is_moving: bool
-
-    @property
-    def model(self) -> Model: ...
-
-    @property
-    def readings(self) -> list[Measurement]: ...
-
-    @property
-    def estimates(self) -> ErrorEstimates: ...
-
-    @property
-    def move(self) -> Move | None: ...
-
-    def outside_xy(self) -> np.ndarray | None:
-        """Where the readings point, if the grid or the prior rules that out."""
+Snapshot = StillSnapshot | MovingSnapshot  # what an estimator knew at one moment
 
 
 @dataclass(frozen=True)
@@ -98,13 +70,13 @@ def _from_angles(snapshot: Snapshot, tx_xy: np.ndarray) -> str:
     readings = readings[-MAX_RAYS:] if snapshot.is_moving else _some(readings, 2 * MAX_RAYS)
     if (cause := _cause_of(snapshot, readings, tx_xy)).startswith(MOVED):
         # A run of reflections looks like a move. Only readings from within sight of the estimate can show one.
-        in_sight = snapshot.model.in_sight(np.array([(reading.x, reading.y) for reading in readings]), tx_xy)
+        in_sight = snapshot.scoring.model.in_sight(np.array([(reading.x, reading.y) for reading in readings]), tx_xy)
         return cause if in_sight.all() else _cause_of(snapshot, list(compress(readings, in_sight)), tx_xy)
     return cause
 
 
 def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.ndarray) -> str:
-    rays = snapshot.model.rays(readings, tx_xy, snapshot.assumptions.tx_height)
+    rays = snapshot.scoring.model.rays(readings, tx_xy, snapshot.scoring.assumptions.tx_height)
     if rays is None or len(rays.rows) < LEAST_READINGS:
         return ""
     # A network knows lobes that plain rays lack. If it explains the readings, rays that miss are no fault.
@@ -116,7 +88,7 @@ def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.nda
     if len({(own.x, own.y, own.yaw) for own in levelled}) < 3:  # any two rays meet somewhere
         return ""
     angles = Angles(_some(levelled, MAX_RAYS), tx_xy, snapshot.scoring.backend)
-    return find_cause(angles, ambiguity, snapshot.is_moving, snapshot.model.among_walls)
+    return find_cause(angles, ambiguity, snapshot.is_moving, snapshot.scoring.model.among_walls)
 
 
 def _some(readings: Sequence[Measurement], most: int) -> list[Measurement]:

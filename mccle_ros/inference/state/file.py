@@ -12,14 +12,16 @@ from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.quadtree import even_candidates
 from mccle_ros.inference.silence import Listening
 from mccle_ros.inference.state import places, tracker
-from mccle_ros.inference.state.migration import from_version_1, from_version_2
 from mccle_ros.inference.state.rows import Arrays, Header, checked, counted, packed, reading_of, row_of, unpacked
+from mccle_ros.inference.state.version_1.reading import from_version_1
+from mccle_ros.inference.state.version_2 import from_version_2
 from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.models.store import fingerprint
 from mccle_ros.storage.containers import ArrayFormat
 
 FORMAT = ArrayFormat("state", version=4, limit_bytes=8 << 30)
+# The posteriors of earlier releases hold more than their kept readings, and the rest becomes a factor.
 MIGRATIONS = {1: from_version_1, 2: from_version_2}
 
 
@@ -89,7 +91,7 @@ def _restore(localizer: Localizer, version: int, saved: Header, arrays: Arrays) 
     localizer.regrid(grid, prior)
     localizer.has_heard = bool(saved.get("has_heard", saved["readings"]))
     for name in {"silent", "heard"} & arrays.keys():
-        for row in checked(arrays[name], len(arrays[name]), len(Listening._fields)).tolist():
+        for row in checked(arrays[name], None, len(Listening._fields)).tolist():
             localizer.silence.add(Listening(*row), name == "heard")
     if version in MIGRATIONS:
         if not isinstance(model, Scorer):

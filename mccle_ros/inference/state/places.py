@@ -47,16 +47,7 @@ def content_of(cleaner: Cleaner, places: Places) -> Header:
             [name, list(map(row_of, own.latest)), _flat(own.odometer), own.steady_readings]
             for name, own in cleaner.receivers.items()
         ],
-        "tracks": [
-            [
-                name,
-                list(own.stamps),
-                _flat(own.positions),
-                _flat([] if own.held is None else [own.held]),
-                own.held_jitter_m,
-            ]
-            for name, own in cleaner.steadier.tracks.items()
-        ],
+        "tracks": [[name, *_track_row(own)] for name, own in cleaner.steadier.tracks.items()],
     }
 
 
@@ -70,11 +61,15 @@ def resume(cleaner: Cleaner, places: Places, content: Header) -> None:
     for name, latest, odometer, steady_readings in content["receivers"]:
         cleaner.receivers[name] = Receiver(tuple(map(reading_of, latest)), _odometer(odometer), float(steady_readings))
     for name, stamps, positions, held, jitter_m in content["tracks"]:
-        track = cleaner.steadier.tracks[name] = Track(
-            held=next(iter(_complex(held)), None), held_jitter_m=finite(jitter_m)
-        )
+        track = Track(held=next(iter(_complex(held)), None), held_jitter_m=finite(jitter_m))
+        cleaner.steadier.tracks[name] = track
         for stamp, position in zip(stamps, _complex(positions), strict=True):
             track.add(finite(stamp), position)
+
+
+def _track_row(track: Track) -> list[Any]:
+    held = [] if track.held is None else [track.held]
+    return [list(track.stamps), _flat(track.positions), _flat(held), track.held_jitter_m]
 
 
 def _visit_row(visit: Visit) -> list[Any]:

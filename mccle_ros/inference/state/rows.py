@@ -19,9 +19,8 @@ Arrays = dict[str, np.ndarray]
 
 def row_of(reading: Measurement) -> Header:
     """By name, so that a later release may add fields. Those at their defaults are left out."""
-    return {
-        own.name: value for own in fields(reading) if (value := getattr(reading, own.name)) not in (own.default, {})
-    }
+    values = ((own, getattr(reading, own.name)) for own in fields(reading))
+    return {own.name: value for own, value in values if value not in (own.default, {})}
 
 
 def reading_of(row: Header) -> Measurement:
@@ -42,9 +41,11 @@ def counted(number: int) -> int:
     return number
 
 
-def checked(numbers: Any, *shape: int) -> np.ndarray:
+def checked(numbers: Any, *shape: int | None) -> np.ndarray:
+    """None stands for any size."""
     array = np.array(numbers, float)
-    if array.shape != shape or not np.isfinite(array).all():
+    fits = array.ndim == len(shape) and all(own in (None, size) for own, size in zip(shape, array.shape, strict=True))
+    if not fits or not np.isfinite(array).all():
         raise ValueError("one of its arrays is damaged")
     return array
 

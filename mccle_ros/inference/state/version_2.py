@@ -4,51 +4,60 @@ Damaged content raises ValueError, LookupError or TypeError.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
+from mccle_ros.inference.localizer import Localizer
 from mccle_ros.inference.mixture import Mixture
+from mccle_ros.inference.options import FusionOptions
 from mccle_ros.inference.state.rows import Arrays, Header, checked, counted, reading_of
+from mccle_ros.inference.still import Still
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.kinds.generic import ANTENNA_SHIFT_M
+from mccle_ros.models.scorer import Scorer
 
 # A filter's entries. All but the position are in units of their prior deviation, and a velocity's are the last two.
 XY, POWER, SIZES_AT_REST = [6, 7], 8, (9, 17)
 
 
-class Bank(NamedTuple):
-    mixture: Mixture
-    power: tuple[float, float]  # the mean and the deviation, in dB
-    motion: tuple[np.ndarray, np.ndarray] | None  # the means [4, n] and covariances [4, 4, n] with the velocity
-
-
-class Saved(NamedTuple):
-    bank: Bank | None
-    stamp: float
-    pose_jumps: int
-    fused: list[Measurement]  # some of the readings in the bank, since the last jump
-    unfused: list[Measurement]
-
-
-def read_version_2(saved: Header, arrays: Arrays, power_std_db: float, speed_m_s: float, infers: bool) -> Saved:
+def from_version_2(localizer: Localizer, model: Scorer, saved: Header, arrays: Arrays) -> None:
     _, stamp, pose_jumps, last_jump, *_ = saved["counts"]
+    estimator, stamp = localizer.estimator, float(stamp)
     rows = {counted(number): row for part in saved["history"] for row, number, *_ in part}
+    # Some of the readings in the bank, since the last jump; and those of the open places, which are not in it.
     fused = [reading_of(rows[number]) for number in sorted(rows) if number >= last_jump]
     unfused = sorted((reading_of(row) for rows in saved["open"] for row in rows), key=lambda reading: reading.stamp)
-    if "receivers" not in saved:
-        return Saved(None, float(stamp), counted(pose_jumps), [], unfused)
+    localizer.alone = saved["alone"] and reading_of(saved["alone"])
 
+    if "receivers" in saved:
+        mixture, power, motion = _bank(arrays, localizer.options, model, fused)
+        if isinstance(estimator, Still):
+            # The readings must be of this position; and they cannot be divided out on a map that has yet to come.
+            estimator.resume(() if motion or model.follows_map else fused)
+            estimator.agree_with(mixture, power)
+        else:
+            estimator.start_from(mixture, power, stamp, motion, fused)
+    if isinstance(estimator, Still):
+        estimator.resume(unfused)
+    else:
+        for reading in unfused:
+            estimator.add(reading)
+    estimator.cleaner.pose_jumps, localizer.latest_stamp = counted(pose_jumps), unfused[-1].stamp if unfused else stamp
+
+
+def _bank(
+    arrays: Arrays, options: FusionOptions, model: Scorer, fused: list[Measurement]
+) -> tuple[Mixture, tuple[float, float], tuple[np.ndarray, np.ndarray] | None]:
+    """The position; the power's mean and deviation in dB; and any motion's means [4, n] and covariances [4, 4, n]."""
     size, count = arrays["mean"].shape
     mean, covariance = checked(arrays["mean"], size, count), checked(arrays["covariance"], size, size, count)
     weight = softmax(checked(np.maximum(arrays["log_weight"], -1e30), count))
-    if infers and any(reading.range_m is not None for reading in fused):  # which that release added to each map
-        covariance[XY, XY] += ANTENNA_SHIFT_M**2
-    power_mean = weight @ mean[POWER]
-    power = power_mean, math.sqrt(weight @ (covariance[POWER, POWER] + (mean[POWER] - power_mean) ** 2))
-    entries, unit = [*XY, -2, -1], np.array([1, 1, *[speed_m_s / math.sqrt(2)] * 2])[:, None]
+    if options.errors == "infer" and any(reading.range_m is not None for reading in fused):
+        covariance[XY, XY] += ANTENNA_SHIFT_M**2  # which that release added to each map
+    power_mean, unit_db = weight @ mean[POWER], options.power_std_db * model.uses_level
+    power_std = math.sqrt(weight @ (covariance[POWER, POWER] + (mean[POWER] - power_mean) ** 2))
+    entries, unit = [*XY, -2, -1], np.array([1, 1, *[options.tx_speed / math.sqrt(2)] * 2])[:, None]
     motion = unit * mean[entries], unit * unit[:, None] * covariance[np.ix_(entries, entries)]
     mixture = Mixture(weight, mean[XY].T, covariance[np.ix_(XY, XY)].transpose(2, 0, 1))
-    bank = Bank(mixture, (power_std_db * power[0], power_std_db * power[1]), None if size in SIZES_AT_REST else motion)
-    return Saved(bank, float(stamp), counted(pose_jumps), fused, unfused)
+    return mixture, (unit_db * power_mean, unit_db * power_std), None if size in SIZES_AT_REST else motion

@@ -13,7 +13,7 @@ from mccle_ros.inference.cleaning import Cleaner
 from mccle_ros.inference.error_estimates import ErrorBelief, ErrorEstimates, estimates_of
 from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.places import LEAST_EACH, Places
-from mccle_ros.inference.quadtree import root_layer
+from mccle_ros.inference.quadtree import flat
 from mccle_ros.inference.still import OUTSIDE_MASS
 from mccle_ros.inference.tracking.particles import STEP_S, VELOCITY, XY, Particles
 from mccle_ros.inference.tracking.smoothing import TrackPoint
@@ -115,20 +115,19 @@ class Moving:
 
 
 class MovingSnapshot:
+    is_moving, move = True, None
+
     def __init__(self, tracker: Tracker, belief: Belief, pose_jumps: int) -> None:
-        self.scoring, self.prior, self.model = tracker.scoring, tracker.prior, tracker.scoring.model
-        self.assumptions, self.readings = tracker.scoring.assumptions, list(belief.readings)
-        self.pose_jumps, self.is_moving, self.move = pose_jumps, True, None
+        self.scoring, self.prior = tracker.scoring, tracker.prior
+        self.readings, self.pose_jumps = list(belief.readings), pose_jumps
         self._tracker, self._belief, self._particles = tracker, belief, belief.particles
         # A belief that was handed over is not widened until it has taken a step.
         self._widening = tracker.widening if belief.latest else 1.0
-        self.tree = (
-            self._particles.mixture().tree(self.prior, 1 / self._widening)
-            if self._particles
-            else root_layer(self.prior, lambda own: 0 * own.std_m, 1)
-        )
+        mixture = self._particles and self._particles.mixture()
+        self.tree = mixture.tree(self.prior, 1 / self._widening) if mixture else flat(self.prior)
 
     @cached_property
+    @torch.inference_mode()
     def velocity(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Its mean and covariance."""
         if self._particles is None:
@@ -141,8 +140,11 @@ class MovingSnapshot:
         return self._tracker.track(self._belief)
 
     @cached_property
+    @torch.inference_mode()
+    @one_thread()
     def estimates(self) -> ErrorEstimates:
-        found = estimates_of(self._learned(), self._belief.latest, power_std_db := self.assumptions.power_std_db)
+        power_std_db = self.scoring.assumptions.power_std_db
+        found = estimates_of(self._learned(), self._belief.latest, power_std_db)
         if self._particles and (entry := self._particles.errors.get(POWER)) is not None:
             z, variance = self._particles.mean[entry], self._particles.covariance[entry, entry]
             mean = self._chance @ z

@@ -16,11 +16,10 @@ from mccle_ros.inference.mixture import Mixture
 from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Place
 from mccle_ros.inference.prior import Prior
-from mccle_ros.inference.tracking.channels import OWN_ERRORS
 from mccle_ros.inference.tracking.motion import chance_within, predicted
 from mccle_ros.inference.tracking.particles import MOST_ENTRIES, STEP_S, XY, Particles
 from mccle_ros.inference.tracking.smoothing import Moments, TrackPoint, smoothed
-from mccle_ros.inference.tracking.update import Update
+from mccle_ros.inference.tracking.update import OWN_ERRORS, Update
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 
@@ -133,7 +132,7 @@ class Tracker:
         Its particles crowd where the readings alone put the transmitter. Their weights undo that, so that the
         correction counts the readings once.
         """
-        tree = Search(self.scoring, places, self.prior, is_rough=True).tree
+        tree = Search(self.scoring, places, self.prior, rough=True).tree
         ground = Mixture.of(tree._replace(log_likelihood=torch.zeros_like(tree.log_likelihood)), self.prior)
         particles = Particles.of(ground, self.speed_m_s, self.prior.device)
         log_weight = particles.log_weight - self.log_mass(particles).logsumexp(0) + math.log(chance)

@@ -30,8 +30,7 @@ def contents(name):
 
 
 def read(name, saved, arrays):
-    grid, expected = Grid.from_flat(saved["grid"]), EXPECTED[name]
-    return grid, read_version_1(load_model(expected["model"]), grid, saved, arrays, **expected["options"])
+    return read_version_1(load_model(EXPECTED[name]["model"]), saved, arrays, **EXPECTED[name]["options"])
 
 
 def restored(name):
@@ -72,7 +71,7 @@ def test_a_merged_place_gives_the_angle_of_its_repeats_and_not_of_its_first_read
     saved, arrays = contents("bearing-folded")
     assert saved["places"][-1]["count"] > 1
     saved["places"][-1]["first"][4] += 0.5
-    reading = read("bearing-folded", saved, arrays)[1].readings[-1]
+    reading = read("bearing-folded", saved, arrays).readings[-1]
     assert abs(wrap(reading.yaw + reading.aoa - math.atan2(7 - reading.y, 9 - reading.x))) < 0.07
 
 
@@ -95,7 +94,7 @@ def test_damage_is_refused(name):
 @pytest.mark.slow
 def test_a_migrated_map_goes_on_hearing_the_places_that_it_knew():
     localizer = restored("bearing-folded")
-    before, last = localizer.posterior(), read("bearing-folded", *contents("bearing-folded"))[1].readings[-1]
+    before, last = localizer.posterior(), read("bearing-folded", *contents("bearing-folded")).readings[-1]
     localizer.update(replace(last, aoa=last.aoa + 0.05))
     assert localizer.posterior().receivers and not np.array_equal(localizer.posterior().probability, before.probability)
 

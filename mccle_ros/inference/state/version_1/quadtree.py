@@ -7,17 +7,11 @@ import numpy as np
 from scipy.special import log_softmax, logsumexp
 
 from mccle_ros.grid import Grid
+from mccle_ros.inference.state.rows import Arrays, checked
 
 MAX_GROUPS = 1500
 MAX_SPLITS, SPLITS_A_ROUND, SMALLEST_SIDE_M = 3000, 250, 2e-4
 CHILDREN = np.array([[-0.25, -0.25, -0.5], [0.25, -0.25, -0.5], [-0.25, 0.25, -0.5], [0.25, 0.25, -0.5]])
-
-
-def checked_array(arrays: dict[str, np.ndarray], name: str, columns: int, rows: int | None = None) -> np.ndarray:
-    array = np.asarray(arrays[name], float)
-    if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)) or not np.isfinite(array).all():
-        raise ValueError(f"its array '{name}' is damaged")
-    return array
 
 
 def on_grid(grid: Grid, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,16 +23,16 @@ def on_grid(grid: Grid, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Tree:
     """The saved squares with their past, to be split where the posterior has mass."""
 
-    def __init__(self, grid: Grid, arrays: dict[str, np.ndarray], log_prior: np.ndarray) -> None:
+    def __init__(self, grid: Grid, arrays: Arrays, log_prior: np.ndarray) -> None:
         self._grid, (rows, columns) = grid, grid.shape
-        self._prior = checked_array(arrays, "prior", columns, rows) if "prior" in arrays else None
+        self._prior = checked(arrays["prior"], rows, columns) if "prior" in arrays else None
         if self._prior is not None:
             if self._prior.min() < 0:
                 raise ValueError("its prior is negative")
             self._prior_sums = np.pad(self._prior.cumsum(0).cumsum(1), ((1, 0), (1, 0)))
         if "squares" in arrays:
-            self._squares = checked_array(arrays, "squares", 3)
-            self._past = checked_array(arrays, "past", len(log_prior), len(self._squares)) + log_prior
+            self._squares = checked(arrays["squares"], None, 3)
+            self._past = checked(arrays["past"], len(self._squares), len(log_prior)) + log_prior
             self._contrast = np.asarray(arrays["contrast"], float).reshape(len(self._squares))
             if not ((self._squares > 1e-12) & (self._squares < 4 * max(rows, columns))).all():
                 raise ValueError("its array 'squares' is damaged")

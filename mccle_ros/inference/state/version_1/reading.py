@@ -6,15 +6,18 @@ models.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax
 
 from mccle_ros.grid import Grid
-from mccle_ros.inference.state.version_1.quadtree import Tree, checked_array, groups, on_grid
+from mccle_ros.inference.localizer import Localizer
+from mccle_ros.inference.mixture import Mixture
+from mccle_ros.inference.state.rows import Arrays, Header, checked
+from mccle_ros.inference.state.version_1.quadtree import Tree, groups, on_grid
 from mccle_ros.inference.state.version_1.tables import Place, read_place
+from mccle_ros.inference.still import Still
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Scorer
 from mccle_ros.radio.scenario import NEPERS_PER_DB
@@ -28,31 +31,31 @@ SHARING_IN_FREE_SPACE = 1 / 32, 0.0, 1.0
 TOLERANCE, ROUGH_TOLERANCE = 3e-4, 2e-2  # a square is split while its mass, times its contrast, is above this
 
 
-@dataclass(frozen=True)
-class OldMap:
-    weight: np.ndarray  # [n] the likelihood's mass, without the prior; they add up to 1
-    xy: np.ndarray  # [n, 2] m
-    covariance: np.ndarray  # [n, 2, 2] m²
-    power_db: np.ndarray  # [n] above the model's
-    power_std_db: np.ndarray  # [n]
-    readings: list[Measurement]  # one for each recent place, oldest first. The Gaussians already hold them.
+class OldMap(NamedTuple):
+    mixture: Mixture
+    power: tuple[float, float]  # above the model's, in dB: the mean and the deviation
+    readings: list[Measurement]  # one for each recent place, oldest first. The mixture already holds them.
+
+
+def from_version_1(localizer: Localizer, model: Scorer, saved: Header, arrays: Arrays) -> None:
+    """It holds a map and no errors. The map carries over, and the errors are learned from then on."""
+    if not localizer.readings:
+        return
+    estimator, options, stamp = localizer.estimator, localizer.options, float(saved["clock"][0])
+    old = read_version_1(model, saved, arrays, options.power_std_db, options.tx_speed, options.outlier_rate)
+    if isinstance(estimator, Still):
+        estimator.resume(old.readings)
+        estimator.agree_with(old.mixture, old.power)
+    else:
+        estimator.start_from(old.mixture, old.power, stamp, readings=old.readings)
+    localizer.latest_stamp = stamp
 
 
 def read_version_1(
-    model: Scorer,
-    grid: Grid,
-    saved: dict[str, Any],
-    arrays: dict[str, np.ndarray],
-    power_std_db: float,
-    tx_speed: float,
-    outlier_rate: float,
+    model: Scorer, saved: Header, arrays: Arrays, power_std_db: float, tx_speed: float, outlier_rate: float
 ) -> OldMap:
-    """`saved` is the map's entry in the header, `grid` the one that it names, and `arrays` its own, without prefix.
-
-    Damaged content raises ValueError, KeyError or TypeError.
-    """
-    if Grid.from_flat(saved["grid"]) != grid:
-        raise ValueError("a version 1 state must be read on the grid that it was saved with")
+    """`saved` is the map's entry in the header. Damaged content raises ValueError, KeyError or TypeError."""
+    grid = Grid.from_flat(saved["grid"])
     shared_error, shared_span, vote = SHARING.get(model.kind, SHARING_IN_FREE_SPACE)
     if model.kind == "calibrated":
         vote = model.description()["calibration"]["vote"]
@@ -85,13 +88,15 @@ def read_version_1(
         tx_xy = grid.origin + squares[:, :2] * grid.resolution
         mean_xy = mass @ tx_xy
         range_m = np.sqrt(((rx_xy - mean_xy) ** 2).sum(1) + mass @ ((tx_xy - mean_xy) ** 2).sum(1) + 1e-12)
-        votes *= _share_votes(rx_xy, shared_span * range_m, shared_error, checked_array(arrays, "spent_votes", 3))
+        votes *= _share_votes(rx_xy, shared_span * range_m, shared_error, checked(arrays["spent_votes"], None, 3))
 
     squares, log_joint, mass = tree.refine(score, len(places), TOLERANCE)
     joint = np.exp(log_joint - log_joint.max()).reshape(len(squares), len(power_db), -1).sum(2)
-    weight, xy, covariance, mean_db, variance_db2 = _gaussians(grid, squares, joint, groups(squares, mass), power_db)
+    mixture, mean_db, variance_db2 = _gaussians(grid, squares, joint, groups(squares, mass), power_db)
+    overall_db = float(mixture.weight @ mean_db)
     std_db = np.sqrt(variance_db2 + power_step_db**2 / 12)
-    return OldMap(weight, xy, covariance, mean_db, std_db, [place.reading for place in places])
+    power = overall_db, float(mixture.weight @ (std_db**2 + (mean_db - overall_db) ** 2)) ** 0.5
+    return OldMap(mixture, power, [place.reading for place in places])
 
 
 def _hypotheses(power_std_db: float, layer_log_prior: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
@@ -103,7 +108,7 @@ def _hypotheses(power_std_db: float, layer_log_prior: np.ndarray) -> tuple[np.nd
 
 
 def _read_places(
-    model: Scorer, grid: Grid, saved: dict[str, Any], arrays: dict[str, np.ndarray], shared_error: float, zoom: float
+    model: Scorer, grid: Grid, saved: Header, arrays: Arrays, shared_error: float, zoom: float
 ) -> list[Place]:
     left, right, bottom, top = grid.extent
     places, radius_m = [], max(model.reach_m, grid.diagonal_m)
@@ -128,8 +133,8 @@ def _share_votes(xy: np.ndarray, span_m: np.ndarray, shared: float, spent: np.nd
 
 def _gaussians(
     grid: Grid, squares: np.ndarray, joint: np.ndarray, group: np.ndarray, power_db: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Each group's weight, mean, covariance, and its power's mean and variance. `joint` is [squares, powers]."""
+) -> tuple[Mixture, np.ndarray, np.ndarray]:
+    """A Gaussian for each group, and its power's mean and variance. `joint` is [squares, powers]."""
     low, high = on_grid(grid, squares)
     joint = (joint + 1e-250) * (high - low).prod(1)[:, None]
     own, weight = joint.sum(1), np.bincount(group, joint.sum(1))
@@ -147,4 +152,4 @@ def _gaussians(
     variance_db2 = (powers * (power_db - mean_db[:, None]) ** 2).sum(1)
     # Three times the scatter makes an evenly filled square's deviation half its side, so that neighbours blend.
     covariance = 3 * scatter * grid.resolution**2
-    return weight / weight.sum(), grid.origin + centre * grid.resolution, covariance, mean_db, variance_db2
+    return Mixture(weight / weight.sum(), grid.origin + centre * grid.resolution, covariance), mean_db, variance_db2
