@@ -99,7 +99,7 @@ class Localizer:
             return
         mixture, self.estimator.cleaner.pose_jumps = Mixture.of(snapshot.tree, self.prior).heavy(), snapshot.pose_jumps
         if isinstance(self.estimator, Moving):
-            self.estimator.start_from(mixture, snapshot.estimates.power, stamp, readings=snapshot.readings)
+            self.estimator.start_from(mixture, snapshot.estimates.power, stamp, snapshot.readings)
         else:
             self.estimator.agree_with(mixture, snapshot.estimates.power)
 

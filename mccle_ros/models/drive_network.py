@@ -174,7 +174,7 @@ def drive_score(
     device: torch.device,
 ) -> Score:
     """From the kept places' readings to the tensors that the network takes, and on to its score."""
-    readings = _spread_out(readings)
+    readings = _farthest_points(readings)
     x, y, z, level_db, position_std = np.array([(r.x, r.y, r.z, r.snr_db, r.position_std) for r in readings]).T
     # Unless it is told, the transmitter is below by at least as much as the receiver has climbed.
     rise_m, receivers = z - (z.min() if tx_height is None else tx_height), len({own.receiver for own in readings})
@@ -191,7 +191,7 @@ def drive_score(
     return lambda candidates: torch.cat(list(map(score, *(own.split(PAIRS_PER_CHUNK // len(x)) for own in candidates))))
 
 
-def _spread_out(readings: Sequence[Measurement]) -> Sequence[Measurement]:
+def _farthest_points(readings: Sequence[Measurement]) -> Sequence[Measurement]:
     """The latest, and then each time the one that is farthest from those chosen."""
     if len(readings) <= MOST_PLACES:
         return readings

@@ -12,7 +12,7 @@ from mccle_ros.models.drive_network import DriveNetwork
 from mccle_ros.models.errors import NoiseHypothesis
 from mccle_ros.models.files import FORMAT, SHIPPED
 
-PREFIX = "lessons."  # of their arrays in a model's file
+PREFIX = "lessons."  # of their arrays in a model's file, as the file format names them
 SIZES = "prior", "white", "bias", "correlated", "length_share"  # of a hypothesis, before its four constants
 MAX_HYPOTHESES = 256
 

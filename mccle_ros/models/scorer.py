@@ -31,7 +31,7 @@ Learned = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Expectation(NamedTuple):
-    """What a transmitter at a range and bearing would be heard as, in Gaussian outline. For planning."""
+    """What a transmitter at a range and bearing would be heard as, as Gaussians. For planning."""
 
     aoa: np.ndarray
     aoa_std: np.ndarray

@@ -95,16 +95,16 @@ def in_the_room(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("clue", ["snr_db", "range_m"])
-def test_the_right_map_helps_and_a_wrong_one_does_little_harm(clue):
+@pytest.mark.parametrize("quantity", ["snr_db", "range_m"])
+def test_the_right_map_helps_and_a_wrong_one_does_little_harm(quantity):
     wrong = replace(room(), walls=np.roll(room().walls, 55, 1))
     results = {name: [] for name in ("none", "right", "wrong")}
     for rng in map(np.random.default_rng, range(16)):
         tx, places, is_hidden = in_the_room(rng)
         level_db = -22 * np.log10(np.abs(places - tx)) - 10 * is_hidden + rng.normal(0, 2.5, 24)
         range_m = np.abs(places - tx) + 0.4 * is_hidden + rng.normal(0, 0.05, 24)
-        values = level_db if clue == "snr_db" else range_m
-        heard = [Measurement(i, at.real, at.imag, 0.0, **{clue: values[i]}) for i, at in enumerate(places)]
+        values = level_db if quantity == "snr_db" else range_m
+        heard = [Measurement(i, at.real, at.imag, 0.0, **{quantity: values[i]}) for i, at in enumerate(places)]
         for name, walls in zip(results, (None, room(), wrong), strict=True):
             results[name].append(judged(fuse(MODEL.with_map(walls), heard, ROOM_GRID), tx))
     none, right, wrong = (np.mean(own, 0) for own in results.values())

@@ -29,15 +29,13 @@ def test_the_shipped_network_is_calibrated_on_new_drives_and_the_rivals_alone_gi
     assert loss(network) < min(-0.3, *(loss(lambda *own, t=t: t * network(*own)) for t in (0.6, 1.6)))
 
 
-def test_a_short_run_gives_a_model_with_lessons_of_its_own_that_opens_generics_states(mccle, tmp_path, monkeypatch):
+def test_a_short_run_gives_a_model_with_weights_of_its_own_that_opens_generics_states(mccle, tmp_path, monkeypatch):
     monkeypatch.setattr(table_fitting, "ROUNDS", 2)
     code, output, errors = mccle("train", "--model", "generic", "--drives", 3000, "--out", tmp_path / "model")
     assert code == 0 and "on levels" in output, errors
     own, shipped = load_model(tmp_path / "model"), load_model("generic")
-    assert (
-        own.provenance["level_loss"] < 0
-        and own.drive_weights.range_hypotheses != shipped.drive_weights.range_hypotheses
-    )
+    assert own.provenance["level_loss"] < 0
+    assert own.drive_weights.range_hypotheses != shipped.drive_weights.range_hypotheses
     assert fingerprint(own) == fingerprint(shipped)
     assert "--data is needed" in mccle("train", "--out", tmp_path / "model")[2]
 

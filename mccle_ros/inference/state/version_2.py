@@ -37,7 +37,7 @@ def from_version_2(localizer: Localizer, model: Scorer, saved: Header, arrays: A
             estimator.resume(() if motion or model.follows_map else fused)
             estimator.agree_with(mixture, power)
         else:
-            estimator.start_from(mixture, power, stamp, motion, fused)
+            estimator.start_from(mixture, power, stamp, fused, motion)
     if isinstance(estimator, Still):
         estimator.resume(unfused)
     else:

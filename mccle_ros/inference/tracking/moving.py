@@ -50,8 +50,8 @@ class Moving:
         mixture: Mixture,
         power_db: tuple[float, float],
         stamp: float,
+        readings: Sequence[Measurement],
         motion: tuple[np.ndarray, np.ndarray] | None = None,
-        readings: Sequence[Measurement] = (),
     ) -> None:
         """From what another estimator knew after these readings. The receivers' errors are learned anew."""
         tracker, rng = self.tracker, np.random.default_rng(0)

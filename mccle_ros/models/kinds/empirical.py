@@ -71,7 +71,7 @@ class Empirical(ScenarioScorer):
         return array.lobes(wrap(aoa - self.fit.offset_rad), like_db)
 
     def warn_of_other_scenario(self, scenario: Scenario) -> None:
-        """Its own is only an outline."""
+        """Its own is only a rough fit."""
 
     def description(self) -> dict[str, Any]:
         return {**super().description(), "fit": self.fit._asdict()}

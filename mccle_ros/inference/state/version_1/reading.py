@@ -47,7 +47,7 @@ def from_version_1(localizer: Localizer, model: Scorer, saved: Header, arrays: A
         estimator.resume(old.readings)
         estimator.agree_with(old.mixture, old.power)
     else:
-        estimator.start_from(old.mixture, old.power, stamp, readings=old.readings)
+        estimator.start_from(old.mixture, old.power, stamp, old.readings)
     localizer.latest_stamp = stamp
 
 

@@ -92,7 +92,7 @@ def test_an_antenna_that_turns_on_the_spot_gives_a_direction():
     assert abs(np.median(angles)) < 0.1 and np.quantile(np.abs(angles), 0.8) < 0.25
 
 
-def test_a_weak_clue_does_not_spoil_a_strong_one(generic):
+def test_a_weak_quantity_does_not_spoil_a_strong_one(generic):
     poses, rng = ring((50, 50), 30, 12), np.random.default_rng(0)
     alone = readings(poses, aoa=bearings(poses) + rng.normal(0, 0.02, 12))
     with_nonsense = [replace(reading, snr_db=rng.uniform(-90, -60)) for reading in alone]
@@ -102,10 +102,10 @@ def test_a_weak_clue_does_not_spoil_a_strong_one(generic):
 
 @pytest.mark.parametrize("options", [{}, {"tx_speed": 0.5}, {"backend": "torch"}])
 @pytest.mark.slow
-def test_all_clues_from_several_receivers_survive_saving_and_agree_on_both_backends(generic, tmp_path, options):
+def test_all_quantities_from_several_receivers_survive_saving_and_agree_on_both_backends(generic, tmp_path, options):
     poses, grid = ring((50, 50), 30, 4), Grid(40, 20, 90, 70, 0.5)
-    clues = {"aoa": bearings(poses), "range_m": ranges_m(poses), "snr_db": -20 * np.log10(ranges_m(poses))}
-    heard, saved = readings(poses, anchors=True, **clues), Localizer(generic, grid, **options)
+    quantities = {"aoa": bearings(poses), "range_m": ranges_m(poses), "snr_db": -20 * np.log10(ranges_m(poses))}
+    heard, saved = readings(poses, anchors=True, **quantities), Localizer(generic, grid, **options)
     saved.update_many(heard[:3])
     save_state(tmp_path / "state", {"": saved})
     restored = load_state(tmp_path / "state", lambda: Localizer(generic, grid, **options))[""]
