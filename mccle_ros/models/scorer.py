@@ -175,11 +175,10 @@ class Scorer(Model):
         receiver: Sequence[str] | str | None = None,
     ) -> np.ndarray:
         """`score_batch` with NumPy in and out, in chunks and without gradients."""
-        xy = checked("candidates", candidates, (None, 2) if getattr(candidates, "ndim", 3) == 2 else (None, None, 2))
-        pose = checked("rx_pose", rx_pose, (len(xy) if xy.ndim == 3 else None, 3))
-        count, width = len(pose), xy.shape[-2]
-        xy, angle = np.broadcast_to(xy, (count, width, 2)), checked("aoa", aoa, (count,))
-        level, names = self._levels(snr_db, count), receiver_names(receiver, count)
+        xy, pose = checked_positions(candidates, rx_pose)
+        count, width = xy.shape[:2]
+        angle, level = checked("aoa", aoa, (count,)), self._levels(snr_db, count)
+        names = receiver_names(receiver, count)
 
         scores = np.empty((count, width))
         chunk = CANDIDATES_PER_CHUNK * (1 if self.device.type == "cpu" else 64)
@@ -241,6 +240,13 @@ class Scorer(Model):
                 f"an SNR of {worst_db:.1f} dB is outside the {low:.1f} to "
                 f"{high:.1f} dB that the model '{self.kind}' was trained on"
             )
+
+
+def checked_positions(candidates: ArrayLike, rx_pose: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Candidates [n, k, 2], which may be given as one grid [k, 2] for all readings; and poses [n, 3]."""
+    xy = checked("candidates", candidates, (None, 2) if getattr(candidates, "ndim", 3) == 2 else (None, None, 2))
+    pose = checked("rx_pose", rx_pose, (len(xy) if xy.ndim == 3 else None, 3))
+    return np.broadcast_to(xy, (len(pose), *xy.shape[-2:])), pose
 
 
 def receiver_names(receiver: Sequence[str] | str | None, count: int) -> list[str]:

@@ -26,5 +26,7 @@ def test_what_a_survey_has_shown_is_used_as_the_likelihood_that_it_is():
     levels_db = np.array([own.snr_db for own in readings])
     scores = [model.log_likelihood(centres, poses, None, levels_db - db, names).sum(0) for db in powers_db]
     direct = softmax(np.array(scores) - (powers_db[:, None] / POWER_STD_DB) ** 2 / 2).sum(0)
+    one_grid = model.log_likelihood(centres[0], poses, None, levels_db - powers_db[0], names)
+    np.testing.assert_array_equal(one_grid.sum(0), scores[0])
     assert total_variation(direct, 1 / direct.size) > 0.5
     assert total_variation(fuse(model, readings, grid, errors="declared").probability.ravel(), direct) < 0.1

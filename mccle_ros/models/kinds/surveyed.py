@@ -23,7 +23,7 @@ from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.models.quantities import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE
 from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
 from mccle_ros.models.residuals import Assumptions, Channel, Residuals, Score
-from mccle_ros.models.scorer import Learned, checked, receiver_names
+from mccle_ros.models.scorer import Learned, checked, checked_positions, receiver_names
 from mccle_ros.notices import notify
 
 MAX_MAPS = 1000
@@ -176,8 +176,8 @@ class Surveyed(Generic):
         elevation: ArrayLike | None = None,
     ) -> np.ndarray:
         """None or NaN stands for a quantity that is absent. The heights and the power are the survey's."""
-        xy = checked("candidates", candidates, (None, None, 2))
-        pose, names = checked("rx_pose", rx_pose, (len(xy), 3)), receiver_names(receiver, len(xy))
+        xy, pose = checked_positions(candidates, rx_pose)
+        names = receiver_names(receiver, len(xy))
         given = ([None] * len(xy) if own is None else own for own in (aoa, snr_db, range_m, elevation))
         values = np.array([checked(*own, (len(xy),), allows_nan=True) for own in zip(FIELDS, given, strict=True)])
         if np.isnan(values[:ELEVATION]).all(0).any():
