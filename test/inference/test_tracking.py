@@ -164,6 +164,22 @@ def test_the_models_for_walls_follow_a_transmitter_through_a_room(name):
     assert np.median(errors_m) < 0.6 and coverage > 0.85
 
 
+@pytest.mark.slow
+def test_two_anchors_in_a_wide_grid_do_not_lose_a_tag_to_distant_places_that_their_offsets_could_explain():
+    anchors, errors_m = {"a": (0, 0, 0.785), "b": (10, 0, 2.356)}, []
+    for seed in range(1, 24, 2):
+        rng = np.random.default_rng(seed)
+        localizer = Localizer(load_model("generic"), Grid(-100, -100, 100, 100, 0.5), tx_speed=1.0, tx_height=1.0)
+        tx_xy, offsets = rng.uniform(2, 8, 2), rng.normal(0, [0.05, 0.1], (2, 2))
+        for stamp in np.arange(40) / 4:
+            for (name, (x, y, yaw)), offset in zip(anchors.items(), offsets, strict=True):
+                true = math.atan2(tx_xy[1] - y, tx_xy[0] - x) - yaw, math.atan2(-1, math.dist(tx_xy, (x, y)))
+                aoa, elevation = true + offset + rng.normal(0, 0.04, 2)
+                localizer.update(Measurement(stamp, x, y, yaw, aoa, receiver=name, z=2, elevation=elevation))
+        errors_m.append(math.dist(localizer.posterior().map_xy, tx_xy))
+    assert max(errors_m) < 5
+
+
 def test_a_long_silence_widens_the_map_as_much_as_many_short_ones():
     start = Particles.of(Mixture(np.ones(999), np.zeros((999, 2)), np.zeros((999, 2, 2))), 1.0, torch.device("cpu"))
     rng, stepped = np.random.default_rng(0), start

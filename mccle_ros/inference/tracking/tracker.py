@@ -24,6 +24,8 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Budget
 
 LINEAR_SHARE = 0.2  # of the range: over so much, a prediction is nearly linear in the position
+# At first, places far apart may fit, and too few particles would lose the true one by chance. Each step keeps a share.
+FIRST_PARTICLES, KEPT_SHARE = 1536, 0.95
 KEPT_STEPS, REPLAYED_READINGS = 256, 64
 BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once
 LOST_NATS = 0.1  # of a step's log-likelihood, which is 0 for outliers, and with a model that knows of none
@@ -56,7 +58,8 @@ class Tracker:
         if particles is None or self.speed_m_s * elapsed_s > 10 * self.prior.grid.diagonal_m:
             return replace(belief, particles=None, stamp=max(stamp, belief.stamp), latest={})
         rng = np.random.default_rng([belief.steps, 0])
-        particles = predicted(self._resampled(particles, self.log_mass(particles), rng), elapsed_s, self.speed_m_s, rng)
+        particles = self._resampled(particles, self.log_mass(particles), KEPT_SHARE * len(particles), rng)
+        particles = predicted(particles, elapsed_s, self.speed_m_s, rng)
         return replace(belief, particles=particles, stamp=belief.stamp + elapsed_s)
 
     def stepped(self, belief: Belief, places: Sequence[Place], stamp: float) -> Belief:
@@ -75,7 +78,7 @@ class Tracker:
         if belief.particles and (log_mass.log_softmax(0) + log_likelihood).logsumexp(0) < LOST_NATS:
             found = self._found(places, chance_within(elapsed_s, BETWEEN_LOSSES_S), rng).laid_out_as(before)
             particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates, belief.stamp)[0])
-            particles = self._resampled(particles, self.log_mass(particles), rng)
+            particles = self._resampled(particles, self.log_mass(particles), len(before), rng)
 
         log_mass, latest = self.log_mass(particles), {step.pose.receiver: step for step in steps}
         latest = {name: step for name, step in belief.latest.items() if name not in latest} | latest
@@ -137,11 +140,12 @@ class Tracker:
         particles = Particles.of(ground, self.speed_m_s, self.prior.device)
         log_weight = particles.log_weight - self.log_mass(particles).logsumexp(0) + math.log(chance)
         log_mass = tree.log_mass[tree.log_prior > -math.inf]
-        return self._resampled(replace(particles, log_weight=log_weight), log_mass, rng).with_any_hypotheses(rng)
+        count = chance * FIRST_PARTICLES
+        return self._resampled(replace(particles, log_weight=log_weight), log_mass, count, rng).with_any_hypotheses(rng)
 
-    def _resampled(self, particles: Particles, log_mass: Tensor, rng: np.random.Generator) -> Particles:
+    def _resampled(self, particles: Particles, log_mass: Tensor, count: float, rng: np.random.Generator) -> Particles:
         """By the root of the probability, which keeps unlikely explanations until further readings have judged them."""
-        return particles.resampled(log_mass / 2, self.budget.particles, rng)
+        return particles.resampled(log_mass / 2, max(int(count), self.budget.particles), rng)
 
     def _narrowed(self, particles: Particles, steps: Sequence[Step], rng: np.random.Generator) -> Particles:
         rx_xy = particles.mean.new_tensor([(step.reading.x, step.reading.y) for step in steps])[..., None]
