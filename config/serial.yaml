@@ -15,5 +15,5 @@
     # receiver:
     #   door: {frame_id: "CCF9578E0D89", pose: [0.0, 0.0, 0.785], z: 2.0}  # x, y, yaw
     #   window: {frame_id: "0x0001", pose: [10.0, 0.0, 2.356], z: 2.0}
-    # With angles and tx_speed, give the room's bounds too. On a wide grid the tracker can lose the tag for good.
+    # With angles, give the room's bounds too. If the anchors measure no elevation, delete tx_height.
     # grid: {x_min: -2.0, y_min: -2.0, x_max: 12.0, y_max: 10.0, resolution: 0.1}

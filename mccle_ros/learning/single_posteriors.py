@@ -17,7 +17,7 @@ from mccle_ros.geometry.angles import turned
 from mccle_ros.grid import Grid
 from mccle_ros.models.model import Model, given
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.scorer import Scorer, checked
+from mccle_ros.models.scorer import checked, receiver_names
 from mccle_ros.models.tensors import Readings, stack
 
 MAX_VALUES = 1 << 30  # readings times cells
@@ -37,8 +37,10 @@ def posteriors(model: Model, grid: Grid, rx_pose: Any, aoa: Any = None, snr_db: 
     count, cells = len(checked("rx_pose", rx_pose, (None, 3))), math.prod(grid.shape)
     if count * cells > MAX_VALUES:
         raise ValueError(f"{count:,} posteriors of {cells:,} cells are more than {MAX_VALUES:,} values: take fewer")
-    readings = model.batch_of(rx_pose, aoa, snr_db) if isinstance(model, Scorer) else None
+    readings = model.batch_of(rx_pose, aoa, snr_db) if isinstance(model, ScenarioScorer) else None
     heard = given(**extra, aoa=aoa, snr_db=snr_db)
+    if "receiver" in heard:
+        heard["receiver"] = receiver_names(heard["receiver"], count)
     has_rays = isinstance(model, ScenarioScorer) and not model.among_walls
     points = max(cells, CELLS_ACROSS**2) if has_rays else cells * POINTS_A_SIDE**2
     step = max(1, POINTS_PER_CHUNK * (1 if model.device.type == "cpu" else 64) // points)

@@ -96,7 +96,7 @@ class Model(nn.Module):
     def checked_batch(self, candidates: Any, rx_pose: Any, heard: Mapping[str, Any]) -> Tensor:
         """`score_batch` of arrays or tensors, with a ValueError for whatever a model of one's own gets wrong."""
         xy = self.tensor(candidates).expand(len(rx_pose), -1, -1)
-        columns = {name: self.tensor(own) for name, own in heard.items()}
+        columns = {name: own if name == "receiver" else self.tensor(own) for name, own in heard.items()}
         return self._checked(lambda: self.score_batch(xy, self.tensor(rx_pose), **columns), xy.shape[:2])
 
     def tensor(self, values: Any) -> Tensor:

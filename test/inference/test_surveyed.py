@@ -6,7 +6,7 @@ from scipy.special import softmax
 from sites import MadeUpSite
 from world import fuse, total_variation
 
-from mccle_ros import Grid, load_model
+from mccle_ros import Grid, load_model, posteriors
 from mccle_ros.models.kinds.surveyed import POWER_STD_DB
 from mccle_ros.surveys import evaluation
 from mccle_ros.surveys.mapping import map_survey
@@ -28,5 +28,7 @@ def test_what_a_survey_has_shown_is_used_as_the_likelihood_that_it_is():
     direct = softmax(np.array(scores) - (powers_db[:, None] / POWER_STD_DB) ** 2 / 2).sum(0)
     one_grid = model.log_likelihood(centres[0], poses, None, levels_db - powers_db[0], names)
     np.testing.assert_array_equal(one_grid.sum(0), scores[0])
+    alone = posteriors(model, grid, poses, None, levels_db - powers_db[0], receiver=names).flatten(1).numpy()
+    assert max(map(total_variation, alone, softmax(one_grid, 1))) < 0.05
     assert total_variation(direct, 1 / direct.size) > 0.5
     assert total_variation(fuse(model, readings, grid, errors="declared").probability.ravel(), direct) < 0.1

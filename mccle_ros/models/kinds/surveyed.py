@@ -23,7 +23,7 @@ from mccle_ros.models.options import AntennaOptions, BearingOptions
 from mccle_ros.models.quantities import ANGLE, ELEVATION, FIELDS, LEVEL, RANGE
 from mccle_ros.models.radio_maps import NEAR_SHARE, Lattice, RadioMap, Station, angle_error, mean_power_db
 from mccle_ros.models.residuals import Assumptions, Channel, Residuals, Score
-from mccle_ros.models.scorer import Learned, checked, checked_positions, receiver_names
+from mccle_ros.models.scorer import Learned, checked, checked_positions, on_host, receiver_names
 from mccle_ros.notices import notify
 
 MAX_MAPS = 1000
@@ -192,6 +192,14 @@ class Surveyed(Generic):
                         by_formula[row] &= quantity != ANGLE
         scores[by_formula] += super().log_likelihood(xy[by_formula], pose[by_formula], values[ANGLE, by_formula])
         return scores
+
+    def score_batch(
+        self, candidates: Tensor, rx_pose: Tensor, aoa: Any = None, snr_db: Any = None, **extra: Any
+    ) -> Tensor:
+        values = candidates, rx_pose, aoa, snr_db, *map(extra.get, ("receiver", "range_m", "elevation"))
+        if any(isinstance(own, Tensor) and own.requires_grad for own in values):
+            raise ValueError("the radio maps of the model 'surveyed' are tables, and give no gradients")
+        return self.tensor(self.log_likelihood(*map(on_host, values)))
 
     def errors(
         self, own: RadioMap, xy: np.ndarray, value: float, tx_height: float | None
