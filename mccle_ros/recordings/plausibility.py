@@ -16,6 +16,7 @@ from mccle_ros.recordings.text.rows import Fields
 SPAN_DEG = 2.0  # as degrees, wider than a field site; as metres, too small for a map grid
 MISMATCH = 10.0  # the ratio of ranges to the receivers' extent, either way, that another unit explains better
 LEAST_UNSIGNED_DB = 20.0
+FLAT = 0.2  # the extent across a plane, as a share of that within it
 
 
 def check_places(path: Path, fields: Fields, options: LogOptions, bad: BadRows) -> None:
@@ -70,6 +71,13 @@ def check_lengths(path: Path, log: Log, columns: dict[str, Column]) -> None:
         or not (extent_m := float(np.hypot(*np.ptp(xy, axis=0))))
     ):
         return
+    x_m, y_m, z_m = (np.ptp(log.rows[axis]) for axis in "xyz")
+    if {"rx_y", "rx_z"} <= columns.keys() and y_m < FLAT * min(x_m, z_m):
+        y, z = (columns[name].title.removeprefix("column ") for name in ("rx_y", "rx_z"))
+        notify(
+            f"{path}: {y!r} hardly changes, while {z!r} does: if y is up, as in motion capture, "
+            f"give {column_flag('rx_y', z)} {column_flag('rx_z', y)}, and the result's y is the file's z"
+        )
     usual_m, x = np.median(ranges_m), columns.get("rx_x")
     if not columns["range"].unit and not (ranges_m % 1).any() and usual_m > MISMATCH * extent_m:
         raise ValueError(

@@ -20,6 +20,9 @@ TYPES = {
     "Entry": "string address\nfloat32 Distance",
     "Entries": "uint8 id\nEntry[] entries",
     "Link": "geometry_msgs/Point anchor\nuint8 anchorId\nfloat32 dist_cm",
+    "Anchor": "string id\nfloat64 x\nfloat64 y\nfloat64 distance",
+    "Anchors": "Anchor[] anchors",
+    "Stamped": "std_msgs/Header header\nfloat32 range",
     "Scan": "string bssid\nint8 rssi",
 }
 
@@ -66,6 +69,23 @@ def test_an_anchors_position_in_the_message_needs_no_poses(tmp_path):
     assert (log.rx_ids, log.tx_ids) == (["7", "8"], [""])
     with pytest.raises(ValueError, match=r"no field 'where\.y'"):
         read(path, "--column rx_x=anchor.x --column rx_y=where.y")
+
+
+def test_a_list_of_anchors_with_x_and_y_shows_its_ranges(tmp_path):
+    bag = recorder()
+    bag.add("/uwb", 0, "uwb_msgs/Anchors", [bag.make("uwb_msgs/Anchor", f"A{n}", n * 1.0, 1.0, 2.5) for n in (7, 8)])
+    log, _ = followed(bag.write(tmp_path / "bag"), [(1, "anchors.x", "anchors.y")])
+    assert log.rx_ids == ["A7", "A8"] and log.rows[["x", "range"]].tolist() == [(7, 2.5), (8, 2.5)]
+
+
+def test_frames_that_may_name_anchors_are_not_merged_in_silence(tmp_path):
+    bag = recorder()
+    bag.odometry("/odom", 0, robot(0))
+    for frame, range_m in (("a", 2.0), ("b", 7.0)):
+        bag.add("/uwb/range", 0, "uwb_msgs/Stamped", bag.header(0, frame), range_m)
+    _, said = read(path := bag.write(tmp_path / "bag"))
+    log, said = read(path, *hints(said))
+    assert log.tx_ids == ["a", "b"] and not said
 
 
 def test_a_bare_number_is_what_its_topic_says_and_likely_topics_are_offered_first(tmp_path):

@@ -50,9 +50,61 @@ def test_a_lone_distance_is_the_range_and_says_so(opened):
     assert log.rows["range"].tolist() == RANGES and "'distance' is read as the range" in said
 
 
-def test_the_position_of_both_ends_needs_a_choice(opened):
-    with pytest.raises(ValueError, match="both 'x' and 'anchor_x' could be rx_x"):
-        opened(table(**XY, anchor_x=[1] * 4, anchor_y=[2] * 4, range=RANGES))
+@pytest.mark.parametrize("own", ["x,y", "pos_x,pos_y"])
+def test_a_moving_robots_position_beside_the_anchors_is_the_receivers(opened, own):
+    rows = "".join(f"{x},1,{name},{name * 5},7,3,2.5\n" for x in [0] * 120 + [1, 2, 3, 4] * 3 for name in (0, 1))
+    log, _ = opened(f"{own},anchor_id,anchor_x,anchor_y,anchor_z,range\n{rows}")
+    assert log.tx_ids == ["0", "1"] and log.rows[["x", "y", "z"]].tolist()[-1] == (4, 1, 0)
+
+
+def test_anchors_are_the_receivers_beside_a_position_that_stays_put(opened):
+    rows = "".join(f"{x},1,9,{name},{name * 5},7,3,2.5\n" for x in (2.01, 2.03, 1.98) for name in (0, 1))
+    text = f"x,y,z,anchor_id,anchor_x,anchor_y,anchor_z,range\n{rows}"
+    log, said = opened(text)
+    assert log.rx_ids == ["0", "1"] and log.rows[["x", "y", "z"]].tolist()[-1] == (5, 7, 3)
+    assert opened(text, *hints(said))[0].rows["z"][-1] == 9
+    assert opened(text, "--column rx_x=anchor_x --column rx_y=anchor_y")[0].rows["z"][-1] == 3
+
+
+@pytest.mark.parametrize(
+    ("titles", "ids"),
+    [("ranging.distance0,ranging.distance1", ["0", "1"]), ("AP1 RTT(m),AP2 RTT(m)", ["AP1", "AP2"])],
+)
+def test_numbered_columns_of_ranges_are_transmitters(opened, titles, ids):
+    log, _ = opened(f"x,y,{titles}\n1,2,2.5,3.5\n")
+    assert log.tx_ids == ids and log.rows["range"].tolist() == [2.5, 3.5]
+
+
+def test_a_slant_range_a_mean_position_and_a_pci_need_no_flag(opened):
+    log, _ = opened("avg_lat,avg_lon,PCI,slant_range_m\n48.1,11.5,77,2.5\n")
+    assert log.projection and log.tx_ids == ["77"] and log.has("range")
+
+
+@pytest.mark.parametrize(("title", "is_range"), [("distanceMm", True), ("distance", False)])
+def test_millimetres_to_an_anchor_are_measured_even_beside_a_level(opened, title, is_range):
+    log, _ = opened(f"rx_id,rssi,{title}\na,-60,2500\n", anchors="rx_id,x,y\na,0,0\n")
+    assert log.has("range") == is_range
+
+
+def test_a_table_with_y_up_is_noticed(opened):
+    text = table(x=[0, 4, 4, 0], y=[1, 1.01, 1, 1.02], z=[0, 0, 3, 3], range=RANGES)
+    log, said = opened(text, *hints(opened(text)[1]))
+    assert log.rows["y"].tolist() == [0, 0, 3, 3] and not said
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "advice"),
+    [
+        ('x,y,ranges\n1,2,"[2.5, 3.5]"\n', "", "export a column for each entry"),
+        ('x,y,d\n1,2,"[2.5, 3.5]"\n', "--column range=d", "export a column for each entry"),
+        ('{"links": [{"A": "1781", "R": "2.5"}]}\n', "", "'links' are titles too: A, R"),
+        ('{\n "type": "FeatureCollection",\n "features": []\n}\n', "", "is GeoJSON: export"),
+        ('{"type": "FeatureCollection", "features": []}\n', "", "is GeoJSON: export"),
+    ],
+)
+def test_a_list_or_geojson_is_refused_with_a_way_out(opened, text, flags, advice):
+    with pytest.raises(ValueError, match=advice):
+        opened(text, flags=flags)
 
 
 def test_anchors_that_a_moving_robot_hears_are_transmitters(opened):

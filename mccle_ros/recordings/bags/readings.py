@@ -118,7 +118,7 @@ class Readings:
     def _found(self, message: Any, topic: Topic, far_id: str) -> dict[str, list[Any]]:
         """For each field that the message has, one value a reading."""
         is_cloud = topic.type == CLOUD_TYPE
-        present = [field.name for field in message.fields] if is_cloud else paths_in(message)
+        present = [field.name for field in message.fields] if is_cloud else _fields_of(message)
         paths = self._paths(message, present, topic, far_id)
         found: dict[str, list[Any]] = {}
         for name, titles in paths.items():
@@ -169,6 +169,15 @@ class Readings:
 
     def _is_spare(self, name: str, has_angle: bool) -> bool:
         return name not in self._named and (name == "elevation" or (name == "range" and has_angle))
+
+
+def _fields_of(message: Any) -> list[str]:
+    """A list's entry with x and y passes for a direction, but may be an anchor with its id and range."""
+    paths = paths_in(message)
+    for name in field_names(message):
+        if isinstance(value := getattr(message, name), list) and value and is_direction(value[0]):
+            paths += [f"{name}.{own}" for own in field_names(value[0]) if own not in ("x", "y", "z")]
+    return paths
 
 
 def _values(message: Any, path: str, is_cloud: bool, is_id: bool) -> list[Any] | None:

@@ -70,6 +70,12 @@ def read(path: Path, options: LogOptions, bad: BadRows) -> Log:
         notify(f"{path}: {count:,} values of the field '{name}' are absurd or in another unit, and are left out")
     for field in [name for name in readings.unread if not re.search("elev|err|std|var|type", name)][:1]:
         notify(f"{path}: the field {field!r} is not used; if it is the angle, give {column_flag('aoa', field)}")
+    shares_pose = chosen.source in ("topic", "gps") and "rx_id" not in readings.columns and not heard[0].place
+    if shares_pose and log.rx_ids[1:] and not log.tx_ids[1:] and not has_angles:
+        notify(
+            f"{path}: the frames {log.rx_ids[0]!r} and {log.rx_ids[1]!r} are read as receivers on the robot, which "
+            "hear one transmitter; if each names an anchor, give --column tx_id=header.frame_id"
+        )
     check_lengths(path, log, (anchors.columns if anchors else {}) | readings.columns)
     only_heeded(path, options, OWN_FLAGS | poses.FLAGS, f"a bag with the pose source '{chosen.source}'")
     own = options if anchors else replace(options, compass=False, declination=None)  # neither is about a column

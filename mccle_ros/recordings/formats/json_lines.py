@@ -32,6 +32,11 @@ def recognises(text: Text) -> bool:
 
 def read(text: Text, options: LogOptions, bad: BadRows) -> Log:
     renames, path, faults = own_renames(options), text.path, BadRows(text.path, skip=True)
+    if not renames and any('"FeatureCollection"' in line for line in text.head):
+        raise ValueError(
+            f"{path} is GeoJSON: export its points as a table, as with "
+            "`ogr2ogr -f CSV -dim XY -lco GEOMETRY=AS_WKT log.csv FILE`"
+        )
 
     @lru_cache
     def has_reading(*keys: str) -> bool:

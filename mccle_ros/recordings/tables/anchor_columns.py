@@ -18,7 +18,8 @@ _ANCHOR_TITLES = [
 ]
 # Without a table of anchors to go by, a title must have the quantity and a number or a letter.
 _NUMBERED = re.compile(
-    r"(?:.*\.)?(?:rssi|ranges?|dist|distances?)[ _.\[]*([a-z]{0,6}\d+|(?<=[ _.])[a-h])\]?"
+    r"(?:.*\.)?(?:(?:rssi|ranges?|distances?|dist)[ _.\[]*([a-z]{0,6}\d+|(?<=[ _.])[a-h])\]?"
+    r"|((?:anchor|an|ap|a|beacon)[ _]?\d+)[ _.]*(?:rssi?|range|distance|dist|rtt))"
     r"(?:[ _(\[]+(?:[mck]?m|dbm?)[)\]]?)?"
 )
 _ID_SLOT = re.compile(r"(?:id|anchor|anchor_id|addr|mac)[ _]?(\d+)")
@@ -32,11 +33,11 @@ def stack_anchors(shape: Shape, names: dict[str, str]) -> None:
     """
     path, titles = shape.table.source.path, list(map(_tidy, shape.titles))
     ends, id_at = (
-        {found[1]: index for index, found in enumerate(map(form.fullmatch, titles)) if found}
+        {found[found.lastindex or 1]: index for index, found in enumerate(map(form.fullmatch, titles)) if found}
         for form in (_NUMBERED, _ID_SLOT)
     )
     id_at = id_at if ends and id_at.keys() >= ends.keys() else {}
-    known = names if names and not id_at else {end: end.upper() for end in ends if len(ends) > 1}
+    known = names if names and not id_at else {anchor_key(end): end.upper() for end in ends if len(ends) > 1}
     found: dict[str, dict[str, int]] = {}
     units: dict[str, set[str]] = {}
     for index, title in enumerate(shape.titles):

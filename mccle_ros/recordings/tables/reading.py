@@ -83,6 +83,7 @@ def read_table(table: Table, options: LogOptions, bad: BadRows) -> Log:
 def _reshaped(table: Table, renames: Renames, names: dict[str, str], options: LogOptions) -> Shape:
     """`names` are the anchors', by their keys."""
     shape = Shape(table, renames)
+    shape.choose_end()
     shape.split_position()
     shape.leave_out_relayed()
     if "aoa" in shape.matches():
@@ -102,7 +103,11 @@ def _settle_guesses(path: Path, matches: Matches, options: LogOptions, has_speed
     for name in ["range"] * has_angle + ["rssi"] * ((has_angle or "range" in matches) and not has_speed):
         if name in matches and matches[name][0].guessed:
             del matches[name]
-    if {*CLUES, "azimuth"} & matches.keys() or "distance" not in matches:
+    if has_angle or "range" in matches or "distance" not in matches:
+        return
+    if "rssi" in matches:  # one that is worked out from the level is in metres
+        if matches["distance"][0].unit in ("mm", "cm") and options.anchors:
+            matches["range"] = matches.pop("distance")
         return
     if options.anchors or not options.keeps_further:
         matches["range"] = matches.pop("distance")

@@ -1,19 +1,23 @@
 """Tables whose rows are not one reading each, with one value in each cell."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+import numpy as np
+
 from mccle_ros.geometry.attitude import Rotation
 from mccle_ros.notices import notify
-from mccle_ros.recordings.tables.columns import HEADINGS, POSITIONS, Matches
+from mccle_ros.recordings.tables.columns import ANGLES, HEADINGS, POSITIONS, Matches
 from mccle_ros.recordings.tables.table import SAMPLE_ROWS, Table
 from mccle_ros.recordings.text.cells import Row
 from mccle_ros.recordings.text.headers import Renames, match_header, titled
-from mccle_ros.recordings.text.numbers import Number
+from mccle_ros.recordings.text.numbers import Number, is_number, parse_number
 from mccle_ros.recordings.text.rows import Step
 
 MAX_TITLE = 100
+STILL = 0.1  # the jitter of a tag's own solution, as a share of the anchors' spread
 _DEGREES = r"([+-]?\d{1,3}(?:\.\d+|,\d{3,}))"
 _PAIR = re.compile(rf"(point ?)?[(\[]?{_DEGREES}N?[,; ] *{_DEGREES}E?(?:[,; ] *[-\d.]+)?[)\]]?", re.I)
 _METRES = r"([+-]?\d{1,9}(?:\.\d*)?(?:e-\d+)?)"
@@ -31,6 +35,38 @@ class Shape:
 
     def matches(self) -> Matches:
         return match_header(self.titles, self.renames)
+
+    def choose_end(self) -> None:
+        """Beside another position, the anchors' is the receiver's only if that other one stays in one place."""
+        x, y, z = ([c.index for c in titled(self.titles, f"anchor_{axis}", "length")] for axis in "xyz")
+        rest = ["" if index in x + y + z else title for index, title in enumerate(self.titles)]
+        own = match_header(rest, {name: given for name, given in self.renames.items() if name not in POSITIONS[0]})
+        if not (x and y and ("rx_x" in self.renames or any(set(pair) <= own.keys() for pair in POSITIONS))):
+            return
+        if "rx_x" in self.renames:
+            is_anchors = any(column.index in x for column in self.matches().get("rx_x", ()))
+        elif is_anchors := {"rx_x", "rx_y"} <= own.keys() and not ANGLES & own.keys():
+            own_span = self._span(own["rx_x"][0].index, own["rx_y"][0].index)
+            is_anchors = own_span < STILL * self._span(x[0], y[0])
+        if not is_anchors:
+            self.titles = rest
+            return
+        for column in (c for name in ("rx_x", "rx_y", "rx_z", "z") for c in own.get(name, ()) if not c.named):
+            self.titles[column.index] = ""
+        if "rx_x" not in self.renames:
+            flags = " ".join(f"--column {name}={own[name][0].index + 1}" for name in ("rx_x", "rx_y"))
+            notify(
+                f"{self.table.source.path}: the anchors are read as the receivers, since {own['rx_x'][0].title!r} "
+                f"hardly moves; if it is the receiver's, give {flags}"
+            )
+
+    def _span(self, *indices: int) -> float:
+        """How far these columns' numbers spread, without the outermost, which may be stray."""
+        columns = (
+            (cell.replace(",", ".") for _, row in self.table.below() for cell in row[i : i + 1]) for i in indices
+        )
+        axes = ([parse_number(cell, ".") for cell in cells if is_number(cell, ".")] for cells in columns)
+        return math.hypot(*(np.ptp(np.nanquantile(axis or [0], [0.02, 0.98])) for axis in axes))
 
     def split_position(self) -> None:
         """Latitude and longitude in one cell; or x, y and perhaps z, if --column names it for both."""

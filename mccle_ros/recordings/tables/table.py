@@ -1,15 +1,17 @@
 """A table of any source, and where its header is, or its first row if it has none."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from mccle_ros.recordings.text.cells import Row
+from mccle_ros.recordings.text.cells import LIST_ADVICE, Row
 from mccle_ros.recordings.text.headers import FIELDS, Renames, match_header, number_of
 from mccle_ros.recordings.text.lines import Source
-from mccle_ros.recordings.text.numbers import ABSENT, is_number, parse_degrees
+from mccle_ros.recordings.text.numbers import ABSENT, NumberList, is_number, parse_degrees
+from mccle_ros.recordings.vocabulary import quantity_of
 
 TITLE_LINES, SAMPLE_ROWS = 50, 200
 
@@ -43,7 +45,15 @@ class Table:
         except ValueError as error:
             titles = ", ".join(self.titles)[:200] if any(self.titles) else f"none, for {len(self.titles)} columns"
             where = f"{self.source.path}, line {self.header_line or 1}"
-            raise ValueError(f"{where}: {error}. Its titles: {titles}") from None
+            raise ValueError(f"{where}: {error}{self._about_lists()}. Its titles: {titles}") from None
+
+    def _about_lists(self) -> str:
+        for title, cell in zip(self.titles, self.first_rows[0] if self.first_rows else (), strict=False):
+            if isinstance(cell, NumberList) and cell.items and isinstance(cell.items[0], dict):
+                return f". The keys in the list {title[:80]!r} are titles too: {', '.join(cell.items[0])[:200]}"
+            if re.match(r"[\[(] ?-?\d", cell) and quantity_of(title):
+                return f". As for {title[:80]!r}, {LIST_ADVICE}"
+        return ""
 
 
 def header_score(cells: Sequence[str], renames: Renames) -> int:

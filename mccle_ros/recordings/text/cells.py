@@ -34,6 +34,7 @@ PLACEHOLDERS = {
 }
 NO_VALUE = ABSENT - {"", "nan", "?"}  # these say so on purpose
 NO_ANSWER = frozenset({"nan", "inf", "-inf"})  # as a driver writes a range or a level that it lacks
+LIST_ADVICE = "a cell holds one value, so export a column for each entry of the list, titled as in range_1, range_2"
 _DECIBELS = re.compile(r"dbm? ?$", re.I)
 
 Row = tuple[int, list[str]]  # a line number and its cells
@@ -82,7 +83,7 @@ class Converter:
             problems |= faults
             if refuse_columns and wrong.all() and not refusal:
                 refusal = f"{self._path}, line {chunk[0][0]}: {faults[0]}, nor is any other of its cells: "
-                refusal += self._way_out(name, arrays[name])
+                refusal += LIST_ADVICE if cells[0].startswith("[") else self._way_out(name, arrays[name])
         if refusal:
             raise ValueError(refusal)
         unheard: list[int] = []

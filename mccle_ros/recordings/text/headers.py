@@ -91,7 +91,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
 }
 VAGUE = frozenset({"id", "z", "pitch", "roll", "azimuth", "distance"})  # titles to notice, and no names to offer
 _CELL = "cellid|cid|eci|nci"
-_OWN = "(rx|receiver|current|gps|gnss|buoy|location)"
+_OWN = "(rx|receiver|current|gps|gnss|buoy|location|avg|mean)"
 _DAY = "(survey|obs|observation|fix|sample|tracking|event|gps|local|utc)"  # not that of a capture or a download
 _PLACE = "(pose)*(pos|position|robot|odom|drone|stateestimate)"
 # Patterns of titles, without case or punctuation, that count only if no column has a name above. The best come first.
@@ -104,11 +104,12 @@ LAST_RESORTS = {
         "enddeviceidsdeviceid|(deviceinfo)?deveui",
         _CELL,
         "from|sender(id)?|beaconid|indiv|listslot|(responder|peer|remote|dest|destination)(id|addr|address)?",
+        "pci",
     ),
     "rx_x": (f"{_PLACE}x|xpos|tx",),
     "rx_y": (f"{_PLACE}y|ypos|ty",),
     "z": (f"{_PLACE}z|zpos|tz",),
-    "range": ("(raw|measured|uwb|ftm)(range|distance|dist)",),
+    "range": ("(raw|measured|uwb|ftm|slant)(range|distance|dist)",),
     "lat": (f"{_OWN}(lat|latitude)",),
     "lon": (f"{_OWN}(lon|long|lng|longitude)",),
     "bearing": ("truebearing|lob|difarbearing",),
