@@ -105,10 +105,8 @@ def _settle_guesses(path: Path, matches: Matches, options: LogOptions, has_speed
             del matches[name]
     if has_angle or "range" in matches or "distance" not in matches:
         return
-    if "rssi" in matches:  # one that is worked out from the level is in metres
-        if matches["distance"][0].unit in ("mm", "cm") and options.anchors:
-            matches["range"] = matches.pop("distance")
-        return
+    if "rssi" in matches and not (options.anchors and matches["distance"][0].unit in ("mm", "cm")):
+        return  # one in metres may be worked out from the level
     if options.anchors or not options.keeps_further:
         matches["range"] = matches.pop("distance")
     if "range" in matches and not options.anchors:  # a fixed receiver has no odometer
