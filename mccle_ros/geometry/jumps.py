@@ -22,6 +22,7 @@ MIN_TURN_RAD = math.radians(4)
 CORNER_RAD = math.radians(30)
 MAX_SPEED_M_S = 3.0  # of a robot whose own speed the readings do not show
 HELD_POSE_M = 1.5  # how far a robot may get before a pose that is seldom updated follows
+ON_LATTICE = 0.05  # of the way between two points of a survey; their positions are laid out, not measured
 
 
 class Jump(NamedTuple):
@@ -122,7 +123,7 @@ def _jump_under_way(
         reach_m = max(reach_m, MAX_SPEED_M_S * spans_s[-2])
     if is_break and abs(steps[-2]) > reach_m:
         readings_dropped = not timed and _is_between(steps[-2], expected[-2], steps[-1])
-        if readings_dropped or _starts_next_row(steps[-2], expected[-2]):
+        if readings_dropped or _starts_next_row(steps):
             return None
         return _jump(window[-2], misses[-2], turn_rad, POSITION_CHANCE)
 
@@ -147,10 +148,17 @@ def _is_between(step: complex, before: complex, after: complex) -> bool:
     return abs(wrap(cmath.phase(step) - cmath.phase(before) - bend_rad / 2)) < abs(bend_rad) / 2 + math.radians(5)
 
 
-def _starts_next_row(step: complex, usual: complex) -> bool:
-    """Whether a step leads from the end of one row of a square survey to the start of the next."""
-    in_steps = step / usual
-    return in_steps.real < 3.5 - JUMP_WINDOW and abs(abs(in_steps.imag) - 1) < 0.05
+def _starts_next_row(steps: list[complex]) -> bool:
+    """Whether the last step but one leads to the next row of a survey, some of whose points may lack a reading.
+
+    A survey's points stand in columns, and from the end of a row it either goes back or turns round.
+    """
+    pitch = min((step for step in (*steps[:-2], steps[-1]) if step), key=abs)
+    *before, leap, after = (step / pitch for step in steps)
+    in_columns = all(abs(step.real - round(step.real)) < ON_LATTICE for step in (*before, leap, after))
+    in_rows = all(abs(step.imag) < ON_LATTICE for step in (*before, after)) and abs(leap.imag) > ON_LATTICE
+    row = sum(before).real
+    return in_columns and in_rows and (leap.real / row < -0.5 or after.real / row < 0)
 
 
 def _fit_trend(times_s: list[float], angles_rad: list[float]) -> _Trend:

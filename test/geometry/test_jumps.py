@@ -108,3 +108,23 @@ def test_dropped_readings_are_no_jumps(stamp_step_s):
     for _ in range(10):
         kept = np.flatnonzero(np.convolve(rng.random(200) < 0.05, np.ones(rng.integers(1, 9)), "same") == 0)
         assert not jumps(arc(rng, 200)[kept], stamp_step_s * kept)
+
+
+@pytest.mark.parametrize("stamp_step_s", [0, 0.4, 5])
+@pytest.mark.parametrize("row_spacing_m", [0.6, 1.5])
+@pytest.mark.parametrize("back_and_forth", [False, True])
+def test_a_survey_in_rows_has_no_jumps_though_readings_are_missing(back_and_forth, row_spacing_m, stamp_step_s):
+    rng = np.random.default_rng(5)
+    row, column = np.divmod(np.arange(200), 20)
+    goes_back = back_and_forth & (row % 2 == 1)
+    poses = np.column_stack([0.6 * np.where(goes_back, 19 - column, column), row_spacing_m * row, math.pi * goes_back])
+    for missing in (0, 0.1, 0.1, 0.3, 0.3):
+        kept = np.flatnonzero(rng.random(200) >= missing)
+        assert not jumps(moved(poses, (0, 0), (3, 4), rng.uniform(0, math.tau))[kept], stamp_step_s * kept)
+
+
+@pytest.mark.parametrize("shift_xy", [(2, 0), (-2, 0), (0, 2), (2, 2)])
+def test_a_round_jump_on_a_straight_drive_is_no_survey(shift_xy):
+    poses = route(np.zeros(40), 0.5)
+    poses[20:, :2] += shift_xy
+    assert jumps(poses)[20].shift_xy == pytest.approx(shift_xy)
