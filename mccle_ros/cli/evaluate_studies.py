@@ -69,10 +69,10 @@ def _seeking(arguments: argparse.Namespace) -> Report:
     names = arguments.seek or known[: None if is_usual else 1]
     result, table = _seeking_in_scenario(arguments) if "scenario" in names else ({}, "")
     rows = []
-    for clue in (name for name in FOUND_AREA_M2 if name in names):
+    for quantity in (name for name in FOUND_AREA_M2 if name in names):
         model = _own_model(arguments, "generic")
-        for robots, own in study_searches(model, clue, arguments.runs, arguments.seed).items():
-            result[name := f"by {clue}, {robots}"] = own
+        for robots, own in study_searches(model, quantity, arguments.runs, arguments.seed).items():
+            result[name := f"by {quantity}, {robots}"] = own
             rows.append([name, *(f"{value:g}" for value in own.values())])
     titles = "buildings", "searches", "found", "truth inside", "not found", "median time (s)"
     return result, "\n\n".join(filter(None, [table, text_table(titles, rows) if rows else ""]))

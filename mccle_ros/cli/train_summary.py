@@ -63,7 +63,7 @@ def _surveyed(mapping: Mapping) -> str:
         sizes = unit * field.local_var**0.5, field.length_m, unit * field.noise_var**0.5, mapping.widenings[own] ** 0.5
         fields.append([NAMES[own], *(f"{size:.2f}" for size in sizes)])
     text = text_table(["receiver", *(title for own in quantities for title in TITLES[own])], receivers) + "\n\n"
-    text += text_table(["clue", "varies by", "over (m)", "noise", "widened for fusion by"], fields) + "\n"
+    text += text_table(["quantity", "varies by", "over (m)", "noise", "widened for fusion by"], fields) + "\n"
     if model.survey.unmapped:
         names = printable(", ".join(model.survey.unmapped))
         text += f"\nThese receivers moved or heard too few positions, and get the formula: {names}."

@@ -10,7 +10,7 @@ from mccle_ros.measurement import Measurement
 from mccle_ros.models.scorer import Expectation, Scorer
 from mccle_ros.planning.floor import Floor
 from mccle_ros.planning.ways import Welcome, anywhere
-from mccle_ros.planning.without_angle import clues_without_angle, gain_without_angle
+from mccle_ros.planning.without_angle import gain_without_angle, quantities_without_angle
 
 STEP_M = 8.0
 SAMPLES = 96  # of the posterior; a gain can never come out above log(SAMPLES)
@@ -103,7 +103,7 @@ def next_view(
 
     The place is the end of the best leg, for a robot that measures as it drives forwards. Its present position is
     never suggested: a repeat from there would share the last reading's errors. The next readings are taken to have the
-    clues of the `latest`, or without it an angle.
+    quantities of the `latest`, or without it an angle.
     """
     here = np.array(array[:2])
     distances = DISTANCES if floor is None else DISTANCES_AMONG_WALLS
@@ -120,7 +120,7 @@ def next_view(
     has_angle, gains = latest is None or latest.aoa is not None, np.zeros(len(legs))
     if has_angle:
         gains += leg_gain(model, posterior, legs, position_std, yaw_std, floor)
-    if latest is not None and clues_without_angle(model, latest):
+    if latest is not None and quantities_without_angle(model, latest):
         gains += gain_without_angle(model, posterior, legs, latest, tx_height)
     best = (gains.clip(1e-9) * welcome(here + steps[allowed])).argmax()
     xy = here + steps[allowed][best]

@@ -26,9 +26,9 @@ class Persistence(NamedTuple):
 PERSISTENCE = {LEVEL: Persistence(0.8, 10.0), RANGE: Persistence(0.3, 5.0)}
 
 
-def clues_without_angle(model: Scorer, reading: Measurement) -> list[int]:
-    """The reading's level and range, where the model takes them as clues of their own."""
-    return [clue for clue in PERSISTENCE if clue in model.quantities and getattr(reading, FIELDS[clue]) is not None]
+def quantities_without_angle(model: Scorer, reading: Measurement) -> list[int]:
+    """The reading's level and range, where the model takes them as quantities of their own."""
+    return [own for own in PERSISTENCE if own in model.quantities and getattr(reading, FIELDS[own]) is not None]
 
 
 def gain_without_angle(
@@ -36,17 +36,17 @@ def gain_without_angle(
 ) -> np.ndarray:
     """The information, in nats, of the levels and ranges along each of the legs [n, readings, 3] together.
 
-    They are of the same receiver as the `latest` reading, and have its clues. Each sample of the posterior makes a
+    They are of the same receiver as the `latest` reading, and have its quantities. Each sample of the posterior makes a
     leg's readings, and the gain is how well they pick it out from the others. Nothing is linearised in the position,
     since these maps are rings and mirror images.
     """
     rng = np.random.default_rng(0)
     tx_xy, rise_m = posterior.sample(SAMPLES, rng), 0.0 if tx_height is None else tx_height - latest.z
     news = []
-    for clue in clues_without_angle(model, latest):
-        earlier = _earlier_poses(posterior, latest, clue)
+    for quantity in quantities_without_angle(model, latest):
+        earlier = _earlier_poses(posterior, latest, quantity)
         poses = np.concatenate([np.broadcast_to(earlier, (len(legs), *earlier.shape)), legs], 1)
-        expected, covariance = _outline(model, posterior, clue, poses, tx_xy, rise_m, latest.position_std)
+        expected, covariance = _outline(model, posterior, quantity, poses, tx_xy, rise_m, latest.position_std)
         # Whitened in this order, the leg's rows keep only what the earlier readings do not foretell. So a level counts
         # by its difference from those, and hardly at all where it shares their shadowing.
         news.append(np.linalg.inv(np.linalg.cholesky(covariance))[:, len(earlier) :] @ expected)
@@ -61,10 +61,10 @@ def gain_without_angle(
     return -np.log(np.exp(np.stack([signal + noise, signal - noise]).clip(-50, 50)).mean(3)).mean((0, 2))
 
 
-def _earlier_poses(posterior: Posterior, latest: Measurement, clue: int) -> np.ndarray:
-    """Where this receiver has had the clue, [n, 3]. A robot that forgot them would pace up and down in one shadow."""
+def _earlier_poses(posterior: Posterior, latest: Measurement, quantity: int) -> np.ndarray:
+    """Where this receiver has measured it, [n, 3]. A robot that forgot them would pace up and down in one shadow."""
     kept = posterior.kept_readings
-    own = [one for one in kept if one.receiver == latest.receiver and getattr(one, FIELDS[clue]) is not None]
+    own = [one for one in kept if one.receiver == latest.receiver and getattr(one, FIELDS[quantity]) is not None]
     poses = np.array([(one.x, one.y, one.yaw) for one in own or [latest]])
     return poses[np.linspace(len(poses) - 1, 0, min(len(poses), MAX_EARLIER)).round().astype(int)]
 
@@ -76,20 +76,20 @@ def _from_own(scores: np.ndarray) -> np.ndarray:
 def _outline(
     model: Scorer,
     posterior: Posterior,
-    clue: int,
+    quantity: int,
     poses: np.ndarray,
     tx_xy: np.ndarray,
     rise_m: float,
     position_std: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The clue at the poses [n, k, 3] for each transmitter, [n, k, samples], and its errors' covariance, [n, k, k]."""
-    learned, (share, length_m) = USUAL | posterior.propagation, PERSISTENCE[clue]
+    """Its value at the poses [n, k, 3] for each transmitter, [n, k, samples], and its errors' covariance, [n, k, k]."""
+    learned, (share, length_m) = USUAL | posterior.propagation, PERSISTENCE[quantity]
     rx = poses[..., 0] + 1j * poses[..., 1]
     offset = tx_xy @ (1, 1j) - rx[..., None]
     range_m = np.hypot(np.abs(offset), rise_m)
     nearness = np.exp(-np.abs(rx[..., None] - rx[:, None]) / length_m)
     correlation = share * nearness + (1 - share) * np.eye(poses.shape[1])
-    if clue == RANGE:
+    if quantity == RANGE:
         return range_m, learned["range_spread_m"] ** 2 * correlation + position_std**2 * nearness
 
     path_db = 10 * np.log10(np.maximum(range_m, max(NEAREST_M, position_std)))

@@ -58,7 +58,7 @@ def sweep(floor: Floor, here: np.ndarray, reach_m: float) -> Iterator[np.ndarray
                 yield here
 
 
-def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
+def search(model: Scorer, quantity: str, strategy: str, building: int) -> Ending:
     """The transmitter is anywhere on the largest connected floor."""
     rng, walls = np.random.default_rng([building, 23]), random_building(building)
     side_m = max(walls.walls.shape) * walls.resolution
@@ -66,7 +66,7 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
     site, floor = Site(grid, walls), Floor(walls, CLEARANCE_M)
     tx_xy, (x, y) = anywhere(site, site.main_floor, rng), anywhere(site, floor.largest_part, rng)
     poses = [Pose(x, y, yaw) for yaw in rng.uniform(-math.pi, math.pi, 2)][: ROBOTS[strategy]]
-    radio = RadioThroughWalls(walls, tx_xy, reach_m, clue == "bearing", rng)
+    radio = RadioThroughWalls(walls, tx_xy, reach_m, quantity == "bearing", rng)
     if strategy == "two, starting apart":
         other_x, other_y = anywhere(site, floor.largest_part, rng)
         poses[1] = Pose(other_x, other_y, poses[1].yaw)
@@ -94,7 +94,7 @@ def search(model: Scorer, clue: str, strategy: str, building: int) -> Ending:
             views[number] = np.array((view or pose)[:2])
         if second % LOOK_S == 0:
             posterior = localizer.posterior()
-            state = state_of(posterior.present, covered == 1, posterior.credible_area(0.9), FOUND_AREA_M2[clue])
+            state = state_of(posterior.present, covered == 1, posterior.credible_area(0.9), FOUND_AREA_M2[quantity])
             if state in (FOUND, NOT_FOUND):
                 return Ending(state, second, judge(grid, posterior.map_xy, posterior.probability, tx_xy)[0])
         poses = [_driven(*own, site) for own in zip(poses, views, pilots, strict=True)]
@@ -110,12 +110,12 @@ def _driven(pose: Pose, view_xy: np.ndarray, pilot: Pilot, site: Site) -> Pose:
     return pose
 
 
-def study_searches(model: Scorer, clue: str, runs: int, seed: int) -> dict[str, dict[str, Any]]:
+def study_searches(model: Scorer, quantity: str, runs: int, seed: int) -> dict[str, dict[str, Any]]:
     """All get the same buildings, transmitters and starts. A search that does not find counts with the whole limit."""
     results, buildings = {}, range(first := 100_000 * (seed + 1), first + runs)
     for strategy in ROBOTS:
-        bar = tqdm(buildings, desc=f"by {clue}, {strategy}", unit="run", disable=None)
-        endings = [search(model, clue, strategy, building) for building in bar]
+        bar = tqdm(buildings, desc=f"by {quantity}, {strategy}", unit="run", disable=None)
+        endings = [search(model, quantity, strategy, building) for building in bar]
         results[strategy] = {
             "runs": runs,
             "found": sum(own.state == FOUND for own in endings),

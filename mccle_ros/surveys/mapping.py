@@ -53,7 +53,9 @@ def map_survey(
     if not heard:
         return None
     if (wanted := sum(map(len, heard.values()))) > MAX_MAPS:
-        raise ValueError(f"the survey needs {wanted:,} radio maps, one a receiver and clue; the limit is {MAX_MAPS:,}")
+        raise ValueError(
+            f"the survey needs {wanted:,} radio maps, one a receiver and quantity; the limit is {MAX_MAPS:,}"
+        )
     mapped = {station.name for own in heard.values() for station in own}
     survey = replace(survey, unmapped=tuple(sorted({log.rx_ids[code] for code in codes} - mapped)))
 

@@ -93,8 +93,8 @@ def test_a_robot_that_only_turns_and_backs_or_circles_its_view_is_stuck():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("clue", ["bearing", "level"])
-def test_a_whole_search_finds_the_transmitter_sooner_than_a_sweep(clue):
-    searched, swept = ([search(MODEL, clue, own, number) for number in (1, 2, 3)] for own in ("one robot", "sweep"))
+@pytest.mark.parametrize("quantity", ["bearing", "level"])
+def test_a_whole_search_finds_the_transmitter_sooner_than_a_sweep(quantity):
+    searched, swept = ([search(MODEL, quantity, own, number) for number in (1, 2, 3)] for own in ("one robot", "sweep"))
     assert all(own.state == FOUND for own in searched)
     assert sum(own.seconds for own in searched) < sum(own.seconds for own in swept)

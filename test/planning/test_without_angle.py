@@ -105,7 +105,7 @@ def test_a_directional_antenna_is_turned_to_have_the_transmitter_on_the_flank_of
 
 
 @pytest.mark.parametrize("name", ["bearing", "generic"])
-def test_a_clue_that_the_model_does_not_take_or_the_reading_lacks_changes_no_view(name):
+def test_a_quantity_that_the_model_does_not_take_or_the_reading_lacks_changes_no_view(name):
     model, others = load_model(name), {"snr_db": -50.0, "range_m": 30.0} if name == "bearing" else {}
     readings = [Measurement(x, x, 10, 0, math.atan2(30, 40 - x), **others) for x in (10, 14, 18)]
     assert view_after(model, readings) == next_view(model, fuse(model, readings), Pose(18, 10, 0), 8.0)

@@ -21,13 +21,13 @@ def read(tmp_path):
     return run
 
 
-def clues(log):
+def quantities(log):
     return [(m.aoa, m.snr_db, m.range_m, m.elevation) for m in log.measurements()]
 
 
 def test_a_table_needs_no_angle_and_no_heading(read):
     log = read("X;Y;Z;Range (cm);RSSI;tx_z\n1;2;3;250;-60,5;1,5\n2;2;3;;-61;\n3;2;3;300;;1,5\n")
-    assert clues(log) == [(None, -60.5, 2.5, None), (None, -61, None, None), (None, None, 3, None)]
+    assert quantities(log) == [(None, -60.5, 2.5, None), (None, -61, None, None), (None, None, 3, None)]
     assert (log.tx_height, log.has_headings, log.rows["z"].tolist()) == (1.5, False, [3, 3, 3])
 
 
@@ -35,8 +35,8 @@ def test_a_row_may_lack_its_angle_beside_a_range_or_if_told(read):
     text = "x,y,yaw,aoa,rssi\n0,0,0,0.5,-60\n1,0,0,,-61\n"
     with pytest.raises(ValueError, match="line 3: aoa is ''"):
         read(text)
-    assert clues(read(text, optional_angle=True))[1] == (None, -61, None, None)
-    assert clues(read(text.replace("rssi", "range").replace("-", "")))[1] == (None, None, 61, None)
+    assert quantities(read(text, optional_angle=True))[1] == (None, -61, None, None)
+    assert quantities(read(text.replace("rssi", "range").replace("-", "")))[1] == (None, None, 61, None)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_what_is_wrong_names_its_cause(read, text, message):
 )
 def test_a_log_of_angles_is_still_read_if_a_title_means_something_else(read, title, cell):
     with pytest.warns(Notice, match="not used|left out"):
-        assert clues(read(f"x,y,yaw,aoa,{title}\n0,0,0,0.5,{cell}\n")) == [(0.5, None, None, None)]
+        assert quantities(read(f"x,y,yaw,aoa,{title}\n0,0,0,0.5,{cell}\n")) == [(0.5, None, None, None)]
 
 
 def test_beside_latitudes_an_elevation_needs_its_unit(read):
@@ -82,7 +82,7 @@ def test_nor_is_a_row_that_starts_with_a_spreadsheets_error(read):
 
 def test_an_array_upside_down_mirrors_both_angles(read):
     log = read("x,y,rx_z,yaw,rx_roll,aoa,elevation\n0,0,3,0,3.1416,0.5,0.25\n")
-    assert clues(log) == [(pytest.approx(-0.5), None, None, -0.25)]
+    assert quantities(log) == [(pytest.approx(-0.5), None, None, -0.25)]
 
 
 def test_anchors_need_a_heading_only_for_angles_and_ublox_gives_elevations(read, tmp_path):
@@ -96,8 +96,8 @@ def test_anchors_need_a_heading_only_for_angles_and_ublox_gives_elevations(read,
     assert read(event, anchors=str(anchors)).rows["elevation"] == pytest.approx(math.radians(-30))
 
 
-def test_a_bag_holds_any_of_the_clues(tmp_path):
+def test_a_bag_holds_any_of_the_quantities(tmp_path):
     heard = [Measurement(1, 0, 0, 0, None, -60, range_m=5, elevation=0.25), Measurement(2, 1, 0, 0, None, -61)]
     bag = write_bag(tmp_path / "bag", heard, "MCAP", ("snr", "range", "elevation"))
-    assert clues(read_log(bag)) == [(None, -60, 5, 0.25), (None, -61, None, None)]
+    assert quantities(read_log(bag)) == [(None, -60, 5, 0.25), (None, -61, None, None)]
     np.testing.assert_allclose(read_log(bag, LogOptions(unit=("range=cm",))).rows["range"], [0.05, np.nan])

@@ -64,7 +64,7 @@ class ChannelUpdate:
     """For the readings of one channel."""
 
     def __init__(self, quantity: int, terms: Terms, advance: Callable[..., Filters]) -> None:
-        self._clue, self._terms, self._advance, table = quantity, terms, advance, terms.errors
+        self._quantity, self._terms, self._advance, table = quantity, terms, advance, terms.errors
         self._names = entries_of(table)
         acting = [
             (column, name)
@@ -117,15 +117,17 @@ class ChannelUpdate:
             for name, column in own.items():
                 if (entry := particles.errors.get(name)) is not None:
                     mean[:, column], variance[:, column] = mean[:, column] + z[:, entry], variances[:, entry]
-            outliers = particles.outliers.get(f"{self._clue}/{step.pose.receiver}")
+            outliers = particles.outliers.get(f"{self._quantity}/{step.pose.receiver}")
             rate = 0.0 if outliers is None else float(chance @ outliers[0].double()) / PRIOR_READINGS
             count = sum(reading.receiver == step.pose.receiver for reading in readings)
-            yield ErrorBelief(self._clue, terms, row, count, rate * count, on_host(chance), hypothesis, mean, variance)
+            yield ErrorBelief(
+                self._quantity, terms, row, count, rate * count, on_host(chance), hypothesis, mean, variance
+            )
 
     def _hypotheses(self, particles: Particles) -> Tensor:
         """[k]: which of the table's each particle has."""
         bounds = torch.as_tensor(self._terms.errors.columns["prior"].cumsum()[:-1], device=particles.mean.device)
-        return torch.searchsorted(bounds, particles.quantile[self._clue])
+        return torch.searchsorted(bounds, particles.quantile[self._quantity])
 
     def _by_entry(self, particles: Particles, stamp: float) -> tuple[np.ndarray, ...]:
         """For each entry of the state: its column in the terms [n, d], size [n, h, d], correlation [h, d], gain [d]."""
@@ -172,7 +174,7 @@ class ChannelUpdate:
         plain = Noise(ones, ones, 0 * noise.white_mean, 0 * noise.white_var, by_reading, noise.outlier_var)
         filters, outliers = Filters(none[:, 0], none, mean[None], particles.covariance[None]), dict(particles.outliers)
         for receiver, own in groupby(self._terms.steps, lambda step: step.pose.receiver):
-            name, rows = f"{self._clue}/{receiver}", slice(start, start := start + len(list(own)))
+            name, rows = f"{self._quantity}/{receiver}", slice(start, start := start + len(list(own)))
             kept = (1 - 1 / PRIOR_READINGS) ** (rows.stop - rows.start)
             filters = filters._replace(outliers=outliers[name][None] * kept if name in outliers else none)
             filters = self._advance(filters, rows_of(residuals, rows), H[rows], plain.of(rows, np.zeros(1, int)))

@@ -9,9 +9,9 @@ import numpy as np
 
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, cloud_ids, id_text
-from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, field_names, follow, is_direction, paths_in
+from mccle_ros.messages.heard import Heard, is_within, looks_like_an_angle
 from mccle_ros.messages.receiver_positions import PLACE_FIELDS, Place, place_of
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.log import LogOptions
@@ -27,7 +27,7 @@ SATURATED = (2**16 - 1, 2**31 - 1, 2**32 - 1, math.inf)  # the largest of their 
 
 
 class Reading(NamedTuple):
-    clues: Clues
+    heard: Heard
     tx_id: str
     rx_id: str  # if the message names the receiver
     place: Place | None  # or says where it is
@@ -54,7 +54,7 @@ class Readings:
         # The other end of a link is a transmitter, unless its position is known.
         to_anchors = "rx_x" in self._named or bool(self._anchor_keys and anchor_key(receiver) not in self._anchor_keys)
         found, options = self._found(message, topic, "rx_id" if to_anchors else "tx_id"), self._options
-        optional = Clues._fields if options.optional_angle or found.keys() & {"range", "extra"} else ("elevation",)
+        optional = Heard._fields if options.optional_angle or found.keys() & {"range", "extra"} else ("elevation",)
         is_list = topic.type != CLOUD_TYPE and "aoa" not in found and len(found.get("range", ())) > 1
         for values in zip(*found.values(), strict=True):
             point = dict(zip(found, values, strict=True))
@@ -72,7 +72,7 @@ class Readings:
                 if not is_within(point.get(name), limits) and self._is_spare(name, "aoa" in found):
                     self.left_out[name] += not math.isnan(point.pop(name))
             aoa, level, range_m, elevation = map(point.get, ("aoa", "rssi", "range", "elevation"))
-            yield Reading(Clues(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id, rx_id, place)
+            yield Reading(Heard(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id, rx_id, place)
 
     def _number(self, name: str, value: Any) -> float | None:
         sense = -1 if name == "aoa" and self._options.clockwise else 1
@@ -99,18 +99,18 @@ class Readings:
         if topic.type == CLOUD_TYPE or options.keeps_further or "aoa" in self._named or "azimuth" in present:
             return paths
         own = [path for path in present if not path.startswith("layout.")]
-        clue = next((name for name in ("range", "rssi") if name in self._named or USUAL[name] in present), "")
-        if not clue and len(own) == 1 and own[0] in BARE:
+        quantity = next((name for name in ("range", "rssi") if name in self._named or USUAL[name] in present), "")
+        if not quantity and len(own) == 1 and own[0] in BARE:
             is_angle = own[0] == "vector" or options.angle_unit != "auto" or "aoa" in self._units or options.clockwise
-            clue = "aoa" if is_angle else quantity_on(topic.name) or "aoa"
-            return paths | {clue: own}
-        for name in () if clue else ("range", "rssi"):
+            quantity = "aoa" if is_angle else quantity_on(topic.name) or "aoa"
+            return paths | {quantity: own}
+        for name in () if quantity else ("range", "rssi"):
             if len(like := [path for path in present if quantity_of(path) == name]) == 1:
-                clue, paths[name] = name, like
+                quantity, paths[name] = name, like
                 break
-        if clue and far_id not in self._named:
+        if quantity and far_id not in self._named:
             ids = id_beside(
-                paths[clue][0], [path for path in present if _may_be_id(follow(message, path))], far_id == "rx_id"
+                paths[quantity][0], [path for path in present if _may_be_id(follow(message, path))], far_id == "rx_id"
             )
             paths |= {far_id: ids} if ids and ids not in self._named.values() else {}
         return paths

@@ -13,9 +13,9 @@ from sensor_msgs.msg import PointCloud2
 
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, cloud_ids, id_text
-from mccle_ros.messages.clues import Clues, is_within, looks_like_an_angle
 from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, follow
+from mccle_ros.messages.heard import Heard, is_within, looks_like_an_angle
 from mccle_ros.messages.receiver_positions import Place, cloud_places
 from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
@@ -28,7 +28,7 @@ _LIMITS = ((-720.0, 720.0), LIMITS["snr_db"], LIMITS["range_m"], (-720.0, 720.0)
 
 @dataclass(frozen=True)
 class Detection:
-    clues: Clues
+    heard: Heard
     tx_id: str  # empty for a reading without one
     place: Place | None = None  # of its receiver, if it carries that
 
@@ -61,12 +61,14 @@ def check_fields(kind: type, settings: ReadingSettings, needs_angle: bool = Fals
             raise ValueError(f"parameter reading.{key}: {settings.type} has no '{path}'; it has {', '.join(fields)}")
 
 
-def columns(message: Any, settings: ReadingSettings, clues: Collection[int], further: bool) -> list[tuple[Any, ...]]:
+def columns(
+    message: Any, settings: ReadingSettings, quantities: Collection[int], further: bool
+) -> list[tuple[Any, ...]]:
     """The angle, level, range, elevation, id, further fields if asked for, and receiver's position of each reading.
 
-    A range or an elevation is not even looked at unless it is among the model's `clues`.
+    A range or an elevation is not even looked at unless it is among the model's `quantities`.
     """
-    unused = {"range_field": RANGE not in clues, "elevation_field": ELEVATION not in clues}
+    unused = {"range_field": RANGE not in quantities, "elevation_field": ELEVATION not in quantities}
     paths = ["" if unused.get(key) else getattr(settings, key) for key in FIELDS]
     try:
         if isinstance(message, PointCloud2):
@@ -82,12 +84,12 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int], fur
     except ValueError as error:
         raise Drop("too_large" if isinstance(error, CloudTooLarge) else "malformed", str(error)) from None
     angles, levels, ranges = found[:3]
-    # A field that was named is expected, so that a slip of the pen does not quietly cost a clue.
+    # A field that was named is expected, so that a slip of the pen does not quietly cost a quantity.
     for key, path, column in zip(FIELDS, paths, found, strict=True):
         named = key not in ("snr_field", "id_field") and path not in ("", getattr(ReadingSettings(), key))
         if named and column is None:
             raise Drop("malformed", f"a message has no '{path}' (reading.{key})")
-    if angles is None and len(clues) == 1:
+    if angles is None and len(quantities) == 1:
         if levels is None and settings.angle_field and settings.range_field not in _field_names(message):
             raise Drop("malformed", f"a message has no '{settings.angle_field}' (reading.angle_field)")
         raise Drop("no_angle", f"a message has no '{settings.angle_field}' (reading.angle_field); {NO_ANGLE_HINT}")
@@ -97,7 +99,9 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int], fur
     unread = [name for name in _field_names(message) if name not in paths] if angles is None and not further else []
     if settings.angle_field and (like := list(filter(looks_like_an_angle, unread))):
         raise Drop("malformed", f"a message has '{like[0]}': set reading.angle_field to it, or to '' for no angle")
-    leading = [angles] if len(clues) == 1 else [column for column in (angles, ranges, levels) if column is not None]
+    leading = (
+        [angles] if len(quantities) == 1 else [column for column in (angles, ranges, levels) if column is not None]
+    )
     count = next(
         filter(None, (len(column) if isinstance(column, SEQUENCES) else 1 for column in leading)), len(extras or ())
     )
@@ -106,8 +110,10 @@ def columns(message: Any, settings: ReadingSettings, clues: Collection[int], fur
     return list(zip(*(_one_each(column, count) for column in (*found, extras, places)), strict=True))
 
 
-def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection[int], has_reach: bool) -> Detection:
-    """From a row of `columns`. For a model that takes several clues, NaN stands for one that is absent.
+def detection(
+    row: tuple[Any, ...], settings: ReadingSettings, quantities: Collection[int], has_reach: bool
+) -> Detection:
+    """From a row of `columns`. For a model that takes several quantities, NaN stands for one that is absent.
 
     With a reach, a row that is all NaN is a silence.
     """
@@ -118,7 +124,7 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
             aoa = math.atan2(angle.y, angle.x) if 0 < math.hypot(angle.x, angle.y) < 1e12 else math.nan
         else:
             aoa = math.nan if angle is None else to_rad(angle)
-        heard = Clues(
+        heard = Heard(
             None if angle is None else -aoa if settings.clockwise else aoa,
             None if level is None else float(level) + settings.snr_offset_db,
             None if distance is None else float(distance) or math.nan,  # exactly 0 is a radio's word for no answer
@@ -129,10 +135,10 @@ def detection(row: tuple[Any, ...], settings: ReadingSettings, clues: Collection
         raise Drop(
             "malformed", "reading.angle_field, snr_field, range_field and elevation_field must name numbers"
         ) from None
-    if has_reach and heard.without_nan(Clues._fields) == Clues():
+    if has_reach and heard.without_nan(Heard._fields) == Heard():
         with dropping("invalid_value"):
-            return Detection(Clues(), id_text(tx_id), place)
-    heard = heard.without_nan(Clues._fields) if len(clues) > 1 else heard
+            return Detection(Heard(), id_text(tx_id), place)
+    heard = heard.without_nan(Heard._fields) if len(quantities) > 1 else heard
     if (heard[:3] == (None, None, None) and not extra) or not all(map(is_within, heard[:4], _LIMITS)):
         values = ", ".join(
             f"{name} {value}"

@@ -53,7 +53,7 @@ def test_what_a_model_cannot_use_is_refused_or_counted(tmp_path, capsys):
     assert json.loads(out)["readings"] == 2 and "1 of 3 readings are left out" in err
 
 
-def test_the_area_suits_the_clue():
+def test_the_area_suits_the_quantity():
     rows, model = blank_rows(40), load_model("generic")
     rows["rx"] = np.arange(40) % 4
     rows["x"], rows["level"], rows["tx_z"] = 10 * rows["rx"], -60, 1.5

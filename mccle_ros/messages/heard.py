@@ -12,7 +12,7 @@ from mccle_ros.measurement import Measurement
 _LIKE_AN_ANGLE = re.compile(r"azim|angle|bearing|direction|(?<![a-z])(az|aoa|doa|theta|phi)(?![a-z])")
 
 
-class Clues(NamedTuple):
+class Heard(NamedTuple):
     """In radians, counter-clockwise and upwards, and in metres. None is absent."""
 
     aoa: float | None = None
@@ -21,12 +21,12 @@ class Clues(NamedTuple):
     elevation: float | None = None
     extra: dict[str, Any] | None = None
 
-    def without_nan(self, names: Collection[str]) -> "Clues":
+    def without_nan(self, names: Collection[str]) -> "Heard":
         """Every point of a cloud has every field, so NaN is a driver's only way to leave one out."""
         return self._replace(**{name: None for name in names if (value := getattr(self, name)) != value})
 
     def at(self, fix: Fix, stamp: float, receiver: str = "") -> Measurement:
-        """As heard by an array there. One that is upside down hears both angles mirrored. No clue is a silence."""
+        """As heard by an array there. One that is upside down hears both angles mirrored. All None is a silence."""
         reading = fix.reading(stamp, self.aoa or 0.0, self.snr_db, receiver)
         if self.aoa is not None and self.range_m is None and self.elevation is None and not self.extra:
             return reading
@@ -36,7 +36,7 @@ class Clues(NamedTuple):
             range_m=self.range_m,
             elevation=None if self.elevation is None else fix.sense * self.elevation,
             extra=self.extra or {},
-            heard=self != Clues(),
+            heard=self != Heard(),
         )
 
 
