@@ -13,6 +13,7 @@ from tf32 import Tf32
 from world import AREA, fuse, hear, ring, total_variation
 
 from mccle_ros import Grid, Localizer, load_model
+from mccle_ros.inference.tracking.tracker import FIRST_PARTICLES
 from mccle_ros.models.kinds.calibrated import Calibrated
 from mccle_ros.surveys import evaluation
 from mccle_ros.surveys.mapping import map_survey
@@ -71,9 +72,7 @@ def test_the_scoring_and_the_map_stay_on_the_device(name):
         posterior = localizer.posterior()
         probability, (*before, last) = posterior.probability, gpu.transfers
         found = posterior.map_xy, posterior.covariance, posterior.consistency, posterior.receivers
-    assert last == probability.size and max(before) <= (
-        4 * model.budget.particles if name == "moving" else MOST_NUMBERS
-    )
+    assert last == probability.size and max(before) <= (4 * FIRST_PARTICLES if name == "moving" else MOST_NUMBERS)
     assert total_variation(probability, expected.probability) < 1e-4
     np.testing.assert_allclose(found[0], expected.map_xy, atol=1e-3)
     np.testing.assert_allclose(found[1], expected.covariance, rtol=1e-2, atol=1e-4)

@@ -139,6 +139,14 @@ def test_more_anchors_than_a_particle_has_room_for_are_followed_honestly_and_sav
     assert (tmp_path / "state").stat().st_size < 1e6
 
 
+@pytest.mark.parametrize("anchors", [4, 12])
+def test_a_state_is_small_even_in_the_first_steps_which_have_the_most_particles(anchors, tmp_path):
+    stamps, localizer = np.arange(30) / 48, Localizer(load_model("generic"), HALL, tx_speed=1.0)
+    localizer.update_many(ranges(stamps, walk(stamps), np.random.default_rng(0).uniform(0, 30, (anchors, 2))))
+    save_state(tmp_path / "state", {"": localizer})
+    assert (tmp_path / "state").stat().st_size < 1e6
+
+
 def test_when_posteriors_are_asked_for_makes_no_difference_and_nor_does_the_backend():
     stamps, model = np.arange(24) / 8, load_model("generic")
     readings = ranges(stamps, walk(stamps))

@@ -26,6 +26,7 @@ from mccle_ros.models.model import Budget
 LINEAR_SHARE = 0.2  # of the range: over so much, a prediction is nearly linear in the position
 # At first, places far apart may fit, and too few particles would lose the true one by chance. Each step keeps a share.
 FIRST_PARTICLES, KEPT_SHARE = 1536, 0.95
+MOST_COVARIANCES = 2**18  # numbers in all, which limits those further particles, so that a state is under 1 MB
 KEPT_STEPS, REPLAYED_READINGS = 256, 64
 BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once
 LOST_NATS = 0.1  # of a step's log-likelihood, which is 0 for outliers, and with a model that knows of none
@@ -79,6 +80,8 @@ class Tracker:
             found = self._found(places, chance_within(elapsed_s, BETWEEN_LOSSES_S), rng).laid_out_as(before)
             particles = particles.joined(_corrected(self._narrowed(found, steps, rng), updates, belief.stamp)[0])
             particles = self._resampled(particles, self.log_mass(particles), len(before), rng)
+        if len(particles) > max(room := MOST_COVARIANCES / len(particles.mean) ** 2, self.budget.particles):
+            particles = self._resampled(particles, self.log_mass(particles), room, rng)
 
         log_mass, latest = self.log_mass(particles), {step.pose.receiver: step for step in steps}
         latest = {name: step for name, step in belief.latest.items() if name not in latest} | latest
