@@ -1,4 +1,6 @@
-"""Leaves out what a log holds that is no reading: ranges that stand for none, and positions that leap away."""
+"""Leaves out what a log holds that is no reading: values that stand for none, and positions that leap away."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -8,20 +10,22 @@ from mccle_ros.recordings.log import REPORTED_ROWS, Log
 
 NO_ANSWER_M = 0.0, -1.0
 FEWEST_HELD, HELD_STEPS, LEAST_HELD_M = 3, 10.0, 0.1  # equal ranges, over so many of their steps, and at least so far
+HELD_BY_CHANCE = 0.001  # at most, that any run of fresh levels in a log is taken for a held one
 NEIGHBOURS, LEAP_STEPS, LEAST_LEAP_M = 7, 50.0, 1000.0  # a leap counts in the track's usual steps
 
 
 def sifted(log: Log) -> Log:
     is_none = np.isin(log.rows["range"], NO_ANSWER_M)
-    log = _without_ranges(log, is_none, "ranges are exactly 0 or -1, which means no answer")
-    log = _without_ranges(log, _are_held(log), "ranges only repeat the last one while the receiver moves on")
+    log = _without(log, is_none, "ranges are exactly 0 or -1, which means no answer")
+    log = _without(log, _held_ranges(log), "ranges only repeat the last one while the receiver moves on")
+    log = _without(log, _held_levels(log), "levels only repeat the last one while the receiver moves on")
     if (is_wild := _are_wild(log)).any():
         notify(f"rows whose position lies far from those before and after are left out{_at(log, is_wild)}")
     return log[~is_wild]
 
 
-def _without_ranges(log: Log, which: np.ndarray, why: str) -> Log:
-    """A row stays if it has an angle. Its level would be as stale as its range."""
+def _without(log: Log, which: np.ndarray, why: str) -> Log:
+    """A row stays, without its range, if it has an angle. Its level would be as stale as its range."""
     if not which.any():
         return log
     if not (kept := ~which | np.isfinite(log.rows["aoa"]) | log.has_extra.any(1)).any():
@@ -32,18 +36,48 @@ def _without_ranges(log: Log, which: np.ndarray, why: str) -> Log:
     return log
 
 
-def _are_held(log: Log) -> np.ndarray:
-    """All but the first of each run of equal ranges that rounding cannot explain."""
+class _Runs(NamedTuple):
+    """For each of the rows, in their order, the run of equal values that it is in."""
+
+    rows: np.ndarray  # indices into the log, by transmitter and receiver
+    is_first: np.ndarray
+    moved_m: np.ndarray  # how far the receiver got during the run
+    places: np.ndarray  # a survey logs several readings at each place, so a run counts its places
+    step: float  # to which the values are rounded
+
+
+def _runs(log: Log, column: str, among: np.ndarray) -> _Runs | None:
     order = np.lexsort((log.rows["rx"], log.rows["tx"]))
-    rows, is_held = log.rows[order := order[np.isfinite(log.rows["range"][order])]], np.zeros(len(log), bool)
-    if len(steps_m := np.diff(np.unique(rows["range"]))):
-        is_first = np.append(True, np.any([np.diff(rows[name]) != 0 for name in ("tx", "rx", "range")], 0))
-        firsts, run = np.flatnonzero(is_first), is_first.cumsum() - 1
-        moved_m = np.linalg.norm([rows[axis] - rows[axis][firsts[run]] for axis in "xyz"], axis=0)
-        is_far = np.maximum.reduceat(moved_m, firsts) > max(HELD_STEPS * steps_m.min(), LEAST_HELD_M)
-        # A survey logs several readings at each place, so a run counts its places.
-        places = np.add.reduceat(is_first | np.append(True, np.diff(moved_m) != 0), firsts)
-        is_held[order] = (is_far & (places >= FEWEST_HELD))[run] & ~is_first
+    rows = log.rows[order := order[(among & np.isfinite(log.rows[column]))[order]]]
+    if not len(steps := np.diff(np.unique(rows[column]))):
+        return None
+    is_first = np.append(True, np.any([np.diff(rows[name]) != 0 for name in ("tx", "rx", column)], 0))
+    firsts, run = np.flatnonzero(is_first), is_first.cumsum() - 1
+    moved_m = np.linalg.norm([rows[axis] - rows[axis][firsts[run]] for axis in "xyz"], axis=0)
+    places = np.add.reduceat(is_first | np.append(True, np.diff(moved_m) != 0), firsts)
+    return _Runs(order, is_first, np.maximum.reduceat(moved_m, firsts)[run], places[run], steps.min())
+
+
+def _held_ranges(log: Log) -> np.ndarray:
+    """All but the first of each run of equal ranges that rounding cannot explain."""
+    is_held = np.zeros(len(log), bool)
+    if runs := _runs(log, "range", ~is_held):
+        is_far = runs.moved_m > max(HELD_STEPS * runs.step, LEAST_HELD_M)
+        is_held[runs.rows] = is_far & (runs.places >= FEWEST_HELD) & ~runs.is_first
+    return is_held
+
+
+def _held_levels(log: Log) -> np.ndarray:
+    """The same for runs of levels that chance cannot explain. The loudest level stays: the receiver may saturate."""
+    is_held = np.zeros(len(log), bool)
+    if runs := _runs(log, "level", np.isnan(log.rows["aoa"]) & np.isnan(log.rows["range"])):
+        rows = log.rows[runs.rows]
+        is_change = runs.is_first[1:] & (np.diff(rows["tx"]) == 0) & (np.diff(rows["rx"]) == 0)
+        # The more steps a level usually changes by, the more seldom a fresh one equals the last.
+        repeat_chance = runs.step / np.median(np.abs(np.diff(rows["level"]))[is_change]) if is_change.any() else 1.0
+        is_long = len(rows) * repeat_chance ** (runs.places - 1.0) < HELD_BY_CHANCE
+        is_far = (runs.moved_m > LEAST_HELD_M) & (runs.places >= FEWEST_HELD)
+        is_held[runs.rows] = is_long & is_far & (rows["level"] < rows["level"].max()) & ~runs.is_first
     return is_held
 
 

@@ -51,6 +51,28 @@ def test_coarse_or_long_ranges_are_neither_held_nor_from_another_height(locate, 
     assert found["readings"] == 60 and not said
 
 
+def walk_past(step_db, fading_db=3.0):
+    turn = np.linspace(0, 6, 300)
+    at = 30 * np.exp(1j * turn) * (0.3 + turn / 8)
+    level_db = -40 - 25 * np.log10(np.abs(at - complex(*TX[:2]))) + np.random.default_rng(0).normal(0, fading_db, 300)
+    return {"rx_x": at.real, "rx_y": at.imag, "rssi": (level_db / step_db).round() * step_db}
+
+
+@pytest.mark.parametrize("step_db", [0.01, 1])
+def test_a_level_that_a_logger_holds_is_left_out_and_counted(locate, step_db):
+    log = walk_past(step_db)
+    log["rssi"][150:] = log["rssi"][149] = -62 - step_db
+    (found,), said = locate(log)
+    assert found["readings"] == 150 and "150 of 300 levels only repeat" in said
+
+
+@pytest.mark.parametrize(("step_db", "fading_db", "top_db"), [(1, 3, 0), (1, 0, 0), (6, 3, 0), (1, 3, -70)])
+def test_coarse_smooth_or_saturated_levels_are_not_held(locate, step_db, fading_db, top_db):
+    log = walk_past(step_db, fading_db)
+    (found,), said = locate(log | {"rssi": np.minimum(log["rssi"], top_db)})
+    assert found["readings"] == 300 and "repeat" not in said
+
+
 def test_the_ranges_correct_a_wrong_height(locate):
     (found,), said = locate(flight(), "--tx-height", "2.2")
     assert error_m(found) < 0.15 and "show a height of 0.5 m" in said
