@@ -13,7 +13,8 @@ from mccle_ros.radio.simulation import simulate
 
 # Before any test imports ROS: this computer only, a domain of our own, and checked message fields.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(random.SystemRandom().randint(1, 101))
+_DOMAINS = random.Random(os.environ.get("PYTEST_XDIST_TESTRUNUID")).sample(range(1, 102), 101)  # one for each worker
+os.environ["ROS_DOMAIN_ID"] = str(_DOMAINS[int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % len(_DOMAINS)])
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
