@@ -11,6 +11,7 @@ import pytest
 import yaml
 from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped, Twist
 from rcl_interfaces.srv import GetParameters
+from rclpy.time import Time
 from rig import READINGS, TX, cloud
 
 from mccle_ros.geometry.angles import Pose
@@ -33,13 +34,13 @@ def test_poses_frames_and_mounts_come_from_tf(rig, parameters):
     tf2_ros = pytest.importorskip("tf2_ros")
     static, moving = tf2_ros.StaticTransformBroadcaster(rig.node), tf2_ros.TransformBroadcaster(rig.node)
     static.sendTransform([transform("map", "odom", ODOM, 0.0), transform("base_link", "rx", MOUNT, 0.0)])
-    rig.start(pose__wait=5.0, **parameters)
-    rig.wait(lambda: rig.node.count_subscribers("/tf"))
-    rig.on.spin(1.0)
-    for r in READINGS:
+    node = rig.start(pose__wait=5.0, **parameters)
+    rig.on.wait_until_heard(moving.pub_tf)
+    rig.wait(lambda: node._tf._buffer.can_transform("base_link", "rx", Time()), "the static transforms")
+    for sent, r in enumerate(READINGS, 1):
         base = ODOM.inverse().compose(Pose(r.x, r.y, r.yaw)).compose(MOUNT.inverse())
         rig.publish("rx/measurement", cloud(r.stamp, azimuth=r.aoa, snr=r.snr_db))
-        rig.on.spin(0.02)  # the pose comes late
+        rig.wait(lambda sent=sent: node._inputs.messages == sent, "the reading to arrive before its pose")
         if "pose__source" in parameters:
             moving.sendTransform(transform("odom", "base_link", base, r.stamp))
         else:
@@ -50,11 +51,12 @@ def test_poses_frames_and_mounts_come_from_tf(rig, parameters):
 def test_with_poses_from_tf_a_looping_bag_starts_afresh(rig):
     moving = pytest.importorskip("tf2_ros").TransformBroadcaster(rig.node)
     node = rig.start(pose__source="tf")
-    rig.wait(lambda: rig.node.count_subscribers("/tf"))
-    rig.on.spin(1.0)
+    rig.on.wait_until_heard(moving.pub_tf)
+    offered, keep = [], node._tf._buffer.set_transform  # a transform that TF refuses leaves no other trace
+    node._tf._buffer.set_transform = lambda *arguments: offered.append(keep(*arguments))
     for sent, (stamp, r) in enumerate([*enumerate(READINGS, 500), *enumerate(READINGS, 100)], 1):
         moving.sendTransform(transform("map", "rx", Pose(r.x, r.y, r.yaw), stamp))
-        rig.on.spin(0.03)
+        rig.wait(lambda sent=sent: len(offered) == sent, "the transform to arrive")
         rig.publish("rx/measurement", cloud(stamp, azimuth=r.aoa, snr=r.snr_db))
         # Or the next transform could overtake the reading that clears TF's buffer, and be refused too.
         rig.wait(lambda sent=sent: node._inputs.messages == sent, "the reading to arrive")
