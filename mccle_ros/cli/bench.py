@@ -91,7 +91,7 @@ def run(arguments: argparse.Namespace) -> None:
     if "scattered" in cases:
         result["scoring"] = measure_speed(arguments.cells or SIZES, *computer)
     if "batch" in cases:
-        result["batch"] = measure_batch(arguments.device)
+        result["batch"] = measure_batch(*computer)
     if arguments.long:
         cells = min(arguments.cells or [LONG_CELLS])
         result["long"] = [measure_long_run(case, cells, arguments.long, *computer) for case in long_drives]

@@ -18,7 +18,7 @@ from mccle_ros.grid import Grid
 from mccle_ros.models.model import Model, given
 from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import checked, receiver_names
-from mccle_ros.models.tensors import Readings, stack
+from mccle_ros.models.tensors import Readings, points
 
 MAX_VALUES = 1 << 30  # readings times cells
 POINTS_PER_CHUNK = 1 << 17
@@ -42,8 +42,8 @@ def posteriors(model: Model, grid: Grid, rx_pose: Any, aoa: Any = None, snr_db: 
     if "receiver" in heard:
         heard["receiver"] = receiver_names(heard["receiver"], count)
     has_rays = isinstance(model, ScenarioScorer) and not model.among_walls
-    points = max(cells, CELLS_ACROSS**2) if has_rays else cells * POINTS_A_SIDE**2
-    step = max(1, POINTS_PER_CHUNK * (1 if model.device.type == "cpu" else 64) // points)
+    scored = max(cells, CELLS_ACROSS**2) if has_rays else cells * POINTS_A_SIDE**2
+    step = max(1, POINTS_PER_CHUNK * (1 if model.device.type == "cpu" else 64) // scored)
     mass = torch.empty(count, *grid.shape, device=model.device)
     for rows in (slice(start, start + step) for start in range(0, count, step)):
         if has_rays and readings and isinstance(model, ScenarioScorer):
@@ -88,7 +88,8 @@ class _Background:
         table = self.scores(bearing, self.ranges)
         self.top = table.amax((1, 2), keepdim=True)
         self.table = (table - self.top).clamp_(min=-RELIEF_NATS)
-        self.mass = self.at(torch.atan2(*torch.broadcast_tensors(dy, dx)) - readings.yaw[..., None], log_range)
+        direction = torch.atan2(*(own.contiguous() for own in torch.broadcast_tensors(dy, dx)))  # six times as quick
+        self.mass = self.at(direction - readings.yaw[..., None], log_range)
 
     def shares(self, count: int) -> Tensor:
         return (torch.arange(count, device=self.model.device) + 0.5) / count
@@ -100,7 +101,7 @@ class _Background:
 
     def at(self, bearing: Tensor, log_range: Tensor, rows: Any = slice(None)) -> Tensor:
         near, far = self.near[rows], self.far[rows]
-        where = stack((log_range - near).mul_(2 / (far - near)).sub_(1), turned(bearing) / math.pi)
+        where = points((log_range - near).mul_(2 / (far - near)).sub_(1), turned(bearing) / math.pi)
         return grid_sample(self.table[rows, None], where, padding_mode="border", align_corners=False)[:, 0].exp_()
 
 

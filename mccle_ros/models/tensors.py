@@ -66,6 +66,11 @@ def stack(*features: Tensor) -> Tensor:
     return torch.stack(torch.broadcast_tensors(*features), -1)
 
 
+def points(x: Tensor, y: Tensor) -> Tensor:
+    """The same as `stack`, with each coordinate together in memory, which is quicker for `grid_sample`."""
+    return torch.stack(torch.broadcast_tensors(x, y)).movedim(0, -1)
+
+
 def unit(angle: Tensor) -> Tensor:
     return stack(angle.cos(), angle.sin())
 

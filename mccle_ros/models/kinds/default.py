@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from mccle_ros.models.heights import into_plane
 from mccle_ros.models.scenario_scorer import ScenarioScorer
-from mccle_ros.models.tensors import Readings, hold, mlp, stack
+from mccle_ros.models.tensors import Readings, hold, mlp, points, stack
 from mccle_ros.radio.scenario import NEPERS_PER_DB, Scenario
 
 SNR_LIMITS_DB = (3.0, 75.0)  # no peak of noise is lower; above, nothing changes but the scale
@@ -64,13 +64,16 @@ class Default(ScenarioScorer):
         snr_db = level_db.clamp(*SNR_LIMITS_DB)
         knot = (snr_db - SNR_LIMITS_DB[0]) / SNR_KNOT_DB
         below = knot.floor().clamp_(max=len(self._table) - 2)
-        first = below.flatten().long()
-        at_snr = torch.lerp(self._table[first, None], self._table[first + 1, None], knot - below)
+        first, share = below.view(-1, 1).long(), (knot - below).view(-1, 1)
+        # The two slices about each SNR, weighted and added in one pass.
+        pairs, weights = torch.cat([first, first + 1], 1), torch.cat([1 - share, share], 1)
+        at_snr = nn.functional.embedding_bag(pairs, self._table.flatten(1), mode="sum", per_sample_weights=weights)
+        at_snr = at_snr.view(-1, 1, *self._table.shape[1:])
 
         half_amplitude = torch.exp(NEPERS_PER_DB * snr_db) / 2
         row = torch.asinh(self._mismatch(bearing, aoa) * half_amplitude) * (2 / torch.asinh(half_amplitude)) - 1
         surplus_db = self.scenario.snr_at_one_metre_db(bearing) - (level_db + KNOT_CENTRE_DB) - 20 * range_m.log10()
-        where = stack(surplus_db / surplus_db.abs().add_(KNOT_SCALE_DB), row)
+        where = points(surplus_db / surplus_db.abs().add_(KNOT_SCALE_DB), row)
         scores = nn.functional.grid_sample(at_snr, where.flatten(1, 2), padding_mode="border", align_corners=True)
         return scores.view(surplus_db.shape)
 

@@ -85,8 +85,9 @@ def measure_speed(sizes: Sequence[int], device: str, threads: int) -> list[dict[
     return rows
 
 
-def measure_batch(device: str, count: int = 10_000) -> dict[str, float]:
+def measure_batch(device: str, threads: int = 0, count: int = 10_000) -> dict[str, float]:
     """The posteriors of single readings, all in one call, on 2,500 cells."""
+    torch.set_num_threads(threads or torch.get_num_threads())
     grid, model = Grid(resolution=2), load_scorer("default", device=device)
     examples = draw_examples(Scenario(), FreeSpace(Scenario()), count, np.random.default_rng(0))
     start = time.perf_counter()
