@@ -118,7 +118,10 @@ class LocalizerNode(LifecycleNode):
         check_fields(message_type(self._settings.reading.type), self._settings.reading)
         self._needs_tf = self._settings.pose.source == "tf" or bool(self._settings.mount.base_frame)
         if self._needs_tf and not tf_available():
-            raise ValueError("parameters pose.source: tf and mount.base_frame need tf2_ros, which is not installed")
+            raise ValueError(
+                "parameters pose.source: tf and mount.base_frame need tf2_ros, which is not installed: "
+                "it comes with a ROS 2 installation, and not with the wheels"
+            )
 
     def _configure(self) -> None:
         earlier = self._settings.pose
