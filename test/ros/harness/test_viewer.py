@@ -71,7 +71,8 @@ def test_the_window_stays_while_it_shows_the_answer(change, stays):
 def test_real_rviz_opens_on_a_transmitter_with_an_id_in_a_namespace(rig, monkeypatch):
     rig.start(publish__scale="log")
     rig.send(READINGS[:3], id=7)
-    screen = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x760x24", "-nolisten", "tcp"]
+    # Without -noreset, the server starts afresh after each screenshot, and may refuse the next.
+    screen = ["Xvfb", "-displayfd", "1", "-screen", "0", "1280x760x24", "-nolisten", "tcp", "-noreset"]
     viewer = [sys.executable, "-c", "from mccle_ros.ros.harness.viewer import main; exit(main())", "--ros-args"]
     viewer += ["-r", f"__ns:={rig.node.get_namespace()}", "-p", f"config:={ROOT / 'config' / 'robot.rviz'}"]
 
