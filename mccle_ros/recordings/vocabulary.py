@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from mccle_ros.messages.heard import looks_like_an_angle
+from mccle_ros.messages.measured import looks_like_an_angle
 
 # Matched against a title's words, in lower case with spaces between them.
 _KINDS = {

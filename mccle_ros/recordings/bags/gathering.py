@@ -35,7 +35,7 @@ class Heard(NamedTuple):
 
     @property
     def needs_pose(self) -> bool:
-        return self.place is None or any(each.heard.aoa is not None for each in self.readings)
+        return self.place is None or any(each.measured.aoa is not None for each in self.readings)
 
 
 @dataclass
@@ -81,7 +81,7 @@ def gather(
                 whole = whole._replace(readings=list(readings.of(message, topic, whole.receiver)))
                 heard += _by_receiver(whole)
                 kept += len(whole.readings) or 1
-                room -= sum(np.size(own) for each in whole.readings for own in (each.heard.extra or {}).values())
+                room -= sum(np.size(own) for each in whole.readings for own in (each.measured.extra or {}).values())
             elif topic.name in chosen.tf:
                 is_static = topic.name.endswith("tf_static")
                 stamps = [_stamp(each, logged, options) for each in message.transforms]

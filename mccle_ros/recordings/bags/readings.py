@@ -11,7 +11,7 @@ from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, field_names, follow, is_direction, paths_in
-from mccle_ros.messages.heard import Heard, is_within, looks_like_an_angle
+from mccle_ros.messages.measured import Measured, is_within, looks_like_an_angle
 from mccle_ros.messages.receiver_positions import PLACE_FIELDS, Place, place_of
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.log import LogOptions
@@ -27,7 +27,7 @@ SATURATED = (2**16 - 1, 2**31 - 1, 2**32 - 1, math.inf)  # the largest of their 
 
 
 class Reading(NamedTuple):
-    heard: Heard
+    measured: Measured
     tx_id: str
     rx_id: str  # if the message names the receiver
     place: Place | None  # or says where it is
@@ -54,7 +54,7 @@ class Readings:
         # The other end of a link is a transmitter, unless its position is known.
         to_anchors = "rx_x" in self._named or bool(self._anchor_keys and anchor_key(receiver) not in self._anchor_keys)
         found, options = self._found(message, topic, "rx_id" if to_anchors else "tx_id"), self._options
-        optional = Heard._fields if options.optional_angle or found.keys() & {"range", "extra"} else ("elevation",)
+        optional = Measured._fields if options.optional_angle or found.keys() & {"range", "extra"} else ("elevation",)
         is_list = topic.type != CLOUD_TYPE and "aoa" not in found and len(found.get("range", ())) > 1
         for values in zip(*found.values(), strict=True):
             point = dict(zip(found, values, strict=True))
@@ -72,7 +72,7 @@ class Readings:
                 if not is_within(point.get(name), limits) and self._is_spare(name, "aoa" in found):
                     self.left_out[name] += not math.isnan(point.pop(name))
             aoa, level, range_m, elevation = map(point.get, ("aoa", "rssi", "range", "elevation"))
-            yield Reading(Heard(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id, rx_id, place)
+            yield Reading(Measured(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id, rx_id, place)
 
     def _number(self, name: str, value: Any) -> float | None:
         sense = -1 if name == "aoa" and self._options.clockwise else 1

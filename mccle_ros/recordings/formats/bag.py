@@ -96,7 +96,7 @@ def _placed(path: Path, topic: str, heard: list[Heard], poses: Poses, bad: BadRo
                 fix = fix_at(place, stamp, poses.fix(receiver, stamp) if each.needs_pose else None)
             else:
                 fix = poses.fix(name if poses.options.anchors else receiver, stamp)
-            measurements = [(own.heard.at(fix, stamp), own.tx_id) for own in readings]
+            measurements = [(own.measured.at(fix, stamp), own.tx_id) for own in readings]
         except NoPose as error:
             unplaced, first = unplaced + 1, first or f"{topic} message {number}: {error}"
         except ValueError as error:

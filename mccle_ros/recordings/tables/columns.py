@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from mccle_ros.messages.heard import looks_like_an_angle
+from mccle_ros.messages.measured import looks_like_an_angle
 from mccle_ros.notices import notify
 from mccle_ros.recordings.conventions import TILTS
 from mccle_ros.recordings.log import LogOptions

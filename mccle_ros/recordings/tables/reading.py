@@ -18,7 +18,7 @@ from mccle_ros.recordings.tables.columns import ANGLES, PLACEMENT, Matches, choo
 from mccle_ros.recordings.tables.reshaping import Shape
 from mccle_ros.recordings.tables.table import Table
 from mccle_ros.recordings.tables.unused_columns import Unused
-from mccle_ros.recordings.text.cells import QUANTITIES
+from mccle_ros.recordings.text.cells import MEASURED
 from mccle_ros.recordings.text.headers import FIELDS, Renames, parse_renames, titled
 from mccle_ros.recordings.text.rows import Fields, read_fields
 from mccle_ros.recordings.vocabulary import of_kind
@@ -89,7 +89,7 @@ def _reshaped(table: Table, renames: Renames, names: dict[str, str], options: Lo
     if "aoa" in shape.matches():
         shape.add_attitude()
     found = shape.matches().keys()
-    if not {*QUANTITIES, "azimuth"} & found and (names or not (options.keeps_further or "tx_id" in found)):
+    if not {*MEASURED, "azimuth"} & found and (names or not (options.keeps_further or "tx_id" in found)):
         stack_anchors(shape, names)
     if names and all(column.guessed for column in shape.matches().get("rx_id", ())):
         find_receivers(shape, names)

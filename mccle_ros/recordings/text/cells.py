@@ -25,7 +25,7 @@ from mccle_ros.recordings.text.numbers import (
 from mccle_ros.recordings.text.times import Times
 
 MAX_ID_LENGTH = 256
-JOINT, QUANTITIES = "/", ("aoa", "bearing", "rssi", "range")
+JOINT, MEASURED = "/", ("aoa", "bearing", "rssi", "range")
 SUMMARIES = frozenset({"total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"})
 # What devices write for no value, and how far from all other values it must lie to count as that.
 PLACEHOLDERS = {
@@ -68,7 +68,7 @@ class Converter:
                 arrays[name], arrays[f"{name}_day"], wrong = self._stamps(cells, column.kind, decimal)
             else:
                 arrays[name], wrong = self._values(name, cells, decimal)
-            if name in QUANTITIES and not column.spare:
+            if name in MEASURED and not column.spare:
                 is_none = self._without_placeholders(name, cells, arrays[name])
                 wrong, says_none = wrong & ~is_none, says_none | is_none
             faults = {
@@ -87,7 +87,7 @@ class Converter:
         if refusal:
             raise ValueError(refusal)
         unheard: list[int] = []
-        if quantities := [name for name in QUANTITIES if name in arrays and not self._keeps_silences]:
+        if quantities := [name for name in MEASURED if name in arrays and not self._keeps_silences]:
             problem = f"it has no value for {' or '.join(self.columns[name].title for name in quantities)}"
             empty = np.isnan([arrays[name] for name in quantities]).all(0)
             problems = dict.fromkeys(np.flatnonzero(empty & ~says_none).tolist(), problem) | problems
@@ -109,7 +109,7 @@ class Converter:
         for (title, cell), count in self._placeholders.items():
             notify(f"{self._path}: {cell} under {title} is read as no value ({count:,} in all)")
         blank = [code for text, code in self.ids["tx_id"].codes.items() if not all(self._parts_of("tx_id", text))]
-        is_heard = np.isfinite([values[name] for name in QUANTITIES if name in values]).any(0)
+        is_heard = np.isfinite([values[name] for name in MEASURED if name in values]).any(0)
         if blank and 0 < (lacking := np.isin(values["tx_id"], blank) & is_heard).sum() < is_heard.sum():
             notify(
                 f"{self._path}, line {values['line'][lacking.argmax()]}: the transmitter's id has an empty cell. "

@@ -133,7 +133,7 @@ def test_wifi_publishes_an_entry_once_with_its_age_and_names_what_it_lacks(bench
     rig.wait(lambda: card.dumps > dumps + 1)
     (cloud,) = bench.clouds
     as_in_a_bag = Readings(LogOptions(), ()).of(cloud, Topic("rx/measurement", CLOUD_TYPE), "base_link")
-    assert [(own.heard.snr_db, own.tx_id) for own in as_in_a_bag] == [(-61.5, "02005e100001")]
+    assert [(own.measured.snr_db, own.tx_id) for own in as_in_a_bag] == [(-61.5, "02005e100001")]
     assert seconds(cloud.header.stamp) == pytest.approx(heard_at, abs=0.25)
 
 

@@ -15,7 +15,7 @@ from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.extra_fields import further_fields
 from mccle_ros.messages.fields import SEQUENCES, follow
-from mccle_ros.messages.heard import Heard, is_within, looks_like_an_angle
+from mccle_ros.messages.measured import Measured, is_within, looks_like_an_angle
 from mccle_ros.messages.receiver_positions import Place, cloud_places
 from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
@@ -28,7 +28,7 @@ _LIMITS = ((-720.0, 720.0), LIMITS["snr_db"], LIMITS["range_m"], (-720.0, 720.0)
 
 @dataclass(frozen=True)
 class Detection:
-    heard: Heard
+    measured: Measured
     tx_id: str  # empty for a reading without one
     place: Place | None = None  # of its receiver, if it carries that
 
@@ -124,7 +124,7 @@ def detection(
             aoa = math.atan2(angle.y, angle.x) if 0 < math.hypot(angle.x, angle.y) < 1e12 else math.nan
         else:
             aoa = math.nan if angle is None else to_rad(angle)
-        heard = Heard(
+        heard = Measured(
             None if angle is None else -aoa if settings.clockwise else aoa,
             None if level is None else float(level) + settings.snr_offset_db,
             None if distance is None else float(distance) or math.nan,  # exactly 0 is a radio's word for no answer
@@ -135,10 +135,10 @@ def detection(
         raise Drop(
             "malformed", "reading.angle_field, snr_field, range_field and elevation_field must name numbers"
         ) from None
-    if has_reach and heard.without_nan(Heard._fields) == Heard():
+    if has_reach and heard.without_nan(Measured._fields) == Measured():
         with dropping("invalid_value"):
-            return Detection(Heard(), id_text(tx_id), place)
-    heard = heard.without_nan(Heard._fields) if len(quantities) > 1 else heard
+            return Detection(Measured(), id_text(tx_id), place)
+    heard = heard.without_nan(Measured._fields) if len(quantities) > 1 else heard
     if (heard[:3] == (None, None, None) and not extra) or not all(map(is_within, heard[:4], _LIMITS)):
         values = ", ".join(
             f"{name} {value}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mccle_ros.messages.heard import Heard
+from mccle_ros.messages.measured import Measured
 from mccle_ros.planning.search import Robot
 from mccle_ros.ros.common.faults import Drop
 from mccle_ros.ros.localizer.inputs.poses import OWN_ROBOT, Poses, Station
@@ -66,7 +66,7 @@ class SilenceWatch:
             try:
                 fix = self._poses.locate(log.receiver, stamp, last_try=True)
                 fix = fix.widened(self._poses.settings.position_std, self._poses.settings.yaw_std)
-                array = Heard().at(fix, stamp, log.receiver)
+                array = Measured().at(fix, stamp, log.receiver)
             except (Drop, ValueError):  # the next reading reports what is wrong with the poses
                 continue
             since = min(stamp - (MISSED_READINGS / rate_hz if rate_hz else math.inf), log.looked_at)

@@ -15,7 +15,7 @@ from mccle_ros.geometry.attitude import is_tilted, tilt_rad
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.measurement import Measurement
-from mccle_ros.messages.heard import Heard
+from mccle_ros.messages.measured import Measured
 from mccle_ros.messages.poses import seconds
 from mccle_ros.messages.receiver_positions import Place, by_receiver, fix_at
 from mccle_ros.models.model import Model
@@ -176,7 +176,7 @@ class Synchronizer:
                 detections.append(readings.detection(row, settings, self._quantities, bool(self.poses.settings.reach)))
         if self.poses.settings.reach:  # a listed id has its topics and its silences before the driver has spelt it
             detections = [self._respelt(own) for own in detections]
-        ids = [own.tx_id for own in detections if own.heard != Heard()]
+        ids = [own.tx_id for own in detections if own.measured != Measured()]
         self._silences.hear(frame, stamp, [*ids, *[SPOILT] * (len(detections) < len(rows))])
         self._skew.observe(frame, stamp, now)
         is_anchor = self.poses.station_of(frame).is_fixed  # the parameters overrule what its driver says
@@ -208,7 +208,7 @@ class Synchronizer:
             self._timer.cancel()
 
     def _locate(self, waiting: _Waiting, last_try: bool) -> tuple[Fix, Station]:
-        needs_heading = self._is_directional or any(own.heard.aoa is not None for own in waiting.detections)
+        needs_heading = self._is_directional or any(own.measured.aoa is not None for own in waiting.detections)
         if waiting.place and not needs_heading:
             return fix_at(waiting.place, waiting.stamp), Station(waiting.receiver, is_fixed=True)
         fix = self.poses.locate(waiting.frame, waiting.stamp, last_try)
@@ -220,7 +220,9 @@ class Synchronizer:
         try:
             fix, station = self._locate(waiting, last_try)
             fix = fix.widened(settings.position_std, settings.yaw_std)
-            readings_there = [(d.tx_id, d.heard.at(fix, waiting.stamp, waiting.receiver)) for d in waiting.detections]
+            readings_there = [
+                (d.tx_id, d.measured.at(fix, waiting.stamp, waiting.receiver)) for d in waiting.detections
+            ]
         except (Drop, ValueError) as error:
             if last_try:
                 drop = error if isinstance(error, Drop) else Drop("invalid_pose", str(error))
@@ -237,7 +239,7 @@ class Synchronizer:
             self._start_afresh()
         if is_tilted(fix.pitch, fix.roll):
             self._most_tilt_rad = max(self._most_tilt_rad, tilt_rad(fix.pitch, fix.roll))
-        self._has_elevations |= any(d.heard.elevation is not None for d in waiting.detections)
+        self._has_elevations |= any(d.measured.elevation is not None for d in waiting.detections)
         for batch in since_restart or [heard]:
             self._deliver(batch)
         return True

@@ -12,7 +12,7 @@ from mccle_ros.measurement import Measurement
 _LIKE_AN_ANGLE = re.compile(r"azim|angle|bearing|direction|(?<![a-z])(az|aoa|doa|theta|phi)(?![a-z])")
 
 
-class Heard(NamedTuple):
+class Measured(NamedTuple):
     """In radians, counter-clockwise and upwards, and in metres. None is absent."""
 
     aoa: float | None = None
@@ -21,7 +21,7 @@ class Heard(NamedTuple):
     elevation: float | None = None
     extra: dict[str, Any] | None = None
 
-    def without_nan(self, names: Collection[str]) -> "Heard":
+    def without_nan(self, names: Collection[str]) -> "Measured":
         """Every point of a cloud has every field, so NaN is a driver's only way to leave one out."""
         return self._replace(**{name: None for name in names if (value := getattr(self, name)) != value})
 
@@ -36,7 +36,7 @@ class Heard(NamedTuple):
             range_m=self.range_m,
             elevation=None if self.elevation is None else fix.sense * self.elevation,
             extra=self.extra or {},
-            heard=self != Heard(),
+            heard=self != Measured(),
         )
 
 
