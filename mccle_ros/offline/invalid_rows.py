@@ -41,29 +41,31 @@ class _Runs(NamedTuple):
 
     rows: np.ndarray  # indices into the log, by transmitter and receiver
     is_first: np.ndarray
+    may_be_held: np.ndarray  # it repeats the first, and the receiver has moved on
     moved_m: np.ndarray  # how far the receiver got during the run
     places: np.ndarray  # a survey logs several readings at each place, so a run counts its places
     step: float  # to which the values are rounded
 
 
-def _runs(log: Log, column: str, among: np.ndarray) -> _Runs | None:
-    order = np.lexsort((log.rows["rx"], log.rows["tx"]))
-    rows = log.rows[order := order[(among & np.isfinite(log.rows[column]))[order]]]
+def _runs(log: Log, column: str, among: np.ndarray | bool = True) -> _Runs | None:
+    order = np.flatnonzero(among & np.isfinite(log.rows[column]))
+    rows = log.rows[order := order[np.lexsort((log.rows["rx"][order], log.rows["tx"][order]))]]
     if not len(steps := np.diff(np.unique(rows[column]))):
         return None
     is_first = np.append(True, np.any([np.diff(rows[name]) != 0 for name in ("tx", "rx", column)], 0))
     firsts, run = np.flatnonzero(is_first), is_first.cumsum() - 1
     moved_m = np.linalg.norm([rows[axis] - rows[axis][firsts[run]] for axis in "xyz"], axis=0)
     places = np.add.reduceat(is_first | np.append(True, np.diff(moved_m) != 0), firsts)
-    return _Runs(order, is_first, np.maximum.reduceat(moved_m, firsts)[run], places[run], steps.min())
+    moved_m, places = np.maximum.reduceat(moved_m, firsts)[run], places[run]
+    may_be_held = ~is_first & (moved_m > LEAST_HELD_M) & (places >= FEWEST_HELD)
+    return _Runs(order, is_first, may_be_held, moved_m, places, steps.min())
 
 
 def _held_ranges(log: Log) -> np.ndarray:
     """All but the first of each run of equal ranges that rounding cannot explain."""
     is_held = np.zeros(len(log), bool)
-    if runs := _runs(log, "range", ~is_held):
-        is_far = runs.moved_m > max(HELD_STEPS * runs.step, LEAST_HELD_M)
-        is_held[runs.rows] = is_far & (runs.places >= FEWEST_HELD) & ~runs.is_first
+    if runs := _runs(log, "range"):
+        is_held[runs.rows] = runs.may_be_held & (runs.moved_m > HELD_STEPS * runs.step)
     return is_held
 
 
@@ -76,8 +78,7 @@ def _held_levels(log: Log) -> np.ndarray:
         # The more steps a level usually changes by, the more seldom a fresh one equals the last.
         repeat_chance = runs.step / np.median(np.abs(np.diff(rows["level"]))[is_change]) if is_change.any() else 1.0
         is_long = len(rows) * repeat_chance ** (runs.places - 1.0) < HELD_BY_CHANCE
-        is_far = (runs.moved_m > LEAST_HELD_M) & (runs.places >= FEWEST_HELD)
-        is_held[runs.rows] = is_long & is_far & (rows["level"] < rows["level"].max()) & ~runs.is_first
+        is_held[runs.rows] = runs.may_be_held & is_long & (rows["level"] < rows["level"].max())
     return is_held
 
 
