@@ -89,7 +89,15 @@ class Rig:
             assert survived and node.faults.counts["internal"] == 0
 
         self._local, self._stop_local = node, finish
+        if "map" in self._publishers and node._settings.map.topic:  # a latched map may come after later messages
+            self.wait_for_the_map()
         return node
+
+    def wait_for_the_map(self):
+        self.wait(lambda: self._local._worker.tracks.areas.occupancy, "the map")
+
+    def wait_for_a_pose(self):
+        self.wait(lambda: not self._local._inputs.poses.silent_topics(), "a pose")
 
     def spawn(self, name="localizer", **parameters):
         process = self.on.start(name, {key.replace("__", "."): value for key, value in parameters.items()})

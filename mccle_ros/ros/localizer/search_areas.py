@@ -24,9 +24,10 @@ class SearchAreas:
         """`given` names the parameters that the user has set."""
         bounded = settings.map.extent or any(f"grid.{name}" in given for name, _ in Area.specs())
         if settings.map.topic and not bounded and "map.extent" not in given:
-            bounded, settings = True, replace(settings, map=replace(settings.map, extent=True))
+            settings = replace(settings, map=replace(settings.map, extent=True))
             if "grid.resolution" not in given and not isinstance(model, ScenarioScorer):
                 settings = replace(settings, grid=replace(settings.grid, resolution=LEAST_SIDE_M / CELLS_ACROSS))
+        # Also until a map that is to give the extent has come: a grid that lay elsewhere would give a wrong answer.
         self.place_themselves = not bounded and not isinstance(model, ScenarioScorer)
         self.grid = settings.grid  # of every transmitter, unless grids place themselves
         self.prior: np.ndarray | None = None
@@ -52,22 +53,24 @@ class SearchAreas:
     def restore(self, localizer: Localizer) -> None:
         """A grid or prior that came from the map stands until the map comes again. A self-placed grid stays."""
         settings, prior = self._settings, localizer.prior
-        if self.place_themselves:
+        if settings.map.extent:
+            self.grid, self.prior, self.place_themselves = localizer.grid, prior.weights, False
+        elif self.place_themselves:
             if not settings.map.topic and not prior.is_uniform:
                 localizer.regrid(localizer.grid)
-        elif settings.map.topic and (settings.map.extent or localizer.grid == settings.grid):
+        elif settings.map.topic and localizer.grid == settings.grid:
             self.grid, self.prior = localizer.grid, prior.weights
         elif localizer.grid != settings.grid or not prior.is_uniform:
             localizer.regrid(settings.grid)
 
     def use_map(self, occupancy: OccupancyMap) -> None:
-        if not self.place_themselves:
-            settings = self._settings
+        settings = self._settings
+        if settings.map.extent or not self.place_themselves:
             try:
                 grid = occupancy.covering_grid(settings.grid.resolution) if settings.map.extent else settings.grid
             except ValueError as error:
                 raise Drop("too_large", f"a map is too large for the grid: grid.{error}") from None
-            self.grid, self.prior = grid, _prior_of(occupancy, grid, settings.map)
+            self.grid, self.prior, self.place_themselves = grid, _prior_of(occupancy, grid, settings.map), False
         self.occupancy = occupancy
 
     def lay(self, localizer: Localizer, grid: Grid) -> None:

@@ -78,9 +78,9 @@ class Tracks:
         frame = settings.pose.frame_on_earth(settings.frame_id)
         self.state = StateFile(path, frame, self._new_localizer, restore) if path else None
         restored = self.state.saved if self.state else {}
+        for localizer in restored.values():
+            self.areas.restore(localizer)
         for tx_id, localizer in {"": untagged, **restored}.items():
-            if tx_id in restored:
-                self.areas.restore(localizer)
             self._open(tx_id, localizer).changed = bool(localizer.readings or localizer.silence.silent.places)
         if self.state:
             self.state.saved = {}
@@ -192,6 +192,8 @@ class Tracks:
         with doing("applying the map"):
             self.areas.use_map(occupancy)
             for track in self.by_id.values():
+                if not self.areas.place_themselves:
+                    track.placement = None
                 if track.localizer.readings or track.is_placed or not track.placement:
                     self.areas.lay(track.localizer, track.localizer.grid)
         self._unsaved = True

@@ -81,6 +81,18 @@ def test_the_robots_file_finds_a_tag_on_a_shelf_of_a_map_about_the_origin(rig):
     assert prior[row, column] / prior.max() == pytest.approx(0.2, rel=1e-3)
 
 
+def test_until_a_late_map_comes_the_grid_places_itself(rig):
+    rig.start(**shipped("robot.yaml", **{"map.topic": "map"}))
+    rig.send(circle(NEAR, (0, 0), 6))
+    assert rig.error(30, NEAR) < 1
+    rig.status("no map has arrived")
+    rig.publish("map", floor_plan(np.zeros((100, 150)), 0.2, (-20, -10, 0)), LATCHED)
+    rig.latest("tx/posterior", OccupancyGrid, lambda grid: grid.info.width == 120)
+    rig.send(circle(NEAR, (0, 0), 14, start=200.0))  # so near the edge that a grid of its own would grow
+    assert rig.error(60, NEAR) < 1
+    assert rig.probability(60).shape == (80, 120)
+
+
 @pytest.mark.filterwarnings("ignore::mccle_ros.notices.Notice")
 def test_rssi_is_a_standing_warning_and_a_correction_starts_afresh(rig):
     node = rig.start()

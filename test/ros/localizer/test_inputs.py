@@ -53,6 +53,7 @@ def test_best_effort_publishers_are_heard(rig, expect):
 def test_a_pose_latched_before_the_start_is_received_and_stands(rig, expect):
     rig.pose(3.0, FIRST.x, FIRST.y, FIRST.yaw, qos=LATCHED, wait=False)
     rig.start(pose__latched=True)
+    rig.wait_for_a_pose()
     say(rig, FIRST)
     expect([FIRST])
 
@@ -227,6 +228,7 @@ def test_readings_come_from_any_message_type(rig, expect, form):
         reading__snr_field=fields[1],
         **grid,
     )
+    rig.wait_for_a_pose()
     rig.publish("rx/measurement", message)
     expect([Measurement(0, 20, 40, 0.5, 0.4, 40.0)] * count, load_model(name))
 

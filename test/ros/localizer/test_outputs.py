@@ -121,8 +121,7 @@ def test_a_map_latched_before_the_start_rules_out_walls_at_any_rotation(rig):
     values = np.zeros((100, 300))
     values[:, 200:], values[:50, :100] = 100, -1
     rig.publish("map", floor_plan(values, 0.2, (70, 10, math.pi / 2)), LATCHED, wait=False)
-    node = rig.start(map__topic="map", map__rule_out_unknown=True, yaw_std=3.0, model="bearing", grid__x_max=100.0)
-    rig.wait(lambda: node._worker.tracks.areas.occupancy, "the map")
+    rig.start(map__topic="map", map__rule_out_unknown=True, yaw_std=3.0, model="bearing", grid__x_max=100.0)
     rig.send(READINGS[:1])
     rig.status("localizing")
     x, y = Grid().centres().transpose(2, 0, 1)
@@ -133,7 +132,7 @@ def test_a_map_latched_before_the_start_rules_out_walls_at_any_rotation(rig):
 def test_the_grid_grows_with_the_map_and_keeps_its_evidence(rig):
     node = rig.start(map__topic="map", map__extent=True, max_places=4)
     rig.publish("map", floor_plan(np.zeros((600, 500)), 0.05, (45, 30, 0)), LATCHED)
-    rig.wait(lambda: node._worker.tracks.areas.occupancy, "the map")
+    rig.wait_for_the_map()
     rig.send(READINGS)
     before = rig.probability(len(READINGS))
     assert before.shape == (60, 50)

@@ -91,6 +91,7 @@ def test_a_tilt_without_tx_height_is_a_warning_for_as_long_as_its_readings_count
 def test_amcls_first_pose_is_used_and_its_thresholds_count_as_error_while_it_stands(rig, variance, parameters, steps):
     node = begin(rig, pose__latched=True, **parameters)
     send_pose(rig, 10.0, (5, 6, 0), turn(0), variance)
+    rig.wait_for_a_pose()
     for stamp, share in ((10.0, 0), (10.5, 1 / math.sqrt(3)), (40.0, 1 / math.sqrt(3))):
         m = hear(rig, node, stamp)
         assert (m.x, m.position_std, m.yaw_std) == pytest.approx((5, share * steps[0], share * steps[1]))

@@ -113,7 +113,7 @@ def test_a_dump_of_the_parameters_loads_and_means_the_same(rig, tmp_path, given)
     second.close()
     second.destroy_node()
     assert areas[0]._settings == areas[1]._settings
-    assert areas[0].place_themselves == areas[1].place_themselves == (not given)
+    assert areas[0].place_themselves == areas[1].place_themselves == ("grid__x_max" not in given)
 
 
 def test_a_listed_id_that_is_never_heard_is_warned_of(rig):

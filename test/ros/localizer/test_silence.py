@@ -44,7 +44,6 @@ def test_with_a_map_and_poses_alone_there_is_a_view_and_the_grid_is_the_maps(rig
 def test_an_extent_that_was_switched_off_stays_off(rig):
     rig.publish("map", floor_plan(room().walls * 100, 0.1, (0, 0, 0)), LATCHED, wait=False)
     node = rig.start(map__topic="map", map__extent=False)
-    rig.wait(lambda: node._worker.tracks.areas.occupancy, "the map")
     assert node._worker.tracks.areas.grid.x_max == 100
 
 
