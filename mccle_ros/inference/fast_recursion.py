@@ -12,6 +12,7 @@ from mccle_ros.inference import recursion
 from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.inference.simd import (
     WIDTH,
+    aligned,
     all_below,
     cached,
     exp,
@@ -49,14 +50,12 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
     if count < WIDTH:  # the lanes are filled up with copies
         wide: list[Any] = [tuple(map(_filled, part)) if isinstance(part, tuple) else _filled(part) for part in parts]
         parts, after = tuple(wide), wide[1]
-    elif before[0].shape[1] == 1:
-        parts = tuple(map(_filled, before)), *parts[1:]
     _advance(*parts, bool(level and level.censored), *terms, *constants)
     return Filters(*(torch.from_numpy(np.ascontiguousarray(own[..., :count])) for own in after))
 
 
 def _filled(array: np.ndarray) -> np.ndarray:
-    return array.take(range(WIDTH), -1, mode="clip") if array.shape[-1] else array
+    return array.take(np.arange(WIDTH), -1, mode="clip") if array.shape[-1] else array
 
 
 @njit(forceinline=True, _nrt=False)
@@ -119,6 +118,12 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
     return Z, by_angle, by_level, by_angles, by_both, by_levels
 
 
+@njit(forceinline=True, _nrt=False)
+def _earlier(array: Any, index: Any) -> Any:
+    """Filters that have had no reading are alike for all candidates, and hold only the one that `index` then names."""
+    return load(array, index) if array.shape[-1] > 1 else lanes(array[index])
+
+
 @cached
 def _advance(
     before: Any, after: Any, slopes: Any, mixture: Any, background: Any, is_censored: bool,
@@ -126,19 +131,19 @@ def _advance(
     outlier_var: float, least_outlier: float, rounding: float,
 ) -> None:  # fmt: skip
     readings, parts, states, count = slopes.shape
-    z, P = np.zeros((states, WIDTH), np.float32), np.zeros((states, states, WIDTH), np.float32)
-    H, PH = np.zeros((2, states, WIDTH), np.float32), np.zeros((2, states, WIDTH), np.float32)
+    work = aligned(states + 5, states)
+    z, H, PH, P = work[0], work[1:3], work[3:5], work[5:]
     for first_lane in range(0, count, WIDTH):
         k = min(first_lane, count - WIDTH)  # the last lanes overlap those before
-        old = k if before[0].shape[1] > WIDTH else 0
+        old = k if before[0].shape[1] > 1 else 0
         for hypothesis in range(len(order)):
             live = order[hypothesis, : lives[hypothesis]]
-            log_weight = load(before[0], (hypothesis, old))
-            outliers, was_outlier = load(before[1], (hypothesis, 0, old)), load(before[1], (hypothesis, 1, old))
+            log_weight = _earlier(before[0], (hypothesis, old))
+            outliers, was_outlier = _earlier(before[1], (hypothesis, 0, old)), _earlier(before[1], (hypothesis, 1, old))
             for i in range(len(live)):
-                store(z, (i, 0), load(before[2], (hypothesis, live[i], old)))
+                store(z, (i, 0), _earlier(before[2], (hypothesis, live[i], old)))
                 for j in range(i + 1):
-                    store(P, (i, j, 0), load(before[3], (hypothesis, live[i], live[j], old)))
+                    store(P, (i, j, 0), _earlier(before[3], (hypothesis, live[i], live[j], old)))
             for n in range(readings):
                 for i in range(len(live)):
                     a = correlation[n, hypothesis, live[i]]

@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
@@ -118,6 +119,14 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(widened, _pointer(context, builder, signature, values), align=4)
 
     return types.void(array, index, value), generate
+
+
+@njit(inline="always")
+def aligned(rows: int, columns: int) -> Any:
+    """Zeros [rows, columns, WIDTH] that begin on a cache line. A load across two lines costs twice as much."""
+    memory = np.zeros((rows * columns + 1) * WIDTH, np.float32)
+    first = WIDTH - np.intp(memory.ctypes.data) // 4 % WIDTH
+    return memory[first : first + rows * columns * WIDTH].reshape(rows, columns, WIDTH)
 
 
 @njit(forceinline=True, _nrt=False)
