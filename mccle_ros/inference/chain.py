@@ -145,17 +145,14 @@ class Chain:
     def channels(self) -> list[Channel]:
         return self._comparison.channels
 
-    def run(
-        self, candidates: Candidates, alive: Mapping[Key, np.ndarray], before: Run | None = None, keep: bool = False
-    ) -> Run:
-        """With the hypotheses that are `alive`, by index. One can go on from a run that is to `keep` its filters."""
+    def run(self, candidates: Candidates, before: Run | None = None, keep: bool = False) -> Run:
+        """One can go on from a run that is to `keep` its filters."""
         filters, direct = dict(before.filters if before else {}), before.direct if before else 0.0
         residuals, scores = self._comparison.at(candidates)
         for key, (channel, rows, terms) in self.segments.items():
-            hypotheses = alive.get(key, np.arange(len(key[0].hypotheses)))
             own, bonus = terms.with_position_noise(rows_of(residuals[channel], rows))
-            start, noise = filters.get(key) or terms.start(hypotheses), terms.noise.of(slice(None), hypotheses)
-            filters[key] = self.scoring.advance(start, own, terms.slopes(own, candidates), noise, keep)
+            start = filters.get(key) or terms.start
+            filters[key] = self.scoring.advance(start, own, terms.slopes(own, candidates), terms.noise, keep)
             direct = direct + bonus
         return Run(filters, direct if scores is None else (scores * self._tempering).sum(0) + direct)
 
@@ -164,12 +161,10 @@ class Chain:
         residuals = self._comparison.at(candidates)[0]
         for key, (channel, rows, terms) in self.segments.items():
             own = terms.with_position_noise(rows_of(residuals[channel], rows))[0]
-            hypotheses = np.arange(len(key[0].hypotheses))
-            filters, slopes, start = terms.start(hypotheses), terms.slopes(own, candidates), 0
+            filters, slopes, start = terms.start, terms.slopes(own, candidates), 0
             for _, group in groupby(terms.steps, lambda step: step.pose.receiver):
                 part = slice(start, start := start + len(list(group)))
-                noise = terms.noise.of(part, hypotheses)
-                filters = self.scoring.advance(filters, rows_of(own, part), slopes[part], noise)
+                filters = self.scoring.advance(filters, rows_of(own, part), slopes[part], terms.noise.of(part))
                 yield key, part, filters
 
     def _key(self, errors: ErrorTable, step: Step) -> Key:

@@ -19,14 +19,16 @@ from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Tree, candidates_of, grown, refined
 from mccle_ros.models.residuals import Candidates, Score
 
-LEAST_HYPOTHESIS = 1e-6  # of the likeliest's probability: one with less is not tried on further candidates
 FINEST_TOLERANCE, USUAL_TOLERANCE, WHOLE_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.012, 0.03
 FOLLOWED_NATS = 18.0  # behind the heaviest square: the others wait until the places have settled again
 RECENT_SLACK = 2.5  # how much heavier a square may grow through recent places, before it is split
 
 
 class Search:
-    """The candidates for some places, and the hypotheses that are worth trying on them."""
+    """The candidates for some places.
+
+    Each is tried under every hypothesis. A large square favours the wide ones, so none can be ruled out early.
+    """
 
     def __init__(
         self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None, rough: bool = False
@@ -34,10 +36,7 @@ class Search:
         self.chain, self.prior, self.factor, budget = Chain(scoring, places), prior, factor, scoring.model.budget
         self.tolerance = min(max(len(self.chain.steps) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * rough)
-        self.alive = {key: np.arange(len(key[0].hypotheses)) for key in self.chain.segments}
-        self._shares: list[Tensor] = []  # [all segments' hypotheses, squares]: the probability of each, given a square
-        self._first_rows = np.cumsum([0, *map(len, self.alive.values())])
-        self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance, self._prune)
+        self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance)
 
     @property
     def log_evidence(self) -> float:
@@ -58,21 +57,7 @@ class Search:
         return run.log_likelihood() + self.factor(candidates) if self.factor else run.log_likelihood()
 
     def _score(self, candidates: Candidates) -> Tensor:
-        run = self.chain.run(candidates, self.alive)
-        if run.filters:
-            shares = candidates.std_m.new_zeros(self._first_rows[-1], len(candidates.std_m))
-            rows = [first + own for first, own in zip(self._first_rows, self.alive.values(), strict=False)]
-            chances = torch.cat([own.log_weight.softmax(0) for own in run.filters.values()])
-            shares[torch.as_tensor(np.concatenate(rows), device=shares.device)] = chances
-            self._shares.append(shares)
-        return self.with_factor(run, candidates)
-
-    def _prune(self, mass: Tensor) -> None:
-        """A hypothesis comes back if the squares that it explains turn out to matter after all."""
-        if self._shares:
-            chances = (torch.cat(self._shares, 1) * mass.float()).sum(1).cpu().numpy()
-            for key, own in zip(self.alive, np.split(chances, self._first_rows[1:-1]), strict=True):
-                self.alive[key] = np.flatnonzero(own >= LEAST_HYPOTHESIS * own.max())
+        return self.with_factor(self.chain.run(candidates), candidates)
 
 
 class _Advanced(NamedTuple):
@@ -122,19 +107,19 @@ class GridFilter:
         if not self._advanced:
             self._followed = (tree.log_mass > tree.log_mass.max() - FOLLOWED_NATS).nonzero()[:, 0]
             self._candidates = candidates_of(self.prior, tree.squares[self._followed])
-            self._advanced = [_Advanced((), search.chain, search.chain.run(self._candidates, search.alive, keep=True))]
+            self._advanced = [_Advanced((), search.chain, search.chain.run(self._candidates, keep=True))]
         start = self._advanced[0]
         done = next(own for own in self._advanced[::-1] if own.places == steps[: len(own.places)])  # to go on from
         if done.places != steps:
             chain = Chain(self.scoring, recent[len(done.places) :], done.chain)
-            done = _Advanced(steps, chain, chain.run(self._candidates, search.alive, done.run, keep=True))
+            done = _Advanced(steps, chain, chain.run(self._candidates, done.run, keep=True))
             self._advanced = [start, done]
         whole = cache(lambda: Chain(self.scoring, recent, search.chain))
 
         def score(new: Candidates) -> Tensor:
             """Of new squares, which must go through the settled places first."""
-            settled = search.chain.run(new, search.alive, keep=True)
-            return search.with_factor(whole().run(new, search.alive, settled), new)
+            settled = search.chain.run(new, keep=True)
+            return search.with_factor(whole().run(new, settled), new)
 
         # The squares that are not followed keep their share of the probability.
         after, before = search.with_factor(done.run, self._candidates).double(), tree.log_likelihood[self._followed]

@@ -81,7 +81,7 @@ def _lead_of_two(one: Search, other: Search, prior: Prior) -> float:
     leads = []
     for own, tree in (one, other.tree), (other, one.tree):
         drawn = samples_of(prior, tree, PROBES)
-        log_mean = float(own.chain.run(drawn, {}).log_likelihood().logsumexp(0)) - math.log(PROBES)
+        log_mean = float(own.chain.run(drawn).log_likelihood().logsumexp(0)) - math.log(PROBES)
         leads.append(own.log_evidence - log_mean)
     return min(leads)
 
@@ -91,6 +91,6 @@ def _moment(pair: tuple[Search, Search], kept: Kept, numbers: list[int]) -> int:
     both, scoring = Candidates(*map(torch.cat, zip(pair[0].best, pair[1].best, strict=True))), pair[0].chain.scoring
     blocks, odds = np.array_split(numbers, min(BLOCKS, len(numbers) // 4)), []
     for block in blocks:
-        old, new = Chain(scoring, kept.between(block[0], block[-1]).places).run(both, {}).log_likelihood().tolist()
+        old, new = Chain(scoring, kept.between(block[0], block[-1]).places).run(both).log_likelihood().tolist()
         odds.append(old - new)
     return int(blocks[np.argmax(np.cumsum(odds))][-1])

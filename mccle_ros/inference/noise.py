@@ -106,7 +106,7 @@ class Terms:
         heard: int,
         device: torch.device,
     ) -> None:
-        self.errors, self.steps, self.heard, self._device = errors, steps, heard + len(steps), device
+        self.errors, self.steps, self.heard, self.start = errors, steps, heard + len(steps), _start(errors, device)
         table, way_m, turn_rad = errors.columns, way.length_m[:, None], way.turn_rad[:, None]
         declared = [(step.reading.yaw_std, step.reading.position_std) for step in steps]
         yaw_std, position_std = np.array(declared).T[..., None]
@@ -163,13 +163,6 @@ class Terms:
         self._levers = _Levers(*columns[len(of_position) :])
         self._is_unsure = bool(errors.position_m and position_std.any())
 
-    def start(self, hypotheses: np.ndarray) -> Filters:
-        table = self.errors.columns
-        constant, std = np.moveaxis(table["constants"][hypotheses], -1, 0)
-        mean = np.zeros((len(hypotheses), len(entries_of(self.errors))))
-        mean[:, mean.shape[1] - std.shape[1] :] = constant / np.where(std > 0, std, math.inf)
-        return Filters.start(np.log(table["prior"][hypotheses]), mean, self._device)
-
     def slopes(self, residuals: Residuals, candidates: Candidates) -> Tensor:
         """[n, measurements, entries, k]: how far each entry of the state moves the prediction."""
         one, levers = residuals.weight.new_ones(1), self._levers
@@ -181,9 +174,9 @@ class Terms:
         if residuals.level is not None:
             parts.append(self._by_position(residuals.level.gradient, candidates) | {"gain": one, "shadow": one})
         parts[-1] |= dict(zip(self.errors.constants, residuals.slopes, strict=True))
-        zero, shape = 0 * one, residuals.gradient.x.shape
-        rows = [part.get(name, zero).expand(shape) for part in parts for name in entries_of(self.errors)]
-        return torch.stack(rows, 1).unflatten(1, (len(parts), -1))
+        zero = residuals.weight.new_zeros(1)
+        rows = [part.get(name, zero) for part in parts for name in entries_of(self.errors)]
+        return torch.stack(torch.broadcast_tensors(*rows), 1).unflatten(1, (len(parts), -1))
 
     def with_position_noise(self, residuals: Residuals) -> tuple[Residuals, Tensor | float]:
         """Adds the white part of the position's error. A term [k] for the log-likelihood comes with it.
@@ -214,6 +207,16 @@ class Terms:
             moved_x, moved_y, swing_x, swing_y = self._levers[3:]
             slopes |= {"drift": (x * swing_x).addcmul_(y, swing_y), "wheels": (x * moved_x).addcmul_(y, moved_y)}
         return slopes
+
+
+@lru_cache(maxsize=64)
+def _start(errors: ErrorTable, device: torch.device) -> Filters:
+    """Before any reading, and alike for all candidates."""
+    count, size = len(errors.hypotheses), len(entries_of(errors))
+    mean, (constant, std) = np.zeros((count, size)), np.moveaxis(errors.columns["constants"], -1, 0)
+    mean[:, size - len(errors.constants) :] = constant / np.where(std > 0, std, math.inf)
+    parts = np.log(errors.columns["prior"]), np.zeros((count, 2)), mean, np.eye(size)[None].repeat(count, 0)
+    return Filters(*(torch.as_tensor(np.asarray(part, np.float32)[..., None], device=device) for part in parts))
 
 
 def _squared(gradient: Gradient) -> Tensor:

@@ -4,7 +4,6 @@ A square's side is a power of two cells, and may be less than one. Lengths count
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -17,8 +16,6 @@ from mccle_ros.models.residuals import Candidates, Score
 UNRESOLVED_MASS = 0.2  # may stay in squares that are too heavy, since a round costs as much for few as for many
 MAX_ROUNDS, LEAST_SIDE = 14, 2.0**-16
 PROBES = 16
-
-Watch = Callable[[Tensor], None]
 
 
 class Tree(NamedTuple):
@@ -48,10 +45,10 @@ def even_candidates(prior: Prior, most: int) -> Candidates:
     return candidates_of(prior, _roots(prior, most)[0])
 
 
-def grown(prior: Prior, score: Score, roots: int, tolerance: float, watch: Watch | None = None) -> Tree:
+def grown(prior: Prior, score: Score, roots: int, tolerance: float) -> Tree:
     """From an even layer of at most so many roots."""
     squares, side = _roots(prior, roots)
-    return refined(Tree(*_scored(prior, score, squares), side), prior, score, tolerance, watch)
+    return refined(Tree(*_scored(prior, score, squares), side), prior, score, tolerance)
 
 
 def flat(prior: Prior) -> Tree:
@@ -60,10 +57,10 @@ def flat(prior: Prior) -> Tree:
     return Tree(*_scored(prior, lambda own: 0 * own.std_m, squares), side)
 
 
-def refined(tree: Tree, prior: Prior, score: Score, tolerance: float, watch: Watch | None = None) -> Tree:
+def refined(tree: Tree, prior: Prior, score: Score, tolerance: float) -> Tree:
     """Splits each square whose mass, times its side over the usual side, is above `tolerance`.
 
-    So squares are of about equal mass, but not too large in the tails. `watch` gets the masses before each round.
+    So squares are of about equal mass, but not too large in the tails.
     """
     for _ in range(MAX_ROUNDS):
         mass, side = tree.log_mass.softmax(0), tree.squares[:, 2]
@@ -75,8 +72,6 @@ def refined(tree: Tree, prior: Prior, score: Score, tolerance: float, watch: Wat
         is_beside = _is_beside(tree, mass, next_side)
         if unresolved <= UNRESOLVED_MASS and not is_beside.any():
             break
-        if watch:
-            watch(mass)
         tree = _split(tree, prior, score, is_heavy | is_beside, parts)
     return tree
 
@@ -122,10 +117,10 @@ def _is_beside(tree: Tree, mass: Tensor, next_side: Tensor) -> Tensor:
 
     A large square's likelihood is only a rough one, and a peak that is followed to its edge may go on beyond it.
     """
-    probe, side = _probes(mass, PROBES), tree.squares[:, 2]
-    x, y = tree.squares.T[:2] + side / 2
-    apart = torch.maximum((x - x[probe, None]).abs_(), (y - y[probe, None]).abs_())
-    return (torch.maximum(apart, 4 * next_side[probe, None]).amin(0) <= side) & (tree.log_prior > -math.inf)
+    probe, (x, y, side) = _probes(mass, PROBES), tree.squares.T.contiguous()
+    x, y = x.add(side, alpha=0.5), y.add(side, alpha=0.5)
+    apart = (x - x.take(probe)[:, None]).abs_().clamp_(min=(y - y.take(probe)[:, None]).abs_())
+    return (apart.clamp_(min=4 * next_side.take(probe)[:, None]).amin(0) <= side) & (tree.log_prior > -math.inf)
 
 
 def _candidates(prior: Prior, low: Tensor, high: Tensor) -> Candidates:

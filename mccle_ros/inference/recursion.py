@@ -41,9 +41,8 @@ class Noise(NamedTuple):
     by_reading: np.ndarray
     outlier_var: float  # an outlier is a wide Gaussian about the prediction, of height 1
 
-    def of(self, readings: slice, hypotheses: np.ndarray) -> "Noise":
-        tables = (own[readings].take(hypotheses, 1) for own in self[:4])
-        return Noise._make([*tables, self.by_reading[readings], self.outlier_var])
+    def of(self, readings: slice) -> "Noise":
+        return Noise._make([*(own[readings] for own in self[:5]), self.outlier_var])
 
 
 class Filters(NamedTuple):
@@ -51,13 +50,6 @@ class Filters(NamedTuple):
     outliers: Tensor  # [h, 2, k]: how many readings were outliers, in expectation; and the chance that the last was
     mean: Tensor  # [h, d, k]
     covariance: Tensor  # [h, d, d, k]
-
-    @staticmethod
-    def start(log_prior: np.ndarray, mean: np.ndarray, device: torch.device) -> "Filters":
-        """Before any reading, and alike for all candidates."""
-        count, size = mean.shape
-        parts = log_prior, np.zeros((count, 2)), mean, np.eye(size)[None].repeat(count, 0)
-        return Filters(*(torch.as_tensor(np.asarray(part, np.float32)[..., None], device=device) for part in parts))
 
 
 def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True) -> Filters:

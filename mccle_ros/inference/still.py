@@ -58,7 +58,7 @@ class Still:
         if places:
             search = Search(scoring, places, Prior(prior.grid, None, prior.device))
             log_evidence = float(search.tree.log_mass.logsumexp(0))
-            factor = Factor.of(mixture, prior, lambda own: search.chain.run(own, {}).log_likelihood(), log_evidence)
+            factor = Factor.of(mixture, prior, lambda own: search.chain.run(own).log_likelihood(), log_evidence)
         else:
             factor = Factor.of(mixture, prior, lambda own: 0 * own.std_m, math.log(math.prod(prior.grid.shape)))
         self.use(factor)

@@ -5,6 +5,7 @@ sums over every such choice and every hypothesis. Positions are complex numbers,
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,12 +13,14 @@ import torch
 from scipy.special import logsumexp, softmax
 from world import fuse, total_variation
 
-from mccle_ros import Grid, Measurement, load_model
+from mccle_ros import Grid, Localizer, Measurement, load_model
 from mccle_ros.geometry.angles import wrap
+from mccle_ros.inference.chain import Chain
 from mccle_ros.inference.noise import PRIOR_READINGS
 from mccle_ros.models.formulas import LEVEL_SPAN_DB
 from mccle_ros.models.kinds.generic import NEAR_FIELD_M
-from mccle_ros.models.residuals import Assumptions
+from mccle_ros.models.residuals import Assumptions, Candidates
+from mccle_ros.studies.worlds.persistent import PERSISTENT_DRIVES, simulate_persistent
 
 GRID, SUBSAMPLES, TX = Grid(0, 0, 36, 36, 2.0), 3, 19.3 + 17.6j
 POINTS = Grid(0, 0, 36, 36, GRID.resolution / SUBSAMPLES).centres().reshape(-1, 2) @ (1, 1j)
@@ -128,3 +131,18 @@ def test_levels_of_an_unknown_power_give_the_exact_posterior(errors_db, most):
     exact = exact_map(table_of(model, readings), rx, yaw, levels_db[:, None] + 0 * range_m, slopes, LEVEL_SPAN_DB)
     assert total_variation(exact, 1 / exact.size) > 0.3
     assert total_variation(fuse(model, readings, GRID).probability, exact) < most
+
+
+@pytest.mark.slow
+def test_hypotheses_that_large_squares_disfavour_still_count():
+    """The transmitter is beside the way, where only wide errors suit a large square."""
+    drive = simulate_persistent(replace(PERSISTENT_DRIVES["bearing-drift"], readings=300), np.random.default_rng(1))
+    localizer, (x, y) = Localizer(load_model("bearing"), Grid()), drive.tx_xy[-1].round()
+    localizer.update_many(drive.readings[:37])
+    kept, fine = localizer.estimator.places.kept(), Grid(x - 10, y - 10, x + 10, y + 10, 0.125)
+    assert not kept.recent
+    xy = torch.from_numpy(fine.centres().reshape(-1, 2))
+    run = Chain(localizer._scoring, kept.settled).run(Candidates(xy, torch.full((len(xy),), 0.05)))
+    dense = softmax(run.log_likelihood().numpy()).reshape(40, 4, 40, 4).sum((1, 3))
+    near = localizer.posterior().probability[int(2 * y) - 20 :, int(2 * x) - 20 :][:40, :40]
+    assert total_variation(near, dense) < 0.05

@@ -110,7 +110,7 @@ class ChannelUpdate:
     def learned(self, particles: Particles, chance: Tensor, readings: Sequence[Measurement]) -> Iterator[ErrorBelief]:
         """If there is one step for each receiver. Its rate of outliers is applied to its share of the `readings`."""
         terms, hypothesis = self._terms, self._hypotheses(particles).cpu().numpy()
-        usual = on_host(terms.start(np.arange(len(terms.errors.hypotheses))).mean[..., 0])[hypothesis]
+        usual = on_host(terms.start.mean[..., 0])[hypothesis]
         z, variances = on_host(particles.mean.T), on_host(particles.covariance.diagonal())
         for row, (step, own) in enumerate(zip(terms.steps, self._errors, strict=True)):
             mean, variance = usual.copy(), np.ones_like(usual)
@@ -171,13 +171,15 @@ class ChannelUpdate:
         ones, by_reading = np.ones((len(H), 1, H.shape[2]), np.float32), noise.by_reading.copy()
         by_reading[:, LASTING] = 0  # a run of outliers would excuse a particle that has lost the transmitter
         # The sizes are in H, the errors have faded, and the white noise is in the residuals.
-        plain = Noise(ones, ones, 0 * noise.white_mean, 0 * noise.white_var, by_reading, noise.outlier_var)
+        plain = Noise(
+            ones, ones, 0 * noise.white_mean[:, :1], 0 * noise.white_var[:, :1], by_reading, noise.outlier_var
+        )
         filters, outliers = Filters(none[:, 0], none, mean[None], particles.covariance[None]), dict(particles.outliers)
         for receiver, own in groupby(self._terms.steps, lambda step: step.pose.receiver):
             name, rows = f"{self._quantity}/{receiver}", slice(start, start := start + len(list(own)))
             kept = (1 - 1 / PRIOR_READINGS) ** (rows.stop - rows.start)
             filters = filters._replace(outliers=outliers[name][None] * kept if name in outliers else none)
-            filters = self._advance(filters, rows_of(residuals, rows), H[rows], plain.of(rows, np.zeros(1, int)))
+            filters = self._advance(filters, rows_of(residuals, rows), H[rows], plain.of(rows))
             outliers[name] = filters.outliers[0]
         return filters, outliers
 
