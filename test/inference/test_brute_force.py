@@ -115,12 +115,9 @@ def test_bearings_with_lasting_errors_give_the_exact_posterior(radius_m, errors_
     assert total_variation(fuse(model, readings, GRID).probability, exact) < 0.05
 
 
-@pytest.mark.parametrize(
-    ("errors_db", "most"), [([2, 3, 1, -2, -3], 0.075), ([1, -1, 0, -22, 1], 0.05)], ids=["shadow", "fade"]
-)
+@pytest.mark.parametrize("errors_db", [[2, 3, 1, -2, -3], [1, -1, 0, -22, 1]], ids=["shadow", "fade"])
 @pytest.mark.slow
-def test_levels_of_an_unknown_power_give_the_exact_posterior(errors_db, most):
-    """Fades are far from Gaussian, so one Gaussian for the errors after each reading is rougher here."""
+def test_levels_of_an_unknown_power_give_the_exact_posterior(errors_db):
     model, rx, yaw = load_model("generic"), np.array([2 + 3j, 10 + 10j, 17 + 16j, 27 + 20j, 33 + 32j]), np.zeros(5)
     levels_db = -25 - 25 * np.log10(np.abs(TX - rx)) + errors_db
     readings = [Measurement(index, rx[index].real, rx[index].imag, 0, snr_db=levels_db[index]) for index in range(5)]
@@ -130,7 +127,7 @@ def test_levels_of_an_unknown_power_give_the_exact_posterior(errors_db, most):
     slopes |= {"null_db": zero, "antenna_offset": zero}  # on flat ground, with an antenna that hears all round
     exact = exact_map(table_of(model, readings), rx, yaw, levels_db[:, None] + 0 * range_m, slopes, LEVEL_SPAN_DB)
     assert total_variation(exact, 1 / exact.size) > 0.3
-    assert total_variation(fuse(model, readings, GRID).probability, exact) < most
+    assert total_variation(fuse(model, readings, GRID).probability, exact) < 0.05
 
 
 @pytest.mark.slow

@@ -41,6 +41,7 @@ LEVELS = (
     (NoiseHypothesis(0.01, white=4.5, bias=6.4, correlated=16.0, length_m=15), 2.0),
 )
 FADES = Component(0.84, 0.1, 0.8), Component(0.13, -0.8, 2.5), Component(0.03, -3.0, 9.0)  # deep, as a peak is not
+LEVEL_OUTLIER_RATE = 0.02  # lower than an angle's, since the fades already hold most wild levels
 LEVEL_AT_10M_DB, EXPONENT_STD = (-50.0, 60.0), 0.6  # the first is so unsure that any unit of level will do
 DROP_OUT_SHARE = 0.05  # of the drive's size: how far the signal stays away
 LEVEL_TRACKING_POWER = 0.5  # a bearer's body shades many receivers at once, so their levels are worth less
@@ -77,7 +78,7 @@ def level_errors(has_walls: bool, assumptions: Assumptions) -> ErrorTable:
     table = ErrorTable(tuple(hypotheses), FADES, names, outlier_std=LEVEL_SPAN_DB / ROOT_TAU)
     table = replace(table, echo_share=DROP_OUT_SHARE * assumptions.infers_errors, echoes_agree=False)
     table = replace(table, tracking_power=LEVEL_TRACKING_POWER if assumptions.infers_errors else 1.0)
-    return _as_assumed(table, assumptions)
+    return _as_assumed(table, assumptions, LEVEL_OUTLIER_RATE)
 
 
 @lru_cache(maxsize=64)
@@ -111,9 +112,9 @@ def elevation_errors(of_angles: ErrorTable) -> ErrorTable:
     return replace(of_angles, hypotheses=tuple(own), shape=STUDENT, constants=(), echo_share=0.0)
 
 
-def _as_assumed(table: ErrorTable, assumptions: Assumptions) -> ErrorTable:
+def _as_assumed(table: ErrorTable, assumptions: Assumptions, outlier_rate: float = OUTLIER_RATE) -> ErrorTable:
     if assumptions.infers_errors:
-        return replace(table, outlier_rate=max(assumptions.outlier_rate, OUTLIER_RATE), position_m=POSITION_M)
+        return replace(table, outlier_rate=max(assumptions.outlier_rate, outlier_rate), position_m=POSITION_M)
     white = tuple(own._replace(white=math.hypot(own.white, own.correlated), correlated=0.0) for own in table.hypotheses)
     return replace(table, hypotheses=white, outlier_rate=assumptions.outlier_rate, learns_outliers=False, shift_m=0.0)
 
