@@ -114,12 +114,12 @@ def test_bearings_that_do_not_meet_are_inconsistent_and_the_hint_leads_on(mccle,
 
 
 def test_precise_bearings_give_a_small_region_and_a_spread_may_be_in_degrees(mccle, tmp_path):
-    log = write_bearings(tmp_path / "log.csv", bearings(HOME, noise_deg=0.5))
+    log = write_bearings(tmp_path / "log.csv", bearings(HOME, noise_deg=0.5, seed=2))
     inferred, told, bare, meant = (
         results_of(mccle("locate", log, "--json", *flags.split()))[0]
         for flags in ("", "--spread 1deg", "--spread 1 --power-std-db 2", "--spread 1rad")
     )
-    assert told["area_90_m2"] < inferred["area_90_m2"] < 3000 and miss_m(told, HOME) < 15
+    assert 1.5 * told["area_90_m2"] < inferred["area_90_m2"] < 3000 and miss_m(told, HOME) < 15
     assert "--spread 1deg" in bare["warnings"][0] and "--power-std-db is not used" in bare["warnings"][1]
     assert not told["warnings"] and not meant["warnings"] and meant["area_90_m2"] == bare["area_90_m2"]
 
