@@ -46,7 +46,8 @@ def choose_backend(choice: str) -> Backend:
         require("numba", "fast")
     if choice != "torch" and find_spec("numba"):
         try:
-            return Backend("numba", import_module("mccle_ros.inference.fast_recursion").advance)
+            advance = import_module("mccle_ros.inference.fast_recursion").advance
+            return Backend("numba", partial(advance, threads=torch.get_num_threads()))
         except (ImportError, OSError, AttributeError, SystemError) as error:  # as a build for another NumPy fails
             problem = (
                 f"the installed numba does not work ({error}): install a release that suits NumPy {np.__version__}"

@@ -1,6 +1,14 @@
-"""recursion.py for the CPU, as one loop that numba compiles. It takes `WIDTH` candidates at a time."""
+"""recursion.py for the CPU, as one loop that numba compiles. It takes `WIDTH` candidates at a time.
+
+Threads share the hypotheses out among them.
+"""
 
 import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -28,8 +36,12 @@ from mccle_ros.inference.simd import (
 )
 from mccle_ros.models.residuals import Residuals
 
+STEPS_A_THREAD = 5000  # of one filter each: fewer take less time than waking a thread does
 
-def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True) -> Filters:
+
+def advance(
+    filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True, threads: int = 1
+) -> Filters:
     (readings, _, size, count), level = slopes.shape, residuals.level
     mixture = np.empty((readings, 5 if level else 3, residuals.weight.shape[1], count), np.float32)
     for row, part in enumerate([*residuals[:3], *(level[:2] if level else ())]):
@@ -50,8 +62,28 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
     if count < WIDTH:  # the lanes are filled up with copies
         wide: list[Any] = [tuple(map(_filled, part)) if isinstance(part, tuple) else _filled(part) for part in parts]
         parts, after = tuple(wide), wide[1]
-    _advance(*parts, bool(level and level.censored), *terms, *constants)
+    shares = max(min(threads, readings * count * len(filters.mean) // STEPS_A_THREAD), 1)
+    _shared(partial(_advance, *parts, bool(level and level.censored), *terms, *constants, shares), shares)
     return Filters(*(torch.from_numpy(np.ascontiguousarray(own[..., :count])) for own in after))
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """For each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(thread_name_prefix="mccle-recursion")
+
+
+def _shared(work: Callable[[int], None], shares: int) -> None:
+    """A share that no other thread has begun is done here, so that a busy core holds nothing up."""
+    futures = {}
+    with suppress(RuntimeError):  # once the main thread has ended, a pool takes no more work
+        for share in range(1, shares):
+            futures[share] = _helpers(os.getpid()).submit(work, share)
+    for share in range(shares):
+        if share not in futures or futures[share].cancel():
+            work(share)
+        else:
+            futures[share].result()
 
 
 def _filled(array: np.ndarray) -> np.ndarray:
@@ -128,7 +160,7 @@ def _earlier(array: Any, index: Any) -> Any:
 def _advance(
     before: Any, after: Any, slopes: Any, mixture: Any, background: Any, is_censored: bool,
     order: Any, lives: Any, size: Any, correlation: Any, white_mean: Any, white_var: Any, by_reading: Any,
-    outlier_var: float, least_outlier: float, rounding: float,
+    outlier_var: float, least_outlier: float, rounding: float, shares: int, share: int,
 ) -> None:  # fmt: skip
     readings, parts, states, count = slopes.shape
     work = aligned(states + 5, states)
@@ -136,7 +168,7 @@ def _advance(
     for first_lane in range(0, count, WIDTH):
         k = min(first_lane, count - WIDTH)  # the last lanes overlap those before
         old = k if before[0].shape[1] > 1 else 0
-        for hypothesis in range(len(order)):
+        for hypothesis in range(share, len(order), shares):
             live = order[hypothesis, : lives[hypothesis]]
             log_weight = _earlier(before[0], (hypothesis, old))
             outliers, was_outlier = _earlier(before[1], (hypothesis, 0, old)), _earlier(before[1], (hypothesis, 1, old))
@@ -196,10 +228,10 @@ def _advance(
                     outlier = rate + in_run
                     Z = inlier * sums[0] + outlier
                     inverse = 1 / Z
-                    share = inlier * inverse
-                    first, by_level = sums[1] * share, sums[2] * share
-                    second, by_both = sums[3] * share - first * first, sums[4] * share - first * by_level
-                    by_levels = sums[5] * share - by_level * by_level
+                    as_inlier = inlier * inverse
+                    first, by_level = sums[1] * as_inlier, sums[2] * as_inlier
+                    second, by_both = sums[3] * as_inlier - first * first, sums[4] * as_inlier - first * by_level
+                    by_levels = sums[5] * as_inlier - by_level * by_level
                     for i in range(len(live)):
                         own, other = load(PH, (0, i, 0)) * tempering, load(PH, (1, i, 0)) * tempering
                         store(z, (i, 0), load(z, (i, 0)) + own * first + other * by_level)

@@ -57,10 +57,10 @@ class Localizer:
             raise ValueError("a Localizer takes a model, from load_model or a subclass of Model, then a Grid")
         self.model, self.fuse, self.prior = model, fuse, Prior(grid, prior, model.device)
         self._options = FusionOptions.from_flat({"power_std_db": power_std_db, "tx_speed": tx_speed, **options})
-        self.backend = choose_backend(self.options.backend)
-        self._scoring, self._has_notified = self._scoring_for(self.options), False
         if self.options.threads:
             torch.set_num_threads(self.options.threads)
+        self.backend = choose_backend(self.options.backend)
+        self._scoring, self._has_notified = self._scoring_for(self.options), False
         self.reset()
 
     @property

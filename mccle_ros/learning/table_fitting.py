@@ -72,7 +72,7 @@ def _scores(model: _Trial, batch: Batch, row: int, has_walls: bool) -> Tensor:
     scoring = Scoring(model, Assumptions(tx_height=0.0 if rise_m[0] else None), choose_backend("auto"))
     xy = torch.stack([batch.dx[row, :, 0] + x[0], batch.dy[row, :, 0] + y[0]], 1).double()
     chain = Chain(scoring, [Place((Visit(own, 0, Odometer()),)) for own in readings])
-    (filters,) = chain.run(Candidates(xy, batch.blur_m[row]), {}).filters.values()
+    (filters,) = chain.run(Candidates(xy, batch.blur_m[row])).filters.values()
     return filters.log_weight.masked_fill(~batch.is_possible[row], -1e4)
 
 

@@ -1,5 +1,7 @@
 """What must not change the map: the order, a rounding, when it is asked for, and the backend."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -140,3 +142,32 @@ def test_the_map_of_a_parked_robot_does_not_depend_on_when_it_was_asked_for(mode
         asked.update(reading)
         asked.posterior()
     assert total_variation(asked.posterior().probability, fuse(model, readings).probability) < 1e-3
+
+
+THREADED = """
+import os, threading, numpy as np, torch
+from mccle_ros import Grid, Localizer, Measurement, load_model
+
+def map_with(threads):
+    localizer = Localizer(load_model("bearing"), Grid(), backend="numba", threads=threads)
+    localizer.update_many(Measurement(x, 3 * x, 0, 0, np.arctan2(40, 30 - 3 * x)) for x in range(20))
+    return localizer.posterior().probability
+
+def compare(when):
+    print(when, np.array_equal(map_with(3), alone), flush=True)
+
+alone = map_with(1)
+compare("shared")
+print(sum("recursion" in own.name for own in threading.enumerate()) > 0, flush=True)
+if not os.fork():
+    compare("forked")
+    os._exit(0)
+os.wait()
+threading.Thread(target=lambda: (threading.main_thread().join(), compare("late"))).start()
+"""
+
+
+@pytest.mark.slow
+def test_threads_change_nothing_also_after_a_fork_or_the_main_threads_end():
+    done = subprocess.run([sys.executable, "-c", THREADED], capture_output=True, text=True, timeout=200)
+    assert done.stdout.splitlines() == ["shared True", "True", "forked True", "late True"], done.stderr
