@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rooms import TX, heard_from, room
 from scipy.special import softmax
 from world import fuse, hear, ring, total_variation
 
@@ -24,6 +25,7 @@ EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 
 def restored(name, path=None, **options):
     model, options = load_model(EXPECTED[name]["model"]), EXPECTED[name]["options"] | options
+    model = model.with_map(room()) if model.follows_map else model
     return load_state(path or FOLDER / f"{name}.state", lambda: Localizer(model, Grid(), **options))[""]
 
 
@@ -108,3 +110,13 @@ def test_the_old_map_gives_way_if_the_transmitter_is_elsewhere():
     localizer = restored("moving", tx_speed=0)
     localizer.update_many(hear((30, 60), ring((50, 50), 30, 12), start=100))
     assert math.dist(localizer.posterior().map_xy, (30, 60)) < 1
+
+
+@pytest.mark.slow
+def test_among_walls_it_opens_before_the_map_comes_and_goes_on():
+    localizer = load_state(FOLDER / "mapped.state", lambda: Localizer(load_model("mapped"), Grid()))[""]
+    localizer.use_model(localizer.model.with_map(room()))
+    assert_as_it_was(before := localizer.posterior(), "mapped")
+    localizer.update_many(heard_from(TX, 18.0, y, stamp=20 + y) for y in (2.0, 4.0, 6.0))
+    after = localizer.posterior()
+    assert math.dist(after.map_xy, TX) < 0.3 and after.credible_area() < before.credible_area()
