@@ -116,6 +116,9 @@ def test_the_page_fetches_nothing_follows_clicks_and_keeps_ids_as_text(browser, 
     assert {"<a href='x'>hill</a>", "$mill^{$"} <= set(texts(browser, "#map .textpoint"))
     shown = {"50% region", "90% region", "bearing", "outlier", "direction only", "fixes in order", "station"}
     assert shown <= set(layers(browser))
+    regions = "map.data.filter(trace => trace.name === '90% region').map(trace => trace.line.color)"
+    owners = "fixes.filter(fix => fix.region90.length).map(fix => fix.colour)"
+    assert set(until(browser, regions)) == (colours := set(until(browser, owners))) and len(colours) > 1
     warnings = texts(browser, "#warnings li")
     assert "--tx-height is not used" in warnings[0] and warnings[-1].startswith(f"{hostile[3]} fix 1: there is no")
     track = browser.execute_script("return map.data.find(trace => trace.name === 'fixes in order').x")

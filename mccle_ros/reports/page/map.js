@@ -48,20 +48,23 @@ function traces() {
     lines("fixes in order", paths(color).map((track) => track.fixes.filter((fix) => shown.has(fix)).map((fix) => fix.position)), { color, width: 1.5 },
       { opacity: chosen ? 0.35 : 0.9 }),
   );
-  const shade = (alpha) => ({ fill: "toself", fillcolor: `rgba(30, 90, 200, ${alpha})` });
-  const edge = { color: "#1e3f8f", width: detail.visible ? 1.2 : 0.3 };
+  const byColour = (key, among = some) =>
+    COLOURS.map((color) => [color, among.filter((fix) => fix.colour === color).flatMap((fix) => fix[key])]).filter(([, own]) => own.length);
+  // A region has its transmitter's colour, which shows whose a detached part is.
+  const regions = (level, opacity, line, more) =>
+    byColour(`region${level}`, some.length <= MANY_FIXES ? some : []).map(([color, own]) =>
+      lines(`${level}% region`, own, { color, width: detail.visible ? 1.2 : 0.3, ...line }, { fill: "toself", fillcolor: color + opacity, ...more }),
+    );
   return [
-    lines("90% region", of("region90"), edge, shade(detail.visible ? 0.15 : 0.07)),
-    lines("50% region", of("region50"), { ...edge, dash: "dot" }, { ...shade(0.25), ...detail }),
+    ...regions(90, detail.visible ? "26" : "12"),
+    ...regions(50, "40", { dash: "dot" }, detail),
     lines("range", of("ranges"), { color: "#1a7a3a", width: of("ranges").length <= FEW_FIXES ? 1.3 : 0.6 }, detail),
     lines("bearing", of("bearings"), { color: "#444", width }, detail),
     lines("outlier", of("outliers"), { color: "#d00", width: 1.6, dash: "dash" }, detail),
     lines("direction only", of("directions"), { color: "#e67300", width: 3 }, detail),
     ...joined,
     lines("true track", of("true_tracks"), { color: "#080", width: 1.2, dash: "dash" }, detail),
-    ...COLOURS.map((color) => [color, some.filter((fix) => fix.colour === color).flatMap((fix) => fix.smoothed)])
-      .filter(([, own]) => own.length)
-      .map(([color, own]) => lines("track", own, { color, width: 2 })),
+    ...byColour("smoothed").map(([color, own]) => lines("track", own, { color, width: 2 })),
     markers("station", stations, { symbol: "triangle-up", color: "#111", size: areStationsFew ? 11 : 6 }, {
       mode: "markers+text",
       textposition: "top center",

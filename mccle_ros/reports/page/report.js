@@ -25,7 +25,8 @@ function drawLegend(data) {
       continue;
     }
     const colour = line?.color ?? marker.color, isOwn = Array.isArray(colour) || (tracks.size > 1 && COLOURS.includes(colour));
-    swatch(label, SIGNS[marker?.symbol ?? line.dash ?? "solid"], isOwn ? "#555" : colour).background = fillcolor ?? "";
+    const shown = isOwn ? "#555555" : colour;
+    swatch(label, SIGNS[marker?.symbol ?? line.dash ?? "solid"], shown).background = fillcolor?.replace(colour, shown) ?? "";
     label.append(name);
   }
   const named = new Map(listed.map((fix) => [fix.track, fix]));
