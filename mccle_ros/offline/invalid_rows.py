@@ -16,23 +16,23 @@ NEIGHBOURS, LEAP_STEPS, LEAST_LEAP_M = 7, 50.0, 1000.0  # a leap counts in the t
 
 def sifted(log: Log) -> Log:
     is_none = np.isin(log.rows["range"], NO_ANSWER_M)
-    log = _without(log, is_none, "ranges are exactly 0 or -1, which means no answer")
-    log = _without(log, _held_ranges(log), "ranges only repeat the last one while the receiver moves on")
-    log = _without(log, _held_levels(log), "levels only repeat the last one while the receiver moves on")
+    log = _without(log, "range", is_none, "are exactly 0 or -1, which means no answer")
+    log = _without(log, "range", _held_ranges(log), "only repeat the last one while the receiver moves on")
+    log = _without(log, "level", _held_levels(log), "only repeat the last one while the receiver moves on")
     if (is_wild := _are_wild(log)).any():
         notify(f"rows whose position lies far from those before and after are left out{_at(log, is_wild)}")
     return log[~is_wild]
 
 
-def _without(log: Log, which: np.ndarray, why: str) -> Log:
-    """A row stays, without its range, if it has an angle. Its level would be as stale as its range."""
+def _without(log: Log, column: str, which: np.ndarray, why: str) -> Log:
+    """A row stays, without that value, if it has an angle or a further value. A level is as stale as its range."""
     if not which.any():
         return log
     if not (kept := ~which | np.isfinite(log.rows["aoa"]) | log.has_extra.any(1)).any():
-        raise ValueError(f"all {why}")
-    notify(f"{which.sum():,} of {len(log):,} {why}, and are left out{_at(log, which)}")
+        raise ValueError(f"all {column}s {why}")
+    notify(f"{which.sum():,} of {len(log):,} {column}s {why}, and are left out{_at(log, which)}")
     log = log[kept]
-    log.rows["range"][which[kept]] = np.nan
+    log.rows[column][which[kept]] = np.nan
     return log
 
 

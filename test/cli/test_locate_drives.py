@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from mccle_ros.cli.main import main
+from mccle_ros.offline.invalid_rows import sifted
+from mccle_ros.recordings.log import LogOptions
+from mccle_ros.recordings.opening import read_log
 
 pytestmark = pytest.mark.filterwarnings("always::mccle_ros.notices.Notice")
 TX = np.array([4.0, 1.0, 0.5])
@@ -64,6 +67,15 @@ def test_a_level_that_a_logger_holds_is_left_out_and_counted(locate, step_db):
     log["rssi"][150:] = log["rssi"][149] = -62 - step_db
     (found,), said = locate(log)
     assert found["readings"] == 150 and "150 of 300 levels only repeat" in said
+
+
+def test_a_row_with_a_further_value_loses_only_its_held_level(tmp_path):
+    log = walk_past(1) | {"delay": np.arange(300)}
+    log["rssi"][150:] = log["rssi"][149] = -63
+    np.savetxt(tmp_path / "log.csv", np.column_stack(list(log.values())), "%g", ",", header=",".join(log), comments="")
+    with pytest.warns(match="150 of 300 levels"):
+        left = sifted(read_log(tmp_path / "log.csv", LogOptions(keeps_further=True)))
+    assert len(left) == 300 and np.isfinite(left.rows["level"]).sum() == 150
 
 
 @pytest.mark.parametrize(("step_db", "fading_db", "top_db"), [(1, 3, 0), (1, 0, 0), (6, 3, 0), (1, 3, -70)])
