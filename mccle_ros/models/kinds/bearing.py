@@ -44,7 +44,8 @@ SHAPES = (
     (NoiseHypothesis(0.25, white=0.45, bias=0.88, correlated=0.1, length_m=15), 2, 32),  # a compass's offset
     (NoiseHypothesis(0.15, white=0.7, bias=0.7), 4, 4),
     (NoiseHypothesis(0.6, white=0.25, bias=0.28, correlated=0.93, length_share=0.035), 8, 16),  # short echoes
-    (NoiseHypothesis(0.6, white=0.35, bias=0.4, correlated=0.65, length_share=0.08), 8, 16),  # between two sizes
+    # Each spread is twice the last, and a long drive tells finer steps apart. So this shape is a sixth smaller.
+    (NoiseHypothesis(0.6, white=0.35, bias=0.4, correlated=0.65, length_share=0.08), 8, 16),
     (NoiseHypothesis(0.25, white=0.38, bias=0.3, correlated=0.87, length_share=0.15, turn_rad=2), 4, 16),  # long echoes
     (NoiseHypothesis(0.35, white=0.16, bias=0.77, correlated=0.62, length_share=0.2, turn_rad=2), 16, 16),
     (NoiseHypothesis(0.7, white=0.22, bias=0.7, correlated=0.7, length_share=0.3, trend=2.0), 8, 8),  # and smooth ones
