@@ -2,7 +2,9 @@
 
 import array
 import math
+import queue
 import threading
+import time
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -56,7 +58,7 @@ class Rig:
         self.on, self.node = on, on.node
         self._publishers, self._inboxes, self._stop_local = {}, {}, None
         self._heard, self._gone, self._local, self._last_stamp = set(), set(), None, None
-        self._statuses = []
+        self._statuses, self._asked_ns = [], 0
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
 
     def start(self, namespace=None, cli_args=None, **parameters):
@@ -162,6 +164,7 @@ class Rig:
     def status(self, message="", **values):
         """Waits for new diagnostics whose message holds this text and whose values are these."""
         self._statuses.clear()
+        self._asked_ns = time.time_ns()
 
         def matches():
             return next(
@@ -195,12 +198,20 @@ class Rig:
         """Diagnostics may overtake the map that they count."""
         if self._local is None:
             return self._last_stamp in (None, image.header.stamp)
-        tracks = dict(self._local._worker.tracks.by_id)
-        track = next(track for tx_id, track in tracks.items() if topic_prefix(tx_id) == prefix)
-        newest = track.outputs.snapshot.posterior.probability.astype("<f4")
-        return not track.changed and image.data.tobytes() == newest.tobytes()
+        worker, answer = self._local._worker, queue.SimpleQueue()
 
-    def _on_diagnostics(self, message):
+        def look():
+            """On the worker's thread, since halfway through a map it shows the last one as the newest."""
+            track = next(track for tx_id, track in worker.tracks.by_id.items() if topic_prefix(tx_id) == prefix)
+            answer.put(None if track.changed else track.outputs.snapshot)
+
+        worker.command("look", look)
+        newest = answer.get(timeout=TIMEOUT_S)
+        return newest and image.data.tobytes() == newest.posterior.probability.astype("<f4").tobytes()
+
+    def _on_diagnostics(self, message, info):
+        if info["source_timestamp"] < self._asked_ns:  # it was on its way already, perhaps from an earlier node
+            return
         for status in message.status:
             if status.name.startswith(f"{self.node.get_namespace()}/"):
                 self._statuses.append(
