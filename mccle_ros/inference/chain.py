@@ -20,11 +20,12 @@ from torch import Tensor
 
 from mccle_ros.inference import recursion
 from mccle_ros.inference.cleaning import Visit
-from mccle_ros.inference.noise import Step, Terms, Way
+from mccle_ros.inference.noise import Terms
 from mccle_ros.inference.places import Drive, Place, chained
 from mccle_ros.inference.recursion import Filters
+from mccle_ros.inference.steps import Step, Way
 from mccle_ros.models.errors import ErrorTable
-from mccle_ros.models.model import Budget, Model
+from mccle_ros.models.model import ANY_ORDER_PLACES, Model
 from mccle_ros.models.residuals import Assumptions, Candidates, Channel, Residuals
 from mccle_ros.notices import notify, require
 
@@ -63,14 +64,14 @@ class Scoring:
 
     def __init__(self, model: Model, assumptions: Assumptions, backend: Backend) -> None:
         self.model, self.assumptions, self.backend = model, assumptions, backend
-        # Without errors that grow in time, the order of the places should not matter.
-        self.afresh = model.budget.afresh if assumptions.infers_errors else Budget().afresh
+        # Declared errors do not grow in time, so the order of the places should not matter.
+        self.budget = model.budget if assumptions.infers_errors else model.budget._replace(afresh=ANY_ORDER_PLACES)
         self.advance: Callable[..., Filters] = backend.advance if model.device.type == "cpu" else recursion.advance
         self._steps: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()  # by place, and by visit
         self._prepared: WeakKeyDictionary[Step, Any] = WeakKeyDictionary()
 
     def steps(self, place: Place) -> tuple[Step, ...]:
-        """A reading that is scored as it came keeps its step, or what was prepared, so nothing is done twice."""
+        """A reading that `Model.merged` gives back as the same object keeps its step, so nothing is done twice."""
         if (steps := self._steps.get(place)) is None:
             visits, steps = {id(visit.reading): visit for visit in place.repeats}, ()
             for reading in self.model.merged([visit.reading for visit in place.repeats]):
@@ -151,10 +152,10 @@ class Chain:
         filters, direct = dict(before.filters if before else {}), before.direct if before else 0.0
         residuals, scores = self._comparison.at(candidates)
         for key, (channel, rows, terms) in self.segments.items():
-            own, bonus = terms.with_position_noise(rows_of(residuals[channel], rows))
+            own, wiggle_term = terms.with_position_noise(rows_of(residuals[channel], rows))
             start = filters.get(key) or terms.start
             filters[key] = self.scoring.advance(start, own, terms.slopes(own, candidates), terms.noise, keep)
-            direct = direct + bonus
+            direct = direct + wiggle_term
         return Run(filters, direct if scores is None else (scores * self._tempering).sum(0) + direct)
 
     def by_receiver(self, candidates: Candidates) -> Iterator[tuple[Key, slice, Filters]]:
@@ -174,7 +175,7 @@ class Chain:
     def _ordered(self, places: Sequence[Place]) -> list[Place]:
         """Receiver by receiver, those with few places first. A long chain ends where the next place will follow."""
         by_receiver = {name: list(own) for name, own in groupby(places, lambda place: place.pose.receiver)}
-        last = places[-1].pose.receiver if len(places) > self.scoring.afresh else None
+        last = places[-1].pose.receiver if len(places) > self.scoring.budget.afresh_for(places[-1].pose) else None
         for name, own in by_receiver.items():
             if len(own) >= OWN_PLACES:
                 self.drives[name] = Drive.of([place.pose for place in own])

@@ -7,7 +7,7 @@ from mccle_ros.geometry.jitter import Steadier
 from mccle_ros.geometry.jumps import JUMP_WINDOW, Jump, find_jump
 from mccle_ros.measurement import Measurement
 
-MAX_RECEIVERS = 257
+MAX_RECEIVERS = 257  # room for 256 with a name, and one without
 LONGEST_STEP_M = 10.0  # of odometry; from one station to another, no drift builds up
 
 
@@ -36,7 +36,8 @@ class Visit:
 
 class Cleaned(NamedTuple):
     visit: Visit
-    jump: Jump | None  # just before this receiver's previous reading
+    previous: Measurement | None  # this receiver's reading before
+    jump: Jump | None  # just before that one
     begins_to_jitter: bool  # so its few readings before took jitter for driving
 
 
@@ -52,12 +53,12 @@ class Cleaner:
         self.count = self.pose_jumps = 0
         self.steadier, self.receivers = Steadier(), dict[str, Receiver]()
 
-    def resume(self, reading: Measurement) -> Cleaned:
-        """Takes a reading that an earlier release has cleaned. The gaps between those that it kept are no jumps."""
+    def pass_through(self, reading: Measurement) -> Cleaned:
+        """Takes a reading that is clean already. Such readings have been thinned, so their gaps are no jumps."""
         own = self.receivers.pop(reading.receiver, None) or Receiver((reading,))
         odometer = own.odometer.after(complex(reading.x - own.latest[-1].x, reading.y - own.latest[-1].y))
         self.receivers[reading.receiver], self.count = Receiver((reading,), odometer, float("inf")), self.count + 1
-        return Cleaned(Visit(reading, self.count - 1, odometer), None, False)
+        return Cleaned(Visit(reading, self.count - 1, odometer), own.latest[-1], None, False)
 
     def clean(self, reading: Measurement) -> Cleaned:
         own = self.receivers[reading.receiver] = self.receivers.pop(reading.receiver, Receiver())
@@ -70,10 +71,10 @@ class Cleaner:
             reading = replace(reading, x=steadied[0], y=steadied[1], position_std=steadied[2])
         if begins_to_jitter:
             own.latest, own.odometer = (), Odometer()
-        if own.latest:
-            own.odometer = own.odometer.after(complex(reading.x - own.latest[-1].x, reading.y - own.latest[-1].y))
+        if previous := own.latest[-1] if own.latest else None:
+            own.odometer = own.odometer.after(complex(reading.x - previous.x, reading.y - previous.y))
         own.latest = (*own.latest[1 - JUMP_WINDOW :], reading)
         if jump := find_jump(own.latest):
             own.odometer, self.pose_jumps = Odometer(), self.pose_jumps + (jump.chance > 0.5)
         self.count += 1
-        return Cleaned(Visit(reading, self.count - 1, own.odometer), jump, begins_to_jitter)
+        return Cleaned(Visit(reading, self.count - 1, own.odometer), previous, jump, begins_to_jitter)

@@ -20,6 +20,7 @@ from mccle_ros.inference import recursion
 from mccle_ros.inference.recursion import Filters, Noise
 from mccle_ros.inference.simd import (
     WIDTH,
+    absolute,
     aligned,
     all_below,
     cached,
@@ -30,7 +31,6 @@ from mccle_ros.inference.simd import (
     load,
     log,
     most,
-    size_of,
     sqrt,
     store,
 )
@@ -43,9 +43,11 @@ def advance(
     filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise, keep: bool = True, threads: int = 1
 ) -> Filters:
     (readings, _, size, count), level = slopes.shape, residuals.level
+    # Its rows are the residual, its weight and its variance; then the level's residual and variance.
     mixture = np.empty((readings, 5 if level else 3, residuals.weight.shape[1], count), np.float32)
     for row, part in enumerate([*residuals[:3], *(level[:2] if level else ())]):
         mixture[:, row] = part.numpy()
+    # Its rows are the shear and the floor; then the censored part's height, threshold and variance.
     background = np.zeros((readings, 5 if level else 0, count), np.float32)
     for row, own in enumerate([level.shear, level.floor, *(level.censored or ())] if level else ()):
         background[:, row] = 0 if own is None else own.numpy()
@@ -101,7 +103,7 @@ def _gaussian(weight: Any, innovation: Any, variance: Any) -> Any:
 @njit(forceinline=True, _nrt=False)
 def _normal(score: Any) -> Any:
     """Φ and its derivative, by Abramowitz and Stegun, 26.2.17."""
-    density, t = exp(-0.5 * score * score) * (1 / math.sqrt(math.tau)), 1 / (1 + 0.2316419 * size_of(score))
+    density, t = exp(-0.5 * score * score) * (1 / math.sqrt(math.tau)), 1 / (1 + 0.2316419 * absolute(score))
     tail = density * t * (0.319381530 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
     return tail + is_below(0, score) * (1 - 2 * tail), density
 
@@ -119,9 +121,9 @@ def _alone(mixture: Any, n: int, k: int, mean: Any, S: Any, white_mean: Any, whi
 
 @njit(forceinline=True, _nrt=False)
 def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int, mean: Any, S: Any) -> Any:
-    (angle, gain), (angle_var, across, gain_var), shear = mean, S, load(background, (n, 0, k))
-    expected, covariance, Z = gain + shear * angle, across + shear * angle_var, load(background, (n, 1, k))
-    level_var = size_of(gain_var + shear * (across + covariance))
+    (angle, level), (angle_var, across, own_var), shear = mean, S, load(background, (n, 0, k))
+    expected, covariance, Z = level + shear * angle, across + shear * angle_var, load(background, (n, 1, k))
+    level_var = absolute(own_var + shear * (across + covariance))
     by_angle = by_level = by_angles = by_both = by_levels = lanes(0)
     for m in range(mixture.shape[2]):
         nu, nu_var = load(mixture, (n, 0, m, k)) - angle, angle_var + load(mixture, (n, 2, m, k))
@@ -130,7 +132,7 @@ def _with_level(mixture: Any, background: Any, is_censored: bool, n: int, k: int
         inverse = 1 / nu_var
         regression = covariance * inverse
         level_nu = load(mixture, (n, 3, m, k)) - expected - regression * nu
-        level_inverse = 1 / (size_of(level_var - regression * covariance) + load(mixture, (n, 4, m, k)))
+        level_inverse = 1 / (absolute(level_var - regression * covariance) + load(mixture, (n, 4, m, k)))
         scaled, level_scaled, lever = nu * inverse, level_nu * level_inverse, shear - regression
         height = sqrt(inverse * level_inverse) * load(mixture, (n, 1, m, k))
         likelihood = exp(-0.5 * least(scaled * nu + level_scaled * level_nu, 100)) * height
@@ -184,7 +186,7 @@ def _advance(
                         for j in range(len(live)):
                             store(P, (max(i, j), min(i, j), 0), a * load(P, (max(i, j), min(i, j), 0)))
                         store(P, (i, i, 0), a * load(P, (i, i, 0)) + (1 - a * a))
-                mean = gain = S = across = gain_var = lanes(0)
+                mean = level = S = across = own_var = lanes(0)
                 for p in range(parts):
                     for i in range(len(live)):
                         store(H, (p, i, 0), size[n, hypothesis, live[i]] * load(slopes, (n, p, live[i], k)))
@@ -199,9 +201,9 @@ def _advance(
                         if p == 0:
                             mean, S = mean + own * load(z, (i, 0)), S + own * row
                         else:
-                            gain, gain_var = gain + own * load(z, (i, 0)), gain_var + own * row
+                            level, own_var = level + own * load(z, (i, 0)), own_var + own * row
                             across += own * load(PH, (0, i, 0))
-                S = size_of(S) * rounding
+                S = absolute(S) * rounding
 
                 rate, tempering = outliers * by_reading[n, 1] + by_reading[n, 0], by_reading[n, 4]
                 goes_on = was_outlier * by_reading[n, 2]
@@ -222,9 +224,9 @@ def _advance(
                         for j in range(i + 1):
                             store(P, (i, j, 0), load(P, (i, j, 0)) + own * load(PH, (0, j, 0)))
                 else:
-                    level_var = size_of(gain_var) * rounding + white_var[n, hypothesis, 1]
+                    level_var = absolute(own_var) * rounding + white_var[n, hypothesis, 1]
                     both = S + white_var[n, hypothesis, 0], across, level_var
-                    sums = _with_level(mixture, background, is_censored, n, k, (mean, gain), both)
+                    sums = _with_level(mixture, background, is_censored, n, k, (mean, level), both)
                     outlier = rate + in_run
                     Z = inlier * sums[0] + outlier
                     inverse = 1 / Z

@@ -13,10 +13,10 @@ import torch
 from torch import Tensor
 
 from mccle_ros.inference.chain import Chain, Run, Scoring
-from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Tree, candidates_of, grown, refined
+from mccle_ros.inference.steps import Step
 from mccle_ros.models.residuals import Candidates, Score
 
 FINEST_TOLERANCE, USUAL_TOLERANCE, WHOLE_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.012, 0.03
@@ -34,7 +34,7 @@ class Search:
         self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None, rough: bool = False
     ) -> None:
         self.chain, self.prior, self.factor, budget = Chain(scoring, places), prior, factor, scoring.model.budget
-        self.tolerance = min(max(len(self.chain.steps) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
+        self.tolerance = min(max(len(self.chain.steps) * len(places) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * rough)
         self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance)
 

@@ -60,7 +60,7 @@ class Localizer:
         if self.options.threads:
             torch.set_num_threads(self.options.threads)
         self.backend = choose_backend(self.options.backend)
-        self._scoring, self._has_notified = self._scoring_for(self.options), False
+        self._scoring, self._notices = self._scoring_for(self.options), set[str]()
         self.reset()
 
     @property
@@ -105,7 +105,7 @@ class Localizer:
 
     def reset(self) -> None:
         """Forget all readings."""
-        self.readings, self._stamp = 0, -math.inf  # how many the map holds, and the last one's
+        self.readings, self._stamp = 0, -math.inf  # how many the posterior holds, and the last one's
         self.estimator, self.silence, self.has_heard = self._new_estimator(), Silence(self.options.reach), False
         self._unheard: tuple[np.ndarray, Prior, float] | None = None
         self.alone: Measurement | None = None  # the reading that is shown without fusion
@@ -166,15 +166,14 @@ class Localizer:
         """
         if stamp is not None and not math.isfinite(stamp):
             raise ValueError(f"stamp must be a finite number, not {stamp!r}")
-        estimator = self.estimator
-        if stamp is not None and isinstance(estimator, Moving) and stamp > estimator.now > -math.inf:
+        estimator, now = self.estimator, max(self.latest_stamp, self.silence.stamp)
+        if stamp is not None and isinstance(estimator, Moving) and stamp > now > -math.inf:
             return Posterior(estimator.snapshot(stamp), self.readings, *self._after_silences(stamp))
         if self._posterior is None:
             if self.alone is not None:
                 declared = self._scoring_for(replace(self.options, errors="declared"))
                 estimator = Still(declared, self.prior, self.model.budget)
                 estimator.add(self.alone)
-            now = max(self.latest_stamp, self.silence.stamp)
             snapshot = (
                 estimator.snapshot(now) if isinstance(estimator, Moving) and self.readings else estimator.snapshot()
             )
@@ -192,7 +191,7 @@ class Localizer:
             _ = trial.posterior().consistency, trial.posterior().map_xy
 
     def _after_silences(self, now: float) -> tuple[float, Prior | None]:
-        """The probability that there is a transmitter, which was a half; and what is left of the prior."""
+        """The probability that there is a transmitter, from a prior of one half; and what is left of the prior."""
         missed = self.silence.missed(self.grid, self.model.floor_plan, self.options.tx_speed, now)
         if missed is None:
             return 1.0 if self.has_heard else 0.5, None
@@ -214,9 +213,8 @@ class Localizer:
         return Tracker(self._scoring, self.prior, self._budget(), self.options.tx_speed)
 
     def _budget(self) -> Budget:
-        options, budget = self.options, self.model.budget
+        options, budget = self.options, self._scoring.budget
         return budget._replace(
-            afresh=self._scoring.afresh,
             places=options.max_places or budget.places,
             place_radius_m=max(options.place_radius, budget.place_radius_m) * ROUNDING,
             place_angle_rad=max(options.place_angle, budget.place_angle_rad),
@@ -246,8 +244,8 @@ class Localizer:
         else:
             self.model.check(measurement, lambda: even_candidates(self.prior, self.model.budget.roots).xy)
             notice = self.model.unused(measurement, self._scoring.assumptions)
-        if notice and not self._has_notified:
-            self._has_notified = True
+        if notice and notice not in self._notices:
+            self._notices.add(notice)
             notify(notice)
 
     def _add(self, reading: Measurement) -> None:

@@ -1,4 +1,4 @@
-"""The map of a quadtree. Each summary is worked out when it is first asked for."""
+"""The posterior of a quadtree. Each summary is worked out when it is first asked for."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -39,8 +39,8 @@ class Mixture:
         kept = order[self.weight[order].cumsum() > lost_mass]
         return Mixture(self.weight[kept], self.xy[kept], self.covariance[kept])
 
-    def score(self, device: torch.device, power: float = 1.0) -> Score:
-        """The log density, times `power`."""
+    def score(self, device: torch.device, exponent: float = 1.0) -> Score:
+        """The log density, times `exponent`."""
         own = self.heavy()
         variances, axes = np.linalg.eigh(own.covariance)
         middle_xy = own.weight @ own.xy / own.weight.sum()  # positions count from here, so that float32 will do
@@ -56,16 +56,16 @@ class Mixture:
             misfit = across.div_(across_m2).addcdiv_(along, along_m2).add_(across_m2.mul_(along_m2).log_())
             terms = torch.add(log_weight, misfit, alpha=-0.5)
             top = terms.amax(1, keepdim=True)
-            return terms.sub_(top).clamp_(min=-30).exp_().sum(1).log_().add_(top[:, 0]).mul_(power)
+            return terms.sub_(top).clamp_(min=-30).exp_().sum(1).log_().add_(top[:, 0]).mul_(exponent)
 
         step = max(PAIRS_PER_CHUNK // len(x), 1)
         return lambda candidates: torch.cat(list(map(score, *(part.split(step) for part in candidates))))
 
-    def tree(self, prior: Prior, power: float = 1.0) -> Tree:
-        """Of its density to that power."""
-        near, grid = self.score(prior.device, power), prior.grid
+    def tree(self, prior: Prior, exponent: float = 1.0) -> Tree:
+        """Of its density, raised to the exponent."""
+        near, grid = self.score(prior.device, exponent), prior.grid
         tree = grown(prior, near, ROOTS, TOLERANCE)
-        if (tree.log_likelihood / power + tree.log_prior).logsumexp(0) > math.log(ASTRAY_MASS / grid.resolution**2):
+        if (tree.log_likelihood / exponent + tree.log_prior).logsumexp(0) > math.log(ASTRAY_MASS / grid.resolution**2):
             return tree
         # The prior rules out all of it, and the nearest allowed ground must not look like a sharp answer.
         middle = self.weight @ self.xy
@@ -79,13 +79,13 @@ class Factor:
     """Evidence that no kept place holds: weights on a grid of their own, and one for all ground beyond it."""
 
     def __init__(self, weights: Prior, elsewhere: float, power: tuple[float, ...] = ()) -> None:
-        """`power` is the mean and the deviation in dB that were known, and then those that the kept places gave."""
+        """`power` is the mean and the deviation in dB that were known, then those counted in the kept places."""
         if elsewhere <= 0 or len(power) not in (0, 4) or 0 in power[1::2]:
             raise ValueError("a factor is damaged")
         self.weights, self.elsewhere, self.power = weights, elsewhere, power
 
     def power_given(self, mean_db: float, std_db: float) -> tuple[float, float]:
-        """From what the kept places say of it now. Gaussians divide and multiply as the maps do."""
+        """From what the kept places say of it now. The result is known · now / counted, as Gaussians."""
         if not self.power:
             return mean_db, std_db
         known_db, known_std_db, counted_db, counted_std_db = self.power

@@ -13,7 +13,6 @@ from mccle_ros.inference.grid_filter import Search
 from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import samples_of
-from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import Candidates
 
 LEAST_READINGS, BLOCKS, PROBES, MOST_MOVES = 8, 16, 32, 3
@@ -24,7 +23,6 @@ class Move(NamedTuple):
     first: int  # the number of the first reading from the new position
     from_xy: np.ndarray
     to_xy: np.ndarray
-    earlier: list[Measurement]  # the kept readings before that, which no longer count
 
 
 def last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
@@ -38,8 +36,7 @@ def last_move(scoring: Scoring, prior: Prior, kept: Kept) -> Move | None:
         if (pair := _contradiction(scoring, prior, since, numbers[: len(numbers) // 2], numbers[-late])) is None:
             break
         first = _moment(pair, since, numbers[:-late]) + 1
-        earlier = [visit.reading for visit in kept.visits() if visit.number < first]
-        move = Move(first, pair[0].best_xy, pair[1].best_xy, earlier)
+        move = Move(first, pair[0].best_xy, pair[1].best_xy)
         since = kept.between(first, math.inf)
     return move
 
@@ -55,12 +52,13 @@ def _contradiction(
 ) -> tuple[Search, Search] | None:
     """The searches of some `early` readings and of those `since` a number, unless one position suits both.
 
-    Their maps must lie apart, and the readings must fit badly as one chain, whose errors last. The first test alone
-    would take a long echo for a move, and the second any change in the errors.
+    Their posteriors must lie apart, and the readings must fit badly as one chain, whose errors last. The first test
+    alone would take a long echo for a move, and the second any change in the errors.
     """
     after = Search(scoring, kept.between(since, math.inf).places, prior, rough=True)
-    # A fixed anchor's unknown offset makes the maps wide, but cancels in the chain. So at places that are heard again
-    # the maps need hardly differ, and a stretch can be short enough for a tag that walks about.
+    # The first trial is of all early readings. Three more are of each third of them, at the places that are heard both
+    # early and late. A fixed anchor's unknown offset widens both posteriors but cancels in the chain, so there they
+    # need hardly differ. And a third can be short enough for a tag that walks about.
     again = Kept(tuple(own for own in kept.places if own.repeats[0].number < since <= own.repeats[-1].number))
     trials = [(kept, early, MOVE_NATS), *((again, own.tolist(), APART_NATS) for own in np.array_split(early, 3))]
     for places, stretch, apart_nats in trials:
@@ -77,7 +75,7 @@ def _contradiction(
 
 
 def _lead_of_two(one: Search, other: Search, prior: Prior) -> float:
-    """log p(one) p(other) / p(both): either's mean likelihood over the prior, against that over the other's map."""
+    """log p(one) p(other) / p(both): either's mean likelihood over the prior, against that over the other's peak."""
     leads = []
     for own, tree in (one, other.tree), (other, one.tree):
         drawn = samples_of(prior, tree, PROBES)

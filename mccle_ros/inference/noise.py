@@ -1,8 +1,7 @@
 """From a model's table of errors, and the way from one reading to the next, to the terms of the error recursion."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,11 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mccle_ros.geometry.angles import turned
-from mccle_ros.inference.cleaning import Odometer
 from mccle_ros.inference.places import Drive
 from mccle_ros.inference.recursion import Filters, Noise
-from mccle_ros.measurement import Measurement
+from mccle_ros.inference.steps import Step, Way
 from mccle_ros.models.errors import ErrorTable
 from mccle_ros.models.residuals import ROOT_TAU, Candidates, Gradient, Residuals
 
@@ -23,9 +20,11 @@ ECHO_LASTS, ECHO_RAD = 0.9, 0.14  # the chance that one goes on at the same plac
 TREND_SHARE, OFFSET_LASTS = 0.5, 0.7  # if the transmitter moves. Of a trend, as an offset; and of the drive's size
 AGREEING_SHARE = 0.7  # of an echo's bearings are near the one before
 POSITION_NOISE_SHARE = 0.2  # of a declared position error's variance, if the rest of it lasts
+MOST_WIGGLE = 10.0  # of the other errors' variance: beside a receiver, the gradient has no bound
 
-# The state's entries that every table has. `cell` and `bend` are the first and second order of where the transmitter
-# is on a candidate's own ground. All readings share that: taken as noise, it would make coarse candidates unlikely.
+# The state's entries that every table has. With u for the transmitter's offset within a candidate's square, `cell` is
+# u, and `bend` stands for ux² - uy² and 2 ux uy, by which a prediction curves. All readings share u: taken as noise,
+# it would make coarse candidates unlikely.
 COMMON = "bias", "field", "pose_x", "pose_y", "cell_x", "cell_y", "bend_x", "bend_y"
 
 
@@ -36,38 +35,6 @@ def entries_of(errors: ErrorTable) -> tuple[str, ...]:
     names = COMMON + ("trend_x", "trend_y") * bool(table["trend"].any())
     names += ("drift", "wheels") * bool(table["drift_rad_m"].any())
     return names + ("gain", "shadow") * errors.has_level + errors.constants
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """A reading that is scored."""
-
-    reading: Measurement
-    pose: Measurement  # marks its place, and is the very same object for all steps from there
-    odometer: Odometer
-
-
-class Way(NamedTuple):
-    """To each step from the one before it."""
-
-    length_m: np.ndarray  # 0 within a place, and infinite from another receiver
-    turn_rad: np.ndarray
-    swing_rad: np.ndarray  # of the measured bearing, if there is one
-    travel_m: np.ndarray  # of the transmitter, at its speed
-
-    @staticmethod
-    def along(steps: Sequence[Step], before: Iterable[Step], speed_m_s: float = 0.0) -> "Way":
-        """`before` has the last step of some receivers. The others' ways are infinite at first."""
-        latest, rows = {step.pose.receiver: step for step in before}, []
-        for step in steps:
-            last = latest.get(step.pose.receiver)
-            here, there, now, then = step.pose, (last or step).pose, step.reading, (last or step).reading
-            length_m = (math.hypot(here.x - there.x, here.y - there.y, here.z - there.z) + 1e-9) * (here is not there)
-            swing_rad = now.yaw + (now.aoa or 0.0) - then.yaw - (then.aoa or 0.0)
-            rows.append((length_m if last else math.inf, here.yaw - there.yaw, swing_rad, abs(now.stamp - then.stamp)))
-            latest[step.pose.receiver] = step
-        lengths_m, turns_rad, swings_rad, elapsed_s = np.array(rows).T
-        return Way(lengths_m, np.abs(turned(turns_rad)), turned(swings_rad), speed_m_s * (elapsed_s + 1e-9))
 
 
 class _PositionNoise(NamedTuple):
@@ -92,6 +59,108 @@ class _Levers(NamedTuple):
     swing_y: Tensor
 
 
+class _Error(NamedTuple):
+    """One that lasts. Both broadcast to [n, hypotheses]."""
+
+    size: np.ndarray
+    correlation: np.ndarray | float  # with the step before
+
+
+class _Sizes(NamedTuple):
+    """A table's errors together with the declared ones. Each broadcasts to [n, hypotheses]."""
+
+    drive_m: np.ndarray
+    white_var: np.ndarray
+    bias_var: np.ndarray
+    field: _Error
+    trend: np.ndarray  # over the drive's size
+    pose: _Error  # the part of the position's error that lasts,
+    jitter_var: np.ndarray  # and the rest
+
+    @staticmethod
+    def of(
+        errors: ErrorTable, way: Way, unit: np.ndarray, drive_m: np.ndarray, yaw_std: np.ndarray, xy_std: np.ndarray
+    ) -> "_Sizes":
+        table, way_m = errors.columns, way.length_m[:, None]
+        white_var, bias_var, field_var = (
+            (table[name] * unit) ** 2 + share * yaw_std**2
+            for name, share in zip(("white", "bias", "correlated"), table["declared"].T, strict=True)
+        )
+        field_m = table["length_m"] + table["length_share"] * drive_m
+        across_m = way_m + way.travel_m[:, None] * (field_m > 0)  # an error with no length is the place's own
+        lasting = _decay(across_m, field_m) * _decay((way.turn_rad[:, None] / table["turn_rad"]) ** 2, 1.0)
+        # Jitter of variance v makes steps of mean square 4v, so the step bounds it. Expecting more would favour
+        # whatever lies far away.
+        jitter_var = np.minimum(POSITION_NOISE_SHARE * xy_std**2, way_m**2 / 4) * (errors.position_m > 0)
+        field = _Error(np.sqrt(field_var), lasting)
+        pose = _Error(np.sqrt(xy_std**2 - jitter_var), _decay(way_m, errors.position_m))
+        return _Sizes(drive_m, white_var, bias_var, field, table["trend"] * unit, pose, jitter_var)
+
+
+def _entries(errors: ErrorTable, way: Way, sizes: _Sizes) -> np.ndarray:
+    """[2, n, hypotheses, entries]: the size of each entry of the state, and its correlation with the step before."""
+    table, is_same, travel_m = errors.columns, np.isfinite(way.length_m[:, None]), way.travel_m[:, None]
+    # Once the transmitter moves, an offset changes with its direction, and a trend is just a larger offset.
+    bias_var = sizes.bias_var + (TREND_SHARE * travel_m.any() * sizes.trend) ** 2
+    trend = _Error(sizes.trend / sizes.drive_m, is_same)
+    terms = {
+        "bias": _Error(np.sqrt(bias_var), is_same * _decay(travel_m, OFFSET_LASTS * sizes.drive_m)),
+        "field": sizes.field,
+        "pose_x": sizes.pose,
+        "pose_y": sizes.pose,
+        "trend_x": trend,
+        "trend_y": trend,
+        "drift": _Error(table["drift_rad_m"], is_same),
+        "wheels": _Error(table["wheel_scale"], is_same),
+        "gain": _Error(table["gain_db"], is_same),
+        "shadow": _Error(table["shadow_db"], sizes.pose.correlation),
+    }
+    terms |= {name: _Error(std, 1.0) for name, std in zip(errors.constants, table["constants"][..., 1].T, strict=True)}
+    entries = np.ones((2, len(is_same), len(errors.hypotheses), len(entries_of(errors))), np.float32)
+    for index, name in enumerate(entries_of(errors)):
+        if name in terms:
+            entries[0, ..., index], entries[1, ..., index] = terms[name]
+    return entries
+
+
+def _white_noise(errors: ErrorTable, white_var: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance of each of its Gaussians. With a level, the angle's and the level's variance."""
+    _, mean, variance = np.array(errors.shape).T
+    means = np.sqrt(white_var)[..., None] * mean
+    if errors.has_level:
+        return means, np.stack(np.broadcast_arrays(white_var + 1e-12, errors.columns["fading_db"] ** 2), -1)
+    return means, white_var[..., None] * variance + 1e-12
+
+
+def _outlier_terms(
+    errors: ErrorTable, way: Way, drive_m: np.ndarray, heard: np.ndarray, tempering: np.ndarray
+) -> np.ndarray:
+    """`Noise.by_reading`. The rate is the mean of a beta distribution, given the outliers of those `heard` before."""
+    per_outlier = errors.learns_outliers / (PRIOR_READINGS + heard)
+    base_rate = errors.outlier_rate * (1 - per_outlier * heard)
+    # An echo lasts for some way, and its bearings agree with each other.
+    lasting = ECHO_LASTS * _decay(way.length_m, errors.echo_share * drive_m[:, 0]) * (errors.echo_share > 0)
+    agreement = ROOT_TAU / ECHO_RAD * np.exp(-0.5 * (way.bearing_change_rad / ECHO_RAD) ** 2)
+    in_echo = 1 + errors.echoes_agree * AGREEING_SHARE * (agreement - 1)
+    return np.column_stack([base_rate, per_outlier, lasting, in_echo, tempering])
+
+
+def _position_terms(errors: ErrorTable, way: Way, sizes: _Sizes, position_std: np.ndarray) -> list[np.ndarray]:
+    """Those of `_PositionNoise`."""
+    field_var, pose_var = (own.size**2 * (1 - own.correlation**2) for own in (sizes.field, sizes.pose))  # what is new
+    others_var = np.exp(np.log(sizes.white_var + field_var + 1e-12) @ errors.columns["prior"])
+    curved_m4 = position_std**4 * (way.length_m[:, None] > 0)
+    parts = sizes.jitter_var, curved_m4, sizes.pose.correlation, sizes.jitter_var + pose_var, others_var
+    return list(map(np.ravel, parts))
+
+
+def _levers(steps: Sequence[Step], drives: Sequence[Drive]) -> list[np.ndarray]:
+    """Those of `_Levers`."""
+    off_m = np.array([complex(step.pose.x, step.pose.y) for step in steps]) - [own.middle_m for own in drives]
+    driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
+    return [off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag]
+
+
 class Terms:
     """What the recursion needs of some steps, apart from their residuals. `heard` readings have gone before them."""
 
@@ -107,60 +176,18 @@ class Terms:
         device: torch.device,
     ) -> None:
         self.errors, self.steps, self.heard, self.start = errors, steps, heard + len(steps), _start(errors, device)
-        table, way_m, turn_rad = errors.columns, way.length_m[:, None], way.turn_rad[:, None]
         declared = [(step.reading.yaw_std, step.reading.position_std) for step in steps]
         yaw_std, position_std = np.array(declared).T[..., None]
-        middle_m, drive_m = np.array([own.middle_m for own in drives]), np.array([[own.size_m] for own in drives])
-        white_var, bias_var, field_var = (
-            (table[name] * unit[:, None]) ** 2 + share * yaw_std**2
-            for name, share in zip(("white", "bias", "correlated"), table["declared"].T, strict=True)
-        )
-        # An error that is new shows in the position itself. Expecting more would favour whatever lies far away.
-        position_var = np.minimum(POSITION_NOISE_SHARE * position_std**2, way_m**2 / 4) * (errors.position_m > 0)
-        pose = np.sqrt(position_std**2 - position_var), _decay(way_m, errors.position_m)
-        field_m, is_same = table["length_m"] + table["length_share"] * drive_m, np.isfinite(way_m)
-        across_m = way_m + way.travel_m[:, None] * (field_m > 0)  # an error with no length is the place's own
-        field = np.sqrt(field_var), _decay(across_m, field_m) * _decay((turn_rad / table["turn_rad"]) ** 2, 1.0)
+        sizes = _Sizes.of(errors, way, unit[:, None], np.array([[own.size_m] for own in drives]), yaw_std, position_std)
+        by_reading = _outlier_terms(errors, way, sizes.drive_m, np.arange(heard, self.heard), tempering)
+        parts = *_entries(errors, way, sizes), *_white_noise(errors, sizes.white_var), by_reading
+        self.noise = Noise._make([*(np.asarray(own, np.float32) for own in parts), errors.outlier_std**2])
 
-        # Each entry's size, and its correlation with the step before.
-        trend, constants = (table["trend"] * unit[:, None] / drive_m, is_same), table["constants"][..., 1].T
-        # Once the transmitter moves, an offset changes with its direction, and a trend is just a larger offset.
-        travel_m = way.travel_m[:, None]
-        bias_var += (TREND_SHARE * travel_m.any() * table["trend"] * unit[:, None]) ** 2
-        bias = np.sqrt(bias_var), is_same * _decay(travel_m, OFFSET_LASTS * drive_m)
-        terms = {"bias": bias, "field": field, "pose_x": pose, "pose_y": pose}
-        terms |= {"trend_x": trend, "trend_y": trend}
-        terms |= {"drift": (table["drift_rad_m"], is_same), "wheels": (table["wheel_scale"], is_same)}
-        terms |= {"gain": (table["gain_db"], is_same), "shadow": (table["shadow_db"], pose[1])}
-        terms |= {name: (size, 1.0) for name, size in zip(errors.constants, constants, strict=True)}
-        size, correlation = np.ones((2, len(steps), len(errors.hypotheses), len(entries_of(errors))), np.float32)
-        for index, name in enumerate(entries_of(errors)):
-            if name in terms:
-                size[..., index], correlation[..., index] = terms[name]
-
-        _, mean, variance = np.array(errors.shape).T
-        white = np.sqrt(white_var)[..., None] * mean, white_var[..., None] * variance + 1e-12
-        if errors.has_level:
-            white = white[0], np.stack(np.broadcast_arrays(white_var + 1e-12, table["fading_db"] ** 2), -1)
-        # The rate is the mean of a beta distribution, given the outliers so far.
-        gain = errors.learns_outliers / (PRIOR_READINGS + np.arange(heard, self.heard))
-        prior = errors.outlier_rate * (PRIOR_READINGS * gain if errors.learns_outliers else gain + 1)
-        # An echo lasts for some way, and its bearings agree with each other.
-        lasting = ECHO_LASTS * _decay(way_m, errors.echo_share * drive_m)[:, 0] * (errors.echo_share > 0)
-        agreement = ROOT_TAU / ECHO_RAD * np.exp(-0.5 * (way.swing_rad / ECHO_RAD) ** 2)
-        in_echo = 1 + errors.echoes_agree * AGREEING_SHARE * (agreement - 1)
-        rest = (own.astype(np.float32) for own in (*white, np.column_stack([prior, gain, lasting, in_echo, tempering])))
-        self.noise = Noise._make([size, correlation, *rest, errors.outlier_std**2])
-
-        others_var = np.exp(np.log(white_var + field_var * (1 - field[1] ** 2) + 1e-12) @ table["prior"])
-        new_var, curved_m4 = position_var + pose[0] ** 2 * (1 - pose[1] ** 2), position_std**4 * (way_m > 0)
-        of_position = *(own[:, 0] for own in (position_var, curved_m4, pose[1], new_var)), others_var
-        off_m = np.array([complex(step.pose.x, step.pose.y) for step in steps]) - middle_m
-        driven_m, moved_m, swing_m2 = np.array([step.odometer for step in steps], complex).T
-        levers = off_m.real, off_m.imag, driven_m.real, moved_m.real, moved_m.imag, swing_m2.real, swing_m2.imag
-        columns = torch.as_tensor(np.array([*of_position, *levers], np.float32)[..., None], device=device).unbind()
-        self._position_noise = _PositionNoise(*columns[: len(of_position)])
-        self._levers = _Levers(*columns[len(of_position) :])
+        of_position = _position_terms(errors, way, sizes, position_std)
+        columns = np.array([*of_position, *_levers(steps, drives)], np.float32)
+        on_device = torch.as_tensor(columns[..., None], device=device).unbind()
+        self._position_noise = _PositionNoise(*on_device[: len(of_position)])
+        self._levers = _Levers(*on_device[len(of_position) :])
         self._is_unsure = bool(errors.position_m and position_std.any())
 
     def slopes(self, residuals: Residuals, candidates: Candidates) -> Tensor:
@@ -183,12 +210,13 @@ class Terms:
 
         A true path is smooth, so the small wiggles of a reported one are mostly its error. Each candidate's residuals
         then wiggle just as much as it expects, and the farthest, which expects least, would win. The term takes the
-        wiggles back out of the likelihood's normalisation, as total least squares does.
+        wiggles back out of the likelihood's normalisation, as total least squares does. With g for the gradient, it is
+        ½ Σ correlation · log(1 + |g|² new_var / the other errors' variance).
         """
         if not self._is_unsure:
             return residuals, 0.0
         gradient, own, steepness = residuals.gradient, self._position_noise, _squared(residuals.gradient)
-        ratio = (steepness * own.new_var).div_(residuals.variance[:, 0] + own.others_var).clamp_(max=10)
+        ratio = (steepness * own.new_var).div_(residuals.variance[:, 0] + own.others_var).clamp_(max=MOST_WIGGLE)
         # From close by, a prediction is far from linear over the position's error.
         white_var = (gradient.out_x**2 + gradient.out_y**2).mul_(own.curved_m4).add_(own.white_var)
         variance = residuals.variance + (steepness * white_var)[:, None]

@@ -15,7 +15,7 @@ from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.geometry.jumps import Jump
 from mccle_ros.inference.cleaning import MAX_RECEIVERS, Cleaned, Visit
 from mccle_ros.measurement import LIMITS, Measurement
-from mccle_ros.models.model import Budget
+from mccle_ros.models.model import ANY_ORDER_PLACES, Budget
 
 MAX_REPEATS = 32  # of one place: half are the latest, and half an even sample of those before
 ALL_PLACES, ALL_REPEATS, LEAST_EACH = 512, 4096, 8  # many receivers share these, and many places those
@@ -44,7 +44,11 @@ class Place:
 
 
 class Kept(NamedTuple):
-    """A snapshot. The `recent` places are of the same receiver as the last `settled` one, and follow it in time."""
+    """A snapshot. The `settled` places are put in order, and get a quadtree of their own.
+
+    The `recent` ones are only appended to those filters, which is cheaper. They are of the same receiver as the last
+    settled place, and follow it in time.
+    """
 
     settled: tuple[Place, ...] = ()
     recent: tuple[Place, ...] = ()
@@ -67,6 +71,7 @@ class Kept(NamedTuple):
                     yield place if len(repeats) == len(place.repeats) else Place(repeats)
 
         settled, recent = map(tuple, map(cut, self))
+        # A quadtree suits recent places only while they are few beside the settled ones.
         return Kept(settled, recent) if len(settled) > 2 * len(recent) else Kept(settled + recent)
 
 
@@ -76,7 +81,6 @@ class Places:
         self.by_receiver: dict[str, list[Place]] = {}  # the longest unheard first
         self.recent = 0  # how many places, at the very end, are not yet settled
         self._count = 0
-        self.previous: Measurement | None = None  # the last reading that was no repeat
 
     def kept(self) -> Kept:
         places = tuple(place for own in self.by_receiver.values() for place in own)
@@ -88,7 +92,7 @@ class Places:
             self.by_receiver.setdefault(place.pose.receiver, []).append(place)
 
     def add(self, cleaned: Cleaned) -> None:
-        visit, jump, begins_to_jitter = cleaned
+        visit, previous, jump, begins_to_jitter = cleaned
         reading, budget = visit.reading, self.budget
         has_changed = reading.receiver != next(reversed(self.by_receiver), None)
         own = self.by_receiver[reading.receiver] = self.by_receiver.pop(reading.receiver, [])
@@ -99,34 +103,37 @@ class Places:
             reach_m = JITTER_REACH * reading.position_std
             own[:] = [old for old in own if math.dist((old.pose.x, old.pose.y), (reading.x, reading.y)) > reach_m]
         if jump:
-            own[:-1] = [Place(tuple(_carried(visit, jump) for visit in place.repeats)) for place in own[:-1]]
+            own[:] = [place if place.pose == previous else _carried(place, jump) for place in own]
 
         index = self._find(own, reading)
         if index is not None:
             room = ALL_REPEATS // (self._count + len(own))
             own[index] = own[index].adding(visit, max(min(MAX_REPEATS, room), LEAST_EACH))
-        elif not self._is_crowded(own, reading):
+        elif not self._is_crowded(own, previous, reading):
+            # Appending suits a drive. A place that is nearer to an earlier one than to the last belongs beside that.
+            is_aside = len(own) < ANY_ORDER_PLACES and not _follows_on(own, reading)
             own.append(Place((visit,)))
-            self.recent += 1
+            self.recent = 0 if is_aside else self.recent + 1
         most = min(budget.places, max(max(ALL_PLACES, budget.places) // len(self.by_receiver), LEAST_EACH))
         if is_full := len(own) > most:
             own[:] = _farthest_points(own, most - most // 4, most // 4)
         self._count += len(own)
-        # Settling all places has the chain and the quadtree built afresh.
         is_long = self.recent > min(budget.places // 4, self._count // 2)
-        if is_full or is_long or has_changed or jump or begins_to_jitter or self._count <= budget.afresh + 1:
+        are_few = self._count <= budget.afresh_for(reading) + 1
+        if are_few or is_full or is_long or has_changed or jump or begins_to_jitter:
             self.recent = 0
 
-    def _is_crowded(self, own: Sequence[Place], reading: Measurement) -> bool:
-        """Whether this is so close behind the last place that thinning would soon drop one of the two."""
-        previous, self.previous = self.previous, reading
-        is_short = len(own) < max(CROWDED_PLACES, self.budget.afresh)
+    def _is_crowded(self, own: Sequence[Place], previous: Measurement | None, reading: Measurement) -> bool:
+        """Whether this is so close behind the last place that thinning would soon drop one of the two.
+
+        Where a receiver has stopped, it gets a place all the same.
+        """
+        is_short = len(own) < max(CROWDED_PLACES, self.budget.afresh_for(reading))
         if is_short or previous is None or self.budget.is_repeat(previous, reading):
             return False
         first, last = own[0].pose, own[-1].pose
         gap_m = min(math.hypot(last.x - first.x, last.y - first.y) * CROWDED_SHARE, CROWDED_M)
-        is_near = math.hypot(reading.x - last.x, reading.y - last.y) < gap_m
-        return is_near and abs(wrap(reading.yaw - last.yaw)) < CROWDED_RAD
+        return self.budget._replace(place_radius_m=gap_m, place_angle_rad=CROWDED_RAD).is_repeat(last, reading)
 
     def _find(self, own: Sequence[Place], reading: Measurement) -> int | None:
         low_x, high_x = reading.x - self.budget.place_radius_m, reading.x + self.budget.place_radius_m
@@ -160,6 +167,11 @@ def chained(places: Sequence[Place], ends_at_last: bool) -> list[Place]:
     return [places[index] for index in reversed(order)]
 
 
+def _follows_on(places: Sequence[Place], reading: Measurement) -> bool:
+    gaps_m = [math.hypot(own.pose.x - reading.x, own.pose.y - reading.y) for own in places]
+    return all(gaps_m[-1] <= own + JITTER_REACH * reading.position_std for own in gaps_m)
+
+
 def _farthest_points(places: Sequence[Place], count: int, latest: int) -> list[Place]:
     """The latest, and then each time the one that is farthest from those chosen."""
     gaps, chosen = _gaps(places), list(range(len(places) - max(latest, 1), len(places)))
@@ -181,16 +193,19 @@ def _gaps(places: Sequence[Place]) -> np.ndarray:
     return way_m + radian_m * np.abs(turned(yaw - yaw[:, None])) + tilt_m
 
 
-def _carried(visit: Visit, jump: Jump) -> Visit:
+def _carried(place: Place, jump: Jump) -> Place:
     """Into the frame after a jump, as far as that is likely, and with what stays unsure as its error."""
-    reading = visit.reading
-    way = jump.way(complex(reading.x, reading.y))
-    pose = {
-        "x": reading.x + jump.chance * way.real,
-        "y": reading.y + jump.chance * way.imag,
-        "yaw": wrap(reading.yaw + jump.chance * jump.turn_rad),
-        "position_std": math.hypot(reading.position_std, JUMP_STD_SHARE * abs(way)),
-        "yaw_std": math.hypot(reading.yaw_std, JUMP_STD_SHARE * jump.turn_rad),
-    }
-    within = {name: min(max(value, LIMITS[name][0]), LIMITS[name][1]) for name, value in pose.items()}
-    return replace(visit, reading=replace(reading, **within))  # type: ignore[arg-type]
+
+    def carried(reading: Measurement) -> Measurement:
+        way = jump.way(complex(reading.x, reading.y))
+        pose = {
+            "x": reading.x + jump.chance * way.real,
+            "y": reading.y + jump.chance * way.imag,
+            "yaw": wrap(reading.yaw + jump.chance * jump.turn_rad),
+            "position_std": math.hypot(reading.position_std, JUMP_STD_SHARE * abs(way)),
+            "yaw_std": math.hypot(reading.yaw_std, JUMP_STD_SHARE * jump.turn_rad),
+        }
+        within = {name: min(max(value, LIMITS[name][0]), LIMITS[name][1]) for name, value in pose.items()}
+        return replace(reading, **within)  # type: ignore[arg-type]
+
+    return Place(tuple(replace(visit, reading=carried(visit.reading)) for visit in place.repeats))

@@ -108,21 +108,22 @@ def corners(prior: Prior, squares: Tensor) -> tuple[Tensor, Tensor]:
 def _split(tree: Tree, prior: Prior, score: Score, chosen: Tensor, parts: int) -> Tree:
     """Each chosen square becomes `parts` by `parts` smaller ones."""
     parents = tree.squares[chosen]
-    children = _quarters(parts, prior.device) * parents[:, None, 2:] + parents[:, None]
+    children = _child_offsets(parts, prior.device) * parents[:, None, 2:] + parents[:, None]
     tree = tree._replace(log_prior=tree.log_prior.masked_fill(chosen, -math.inf))
     columns = zip(tree[:3], _scored(prior, score, children.view(-1, 3)), strict=True)
     return Tree._make([*map(torch.cat, columns), tree.root_side])
 
 
 def _is_beside(tree: Tree, mass: Tensor, next_side: Tensor) -> Tensor:
-    """Which squares lie next to much smaller ones that hold the mass.
+    """Which leaves are 4 times as large as a sample of the posterior will be, and within their own side of it.
 
     A large square's likelihood is only a rough one, and a peak that is followed to its edge may go on beyond it.
     """
     probe, (x, y, side) = _probes(mass, PROBES), tree.squares.T.contiguous()
     x, y = x.add(side, alpha=0.5), y.add(side, alpha=0.5)
-    apart = (x - x.take(probe)[:, None]).abs_().clamp_(min=(y - y.take(probe)[:, None]).abs_())
-    return (apart.clamp_(min=4 * next_side.take(probe)[:, None]).amin(0) <= side) & (tree.log_prior > -math.inf)
+    apart = torch.maximum((x - x.take(probe)[:, None]).abs_(), (y - y.take(probe)[:, None]).abs_())
+    least_side = torch.maximum(apart, 4 * next_side.take(probe)[:, None]).amin(0)
+    return (side >= least_side) & (tree.log_prior > -math.inf)
 
 
 def _candidates(prior: Prior, low: Tensor, high: Tensor) -> Candidates:
@@ -136,7 +137,7 @@ def _scored(prior: Prior, score: Score, squares: Tensor) -> tuple[Tensor, Tensor
 
 
 @cache
-def _quarters(parts: int, device: torch.device) -> Tensor:
+def _child_offsets(parts: int, device: torch.device) -> Tensor:
     """[parts², 3]: what is added to a square of side 1, to give its children."""
     steps = [(column / parts, row / parts, 1 / parts - 1) for row in range(parts) for column in range(parts)]
     return torch.tensor(steps, dtype=torch.float64, device=device)

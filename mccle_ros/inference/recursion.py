@@ -25,7 +25,7 @@ from torch import Tensor
 from mccle_ros.models.residuals import ROOT_TAU, Level, Residuals
 
 LEAST_OUTLIER = 1e-3  # of an outlier's likelihood, however far off it is
-RATE, GAIN, LASTING, IN_RUN, TEMPERING = range(5)  # the columns of `Noise.by_reading`
+LASTING = 2  # its column in `Noise.by_reading`
 ROUNDING = 1e-5  # of S: what float32 may have lost of the covariance counts as noise
 
 
@@ -36,8 +36,8 @@ class Noise(NamedTuple):
     correlation: np.ndarray  # [n, h, d]: a
     white_mean: np.ndarray  # [n, h, m]
     white_var: np.ndarray  # [n, h, m]; or with a level [n, h, p]
-    # [n, 5]. The outlier rate is RATE plus GAIN times the outliers so far. An outlier goes on with the chance LASTING,
-    # and then has the likelihood IN_RUN. TEMPERING is the power of the likelihood.
+    # [n, 5]: base_rate, per_outlier, lasting, in_run and tempering. The outlier rate is base_rate plus per_outlier
+    # times the outliers so far. An outlier goes on with the chance `lasting`, and then has the likelihood in_run.
     by_reading: np.ndarray
     outlier_var: float  # an outlier is a wide Gaussian about the prediction, of height 1
 
@@ -61,7 +61,7 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
     size, a, white_mean, white_var = (torch.as_tensor(own[..., None], device=z.device) for own in noise[:4])
     transition, renewal = a[:, :, :, None] * a[:, :, None], torch.diag_embed(1 - a[..., 0] ** 2)[..., None]
     mixture = [own.expand(len(size), -1, -1) for own in residuals[:3]]
-    for n, (prior, gain, lasting, in_run, tempering) in enumerate(noise.by_reading.tolist()):
+    for n, (base_rate, per_outlier, lasting, in_run, tempering) in enumerate(noise.by_reading.tolist()):
         z, P = a[n] * z, torch.addcmul(renewal[n], transition[n], P)
         H = size[n] * slopes[n, :, None]
         PH = (P * H[:, :, None]).sum(3)
@@ -77,7 +77,7 @@ def advance(filters: Filters, residuals: Residuals, slopes: Tensor, noise: Noise
             inlier = _with_level(weight, residual, variance, residuals.level, n, mean, S, white_var[n])
             outlier = torch.eye(len(inlier), 1, device=z.device)[..., None]
 
-        rate = outliers * gain + prior
+        rate = outliers * per_outlier + base_rate
         explained, as_outlier = torch.lerp(inlier, outlier, rate), rate * outlier[0]
         if lasting:
             goes_on = was_outlier * lasting

@@ -140,7 +140,7 @@ def sqrt(x: Any) -> Any:
 
 
 @njit(forceinline=True, _nrt=False)
-def size_of(x: Any) -> Any:
+def absolute(x: Any) -> Any:
     return most(x, 0 - x)
 
 

@@ -1,7 +1,7 @@
-"""A transmitter that stands still. Its kept places are the whole state, and each posterior is worked out from them."""
+"""A transmitter that stands still. Each posterior is worked out from its kept places, since its last move if any."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -46,7 +46,7 @@ class Still:
     def resume(self, readings: Iterable[Measurement]) -> None:
         """Keeps readings that an earlier release has cleaned."""
         for reading in readings:
-            self.places.add(self.cleaner.resume(reading))
+            self.places.add(self.cleaner.pass_through(reading))
 
     def use(self, factor: Factor | None) -> None:
         self.factor = factor
@@ -68,7 +68,7 @@ class Still:
     def snapshot(self) -> "StillSnapshot":
         scoring, prior, kept, count = self._filter.scoring, self._filter.prior, self.places.kept(), self.cleaner.count
         # Looking for a move costs more than a posterior, so it is done ever more seldom, down to every 64th reading.
-        period = 2 ** min(max(count.bit_length() - 2, 3), 6)
+        period = 2 ** min(max(count.bit_length() - 1, 4), 6)
         is_due = count - count % period != self._looked_at
         if is_due:
             self._looked_at, self._move = count - count % period, last_move(scoring, prior, kept)
@@ -76,7 +76,10 @@ class Still:
                 self._filter = GridFilter(scoring, prior, factor)
         since = kept.between(self._move.first, math.inf) if self._move else kept
         snapshot = StillSnapshot(scoring, prior, self._filter.tree(since), since, self.cleaner.pose_jumps)
-        snapshot.factor = None if self._move else self.factor
+        if self._move:
+            snapshot.earlier = [visit.reading for visit in kept.visits() if visit.number < self._move.first]
+        else:
+            snapshot.factor = self.factor
         if is_due or self._move:
             snapshot.move = self._move
         return snapshot
@@ -84,6 +87,7 @@ class Still:
 
 class StillSnapshot:
     factor: Factor | None = None
+    earlier: Sequence[Measurement] = ()  # the kept readings before a move, which no longer count
     is_moving, velocity, track = False, None, ()
 
     def __init__(self, scoring: Scoring, prior: Prior, tree: Tree, kept: Kept, pose_jumps: int) -> None:

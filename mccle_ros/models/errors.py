@@ -76,7 +76,7 @@ class ErrorTable:
     # These three count only for a transmitter that moves.
     offsets: tuple[str, ...] = ()  # the constants that its path can mimic
     near_m: float = 0.0  # nearer than this to a receiver, the noise grows
-    tracking_power: float = 1.0  # of each reading's likelihood
+    tracking_tempering: float = 1.0  # the exponent of each reading's likelihood
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:

@@ -17,19 +17,24 @@ from mccle_ros.models.quantities import QUANTITIES
 from mccle_ros.models.residuals import Assumptions, Comparison, Score
 
 M = TypeVar("M", bound="Model")
+ANY_ORDER_PLACES = 48
 
 
 class Budget(NamedTuple):
     """How much work a model is worth for one posterior."""
 
     roots: int = 400  # the most candidates in the first, even layer
-    squares: int = 4000  # about a quarter of the candidates for one reading; for n readings, an n-th of that
+    squares: int = 4000  # about a quarter of the candidates for one reading; n places get 1 / n² of that
     places: int = 128  # kept for one receiver
-    afresh: int = 48  # up to so many places, all are scored again for each posterior
+    afresh: int = ANY_ORDER_PLACES  # up to so many, each posterior scores all again, whatever their order
     place_radius_m: float = 0.0  # nearer than this, and...
     place_angle_rad: float = 0.0  # ...turned by less than this, a reading is a repeat whatever the options say
     particles: int = 192  # that follow a transmitter that moves
     kernel_share: float = 0.0  # of the posterior's width: the most for a particle's, if gradients cannot narrow it
+
+    def afresh_for(self, reading: Measurement) -> int:
+        """A level alone says so little that the order would show for longer."""
+        return ANY_ORDER_PLACES if reading.aoa is None and reading.range_m is None else self.afresh
 
     def is_repeat(self, pose: Measurement, reading: Measurement) -> bool:
         if math.hypot(pose.x - reading.x, pose.y - reading.y, pose.z - reading.z) > self.place_radius_m:

@@ -72,7 +72,7 @@ class Angles:
     def search(self, setup: Setup, chosen: np.ndarray | None = None) -> Search:
         cleaner, scoring = Cleaner(), Scoring(_model(setup.ambiguity), Assumptions(), self._backend)
         visits = [
-            cleaner.resume(replace(own, aoa=setup.sign * own.angle, yaw=wrap(own.yaw + setup.turn_rad))).visit
+            cleaner.pass_through(replace(own, aoa=setup.sign * own.angle, yaw=wrap(own.yaw + setup.turn_rad))).visit
             for own in self.readings
         ]
         return one_by_one(scoring, self._prior, visits if chosen is None else compress(visits, chosen))

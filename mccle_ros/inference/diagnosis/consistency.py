@@ -18,7 +18,7 @@ from mccle_ros.measurement import Measurement
 MAX_RAYS = 64
 MIN_MISFITS, MAX_MISFIT_SHARE = 3, 0.4
 MAX_OFFSET_RAD, MAX_DRIFTED_RAD, SURE = math.radians(15), math.radians(3), 4.0  # the last in deviations
-MAX_GAIN_DB = 7.0
+MAX_GAIN_DB, SLIGHT_OFFSET_RAD = 7.0, math.radians(3)
 MAX_DROP_OUTS = 0.12
 
 Snapshot = StillSnapshot | MovingSnapshot  # what an estimator knew at one moment
@@ -61,12 +61,12 @@ def judge(snapshot: Snapshot, location: Location) -> Consistency:
     # A posterior that is clear of all edges, and has no misfits, is not held back by any.
     if not cause and (not snapshot.prior.is_uniform or location.edge_mass > 1e-4 or found.misfits >= MIN_MISFITS):
         cause = _outside(snapshot)
-    return Consistency(found.readings, found.misfits, cause or _from_errors(found, snapshot.readings[-1]))
+    return Consistency(found.readings, found.misfits, cause or _from_receivers(found, snapshot.readings))
 
 
 def _from_angles(snapshot: Snapshot, tx_xy: np.ndarray) -> str:
     # A wrong set-up often passes for a move, so the readings before that count too.
-    readings = (snapshot.move.earlier if snapshot.move else []) + snapshot.readings
+    readings = [*snapshot.earlier, *snapshot.readings]
     readings = readings[-MAX_RAYS:] if snapshot.is_moving else _some(readings, 2 * MAX_RAYS)
     if (cause := _cause_of(snapshot, readings, tx_xy)).startswith(MOVED):
         # A run of reflections looks like a move. Only readings from within sight of the estimate can show one.
@@ -80,7 +80,8 @@ def _cause_of(snapshot: Snapshot, readings: Sequence[Measurement], tx_xy: np.nda
     if rays is None or len(rays.rows) < LEAST_READINGS:
         return ""
     # A network knows lobes that plain rays lack. If it explains the readings, rays that miss are no fault.
-    if rays.width_rad.any() and not snapshot.is_moving and _is_explained(snapshot.estimates):
+    is_network = rays.width_rad.any()
+    if is_network and not snapshot.is_moving and _is_explained(snapshot.estimates):
         return ""
     levelled = [replace(readings[row], aoa=aoa) for row, aoa in zip(rays.rows, rays.images[:, 0], strict=True)]
     is_opposite = np.allclose(np.cos(rays.images[:, -1] - rays.images[:, 0]), -1)
@@ -98,7 +99,7 @@ def _some(readings: Sequence[Measurement], most: int) -> list[Measurement]:
 
 def _is_explained(found: ErrorEstimates) -> bool:
     errors = found.receivers.values()
-    return not found.misfits and all(abs(own.offset_rad or 0.0) < MAX_DRIFTED_RAD for own in errors)
+    return not found.misfits and all(abs(own.offset_rad or 0.0) < SLIGHT_OFFSET_RAD for own in errors)
 
 
 def _outside(snapshot: Snapshot) -> str:
@@ -109,8 +110,16 @@ def _outside(snapshot: Snapshot) -> str:
     return f"they point to about ({xy[0]:.1f}, {xy[1]:.1f}), which the prior rules out (map.wall_weight)"
 
 
+def _from_receivers(found: ErrorEstimates, readings: Sequence[Measurement]) -> str:
+    latest = {reading.receiver: reading for reading in readings}
+    for name in sorted(latest):
+        if cause := _from_errors(found, latest[name]):
+            return f"at the receiver '{name}', {cause}" if len(latest) > 1 else cause
+    return ""
+
+
 def _from_errors(found: ErrorEstimates, latest: Measurement) -> str:
-    """Of the latest reading's receiver."""
+    """Of one receiver, whose latest reading this is."""
     if (errors := found.receivers.get(latest.receiver)) is None:
         return ""
     if abs(offset_rad := errors.offset_rad or 0.0) > max(MAX_OFFSET_RAD, SURE * (errors.offset_std_rad or 0.0)):

@@ -41,7 +41,6 @@ def restore(still: Still, arrays: Arrays, prior: Prior) -> None:
 def content_of(cleaner: Cleaner, places: Places) -> Header:
     return {
         "places": [[list(map(_visit_row, place.repeats)) for place in part] for part in places.kept()],
-        "previous": places.previous and row_of(places.previous),
         "counts": [cleaner.count, cleaner.pose_jumps],
         "receivers": [
             [name, list(map(row_of, own.latest)), _flat(own.odometer), own.steady_readings]
@@ -56,7 +55,6 @@ def resume(cleaner: Cleaner, places: Places, content: Header) -> None:
     if recent and not settled:
         raise ValueError("none of its places is settled")
     places.resume(Kept(settled, recent))
-    places.previous = content["previous"] and reading_of(content["previous"])
     cleaner.count, cleaner.pose_jumps = map(counted, content["counts"])
     for name, latest, odometer, steady_readings in content["receivers"]:
         cleaner.receivers[name] = Receiver(tuple(map(reading_of, latest)), _odometer(odometer), float(steady_readings))

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 
 from mccle_ros.inference.cleaning import Odometer
-from mccle_ros.inference.noise import Step
 from mccle_ros.inference.state.places import content_of, resume
 from mccle_ros.inference.state.rows import Arrays, checked, counted, finite, from_json, reading_of, row_of, to_json
+from mccle_ros.inference.steps import Step
 from mccle_ros.inference.tracking.moving import Moving
 from mccle_ros.inference.tracking.particles import MOST_ENTRIES, MOTION, Particles
 from mccle_ros.inference.tracking.smoothing import Moments

@@ -115,7 +115,7 @@ class Moving:
 
 
 class MovingSnapshot:
-    is_moving, move = True, None
+    is_moving, move, earlier = True, None, ()
 
     def __init__(self, tracker: Tracker, belief: Belief, pose_jumps: int) -> None:
         self.scoring, self.prior = tracker.scoring, tracker.prior

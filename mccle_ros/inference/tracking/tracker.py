@@ -13,9 +13,9 @@ from mccle_ros.inference.chain import Scoring
 from mccle_ros.inference.cleaning import MAX_RECEIVERS, Odometer, Visit
 from mccle_ros.inference.grid_filter import Search
 from mccle_ros.inference.mixture import Mixture
-from mccle_ros.inference.noise import Step
 from mccle_ros.inference.places import Place
 from mccle_ros.inference.prior import Prior
+from mccle_ros.inference.steps import Step
 from mccle_ros.inference.tracking.motion import chance_within, predicted
 from mccle_ros.inference.tracking.particles import MOST_ENTRIES, STEP_S, XY, Particles
 from mccle_ros.inference.tracking.smoothing import Moments, TrackPoint, smoothed
@@ -29,7 +29,8 @@ FIRST_PARTICLES, KEPT_SHARE = 1536, 0.95
 MOST_COVARIANCES = 2**18  # numbers in all, which limits those further particles, so that a state is under 1 MB
 KEPT_STEPS, REPLAYED_READINGS = 256, 64
 BETWEEN_LOSSES_S = 1000.0  # how seldom a transmitter is somewhere else at once
-LOST_NATS = 0.1  # of a step's log-likelihood, which is 0 for outliers, and with a model that knows of none
+# Outliers score 0. So does every step of a model with only `score`, for which the grid is therefore always searched.
+LOST_NATS = 0.1
 RULED_OUT_NATS_S = 10.0  # what it costs a particle to stay on ground that the prior rules out
 LEAST_SUPPORT = 1e-3  # of such ground: a particle there is kept while the readings insist on it
 

@@ -16,9 +16,10 @@ from torch import Tensor
 
 from mccle_ros.inference.chain import Scoring, rows_of
 from mccle_ros.inference.error_estimates import ErrorBelief, on_host
-from mccle_ros.inference.noise import PRIOR_READINGS, Step, Terms, Way, entries_of
+from mccle_ros.inference.noise import PRIOR_READINGS, Terms, entries_of
 from mccle_ros.inference.places import LEAST_DRIVE_M, Drive
 from mccle_ros.inference.recursion import LASTING, Filters, Noise
+from mccle_ros.inference.steps import Step, Way
 from mccle_ros.inference.tracking.particles import MOTION, STEP_S, Particles
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.residuals import Candidates, Residuals
@@ -45,7 +46,8 @@ class Update:
             drives = [Drive(xy, max(RANGES_A_DRIVE * abs(xy - tx_xy), LEAST_DRIVE_M)) for xy in rx_xy]
             # As if always so many had been heard, since the count of outliers fades.
             units, heard = np.broadcast_to(unit, len(own)), int(PRIOR_READINGS)
-            terms = Terms(errors, own, own_way, units, drives, tempering[rows] * errors.tracking_power, heard, device)
+            exponents = tempering[rows] * errors.tracking_tempering
+            terms = Terms(errors, own, own_way, units, drives, exponents, heard, device)
             self.channels.append(ChannelUpdate(quantity, terms, scoring.advance))
 
     def __call__(self, particles: Particles, stamp: float) -> tuple[Particles, Tensor]:

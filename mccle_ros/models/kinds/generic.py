@@ -44,7 +44,7 @@ FADES = Component(0.84, 0.1, 0.8), Component(0.13, -0.8, 2.5), Component(0.03, -
 LEVEL_OUTLIER_RATE = 0.02  # lower than an angle's, since the fades already hold most wild levels
 LEVEL_AT_10M_DB, EXPONENT_STD = (-50.0, 60.0), 0.6  # the first is so unsure that any unit of level will do
 DROP_OUT_SHARE = 0.05  # of the drive's size: how far the signal stays away
-LEVEL_TRACKING_POWER = 0.5  # a bearer's body shades many receivers at once, so their levels are worth less
+TRACKED_LEVEL_TEMPERING = 0.5  # a bearer's body shades many receivers at once, so their levels are worth less
 NULL_DB = -18.0, 18.0  # most antennas send little straight up
 ANTENNA_OFFSET_RAD = 0.07  # by which a directional antenna may point beside its heading
 NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
@@ -77,7 +77,7 @@ def level_errors(has_walls: bool, assumptions: Assumptions) -> ErrorTable:
     names = "level_at_10m_db", "path_loss_exponent", "null_db", "antenna_offset", *["wall_db"] * has_walls
     table = ErrorTable(tuple(hypotheses), FADES, names, outlier_std=LEVEL_SPAN_DB / ROOT_TAU)
     table = replace(table, echo_share=DROP_OUT_SHARE * assumptions.infers_errors, echoes_agree=False)
-    table = replace(table, tracking_power=LEVEL_TRACKING_POWER if assumptions.infers_errors else 1.0)
+    table = replace(table, tracking_tempering=TRACKED_LEVEL_TEMPERING if assumptions.infers_errors else 1.0)
     return _as_assumed(table, assumptions, LEVEL_OUTLIER_RATE)
 
 
@@ -121,7 +121,7 @@ def _as_assumed(table: ErrorTable, assumptions: Assumptions, outlier_rate: float
 
 class Generic(Bearing):
     kind = "generic"
-    budget = Budget(places=256)
+    budget = Budget(places=256, afresh=8)
     quantities = ANGLE, RANGE, ELEVATION, LEVEL
 
     def __init__(self, options: BearingOptions | None = None, antenna: AntennaOptions | None = None) -> None:
@@ -145,7 +145,8 @@ class Generic(Bearing):
         """For levels alone, of an antenna that hears all round: what the network has been trained on."""
         if not assumptions.infers_errors or self.front_to_back_db:
             return None
-        if len(readings) < FEWEST_PLACES or any(own.aoa is not None or own.range_m is not None for own in readings):
+        others = (ANGLE, RANGE) if assumptions.tx_height is None else (ANGLE, RANGE, ELEVATION)
+        if len(readings) < FEWEST_PLACES or any(len(rows_with(readings, own)) for own in others):
             return None
         network = self.drive_weights.network_on(self.device)
         return drive_score(network, readings, assumptions.tx_height, self.floor_plan, self.device)

@@ -45,7 +45,10 @@ class Tree:
     def refine(
         self, score: Callable[[np.ndarray], np.ndarray], factors: int, tolerance: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Squares, their log-likelihoods [n, hypotheses] times each hypothesis' prior, and their posterior mass."""
+        """Squares, their log-likelihoods [n, hypotheses] times each hypothesis' prior, and their posterior mass.
+
+        `past` is the log-likelihood of the places that the file lacks, and `contrast` its range among siblings.
+        """
         squares, past = self._squares, self._past
         joint = past + score(squares)
         log_mass = logsumexp(joint, 1) + self._log_prior_mass(squares)
