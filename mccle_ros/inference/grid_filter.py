@@ -34,8 +34,8 @@ class Search:
         self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None, rough: bool = False
     ) -> None:
         self.chain, self.prior, self.factor, budget = Chain(scoring, places), prior, factor, scoring.model.budget
-        self.tolerance = min(max(len(self.chain.steps) * len(places) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
-        self.tolerance = max(self.tolerance, ROUGH_TOLERANCE * rough)
+        affordable = min(max(len(self.chain.steps) * len(places) / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
+        self.tolerance = ROUGH_TOLERANCE if rough else affordable
         self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance)
 
     @property

@@ -37,7 +37,7 @@ class FusionOptions(Settings):
     errors: str = setting(
         "infer",
         "Choose infer to allow for errors that you have not declared, and for errors that last, such as a compass's "
-        "offset. With declared, only those that you give count, and they are taken to be new whenever the receiver "
+        "offset. With declared, the pose errors are those that you give, taken to be new whenever the receiver "
         "moves; the region is then smaller, and wrong if they do last.",
         choices=("infer", "declared"),
     )
