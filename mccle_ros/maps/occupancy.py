@@ -75,10 +75,14 @@ class OccupancyMap:
         """The walls in a free rim, and a cell thicker, so that no ray steps over a thin one."""
         return ndimage.binary_dilation(np.pad(self.walls, 1), np.ones((2, 2)), mask=np.pad(self.walls | True, 1))
 
+    @property
+    def corners_xy(self) -> np.ndarray:
+        rows, columns = self.walls.shape
+        return self.to_world(np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]]))
+
     def covering_grid(self, resolution: float) -> Grid:
         """Its edges are multiples of `resolution`, so cells stay where they are when the map grows."""
-        rows, columns = self.walls.shape
-        corners = self.to_world(np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]])) / resolution
+        corners = self.corners_xy / resolution
         low, high = np.floor(corners.min(0) + 1e-3), np.ceil(corners.max(0) - 1e-3)
         (left, bottom), (right, top) = low * resolution, np.maximum(high, low + 1) * resolution
         return Grid(left, bottom, right, top, resolution)

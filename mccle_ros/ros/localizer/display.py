@@ -53,7 +53,7 @@ class Display:
         posterior, earlier, latest = track.localizer.posterior(), track.outputs.snapshot, track.latest
         track.case = track.case[0], posterior
         if not track.silent_s:
-            places_itself, reading = track.placement is not None, latest.measurement if latest else None
+            places_itself, reading = self._tracks.areas.place_themselves, latest.measurement if latest else None
             track.misplacement = misplacement(posterior, reading, places_itself)
             track.is_direction_only = places_itself and is_direction_only(
                 posterior, self._tracks.model, self._tracks.settings.tx_height

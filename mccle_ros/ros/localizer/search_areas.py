@@ -36,16 +36,15 @@ class SearchAreas:
         self._directional = bool(model.front_to_back_db)
         self._resolution = settings.grid.resolution if "grid.resolution" in given else None
 
-    def placement(self) -> Placement | None:
-        return Placement(self._reach_m, self._resolution, self._directional) if self.place_themselves else None
+    def placement(self) -> Placement:
+        """A new one, for one transmitter. It is of use only while grids place themselves."""
+        return Placement(self._reach_m, self._resolution, self._directional)
 
     def first_grid(self, placement: Placement, reading: Measurement) -> Grid:
         """The default grid stands if it holds both the map and the receiver."""
         grid, occupancy = self.grid, self.occupancy
         if occupancy is not None:
-            rows, columns = occupancy.walls.shape
-            corners = occupancy.to_world(np.array([[0, 0], [columns, 0], [0, rows], [columns, rows]]))
-            points = np.vstack([corners, (reading.x, reading.y)]) - grid.origin
+            points = np.vstack([occupancy.corners_xy, (reading.x, reading.y)]) - grid.origin
             if ((points > -1e-6) & (points < grid.size_m + 1e-6)).all():
                 return grid
         return placement.first(reading)
@@ -54,12 +53,12 @@ class SearchAreas:
         """A grid or prior that came from the map stands until the map comes again. A self-placed grid stays."""
         settings, prior = self._settings, localizer.prior
         if settings.map.extent:
-            self.grid, self.prior, self.place_themselves = localizer.grid, prior.weights, False
+            self._settle(localizer.grid, prior.weights)
         elif self.place_themselves:
             if not settings.map.topic and not prior.is_uniform:
                 localizer.regrid(localizer.grid)
         elif settings.map.topic and localizer.grid == settings.grid:
-            self.grid, self.prior = localizer.grid, prior.weights
+            self._settle(localizer.grid, prior.weights)
         elif localizer.grid != settings.grid or not prior.is_uniform:
             localizer.regrid(settings.grid)
 
@@ -70,7 +69,7 @@ class SearchAreas:
                 grid = occupancy.covering_grid(settings.grid.resolution) if settings.map.extent else settings.grid
             except ValueError as error:
                 raise Drop("too_large", f"a map is too large for the grid: grid.{error}") from None
-            self.grid, self.prior, self.place_themselves = grid, _prior_of(occupancy, grid, settings.map), False
+            self._settle(grid, _prior_of(occupancy, grid, settings.map))
         self.occupancy = occupancy
 
     def lay(self, localizer: Localizer, grid: Grid) -> None:
@@ -83,6 +82,10 @@ class SearchAreas:
             with self._faults.recording():  # if the receiver is far from the map, its readings still count
                 prior = _prior_of(self.occupancy, grid, self._settings.map)
         localizer.regrid(grid, prior)
+
+    def _settle(self, grid: Grid, prior: np.ndarray | None) -> None:
+        """From now on all transmitters have this grid, and none places its own."""
+        self.grid, self.prior, self.place_themselves = grid, prior, False
 
 
 def _prior_of(occupancy: OccupancyMap, grid: Grid, settings: MapSettings) -> np.ndarray | None:

@@ -39,7 +39,7 @@ class Track:
     localizer: Localizer
     outputs: Outputs
     heard_at: float  # by the node's clock
-    placement: Placement | None  # None on a fixed grid
+    placement: Placement
     latest: PosedReading | None = None
     stamp: float | None = None  # of the latest reading or silence
     changed: bool = False
@@ -92,7 +92,7 @@ class Tracks:
                 self.model.require_usable(reading)
         track = self._track(heard.tx_id)
         self._move(heard.station, Robot(reading, heard.mount))
-        if track.placement and not track.localizer.readings and not (is_silence and track.is_placed):
+        if self.areas.place_themselves and not track.localizer.readings and not (is_silence and track.is_placed):
             self._place(track, reading)
         self._update(track, reading)
         if is_silence and not heard.tx_id:  # a driver that hears nothing has no id to give
@@ -100,7 +100,7 @@ class Tracks:
                 if other is not track:
                     self._update(other, reading)
         elif not is_silence:
-            if track.placement:
+            if self.areas.place_themselves:
                 track.placement.observe(reading)
             if reading.snr_db is not None:
                 self.levels_db.append(reading.snr_db)
@@ -111,7 +111,7 @@ class Tracks:
         """Between readings. The transmitters that `ids` lists are searched for before they are heard."""
         array = listened.robot.array
         for track in self._with_the_awaited():
-            if track.placement and not (track.is_placed or track.localizer.readings):
+            if self._awaits_place(track):
                 self._place(track, array)
         self._move(listened.station, listened.robot)
         for tx_id, track in self.by_id.items():
@@ -124,7 +124,9 @@ class Tracks:
 
     def follow(self, tx_id: str, track: Track) -> None:
         """One step at a time, so that readings are scored in between."""
-        if track.placement and (grid := track.placement.better(track.localizer.posterior(), self.settings.fuse)):
+        if not self.areas.place_themselves:
+            return
+        if grid := track.placement.better(track.localizer.posterior(), self.settings.fuse):
             with doing("going through the kept readings for a new grid"):
                 self.areas.lay(track.localizer, grid)
             track.changed = self._unsaved = True
@@ -192,9 +194,7 @@ class Tracks:
         with doing("applying the map"):
             self.areas.use_map(occupancy)
             for track in self.by_id.values():
-                if not self.areas.place_themselves:
-                    track.placement = None
-                if track.localizer.readings or track.is_placed or not track.placement:
+                if not self._awaits_place(track):
                     self.areas.lay(track.localizer, track.localizer.grid)
         self._unsaved = True
         self._redraw()
@@ -242,8 +242,10 @@ class Tracks:
         for track in self.by_id.values():
             track.has_moved = True
 
+    def _awaits_place(self, track: Track) -> bool:
+        return self.areas.place_themselves and not (track.is_placed or track.localizer.readings)
+
     def _place(self, track: Track, reading: Measurement) -> None:
-        assert track.placement is not None
         self.areas.lay(track.localizer, self.areas.first_grid(track.placement, reading))
         track.is_placed = True
 
