@@ -1,7 +1,7 @@
 """Where a receiver was at a given time, from the poses that it reported."""
 
 import math
-from bisect import bisect_left, insort
+from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -72,6 +72,9 @@ class Fix:
         )
 
 
+ALIGNED = Fix(0.0, ORIGIN)  # of a frame within itself
+
+
 class Trajectory:
     """The last `capacity` fixes to arrive, in any order of stamps."""
 
@@ -79,6 +82,9 @@ class Trajectory:
         self._capacity = capacity
         self._arrivals: deque[Fix] = deque()
         self._by_stamp: list[Fix] = []
+
+    def __len__(self) -> int:
+        return len(self._by_stamp)
 
     def add(self, fix: Fix) -> None:
         self._arrivals.append(fix)
@@ -91,11 +97,11 @@ class Trajectory:
         return min(self._by_stamp[max(index - 1, 0) : index + 1], key=lambda fix: abs(fix.stamp - stamp), default=None)
 
     def last_before(self, stamp: float) -> Fix | None:
-        index = bisect_left(self._by_stamp, math.nextafter(stamp, math.inf), key=_stamp)
+        index = bisect_right(self._by_stamp, stamp, key=_stamp)
         return self._by_stamp[index - 1] if index else None
 
     def first_after(self, stamp: float) -> Fix | None:
-        index = bisect_left(self._by_stamp, math.nextafter(stamp, math.inf), key=_stamp)
+        index = bisect_right(self._by_stamp, stamp, key=_stamp)
         return self._by_stamp[index] if index < len(self._by_stamp) else None
 
     def between(self, stamp: float, max_age_s: float) -> Fix | None:

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 from mccle_ros.geometry.angles import ORIGIN
 from mccle_ros.geometry.attitude import Rotation
-from mccle_ros.geometry.trajectory import Fix
+from mccle_ros.geometry.trajectory import ALIGNED, Fix
 from mccle_ros.messages.poses import UNKNOWN, deviations, placeholder_notice, rotation_of, seconds
 
 NO_FIX, COVARIANCE_UNKNOWN = -1, 0
 MAX_ALTITUDE_M = 1e5
 NED_IN_ENU = Rotation.of(math.pi / 2, 0.0, math.pi)
-ALIGNED = Fix(0.0, ORIGIN)
 Z_DOWN = Fix(0.0, ORIGIN, roll=math.pi)  # a body frame of forward, right and down
 
 
@@ -22,11 +21,15 @@ class Position(NamedTuple):
     std_m: float
 
 
+def has_fix(message: Any) -> bool:
+    """A status that was never set (-2) passes, as it does in robot_localization."""
+    return message.status.status != NO_FIX and (message.latitude, message.longitude) != (0, 0)
+
+
 def position_of(message: Any, assumed_std_m: float, ignore_covariance: bool = False) -> Position:
     """`assumed_std_m` serves where the message does not know its error."""
     lat, lon, altitude_m = message.latitude, message.longitude, message.altitude
-    # A status that was never set (-2) passes, as it does in robot_localization.
-    if message.status.status == NO_FIX or lat == lon == 0:
+    if not has_fix(message):
         raise ValueError("the GPS has no fix")
     if not (abs(lat) <= 90 and abs(lon) <= 360) or abs(altitude_m) > MAX_ALTITUDE_M:
         raise ValueError(f"a GPS fix is not on Earth: latitude {lat:g}, longitude {lon:g}, altitude {altitude_m:g}")

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mccle_ros.geometry.angles import ORIGIN, Pose
+from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.attitude import Rotation
-from mccle_ros.geometry.trajectory import AMCL_UPDATE_M, AMCL_UPDATE_RAD, Fix
+from mccle_ros.geometry.trajectory import ALIGNED, AMCL_UPDATE_M, AMCL_UPDATE_RAD, Fix
 from mccle_ros.grid import MAX_COORDINATE_M
 
 POSE_TYPES = {"PoseStamped": "geometry_msgs", "PoseWithCovarianceStamped": "geometry_msgs", "Odometry": "nav_msgs"}
@@ -34,7 +34,7 @@ def spatial(position: Any, quaternion: Any) -> Fix:
     """A message's position and rotation, without a time."""
     xyz = position.x, position.y, position.z
     _check_size(xyz)
-    return Fix(0.0, ORIGIN).placed(*xyz, rotation_of(quaternion))
+    return ALIGNED.placed(*xyz, rotation_of(quaternion))
 
 
 def planar(position: Any, quaternion: Any) -> Pose:

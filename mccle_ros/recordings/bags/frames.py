@@ -4,14 +4,12 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from mccle_ros.geometry.angles import ORIGIN
-from mccle_ros.geometry.trajectory import Fix, Trajectory
+from mccle_ros.geometry.trajectory import ALIGNED, Fix, Trajectory
 from mccle_ros.messages.poses import seconds, spatial
 
 TF_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 MAX_TRANSFORMS = 5_000_000
 MAX_DEPTH = 100
-ALIGNED = Fix(0.0, ORIGIN)
 
 
 class NoPose(ValueError):

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from mccle_ros.geometry.angles import ORIGIN, Pose
+from mccle_ros.geometry.angles import Pose
 from mccle_ros.geometry.geography import Projection
-from mccle_ros.geometry.trajectory import Fix, Trajectory
-from mccle_ros.messages.gps_imu import NO_FIX, Position, attitude_of, is_ned, position_of, robot_fix
+from mccle_ros.geometry.trajectory import ALIGNED, Fix, Trajectory
+from mccle_ros.messages.gps_imu import Position, attitude_of, has_fix, has_orientation, is_ned, position_of, robot_fix
 from mccle_ros.messages.poses import seconds
 from mccle_ros.notices import notify
-from mccle_ros.recordings.bags.frames import ALIGNED, Frames, fix_near
+from mccle_ros.recordings.bags.frames import Frames, fix_near
 from mccle_ros.recordings.bags.poses import BY_TRACK, ON_ROBOT, Poses
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.bags.topics import GPS_TYPE
 from mccle_ros.recordings.log import LogOptions
 
 ASSUMED_STD_M = 1.0  # of a fix without a covariance
-Z_DOWN = Fix(0.0, ORIGIN, roll=math.pi)  # a body frame of forward, right and down
 
 
 class GpsPoses(Poses):
@@ -36,9 +35,8 @@ class GpsPoses(Poses):
         ignore_covariance = self.options.pose_ignore_covariance
         if topic.type != GPS_TYPE:
             self._attitudes.add(attitude_of(message, ignore_covariance))
-            turn = message.orientation
-            self._has_orientation |= bool(turn.x or turn.y or turn.z or message.orientation_covariance[8])
-        elif message.status.status == NO_FIX or message.latitude == message.longitude == 0:
+            self._has_orientation |= has_orientation(message)
+        elif not has_fix(message):
             self._unfixed += 1
         else:
             position = position_of(message, ASSUMED_STD_M, ignore_covariance)
@@ -76,8 +74,6 @@ class GpsPoses(Poses):
         antenna = fix_near(self._positions, stamp, options.pose_max_age, "GPS fix")
         imu = fix_near(self._attitudes, stamp, options.pose_max_age, "Imu message") if self._has_imu else ALIGNED
         turn = antenna.pose.yaw + options.imu_yaw_offset - math.radians(options.declination_deg)
-        if base := options.mount_base_frame:
-            mounts = [self.frames.fix_of(own.frame_id or base, base, stamp, may_be_old=True) for own in (antenna, imu)]
-        else:
-            mounts = [ALIGNED, Z_DOWN if is_ned(imu.frame_id) else ALIGNED]
+        base = options.mount_base_frame
+        mounts = [self.frames.fix_of(o.frame_id or base, base, stamp, may_be_old=True) for o in (antenna, imu) if base]
         return robot_fix(antenna, imu, turn, *mounts)

@@ -7,7 +7,7 @@ from typing import Any
 
 from mccle_ros.geometry.angles import Pose, wrap
 from mccle_ros.geometry.geography import Projection
-from mccle_ros.geometry.trajectory import Fix, Trajectory
+from mccle_ros.geometry.trajectory import ALIGNED, Fix, Trajectory
 from mccle_ros.messages.poses import AMCL_TYPE, fix_of, is_apart, update_steps
 from mccle_ros.notices import notify
 from mccle_ros.recordings.bags.frames import Frames, NoPose, too_far
@@ -96,7 +96,7 @@ class Poses:
             if not receiver:
                 raise NoPose("the readings name no frame: give the array's with --reading-frame NAME")
             mount = self.frames.fix_of(receiver, base, stamp, may_be_old=True).mounted(mount)
-        return fix if mount == Fix(0.0, Pose(0.0, 0.0, 0.0)) else fix.mounted(mount)
+        return fix if mount == ALIGNED else fix.mounted(mount)
 
     def tell_of_mount(self, receivers: list[str], base: str) -> None:
         """A pose of the robot is not one of the array, if TF holds the two apart."""
@@ -128,7 +128,7 @@ class TopicPoses(Poses):
         self._latched |= self._kind == AMCL_TYPE and (topic.latched or topic.name.endswith("amcl_pose"))
         pose = getattr(message.pose, "pose", message.pose)
         is_turned = any(getattr(pose.orientation, axis) for axis in "xyzw")
-        if not is_turned and not self._trajectory.nearest(0.0):
+        if not is_turned and not self._trajectory:
             pose.orientation.w = 1.0
         (self._trajectory if is_turned else self._unturned).add(fix_of(message, self.options.pose_ignore_covariance))
         self._frames.add(message.header.frame_id.lstrip("/"))
@@ -137,7 +137,7 @@ class TopicPoses(Poses):
             self._base = self._child or "base_link"
 
     def finish(self, receivers: list[str]) -> None:
-        if not self._trajectory.nearest(0.0) and self._unturned.nearest(0.0):
+        if not self._trajectory and self._unturned:
             self._trajectory, self.has_headings = self._unturned, False
         frames = sorted(self._frames - {""})
         if not self.options.frame_id and len(frames) > 1:

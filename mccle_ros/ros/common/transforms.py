@@ -7,9 +7,8 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.time import Time
 
-from mccle_ros.geometry.angles import ORIGIN
 from mccle_ros.geometry.geography import Datum
-from mccle_ros.geometry.trajectory import Fix
+from mccle_ros.geometry.trajectory import ALIGNED, Fix
 from mccle_ros.messages.poses import seconds, spatial
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.common.messages import header
@@ -41,7 +40,7 @@ class Transforms:
         """Where `frame` is within another frame, at a stamp or at the latest."""
         frame, within = frame.lstrip("/"), within.lstrip("/")
         if frame == within:
-            return Fix(0.0, ORIGIN)
+            return ALIGNED
         self.listen()
         if self._buffer is None:
             raise Drop("wrong_frame", f"wrong frame: '{frame}' is not '{within}', and tf2_ros is not installed")

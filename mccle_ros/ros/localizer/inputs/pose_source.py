@@ -81,10 +81,6 @@ class RecentPoses:
         self.latest_stamp: float | None = None
         self._restart: RestartWatch[Fix] = RestartWatch()
 
-    @property
-    def is_empty(self) -> bool:
-        return self.trajectory.nearest(0.0) is None
-
     def add(self, fix: Fix) -> None:
         if since_restart := self._restart.observe(fix.stamp, fix):
             self.trajectory = Trajectory(POSES_KEPT)

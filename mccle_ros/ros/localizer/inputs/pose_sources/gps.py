@@ -48,13 +48,13 @@ class Source(PoseSource):
         return self._positions.latest_stamp
 
     def silent_topics(self) -> list[str]:
-        return [own.name for own in (self._positions, self._attitudes) if own.is_empty]
+        return [own.name for own in (self._positions, self._attitudes) if not own.trajectory]
 
     def problems(self, settings: LocalizerSettings) -> list[str]:
         imu_topic, needs_height = self._gps.imu_topic, settings.tx_height is not None and self._first is not None
         found = self._elsewhere(self._positions, "NavSatFix", "fix_topic")
         found += self._elsewhere(self._attitudes, "Imu", "imu_topic")
-        if self._has_travelled and not self._has_orientation and not self._attitudes.is_empty:
+        if self._has_travelled and not self._has_orientation and self._attitudes.trajectory:
             found.append(
                 f"the orientation on {imu_topic} is never filled in: set pose.gps.imu_topic to a filter's output"
             )
@@ -74,7 +74,7 @@ class Source(PoseSource):
 
     def _elsewhere(self, own: RecentPoses, kind: str, key: str) -> list[str]:
         """Drivers do not agree on their topics' names."""
-        if not own.is_empty:
+        if own.trajectory:
             return []
         ours = {subscription.topic_name for subscription in self.subscriptions}
         others = [

@@ -34,12 +34,12 @@ class Source(PoseSource):
         return now_s(self.node) if settings.pose.latched else self._recent.latest_stamp
 
     def silent_topics(self) -> list[str]:
-        return [self.topic] if self._recent.is_empty else []
+        return [] if self._recent.trajectory else [self.topic]
 
     def problems(self, settings: LocalizerSettings) -> list[str]:
-        publishers = (
-            self.node.get_publishers_info_by_topic(self.subscriptions[0].topic_name) if self._recent.is_empty else []
-        )
+        if self._recent.trajectory:
+            return []
+        publishers = self.node.get_publishers_info_by_topic(self.subscriptions[0].topic_name)
         kinds = {publisher.topic_type.rpartition("/")[2] for publisher in publishers} - {settings.pose.type}
         return [
             f"{self.topic} has the type {kind}: set pose.type to it" for kind in sorted(kinds & {*POSE_TYPES, GPS_TYPE})
