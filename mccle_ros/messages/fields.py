@@ -2,6 +2,7 @@
 
 import array
 import dataclasses
+import math
 import re
 from typing import Any
 
@@ -53,3 +54,19 @@ def paths_in(message: Any) -> list[str]:
 
 def is_direction(value: Any) -> bool:
     return hasattr(value, "x") and hasattr(value, "y") and not hasattr(value, "w")
+
+
+def azimuth_of(direction: Any) -> float:
+    """NaN for one that points nowhere."""
+    return math.atan2(direction.y, direction.x) if 0 < math.hypot(direction.x, direction.y) < 1e12 else math.nan
+
+
+def one_each(values: Any, count: int) -> Any:
+    """For `count` readings. A single value is shared by all, and an empty list leaves each with None."""
+    if not isinstance(values, SEQUENCES):
+        return [values] * count
+    if len(values) <= 1:
+        return [values[0] if len(values) else None] * count
+    if len(values) != count:
+        raise ValueError(f"a message has {count} readings but {len(values)} levels, ranges or ids")
+    return values

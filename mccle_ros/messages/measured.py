@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.measurement import Measurement
+from mccle_ros.messages.receiver_positions import Place
 
 _LIKE_AN_ANGLE = re.compile(r"azim|angle|bearing|direction|(?<![a-z])(az|aoa|doa|theta|phi)(?![a-z])")
 
@@ -38,6 +39,15 @@ class Measured(NamedTuple):
             extra=self.extra or {},
             heard=self != Measured(),
         )
+
+
+class Detection(NamedTuple):
+    """One reading of a message."""
+
+    measured: Measured
+    tx_id: str  # empty for a reading without one
+    place: Place | None = None  # of its receiver, if it carries that
+    rx_id: str = ""  # if it names its receiver
 
 
 def looks_like_an_angle(title: str) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mccle_ros.messages.measured import Detection
 from mccle_ros.messages.poses import placeholder_notice, seconds
 from mccle_ros.messages.receiver_positions import Place, by_receiver
 from mccle_ros.notices import notify
@@ -14,7 +15,7 @@ from mccle_ros.recordings.bags.container import Bag
 from mccle_ros.recordings.bags.decoding import Decoder
 from mccle_ros.recordings.bags.frames import MAX_TRANSFORMS
 from mccle_ros.recordings.bags.poses import Poses
-from mccle_ros.recordings.bags.readings import LikeDegrees, Reading, Readings
+from mccle_ros.recordings.bags.readings import LikeDegrees, Readings
 from mccle_ros.recordings.bags.topics import Chosen, possible_readings
 from mccle_ros.recordings.extras import MAX_NUMBERS, check_room
 from mccle_ros.recordings.log import MAX_ROWS, REPORTED_ROWS, BadRows, LogOptions
@@ -29,7 +30,7 @@ class Heard(NamedTuple):
     stamp: float | None  # None without a header
     logged: float
     receiver: str
-    readings: list[Reading]
+    readings: list[Detection]
     place: Place | None = None  # of the receiver, if the readings carry it
     name: str = ""  # of the receiver, if the readings name or place it
 

@@ -3,16 +3,16 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.extra_fields import further_fields
-from mccle_ros.messages.fields import SEQUENCES, field_names, follow, is_direction, paths_in
-from mccle_ros.messages.measured import Measured, is_within, looks_like_an_angle
-from mccle_ros.messages.receiver_positions import PLACE_FIELDS, Place, place_of
+from mccle_ros.messages.fields import SEQUENCES, azimuth_of, field_names, follow, is_direction, one_each, paths_in
+from mccle_ros.messages.measured import Detection, Measured, is_within, looks_like_an_angle
+from mccle_ros.messages.receiver_positions import PLACE_FIELDS, place_of
 from mccle_ros.recordings.bags.storage.base import Topic
 from mccle_ros.recordings.log import LogOptions
 from mccle_ros.recordings.pose_lookup import anchor_key
@@ -24,13 +24,6 @@ USUAL = {"aoa": "azimuth", "rssi": "snr", "range": "range", "elevation": "elevat
 IDS = ("tx_id", "rx_id")
 BARE = ("data", "vector")  # the one field of a Float32, a Float32MultiArray or a Vector3Stamped
 SATURATED = (2**16 - 1, 2**31 - 1, 2**32 - 1, math.inf)  # the largest of their types, which stand for no range
-
-
-class Reading(NamedTuple):
-    measured: Measured
-    tx_id: str
-    rx_id: str  # if the message names the receiver
-    place: Place | None  # or says where it is
 
 
 class LikeDegrees(ValueError):
@@ -50,7 +43,7 @@ class Readings:
         self.columns: dict[str, Column] = {}  # the fields that were found
         self.unread: list[str] = []  # those of the first message that look like an angle
 
-    def of(self, message: Any, topic: Topic, receiver: str) -> Iterator[Reading]:
+    def of(self, message: Any, topic: Topic, receiver: str) -> Iterator[Detection]:
         # The other end of a link is a transmitter, unless its position is known.
         to_anchors = "rx_x" in self._named or bool(self._anchor_keys and anchor_key(receiver) not in self._anchor_keys)
         found, options = self._found(message, topic, "rx_id" if to_anchors else "tx_id"), self._options
@@ -72,12 +65,12 @@ class Readings:
                 if not is_within(point.get(name), limits) and self._is_spare(name, "aoa" in found):
                     self.left_out[name] += not math.isnan(point.pop(name))
             aoa, level, range_m, elevation = map(point.get, ("aoa", "rssi", "range", "elevation"))
-            yield Reading(Measured(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id, rx_id, place)
+            yield Detection(Measured(aoa, level, range_m, elevation, extra).without_nan(optional), tx_id, place, rx_id)
 
     def _number(self, name: str, value: Any) -> float | None:
         sense = -1 if name == "aoa" and self._options.clockwise else 1
         if name == "aoa" and is_direction(value):
-            return sense * math.atan2(value.y, value.x) if 0 < math.hypot(value.x, value.y) < 1e12 else math.nan
+            return sense * azimuth_of(value)
         if value is None:
             return math.nan if name != "rssi" else None
         if not isinstance(value, int | float | np.number):
@@ -164,7 +157,7 @@ class Readings:
         has_slots = count > 1 and not is_cloud and "aoa" not in found and ("range" in found or not ids)
         if has_slots and all(len(part) < 2 for part in ids):
             found[far_id] = [*(ids if far_id in self._named else ()), list(range(count))]
-        each = {name: [_one_each(part, count) for part in parts] for name, parts in found.items()}
+        each = {name: [one_each(part, count) for part in parts] for name, parts in found.items()}
         return {name: list(zip(*parts, strict=True)) if name in IDS else parts[0] for name, parts in each.items()}
 
     def _is_spare(self, name: str, has_angle: bool) -> bool:
@@ -199,14 +192,6 @@ def _may_be_id(value: Any) -> bool:
 
 def _has_empty_list(message: Any) -> bool:
     return any(isinstance(value := getattr(message, name), list) and not value for name in field_names(message))
-
-
-def _one_each(values: list[Any], count: int) -> list[Any]:
-    if len(values) <= 1:
-        return (values or [None]) * count
-    if len(values) != count:
-        raise ValueError(f"it has {count} readings but {len(values)} levels, ranges or ids")
-    return values
 
 
 def _listed(names: list[str]) -> str:

@@ -4,7 +4,6 @@ import array
 import math
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -14,9 +13,9 @@ from sensor_msgs.msg import PointCloud2
 from mccle_ros.measurement import LIMITS
 from mccle_ros.messages.clouds import MAX_POINTS, CloudTooLarge, cloud_field, cloud_ids, id_text
 from mccle_ros.messages.extra_fields import further_fields
-from mccle_ros.messages.fields import SEQUENCES, follow
-from mccle_ros.messages.measured import Measured, is_within, looks_like_an_angle
-from mccle_ros.messages.receiver_positions import Place, cloud_places
+from mccle_ros.messages.fields import SEQUENCES, azimuth_of, follow, one_each
+from mccle_ros.messages.measured import Detection, Measured, is_within, looks_like_an_angle
+from mccle_ros.messages.receiver_positions import cloud_places
 from mccle_ros.models.quantities import ELEVATION, RANGE
 from mccle_ros.ros.common.faults import Drop, dropping
 from mccle_ros.ros.localizer.settings import ReadingSettings
@@ -24,13 +23,6 @@ from mccle_ros.ros.localizer.settings import ReadingSettings
 FIELDS = ("angle_field", "snr_field", "range_field", "elevation_field", "id_field")
 NO_ANGLE_HINT = "the model needs an angle, and 'generic' needs none"
 _LIMITS = ((-720.0, 720.0), LIMITS["snr_db"], LIMITS["range_m"], (-720.0, 720.0))
-
-
-@dataclass(frozen=True)
-class Detection:
-    measured: Measured
-    tx_id: str  # empty for a reading without one
-    place: Place | None = None  # of its receiver, if it carries that
 
 
 def message_type(name: str) -> type:
@@ -107,7 +99,8 @@ def columns(
     )
     if count > MAX_POINTS:
         raise Drop("too_large", f"a message has {count:,} readings; the limit is {MAX_POINTS:,}")
-    return list(zip(*(_one_each(column, count) for column in (*found, extras, places)), strict=True))
+    with dropping("malformed"):
+        return list(zip(*(one_each(column, count) for column in (*found, extras, places)), strict=True))
 
 
 def detection(
@@ -121,7 +114,7 @@ def detection(
     to_rad: Callable[[Any], float] = math.radians if settings.degrees else float
     try:
         if hasattr(angle, "x") and hasattr(angle, "y"):
-            aoa = math.atan2(angle.y, angle.x) if 0 < math.hypot(angle.x, angle.y) < 1e12 else math.nan
+            aoa = azimuth_of(angle)
         else:
             aoa = math.nan if angle is None else to_rad(angle)
         heard = Measured(
@@ -159,13 +152,3 @@ def _field_names(message: Any) -> list[str]:
     if isinstance(message, PointCloud2):
         return [field.name for field in message.fields]
     return list(message.get_fields_and_field_types())
-
-
-def _one_each(values: Any, count: int) -> Any:
-    if not isinstance(values, SEQUENCES):
-        return [values] * count
-    if len(values) <= 1:
-        return [values[0] if len(values) else None] * count
-    if len(values) != count:
-        raise Drop("malformed", f"a message has {count} readings but {len(values)} levels, ranges or ids")
-    return values

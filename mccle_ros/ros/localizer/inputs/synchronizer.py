@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from mccle_ros.geometry.attitude import is_tilted, tilt_rad
 from mccle_ros.geometry.geography import Datum
 from mccle_ros.geometry.trajectory import Fix
 from mccle_ros.measurement import Measurement
-from mccle_ros.messages.measured import Measured
+from mccle_ros.messages.measured import Detection, Measured
 from mccle_ros.messages.poses import seconds
 from mccle_ros.messages.receiver_positions import Place, by_receiver, fix_at
 from mccle_ros.models.model import Model
@@ -59,7 +59,7 @@ class _Waiting:
     receiver: str
     place: Place | None
     stamp: float
-    detections: list[readings.Detection]
+    detections: list[Detection]
     arrived_at: float
 
 
@@ -183,9 +183,9 @@ class Synchronizer:
         for name, place, group in by_receiver(frame, ((None if is_anchor else d.place, d) for d in detections)):
             self._offer(_Waiting(frame, name, place, stamp, group, time.monotonic()))
 
-    def _respelt(self, detection: readings.Detection) -> readings.Detection:
+    def _respelt(self, detection: Detection) -> Detection:
         listed = as_listed(detection.tx_id, self.poses.settings.ids)
-        return replace(detection, tx_id=usual_spelling(listed)) if listed else detection
+        return detection._replace(tx_id=usual_spelling(listed)) if listed else detection
 
     def _offer(self, waiting: _Waiting) -> None:
         if not self._settle(waiting, last_try=False):
