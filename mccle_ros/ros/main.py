@@ -1,6 +1,7 @@
 """The executables. `python -m mccle_ros.ros.main NAME` runs them too."""
 
 import sys
+from functools import partial
 from importlib import import_module
 
 from mccle_ros.ros.common.running import run_node
@@ -12,21 +13,10 @@ def _run(name: str) -> int:
     )
 
 
-def localizer() -> int:
-    return _run("localizer")
-
-
-def simulator() -> int:
-    return _run("simulator")
-
-
-def seeker() -> int:
-    return _run("seeker")
-
-
-def receiver() -> int:
-    return _run("receiver")
-
+localizer = partial(_run, "localizer")
+simulator = partial(_run, "simulator")
+seeker = partial(_run, "seeker")
+receiver = partial(_run, "receiver")
 
 if __name__ == "__main__":
     sys.exit(_run(sys.argv.pop(1)))

@@ -29,6 +29,16 @@ def keep_to_localhost() -> None:
         os.environ.setdefault("ROS_LOCALHOST_ONLY", "1")
 
 
+def interrupt(process: subprocess.Popen[bytes], patience_s: float) -> int:
+    """As Ctrl-C would. One that has not ended in time is killed."""
+    process.send_signal(signal.SIGINT)
+    try:
+        return process.wait(patience_s)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        return process.wait()
+
+
 class NodeProcess:
     """One of our executables, with its output in a scratch file."""
 
@@ -64,13 +74,7 @@ class NodeProcess:
             raise ChildProcessError(f"the {self.name} stopped: {last_words}")
 
     def stop(self) -> int:
-        """As Ctrl-C would."""
-        self.process.send_signal(signal.SIGINT)
-        try:
-            return self.process.wait(STOP_TIMEOUT_S)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            return self.process.wait()
+        return interrupt(self.process, STOP_TIMEOUT_S)
 
     def close(self) -> None:
         self.stop()

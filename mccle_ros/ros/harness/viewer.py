@@ -4,7 +4,6 @@ import math
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -28,6 +27,7 @@ from mccle_ros.ros.common.messages import header
 from mccle_ros.ros.common.running import run_node
 from mccle_ros.ros.common.topics import LATCHED, steady_timer
 from mccle_ros.ros.harness.launch_checks import config_file
+from mccle_ros.ros.harness.processes import interrupt
 from mccle_ros.ros.harness.rviz_config import View, ViewerSettings, fitted
 
 PERIOD_S = 0.5
@@ -136,11 +136,7 @@ class ViewerNode(Node):
 
     def _close_rviz(self) -> None:
         if self._rviz is not None:
-            self._rviz.send_signal(signal.SIGINT)
-            try:
-                self._rviz.wait(CLOSE_S)
-            except subprocess.TimeoutExpired:
-                self._rviz.kill()
+            interrupt(self._rviz, CLOSE_S)
 
 
 def main() -> int:
