@@ -129,12 +129,13 @@ def _points_outside(posterior: Posterior, track: list[TrackPoint], model: Model,
         _are_anchors(log) or posterior.credible_area() > VAGUE_SHARE * grid.size_m.prod()
     ):
         return False
-    return _on_rim(grid, posterior.map_xy) or leaves_grid(track, grid)
+    return on_rim(grid, posterior.map_xy) or leaves_grid(track, grid)
 
 
 def leaves_grid(track: list[TrackPoint], grid: Grid) -> bool:
-    return sum(_on_rim(grid, point.xy) for point in track) > STRAY_SHARE * len(track)
+    return sum(on_rim(grid, point.xy) for point in track) > STRAY_SHARE * len(track)
 
 
-def _on_rim(grid: Grid, xy: np.ndarray) -> bool:
+def on_rim(grid: Grid, xy: np.ndarray) -> bool:
+    """Whether any of the positions [..., 2] is in the outer twentieth of the area, or beyond."""
     return bool((np.abs((xy - grid.origin) / grid.size_m - 0.5) > 0.5 - RIM_SHARE).any())

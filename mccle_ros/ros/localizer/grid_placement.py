@@ -11,7 +11,7 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.measurement import Measurement
 from mccle_ros.models.model import Model
 from mccle_ros.offline.observability import SPOT_ERRORS
-from mccle_ros.offline.search import RIM_SHARE, rim_mass
+from mccle_ros.offline.search import on_rim, rim_mass
 from mccle_ros.ros.localizer.settings import MAX_RECEIVERS
 
 LEAST_SIDE_M, MAX_SIDE_M = 100.0, 102_400.0
@@ -72,7 +72,7 @@ class Placement:
     def _wanted(self, posterior: Posterior, fused: bool) -> Grid | None:
         grid, receivers = posterior.grid, np.array([_steady(own) for own in self._recent.values()])
         side_m, centre = float(grid.size_m.max()), grid.origin + grid.size_m / 2
-        if (np.abs(receivers - centre) > (0.5 - RIM_SHARE) * grid.size_m).any():
+        if on_rim(grid, receivers):
             held = np.vstack([receivers, grid.origin, grid.origin + grid.size_m] if fused else [receivers])
             if np.ptp(held, axis=0).max() <= 0.8 * MAX_SIDE_M:
                 return self._around(held, 1.25)
