@@ -69,10 +69,8 @@ def run(arguments: argparse.Namespace) -> None:
     scenario = load_scenario(arguments.scenario)
     is_steered = arguments.seek or arguments.follow
     model = arguments.model or ("generic" if arguments.level_only else _model_for(scenario, is_steered))
-    if arguments.level_only:
-        _require_level(model, scenario)
-    if arguments.model:
-        _require_simulated_readings(model, arguments.level_only)
+    if arguments.model or arguments.level_only:
+        _require_simulated_readings(model, scenario, arguments.level_only)
     arguments.out.mkdir(parents=True, exist_ok=True)
     simulator = {"scenario": arguments.scenario, "channel": arguments.channel, "seed": arguments.seed}
     simulator["level_only"] = arguments.level_only
@@ -105,21 +103,17 @@ def _model_for(scenario: "Scenario", is_steered: bool) -> str:
     return next((name for name in SITE_MODELS if scenario == load_scenario(name)), "mapped")
 
 
-def _require_level(name: str, scenario: "Scenario") -> None:
-    from mccle_ros.models.quantities import LEVEL
-    from mccle_ros.models.store import load_model
-
-    if LEVEL not in load_model(name, scenario=scenario).quantities:
-        raise ValueError(f"the model '{name}' needs an angle, and --level-only gives none: leave out --model")
-
-
-def _require_simulated_readings(name: str, level_only: bool) -> None:
+def _require_simulated_readings(name: str, scenario: "Scenario", level_only: bool) -> None:
     import torch
 
     from mccle_ros import Measurement, load_model
+    from mccle_ros.models.quantities import LEVEL
     from mccle_ros.models.scorer import Scorer
 
-    if not isinstance(model := load_model(name), Scorer):
+    model = load_model(name, scenario=scenario if level_only else None)
+    if level_only and LEVEL not in model.quantities:
+        raise ValueError(f"the model '{name}' needs an angle, and --level-only gives none: leave out --model")
+    if not isinstance(model, Scorer):
         try:
             model.check(Measurement(0, 0, 0, 0, None if level_only else 0.0, 20.0), torch.ones(1, 2).double)
         except ValueError as error:
