@@ -4,12 +4,14 @@ import math
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from mccle_ros.geometry.angles import ORIGIN, Pose, wrap
 from mccle_ros.geometry.attitude import Rotation, rounded
 from mccle_ros.measurement import Measurement
 
 AMCL_UPDATE_M, AMCL_UPDATE_RAD = 0.25, 0.2  # Nav2's defaults of update_min_d and update_min_a
+_stamp = attrgetter("stamp")
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,3 @@ class Trajectory:
         moved_m, turned = math.dist(fix.pose[:2], other.pose[:2]), wrap(fix.pose.yaw - other.pose.yaw)
         position_std, yaw_std = math.hypot(fix.position_std, steps * moved_m), math.hypot(fix.yaw_std, steps * turned)
         return replace(fix, position_std=min(position_std, 1e5), yaw_std=min(yaw_std, math.pi))
-
-
-def _stamp(fix: Fix) -> float:
-    return fix.stamp
