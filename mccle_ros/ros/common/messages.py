@@ -2,11 +2,11 @@
 
 import array
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from diagnostic_msgs.msg import KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, PoseStamped, Quaternion
 from geometry_msgs.msg import Pose as PoseMessage
 from rclpy.node import Node
@@ -56,5 +56,9 @@ def reading_cloud(stamped: Header, aoa: float | None, snr_db: float) -> PointClo
     return point_cloud(stamped, {"snr": snr_db} if aoa is None else {"azimuth": aoa, "snr": snr_db}, size=4)
 
 
-def key_values(values: Mapping[str, object]) -> list[KeyValue]:
-    return [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+def diagnostic_status(
+    name: str, hardware_id: str, warns: bool, remarks: Iterable[str], values: Mapping[str, object]
+) -> DiagnosticStatus:
+    level = DiagnosticStatus.WARN if warns else DiagnosticStatus.OK
+    pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+    return DiagnosticStatus(level=level, name=name, message="; ".join(remarks), hardware_id=hardware_id, values=pairs)

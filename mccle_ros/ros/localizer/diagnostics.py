@@ -13,7 +13,7 @@ from mccle_ros.models.scenario_scorer import ScenarioScorer
 from mccle_ros.models.scorer import SNR_MARGIN_DB, Scorer
 from mccle_ros.ros.common.conventions import topic_prefix
 from mccle_ros.ros.common.faults import Faults
-from mccle_ros.ros.common.messages import key_values
+from mccle_ros.ros.common.messages import diagnostic_status
 from mccle_ros.ros.localizer.inputs.synchronizer import READING_TOPIC, Synchronizer
 from mccle_ros.ros.localizer.worker import Worker
 
@@ -50,13 +50,8 @@ class Diagnostics:
             self._judge(worker, values, problems, notes)
         problems += self._standing
         values |= {f"dropped_{cause}": count for cause, count in self._faults.counts.items()}
-        return DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
-            name=self._name,
-            message="; ".join([*(problems or ["localizing"]), *notes]),
-            hardware_id=str(values.get("device", "")),
-            values=key_values(values),
-        )
+        remarks = [*(problems or ["localizing"]), *notes]
+        return diagnostic_status(self._name, str(values.get("device", "")), bool(problems), remarks, values)
 
     def _measure(self, worker: Worker, values: dict[str, object]) -> None:
         tracks, display, now = worker.tracks, worker.display, time.monotonic()

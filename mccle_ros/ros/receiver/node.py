@@ -5,14 +5,14 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus, PointCloud2
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.ros.common import parameters
 from mccle_ros.ros.common.faults import Drop, Faults
-from mccle_ros.ros.common.messages import header, key_values, now_s, point_cloud, pose_message
+from mccle_ros.ros.common.messages import diagnostic_status, header, now_s, point_cloud, pose_message
 from mccle_ros.ros.common.topics import steady_timer
 from mccle_ros.ros.receiver.device import Device, Reading
 from mccle_ros.ros.receiver.kraken import Kraken
@@ -106,11 +106,6 @@ class ReceiverNode(Node):
         self._told, problems = problems, problems + self.faults.details()
         values = {f"dropped_{cause}": self.faults.counts[cause] for cause in ("malformed", "too_large", "internal")}
         values["readings_published"] = sum(link.published for link in self._links)
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
-            name=self.get_fully_qualified_name(),
-            message="; ".join(problems) or "reading",
-            hardware_id=self._settings.driver,
-            values=key_values(values),
-        )
+        name, remarks = self.get_fully_qualified_name(), problems or ["reading"]
+        status = diagnostic_status(name, self._settings.driver, bool(problems), remarks, values)
         self._diagnostics.publish(DiagnosticArray(header=header(now_s(self), ""), status=[status]))

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
-from mccle_ros.ros.common.messages import header, key_values, now_s
+from mccle_ros.ros.common.messages import diagnostic_status, header, now_s
 from mccle_ros.ros.localizer.outputs.publishers import advertise
 from mccle_ros.ros.localizer.outputs.snapshot import Snapshot
 from mccle_ros.ros.localizer.outputs.topics.estimates import estimate
@@ -55,10 +55,5 @@ def _entry(tx_id: str, now: Snapshot) -> DiagnosticStatus:
     (x, y), ((xx, xy), (_, yy)) = estimate(now)
     values = {"x": x, "y": y, "xx": xx, "xy": xy, "yy": yy, "readings": now.posterior.readings}
     values["stamp"] = now.latest.measurement.stamp if now.latest else now.described_s
-    return DiagnosticStatus(
-        level=DiagnosticStatus.WARN if now.is_direction_only else DiagnosticStatus.OK,
-        name=tx_id,
-        message="a direction only" if now.is_direction_only else "",
-        hardware_id=now.tx_frame,
-        values=key_values(values),
-    )
+    remarks = ["a direction only"] if now.is_direction_only else []
+    return diagnostic_status(tx_id, now.tx_frame, now.is_direction_only, remarks, values)
