@@ -8,7 +8,7 @@
     plan:
       keepout_outside: -1  # 0 would make Nav2's unknown space free
       keepout_level: 0.95
-      keepout_span: 4.0  # m; a longer region may cover the goal, so it is only a cost
+      keepout_span: 4.0  # m; a longer region may cover the goal, so it is lethal only this near the robot
 
 # Merge the rest into Nav2's.
 costmap_filter_info_server:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from mccle_ros.geometry.angles import Pose
+from mccle_ros.grid import Grid
 from mccle_ros.inference.posterior import Posterior
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.planning.floor import Floor
@@ -60,7 +61,12 @@ def floor_outside(
     grid = posterior.grid
     room_m = margin_m + clearance_m + math.sqrt(2) * grid.resolution  # distances are between the cells' centres
     rim = min(math.ceil(room_m / grid.resolution), MAX_RIM_CELLS)
-    barred = np.pad(keepout_mask(posterior, level, room_m, rim), 1)
+    return floor_beside(keepout_mask(posterior, level, room_m, rim), rim, grid, robot_xy, floor)
+
+
+def floor_beside(barred: np.ndarray, rim: int, grid: Grid, robot_xy: np.ndarray, floor: Floor | None) -> Floor:
+    """What some cells of the grid and its rim leave of the robot's floor."""
+    barred = np.pad(barred, 1)
     corner_xy = grid.origin - (rim + 1) * grid.resolution
     ground = OccupancyMap(barred, barred, grid.resolution, Pose(corner_xy[0], corner_xy[1], 0.0))
     if floor is not None:

@@ -2,6 +2,7 @@
 
 Nav2 aborts a goal if the robot or the goal is in a lethal cell, or if there is no way round. A cost forbids nothing. It
 also bends a plan that heads straight at the transmitter, and from beside that line the bearings begin to cross.
+But it cannot close a gap between a long region and a wall, so the riskiest ground near the robot stays lethal.
 
 On a new mask Nav2's KeepoutFilter refreshes as many costmap cells as the mask has, counted from the costmap's corner,
 whatever their size. It also ignores the mask's rotation. So a mask lies along the axes, and has the map's cells.
@@ -11,7 +12,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from mccle_ros.geometry.angles import Pose
 from mccle_ros.grid import MAX_CELLS, MAX_SIDE_CELLS, Grid
@@ -19,10 +20,11 @@ from mccle_ros.inference.posterior import Posterior
 from mccle_ros.maps.occupancy import LETHAL, OccupancyMap
 from mccle_ros.notices import notify
 from mccle_ros.planning.floor import Floor
-from mccle_ros.planning.goal import MAX_RIM_CELLS, floor_outside, keepout_mask
+from mccle_ros.planning.goal import MAX_RIM_CELLS, floor_beside, floor_outside, keepout_mask
 
 MAX_PADDED_SIDE = math.isqrt(MAX_CELLS)
 SLACK_CELLS = 1e-3  # edges that differ by rounding are one edge
+ROUNDING = 1e-4  # of a chance
 # Nav2 takes the larger of this and a wall's inflated cost, so a higher one would let plans graze the walls.
 HIGHEST_COST = 60
 COSTLIEST_CHANCE = 0.3  # of being within the margin of the transmitter, from which a place has the highest cost
@@ -35,20 +37,24 @@ class Keepout:
     level: float
     margin_m: float
     clearance_m: float  # the robot's radius
-    span_m: float = math.inf  # of the longest region that is lethal
+    span_m: float = math.inf  # of the longest region that is all lethal
     least_cells: int = 0
 
     def mask(
         self, posterior: Posterior, robot: Pose | None, floor: Floor | None
     ) -> tuple[np.ndarray, OccupancyMap, str]:
-        """Values from 0 to `LETHAL`; a map with their cells; and, if none is lethal, why."""
+        """Values from 0 to `LETHAL`; a map with their cells; and, unless the whole region is lethal, why not."""
         occupancy = floor.occupancy if floor else None
         laid = keepout_map(posterior, self.level, self.margin_m, occupancy, self.least_cells)
         if posterior.present < 1:
             return np.zeros(laid.walls.shape, np.int8), laid, "the transmitter has not been heard"
         if not (objection := self._objection(posterior, laid, robot, floor)):
             return np.int8(LETHAL) * laid.walls, laid, ""
-        costs = _laid_on(laid, *self._costs(posterior), posterior.grid)
+        chance, rim = self._chance(posterior)
+        costs = HIGHEST_COST * np.minimum(chance / COSTLIEST_CHANCE, 1) * (chance > 1 - self.level)
+        if robot is not None and math.isfinite(self.span_m):
+            costs[self._riskier_nearby(chance, rim, posterior.grid, np.array(robot[:2]), floor)] = LETHAL
+        costs = _laid_on(laid, costs.round().astype(np.int8), rim, posterior.grid)
         if occupancy is not None:  # any cost would make the costmap's unknown space passable
             costs[costs > 0] *= ~occupancy.at(occupancy.unknown, _centres(laid, costs))
         return costs, laid, objection
@@ -64,23 +70,39 @@ class Keepout:
         if (gaps_m < self.clearance_m + laid.resolution / math.sqrt(2)).any():
             return "it would cover the robot"
         outside = floor_outside(posterior, robot_xy, self.level, self.margin_m, self.clearance_m, floor)
-        left = outside.reachable_from(robot_xy)
-        if floor is None:
-            is_free = left[0, 0]  # the open ground beyond the grid
-        else:
-            before, uncovered = floor.reachable_from(robot_xy).sum(), outside.occupancy.free.sum()
-            is_free = left.sum() >= max(LEAST_FLOOR_LEFT * before, LEAST_FLOOR_JOINED * uncovered)
-        return "" if is_free else "it would cut the robot off"
+        return "it would cut the robot off" if _cuts_off(outside, robot_xy, floor) else ""
 
-    def _costs(self, posterior: Posterior) -> tuple[np.ndarray, int]:
-        """By the chance that the robot would be within the margin, on the grid and a rim; and that rim's width."""
+    def _chance(self, posterior: Posterior) -> tuple[np.ndarray, int]:
+        """That the robot would be within the margin, on the grid and a rim; and that rim's width."""
         reach_cells = min((self.margin_m + self.clearance_m) / posterior.grid.resolution + 1, MAX_RIM_CELLS)
         rim = math.floor(reach_cells)
         disc = np.hypot(*np.indices((2 * rim + 1, 2 * rim + 1)) - rim) <= reach_cells
         shape = np.add(posterior.grid.shape, 2 * rim)
-        chance = fft.irfft2(fft.rfft2(posterior.probability, shape) * fft.rfft2(disc, shape), shape)
-        costs = HIGHEST_COST * np.minimum(chance / COSTLIEST_CHANCE, 1) * (chance > 1 - self.level)
-        return costs.round().astype(np.int8), rim
+        return fft.irfft2(fft.rfft2(posterior.probability, shape) * fft.rfft2(disc, shape), shape), rim
+
+    def _riskier_nearby(
+        self, chance: np.ndarray, rim: int, grid: Grid, robot_xy: np.ndarray, floor: Floor | None
+    ) -> np.ndarray:
+        """Within the span, where the chance is high, and higher than under the robot: it can always drive downhill."""
+        column, row = (robot_xy - grid.origin) / grid.resolution + rim - 0.5
+        rows, columns = np.ogrid[: len(chance), : chance.shape[1]]
+        gaps_m = np.hypot(rows - row, columns - column) * grid.resolution
+        room_m = self.clearance_m + grid.resolution + (floor.occupancy.resolution if floor else 0.0)
+        own = chance[gaps_m <= room_m].max(initial=COSTLIEST_CHANCE)
+        is_riskier = (chance > own + ROUNDING) & (gaps_m < self.span_m)
+        if not is_riskier.any():
+            return is_riskier
+        barred = ndimage.distance_transform_edt(~is_riskier) * grid.resolution <= self.clearance_m
+        return is_riskier & (not _cuts_off(floor_beside(barred, rim, grid, robot_xy, floor), robot_xy, floor))
+
+
+def _cuts_off(outside: Floor, robot_xy: np.ndarray, floor: Floor | None) -> bool:
+    """`outside` is what a mask leaves of the floor."""
+    left = outside.reachable_from(robot_xy)
+    if floor is None:
+        return not left[0, 0]  # the open ground beyond the grid
+    before, uncovered = floor.reachable_from(robot_xy).sum(), outside.occupancy.free.sum()
+    return bool(left.sum() < max(LEAST_FLOOR_LEFT * before, LEAST_FLOOR_JOINED * uncovered))
 
 
 def keepout_map(

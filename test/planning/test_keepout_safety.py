@@ -84,6 +84,27 @@ def test_a_long_region_costs_by_the_chance_of_being_near_the_transmitter(ray):
     np.testing.assert_allclose(cells.at(values, places_xy), expected, atol=1)
 
 
+@pytest.mark.parametrize("floor", [None, hall(), hall(**TURNED)])
+def test_beside_a_long_region_only_riskier_ground_near_the_robot_is_lethal(model, floor):
+    posterior, closed = fuse(model, hear(TX, [WEST], yaw_std=0.03), GRID, power_std_db=1.5), 0
+    cells_xy, keepout = GRID.centres().reshape(-1, 2), Keepout(0.9, 1.5, 0.3, span_m=4.0)
+    for robot in (Pose(x, 11.3, 0.0) for x in np.arange(4.0, 24.0)):
+        values, cells, objection = keepout.mask(posterior, robot, floor)
+        lethal_xy = centres(cells, values == 100)
+        gaps_m = cdist([robot[:2]], lethal_xy)
+        own, *chances = (cdist([robot[:2], *lethal_xy[::7]], cells_xy) <= 2.05) @ posterior.probability.ravel()
+        assert "keepout_span" in objection and (gaps_m > 0.3).all() and (gaps_m < 4.3).all()
+        assert min(chances, default=1) > max(own, 0.3) - 0.06
+        closed += bool(cells.at(values, np.array(TX)) == 100)
+    assert closed >= 3
+
+
+def test_riskier_ground_stays_open_where_it_is_the_only_way(located):
+    keepout, near = Keepout(0.9, 1.5, 0.3, span_m=6.0), Pose(11.5, 10.0, 0.0)
+    assert keepout.mask(located, near, hall())[0].max() == 100
+    assert keepout.mask(located, near, hall(*DOOR_AT_TX))[0].max() < 100
+
+
 def test_silence_alone_masks_nothing(model):
     posterior = fuse(model, [Measurement(0.0, 5, 10, 0, None, None, heard=False)], GRID, reach=25.0)
     values, _, objection = KEEPOUT.mask(posterior, WEST, hall())

@@ -78,7 +78,7 @@ def test_the_mask_makes_way_for_the_robot_and_the_diagnostics_say_so(rig):
     rig.latest("tx/keepout", OccupancyGrid, lambda mask: highest(mask) == 100)
     rig.pose(READINGS[-1].stamp + 30, TX[0] + 1, TX[1], 0.0)
     rig.latest("tx/keepout", OccupancyGrid, lambda mask: 0 < highest(mask) < 100)
-    rig.status("too little is known for a keep-out mask that forbids anything: it would cover the robot")
+    rig.status("too little is known for a keep-out mask that forbids the region: it would cover the robot")
     rig.pose(READINGS[-1].stamp + 40, TX[0] + 9, TX[1], 0.0)
     rig.latest("tx/keepout", OccupancyGrid, lambda mask: highest(mask) == 100)
     rig.status("localizing")

@@ -88,7 +88,7 @@ class PlanSettings(Settings):
     keepout_margin: float = setting(0.0, "The mask is grown by this.", "m", low=0, high=1e4, live=True)
     keepout_span: float = setting(
         0.0,
-        "A longer region may cover the robot's goal, so the mask is then only a cost; 0 for no limit.",
+        "A longer region may cover the robot's goal, so it is lethal only this near the robot; 0 for no limit.",
         "m",
         low=0,
         high=1e6,

@@ -40,7 +40,7 @@ def _keepout(now: Snapshot) -> OccupancyGrid:
     )
     values, cells, objection = keepout.mask(now.posterior, now.robot, now.floor())
     if objection:
-        now.problems["keepout"] = f"too little is known for a keep-out mask that forbids anything: {objection}"
+        now.problems["keepout"] = f"too little is known for a keep-out mask that forbids the region: {objection}"
     values = np.where(values > 0, values, np.int8(plan.keepout_outside))
     return cells_message(values, cells.resolution, cells.origin, now.header)
 
