@@ -70,18 +70,19 @@ def search(model: Scorer, quantity: str, strategy: str, building: int) -> Ending
     if strategy == "two, starting apart":
         other_x, other_y = anywhere(site, floor.largest_part, rng)
         poses[1] = Pose(other_x, other_y, poses[1].yaw)
-    localizer, planner = Localizer(model.with_map(walls), grid, site.prior(grid), reach=reach_m), Search(reach_m)
+    localizer = Localizer(model.with_map(walls), grid, site.prior(grid), reach=reach_m)
 
     corners, latest, covered = sweep(floor, np.array([x, y]), reach_m), None, 0.0
     views, progress = [np.array(pose[:2]) for pose in poses], [Progress(PATIENCE_S) for _ in poses]
-    pilots = [Pilot(floor) for _ in poses]
+    pilots, planners = [Pilot(floor) for _ in poses], [Search(reach_m) for _ in poses]
     for second in range(LIMIT_S):
         robots = [Robot(radio.reading(second, pose, number), ORIGIN) for number, pose in enumerate(poses)]
         for robot in robots:
             localizer.update(robot.array)
-            planner.coverage.visit(robot.xy)
+            for planner in planners:
+                planner.coverage.visit(robot.xy)
             latest = robot.array if robot.array.heard else latest
-        for number, (robot, pose) in enumerate(zip(robots, poses, strict=True)):
+        for number, (robot, pose, planner) in enumerate(zip(robots, poses, planners, strict=True)):
             if is_stuck := progress[number].is_stuck(pose, tuple(views[number]), 1.0):
                 planner.given_up_xy.append(tuple(views[number]))
             if not is_stuck and math.dist(pose[:2], views[number]) > REACHED_M:
