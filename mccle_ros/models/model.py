@@ -24,7 +24,7 @@ class Budget(NamedTuple):
     """How much work a model is worth for one posterior."""
 
     roots: int = 400  # the most candidates in the first, even layer
-    squares: int = 4000  # about a quarter of the candidates for one reading; n places get 1 / n² of that
+    squares: int = 4000  # about a quarter of the candidates for one reading; a drive of n gets 1 / n² of that
     places: int = 128  # kept for one receiver
     afresh: int = ANY_ORDER_PLACES  # up to so many, each posterior scores all again, whatever their order
     place_radius_m: float = 0.0  # nearer than this, and...
