@@ -13,6 +13,7 @@ import numpy as np
 
 from mccle_ros.geometry.angles import turned, wrap
 from mccle_ros.geometry.jumps import Jump
+from mccle_ros.geometry.sampling import farthest_points
 from mccle_ros.inference.cleaning import MAX_RECEIVERS, Cleaned, Visit
 from mccle_ros.measurement import LIMITS, Measurement
 from mccle_ros.models.model import ANY_ORDER_PLACES, Budget
@@ -116,7 +117,8 @@ class Places:
             self.recent = 0 if is_aside else self.recent + 1
         most = min(budget.places, max(max(ALL_PLACES, budget.places) // len(self.by_receiver), LEAST_EACH))
         if is_full := len(own) > most:
-            own[:] = _farthest_points(own, most - most // 4, most // 4)
+            latest = list(range(len(own) - max(most // 4, 1), len(own)))
+            own[:] = [own[index] for index in sorted(farthest_points(_gaps(own), latest, most - most // 4))]
         self._count += len(own)
         is_long = self.recent > min(budget.places // 4, self._count // 2)
         are_few = self._count <= budget.afresh_for(reading) + 1
@@ -170,17 +172,6 @@ def chained(places: Sequence[Place], ends_at_last: bool) -> list[Place]:
 def _follows_on(places: Sequence[Place], reading: Measurement) -> bool:
     gaps_m = [math.hypot(own.pose.x - reading.x, own.pose.y - reading.y) for own in places]
     return all(gaps_m[-1] <= own + JITTER_REACH * reading.position_std for own in gaps_m)
-
-
-def _farthest_points(places: Sequence[Place], count: int, latest: int) -> list[Place]:
-    """The latest, and then each time the one that is farthest from those chosen."""
-    gaps, chosen = _gaps(places), list(range(len(places) - max(latest, 1), len(places)))
-    nearest = gaps[chosen].min(0)
-    while len(chosen) < count:
-        nearest[chosen] = -math.inf
-        chosen.append(int(nearest.argmax()))
-        nearest = np.minimum(nearest, gaps[chosen[-1]])
-    return [places[index] for index in sorted(chosen)]
 
 
 def _gaps(places: Sequence[Place]) -> np.ndarray:

@@ -13,12 +13,13 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 from mccle_ros.maps.buildings import random_building
-from mccle_ros.models.drive_network import FEWEST_PLACES, Drives
+from mccle_ros.models.drives.network import FEWEST_PLACES, Drives
 from mccle_ros.models.wall_counts import table_index, wall_table
 
 BUILDINGS, FIRST_BUILDING = 40, 5000
 SPOTS, ACROSS = 128, 32  # the walls are counted from so many spots, and looked up on this raster
 VISITED, WAVES, CORNERS, SPARE = 96, 12, 9, 1.6  # the last is how many more drives are drawn, as some hear too little
+AIMED_SHARE = 0.3  # of the drives, which are laid about the transmitter
 
 
 class Batch(NamedTuple):
@@ -56,10 +57,11 @@ class SimulatedDrives:
         side = torch.maximum(size.real, size.imag)
         is_indoors = has_walls | self._chance(0.35)
         scale = torch.where(is_indoors, self._between(0.6, 1.5), self._decades(*self.sides_m) / side)
-        (share, is_scattered), tx = self._route(), _times(self._point(), size)
+        share, is_scattered = self._route(tx_share := self._point())
+        tx = _times(tx_share, size)
         rx, is_fixed = _times(share, size), is_scattered & self._chance(0.4)
         # The walls that count are those to a point near the transmitter, which may hang on either side of one.
-        crossed = self._crossed(building, share, tx + self._noise() * self._between(0, 0.6) / scale - rx)
+        crossed = self._crossed(building, share, tx + self._noise() * self._between(0, 1.3) / scale - rx)
         offset_m, side_m = (tx - rx) * scale, side * scale
         values, rise_m, receivers, is_heard = self._measured(offset_m, rx / side, side_m, crossed, is_fixed)
 
@@ -77,10 +79,10 @@ class SimulatedDrives:
         rx_m = rx * scale
         drives = Drives(rx_m.real, rx_m.imag, rise_m, values, is_heard, receivers[:, 0], has_walls[:, 0].float())
         offsets, kept = offsets * scale[..., None], (is_heard.sum(1) >= FEWEST_PLACES).nonzero()[:count, 0]
-        others = offsets.real, offsets.imag, shown, (blur * scale).expand(-1, candidates), is_possible
+        others = offsets.real, offsets.imag, shown, blur * scale, is_possible
         return Batch(Drives._make(own[kept] for own in drives), *(own[kept] for own in others))
 
-    def _route(self) -> tuple[Tensor, Tensor]:
+    def _route(self, tx: Tensor) -> tuple[Tensor, Tensor]:
         """Places, as shares of the scene's sides: along a walk, along corridors or scattered, often in one part."""
         corners = self._point(CORNERS)
         by_turns = torch.arange(CORNERS)
@@ -91,7 +93,10 @@ class SimulatedDrives:
         places = start + (end - start) * along.frac() + self._noise(VISITED) * self._decades(0.001, 0.02)
         places = torch.where(is_scattered := self._chance(0.3), self._point(VISITED), places)
         part = self._decades(0.07, 3).clamp(max=1)
-        return places * part + self._point() * (1 - part), is_scattered
+        # Whoever looks for a transmitter often knows roughly where it is.
+        aimed = torch.view_as_real(tx - part * (0.5 + 0.5j + 0.4 * self._noise())).clamp(min=0)
+        aimed = torch.view_as_complex(torch.minimum(aimed, 1 - part[..., None]))
+        return places * part + torch.where(self._chance(AIMED_SHARE), aimed, self._point() * (1 - part)), is_scattered
 
     def _measured(
         self, offset_m: Tensor, place: Tensor, side_m: Tensor, crossed: Tensor, is_fixed: Tensor
@@ -104,7 +109,7 @@ class SimulatedDrives:
         return side * self._decades(0.012, 0.4)
 
     def _candidates(self, tx: Tensor, size: Tensor, side: Tensor, width: Tensor, count: int) -> tuple[Tensor, Tensor]:
-        """The truth and its rivals, and the blur that all get.
+        """The truth and its rivals, and the blur of each, so that squares of different sizes can be compared.
 
         Rivals are uniform over the scene, or else drawn about a centre that is drawn in the same way about the truth.
         The truth is then one more draw, so the loss needs no correction.
@@ -112,7 +117,8 @@ class SimulatedDrives:
         is_uniform = self._chance(self.uniform_share)
         anywhere = _times(self._point(count - 1), size)
         rivals = torch.where(is_uniform, anywhere, tx + width * (self._noise() + self._noise(count - 1)))
-        return torch.cat([tx, rivals], 1), torch.where(is_uniform, side / 3, width) * self._decades(*self.blurs)
+        blur = torch.where(is_uniform, side / 3, width) * self._decades(*self.blurs, count)
+        return torch.cat([tx, rivals], 1), blur
 
     def _crossed(self, building: Tensor, share: Tensor, offset: Tensor) -> Tensor:
         column, row = ((own * ACROSS).long().clamp(0, ACROSS - 1) for own in (share.real, share.imag))
@@ -128,8 +134,8 @@ class SimulatedDrives:
     def _between(self, low: float, high: float, each: int = 1) -> Tensor:
         return low + (high - low) * torch.rand(self._count, each, generator=self._rng)
 
-    def _decades(self, low: float, high: float) -> Tensor:
-        return self._between(math.log(low), math.log(high)).exp()
+    def _decades(self, low: float, high: float, each: int = 1) -> Tensor:
+        return self._between(math.log(low), math.log(high), each).exp()
 
     def _chance(self, share: float) -> Tensor:
         return self._between(0, 1) < share

@@ -20,7 +20,7 @@ from mccle_ros.learning.drive_errors import RangeDrives
 from mccle_ros.learning.drives import Batch
 from mccle_ros.learning.loss import sampled_cross_entropy
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.drive_network import FEWEST_PLACES
+from mccle_ros.models.drives.network import FEWEST_PLACES
 from mccle_ros.models.errors import NoiseHypothesis
 from mccle_ros.models.kinds.generic import Generic
 from mccle_ros.models.residuals import Assumptions, Candidates
@@ -45,6 +45,12 @@ def hypothesis_of(log_sizes: np.ndarray, has_walls: bool) -> NoiseHypothesis:
     of_offset, of_wall = (lean * offset * white, offset * white), (wall_m * has_walls, wall_m / 2 * has_walls)
     constants = (lean * excess, excess), of_offset, (height, height), of_wall
     return NoiseHypothesis(1.0, white, bias * white, correlated * white, length_share=length_share, constants=constants)
+
+
+class _TableDrives(RangeDrives):
+    """The recursion needs no training to allow for a square's size."""
+
+    sides_m, blurs, uniform_share = (8.0, 200.0), (1e-5, 1e-4), 0.1
 
 
 class _Trial(Generic):
@@ -127,6 +133,6 @@ def _fitted(
 
 def fit_ranges(drives: int, seed: int, buildings: int) -> tuple[list[NoiseHypothesis], float]:
     """The table, and its loss without a map. A map may be wrong, so its walls matter under only half of the prior."""
-    world, rng = RangeDrives(buildings, seed), np.random.default_rng(seed)
+    world, rng = _TableDrives(buildings, seed), np.random.default_rng(seed)
     plain, loss = _fitted(world, drives, [], rng)
     return plain + _fitted(world, drives, plain, rng)[0], loss

@@ -12,7 +12,7 @@ from mccle_ros.compute import resolve_device
 from mccle_ros.discovery import modules_in
 from mccle_ros.maps.occupancy import OccupancyMap
 from mccle_ros.models import kinds
-from mccle_ros.models.drive_weights import PREFIX, DriveWeights
+from mccle_ros.models.drives.weights import PREFIX, DriveWeights
 from mccle_ros.models.files import FORMAT, SHIPPED
 from mccle_ros.models.kinds.bayes import Bayes
 from mccle_ros.models.kinds.bearing import Bearing

@@ -50,6 +50,7 @@ CASES = {
     "bearing, long": (on_cpu("bearing", spread=0.05), sense(OPEN_TX, ring((50, 50), 30, 54)), AREA, {}),
     "generic": (on_cpu("generic"), sense(OPEN_TX, AROUND, ALL_KINDS, z=6.0, pitch=0.02), AREA, {"tx_height": 0.0}),
     "levels": (on_cpu("generic", occupancy=room()), sense(TX, ring((14, 6), 3, 12), ALL_KINDS[1:2]), GRID, {}),
+    "ranges": (on_cpu("generic", occupancy=room()), sense(TX, ring((14, 6), 3, 12), ALL_KINDS[2:3]), GRID, {}),
     "mapped": (on_cpu("mapped", occupancy=room()), IN_ROOM, GRID, {"prior": room().free}),
     "calibrated": (lambda: Calibrated([""], 100.0, True), sense(OPEN_TX, AROUND, ALL_KINDS[:2]), AREA, {}),
     "surveyed": (lambda: deepcopy(surveyed()), ON_SITE, Grid(0, 0, 20, 20, 0.4), {}),
@@ -91,6 +92,7 @@ def test_the_scoring_and_the_map_stay_on_the_device(name):
         ("default", 0.01),
         ("mapped", 0.01),
         ("levels", 0.02),
+        ("ranges", 0.02),
     ],
 )
 def test_the_map_survives_tf32_and_only_a_network_notices_it(name, most):

@@ -12,7 +12,8 @@ from world import fuse, total_variation
 
 from mccle_ros import Grid, Localizer, Measurement, load_model
 from mccle_ros.learning.evaluation import judge
-from mccle_ros.models.drive_network import FITS, Drives, _features, survey
+from mccle_ros.models.drives.levels import FITS, LevelNetwork
+from mccle_ros.models.drives.network import Drives
 from mccle_ros.models.wall_counts import WallCounts
 
 GRID, MODEL = Grid(-200, -200, 200, 200, 4.0), load_model("generic")
@@ -37,20 +38,20 @@ def test_the_closed_form_fits_are_those_of_generalised_least_squares():
     rng = np.random.default_rng(0)
     places, level_db, walls = scattered(rng, 12, 20), rng.normal(-60, 8, 12), rng.integers(0, 4, 12).astype(float)
     columns = torch.tensor(np.array([places.real, places.imag, 0 * walls, level_db, 1 + 0 * walls])).float()[:, None]
-    known, tx = survey(Drives(*columns, torch.ones(1), torch.ones(1))), np.array([3 + 4j, -30 + 9j])
+    network, tx = LevelNetwork(), np.array([3 + 4j, -30 + 9j])
+    known = network.survey(Drives(*columns, torch.ones(1), torch.ones(1)))
     offsets = torch.tensor(tx[:, None] - places)[None].cfloat()
-    evidence = _features(
-        known, offsets.real, offsets.imag, torch.tensor(walls).float().expand(1, 2, -1), torch.zeros(1, 2)
-    )[3]
+    counts, weight = torch.tensor(walls).float().expand(1, 2, -1), known.layout.weight[0].numpy()
+    evidence = network.features(known, offsets.real, offsets.imag, counts, torch.zeros(1, 2, 1)).evidence
 
     size_m, exact = math.sqrt(12) * places.std(), []
     for at in tx:
         path_db = -5 * np.log10(np.abs(at - places) ** 2 + 0.25 + (0.01 * size_m) ** 2)
         centred = np.array([level_db, path_db, -np.sqrt(walls)])
-        level, path, shade = centred - (centred @ known.weight[0].numpy())[:, None]
+        level, path, shade = centred - (centred @ weight)[:, None]
         misfit, shared = level - 2.2 * path - 3 * shade, 900 + 0.49 * np.outer(path, path) + 9 * np.outer(shade, shade)
         out = (at - places) / np.sqrt(np.abs(at - places) ** 2 + 0.25 + (0.01 * size_m) ** 2)
-        out -= out @ known.weight[0].numpy()
+        out -= out @ weight
         for white, lasting, length, lopsided in FITS:
             total = (
                 shared
@@ -121,6 +122,36 @@ def test_ranges_allow_for_a_height_that_is_given_roughly_or_not_at_all(tx_height
         heard = [Measurement(i, at.real, at.imag, 0.0, range_m=ranges_m[i], z=0.3) for i, at in enumerate(places)]
         covered += judged(fuse(MODEL, heard, grid, tx_height=tx_height), tx)[0]
     assert covered >= 10
+
+
+def ranges(places, values_m):
+    return [Measurement(i, at.real, at.imag, 0.0, range_m=values_m[i]) for i, at in enumerate(places)]
+
+
+@pytest.mark.slow
+def test_ranges_that_come_the_long_way_round_an_obstacle_are_covered():
+    results, grid = [], Grid(-25, -25, 25, 25, 0.25)
+    for rng in map(np.random.default_rng, range(30)):
+        tx, places = scattered(rng, 1, 8)[0], np.linspace(-22, 22, 40) + 6j * np.sin(np.linspace(0, 9, 40))
+        # East of a pillar, the signal goes round by a point to the north.
+        pillar, detour = tx + 6, tx + 6 + 14j
+        is_hidden = (places.real > pillar.real) & (np.abs(np.angle(places - tx)) < 0.9)
+        way_m = np.where(is_hidden, abs(detour - tx) + np.abs(places - detour), np.abs(places - tx))
+        results.append(judged(fuse(MODEL, ranges(places, np.abs(way_m + rng.normal(0, 0.6, 40))), grid), tx))
+    covered, errors_m, _ = np.transpose(results)
+    assert covered.mean() >= 0.75 and np.median(errors_m) < 0.7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("half_m", "noise_m"), [(2, 0.01), (300, 5.0), (3000, 3.0), (3000, 40.0)])
+def test_ranges_are_covered_on_a_table_and_across_a_county(half_m, noise_m):
+    results, grid = [], Grid(-half_m, -half_m, half_m, half_m, half_m / 200)
+    for rng in map(np.random.default_rng, range(12)):
+        tx, places = scattered(rng, 1, 0.8 * half_m)[0], scattered(rng, 20, 0.8 * half_m)
+        heard = ranges(places, np.abs(np.abs(places - tx) + rng.normal(0, noise_m, 20)))
+        results.append(judged(fuse(MODEL, heard, grid), tx))
+    covered, errors_m, _ = np.transpose(results)
+    assert covered.sum() >= 10 and np.median(errors_m) < noise_m + 2 * grid.resolution
 
 
 def test_wall_counts_are_those_of_the_geometry():

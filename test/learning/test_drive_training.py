@@ -6,7 +6,7 @@ import torch
 
 from mccle_ros import load_model
 from mccle_ros.learning import table_fitting
-from mccle_ros.learning.drive_errors import LevelDrives
+from mccle_ros.learning.drive_errors import LevelDrives, RangeDrives
 from mccle_ros.learning.drive_training import drive_loss
 from mccle_ros.models.store import FORMAT, SHIPPED, fingerprint
 
@@ -14,11 +14,13 @@ CPU = torch.device("cpu")
 pytestmark = pytest.mark.slow
 
 
-def test_the_shipped_network_is_calibrated_on_new_drives_and_the_rivals_alone_give_nothing_away():
-    world, network = LevelDrives(2, seed=99), load_model("generic").drive_weights.network_on(CPU)
+@pytest.mark.parametrize(("drives", "name"), [(LevelDrives, "of_levels"), (RangeDrives, "of_ranges")])
+def test_a_shipped_network_is_calibrated_on_new_drives_and_the_rivals_alone_give_nothing_away(drives, name):
+    world, network = drives(2, seed=99), getattr(load_model("generic").drive_weights.networks_on(CPU), name)
     batches = [world.batch(96, 24, 16) for _ in range(12)]
 
     def loss(score):
+        score.survey = network.survey
         return np.mean([drive_loss(score, own, CPU).item() for own in batches])
 
     def with_rivals(known, dx, dy, *_):
@@ -34,7 +36,7 @@ def test_a_short_run_gives_a_model_with_weights_of_its_own_that_opens_generics_s
     code, output, errors = mccle("train", "--model", "generic", "--drives", 3000, "--out", tmp_path / "model")
     assert code == 0 and "on levels" in output, errors
     own, shipped = load_model(tmp_path / "model"), load_model("generic")
-    assert own.provenance["level_loss"] < 0
+    assert own.provenance["level_loss"] < 0 and own.provenance["range_loss"] < 0
     assert own.drive_weights.range_hypotheses != shipped.drive_weights.range_hypotheses
     assert fingerprint(own) == fingerprint(shipped)
     assert "--data is needed" in mccle("train", "--out", tmp_path / "model")[2]

@@ -2,8 +2,8 @@
 
 The angle is that of `bearing`. The level falls with the logarithm of the range, with the antenna's pattern and with
 each wall of the map. The localizer infers the power, the path-loss exponent and every error. So one level or range says
-little alone, and `log_likelihood`, which scores one reading, scores its angle. A drive of levels alone is scored by a
-network, all places at once.
+little alone, and `log_likelihood`, which scores one reading, scores its angle. A drive of levels or of ranges is scored
+by a network, all places at once.
 """
 
 import math
@@ -17,8 +17,10 @@ import torch
 from torch import Tensor
 
 from mccle_ros.measurement import Measurement
-from mccle_ros.models.drive_network import FEWEST_PLACES, WALL_DB, drive_score
-from mccle_ros.models.drive_weights import shipped_drive_weights
+from mccle_ros.models.drives.levels import WALL_DB
+from mccle_ros.models.drives.network import FEWEST_PLACES
+from mccle_ros.models.drives.ranges import ANTENNA_SHIFT_M, RISE_STD_M, UNKNOWN_RISE_M
+from mccle_ros.models.drives.weights import shipped_drive_weights
 from mccle_ros.models.errors import POSITION_M, STUDENT, Component, ErrorTable, NoiseHypothesis
 from mccle_ros.models.formulas import LEVEL_SPAN_DB, Formula, measured, rows_with, weights
 from mccle_ros.models.kinds.bearing import OUTLIER_RATE, Bearing
@@ -52,7 +54,6 @@ NEAR_FIELD_M, USUAL_EXPONENT = 0.5, 2.2
 # A range's are fitted by `mccle train --model generic`, and are in the model's file.
 RANGE_CONSTANTS = "range_excess", "range_offset_m", "height_error", "wall_m"
 FEELS_WALLS_M = 0.5  # with larger errors, counting walls only fits the noise to the map's partitions
-UNKNOWN_RISE_M, RISE_STD_M = 2.0, 0.25  # what the third constant counts in, if the height is not given and if it is
 # A transmitter that moves cannot show the one-sided errors of that table, which would only bias its track. Its own is
 # set by hand: each size, in metres and with its prior, comes in each of the shapes.
 TRACKED_SIZES_M = {0.04: 0.2, 0.12: 0.3, 0.4: 0.25, 1.3: 0.15, 4.0: 0.1}
@@ -65,7 +66,6 @@ TRACKED_SHAPES = (
 # A wall only ever adds to a range.
 DETOURS = Component(0.67, 0.0, 1.0), Component(0.2, 0.8, 4.0), Component(0.08, 5.0, 16.0), Component(0.05, 16.0, 150.0)
 LEAST_RANGE_SPAN_M = 20.0  # over which an outlier may fall
-ANTENNA_SHIFT_M = 0.05  # an antenna's delay depends on the direction, which looks just like another position
 
 
 @cache
@@ -142,14 +142,15 @@ class Generic(Bearing):
         return WallCounts(self.floor_plan, places_xy, self.device) if self.floor_plan else None
 
     def score_drive(self, readings: Sequence[Measurement], assumptions: Assumptions) -> Score | None:
-        """For levels alone, of an antenna that hears all round: what the network has been trained on."""
-        if not assumptions.infers_errors or self.front_to_back_db:
+        """For ranges, beside which levels say next to nothing; or for levels alone. The antenna must hear all round."""
+        others = (ANGLE,) if assumptions.tx_height is None else (ANGLE, ELEVATION)
+        if not assumptions.infers_errors or self.front_to_back_db or len(readings) < FEWEST_PLACES:
             return None
-        others = (ANGLE, RANGE) if assumptions.tx_height is None else (ANGLE, RANGE, ELEVATION)
-        if len(readings) < FEWEST_PLACES or any(len(rows_with(readings, own)) for own in others):
+        if any(len(rows_with(readings, own)) for own in others):
             return None
-        network = self.drive_weights.network_on(self.device)
-        return drive_score(network, readings, assumptions.tx_height, self.floor_plan, self.device)
+        networks, ranges = self.drive_weights.networks_on(self.device), len(rows_with(readings, RANGE))
+        network = {0: networks.of_levels, len(readings): networks.of_ranges}.get(ranges)
+        return network and network.score(readings, assumptions.tx_height, self.floor_plan)
 
     def require_usable(self, reading: Measurement) -> None:
         if reading.aoa is None and reading.snr_db is None and reading.range_m is None:

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import nn
 
-from mccle_ros.models.drive_network import DriveNetwork
+from mccle_ros.models.drives.levels import LevelNetwork
+from mccle_ros.models.drives.ranges import RangeNetwork
 from mccle_ros.models.errors import NoiseHypothesis
 from mccle_ros.models.files import FORMAT, SHIPPED
 
@@ -17,22 +19,28 @@ SIZES = "prior", "white", "bias", "correlated", "length_share"  # of a hypothesi
 MAX_HYPOTHESES = 256
 
 
+class Networks(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.of_levels, self.of_ranges = LevelNetwork(), RangeNetwork()
+
+
 @dataclass(frozen=True)
 class DriveWeights:
     """They are no part of a model's identity: a saved state holds places, which other weights can score again."""
 
-    network: DriveNetwork  # for levels
+    networks: Networks
     range_hypotheses: tuple[NoiseHypothesis, ...]
-    _copies: dict[torch.device, DriveNetwork] = field(default_factory=dict, init=False, repr=False)
+    _copies: dict[torch.device, Networks] = field(default_factory=dict, init=False, repr=False)
 
-    def network_on(self, device: torch.device) -> DriveNetwork:
+    def networks_on(self, device: torch.device) -> Networks:
         if device not in self._copies:
-            self._copies[device] = copy.deepcopy(self.network).to(device).requires_grad_(False)
+            self._copies[device] = copy.deepcopy(self.networks).to(device).requires_grad_(False)
         return self._copies[device]
 
     def arrays(self) -> dict[str, np.ndarray]:
         table = [[*(getattr(own, name) for name in SIZES), *np.ravel(own.constants)] for own in self.range_hypotheses]
-        weights = {name: own.detach().cpu().numpy() for name, own in self.network.state_dict().items()}
+        weights = {name: own.detach().cpu().numpy() for name, own in self.networks.state_dict().items()}
         return {PREFIX + name: own for name, own in (weights | {"ranges": np.array(table)}).items()}
 
     @staticmethod
@@ -42,13 +50,13 @@ class DriveWeights:
         if not all(np.isfinite(array).all() for array in own.values()):
             raise ValueError("its weights are not finite")
         with torch.random.fork_rng(devices=[]):  # loading a model must not use up the caller's random numbers
-            table, network = own.pop("ranges", np.zeros(0)), DriveNetwork()
-        shapes = [{name: tuple(array.shape) for name, array in part.items()} for part in (own, network.state_dict())]
+            table, networks = own.pop("ranges", np.zeros(0)), Networks()
+        shapes = [{name: tuple(array.shape) for name, array in part.items()} for part in (own, networks.state_dict())]
         is_table = table.shape[1:] == (len(SIZES) + 8,) and len(table) <= MAX_HYPOTHESES and (table >= 0).all()
         if shapes[0] != shapes[1] or not is_table or not table[:, :2].all() or table[:, -1].all():
             raise ValueError("its weights do not fit a 'generic' model")
-        network.load_state_dict({name: torch.tensor(array) for name, array in own.items()})
-        return DriveWeights(network, tuple(map(_hypothesis, table.tolist())))
+        networks.load_state_dict({name: torch.tensor(array) for name, array in own.items()})
+        return DriveWeights(networks, tuple(map(_hypothesis, table.tolist())))
 
 
 def _hypothesis(row: list[float]) -> NoiseHypothesis:
