@@ -88,7 +88,7 @@ class Keepout:
         rows, columns = np.ogrid[: len(chance), : chance.shape[1]]
         gaps_m = np.hypot(rows - row, columns - column) * grid.resolution
         room_m = self.clearance_m + grid.resolution + (floor.occupancy.resolution if floor else 0.0)
-        own = chance[gaps_m <= room_m].max(initial=COSTLIEST_CHANCE)
+        own = chance[gaps_m <= room_m].max(initial=max(COSTLIEST_CHANCE, 1 - self.level))
         is_riskier = (chance > own + ROUNDING) & (gaps_m < self.span_m)
         if not is_riskier.any():
             return is_riskier

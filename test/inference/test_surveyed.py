@@ -32,3 +32,18 @@ def test_what_a_survey_has_shown_is_used_as_the_likelihood_that_it_is():
     assert max(map(total_variation, alone, softmax(one_grid, 1))) < 0.05
     assert total_variation(direct, 1 / direct.size) > 0.5
     assert total_variation(fuse(model, readings, grid, errors="declared").probability.ravel(), direct) < 0.1
+
+
+@pytest.mark.slow
+def test_a_survey_of_ranges_counts_however_many_anchors_there_are():
+    site, grid, rng = MadeUpSite(receivers=9), Grid(0, 0, 20, 20, 0.1), np.random.default_rng(0)
+    log, positions = evaluation.labelled(site.log(90, 0, ("range",)))
+    folds, generic = positions % 3, load_model("generic")
+    held_out = [(0, part) for part in evaluation.problems(log[folds == 0], positions[folds == 0], rng, 10)]
+    model = map_survey(log, positions, folds, held_out, generic, rng).whole
+    walks = [site.log(1, seed, ("range",)) for seed in range(1, 7)]
+    surveyed, plain = (
+        np.mean([np.linalg.norm(fuse(own, walk.measurements(), grid).map_xy - walk.tx_xy[0]) for walk in walks])
+        for own in (model, generic)
+    )
+    assert surveyed < 0.7 * plain

@@ -154,6 +154,27 @@ def test_ranges_are_covered_on_a_table_and_across_a_county(half_m, noise_m):
     assert covered.sum() >= 10 and np.median(errors_m) < noise_m + 2 * grid.resolution
 
 
+def test_one_poor_pose_does_not_blur_a_drive_of_ranges():
+    rng, grid = np.random.default_rng(0), Grid(-10, -10, 10, 10, 0.05)
+    places = scattered(rng, 20, 8)
+    heard = ranges(places, np.abs(places - 2j) + rng.normal(0, 0.05, 20))
+    heard[0] = replace(heard[0], x=heard[0].x + 30, position_std=50.0)
+    posterior = fuse(MODEL, heard, grid)
+    assert math.dist(posterior.map_xy, (0, 2)) < 0.1 and posterior.credible_area() < 0.3
+
+
+def test_ranges_below_zero_give_a_map():
+    heard = ranges(np.exp(1j * np.arange(9.0)), np.full(9, -1.5))
+    assert fuse(MODEL, heard, GRID).probability.sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_a_high_outlier_rate_has_an_effect_on_many_ranges():
+    places = scattered(np.random.default_rng(0), 10, 100)
+    heard = ranges(places, np.abs(places))
+    low, high = (fuse(MODEL, heard, GRID, outlier_rate=rate).entropy for rate in (0.1, 0.5))
+    assert high > low
+
+
 def test_wall_counts_are_those_of_the_geometry():
     counts = WallCounts(room(), [(5.0, 4.0)], torch.device("cpu"))
     dx, dy = torch.tensor([[[3.0, 10, 20, 7]], [[0.0, 0, 0, 7]]])

@@ -119,12 +119,13 @@ class DriveNetwork(nn.Module):
         by_drive = [len({own.receiver for own in readings}), walls is not None]
         parts = (torch.as_tensor(np.array(own, np.float32)[:, None], device=device) for own in (by_place, by_drive))
         known = self.survey(Drives._make(own for part in parts for own in part))
-        places_xy, unsure_m2 = torch.as_tensor(np.array([x, y])[..., None], device=device), np.mean(position_std**2)
+        places_xy = torch.as_tensor(np.array([x, y])[..., None], device=device)
+        unsure_m2 = float(np.mean(position_std**2)) + self.shift_m**2
         count = WallCounts(walls, zip(x.tolist(), y.tolist(), strict=True), device) if walls else lambda dx, dy: 0 * dx
 
         def score(xy: Tensor, std_m: Tensor) -> Tensor:
             dx, dy = (xy.T[:, None] - places_xy).float()  # in float64, since float32 cannot hold a UTM coordinate
-            blur_m = (std_m**2 + (float(unsure_m2) + self.shift_m**2)).sqrt()
+            blur_m = (std_m**2 + unsure_m2).sqrt()
             return self(known, *(own.T[None] for own in (dx, dy, count(dx, dy))), blur_m[None])[0]
 
         chunk = PAIRS_PER_CHUNK // len(x)

@@ -27,8 +27,8 @@ class RangeNetwork(DriveNetwork):
         super().__init__(2 * len(NOISES_M) + 6, 8 * len(NOISES_M) + 2, len(NOISES_M))
 
     def rise_m(self, z: np.ndarray, tx_height: float | None) -> np.ndarray:
-        """It is 0 if it is not told."""
-        return 0 * z if tx_height is None else tx_height - z
+        """It is 0 only if it is not told."""
+        return 0 * z if tx_height is None else np.where(z == tx_height, 1e-3, tx_height - z)
 
     def survey(self, drives: Drives) -> Survey:
         layout, range_m = Layout.of(drives), drives.values
@@ -37,7 +37,7 @@ class RangeNetwork(DriveNetwork):
         excess_m = ((range_m[:, None] - range_m[..., None]).abs() - apart_m).clamp(min=0)
         parts = range_m, (layout.neighbours * excess_m).sum(2), drives.rise_m.abs()
         mean_m, roughness_m, rise_m = ((layout.weight * own).sum(1) for own in parts)
-        traits = (mean_m + 1).clamp(max=3000).log() - 2.7, (roughness_m + 0.01).log() / 2 + 1, rise_m.clamp(max=3)
+        traits = (mean_m + 1).clamp(1, 3000).log() - 2.7, (roughness_m + 0.01).log() / 2 + 1, rise_m.clamp(max=3)
         return Survey(drives, layout, traits)
 
     def features(self, known: Survey, dx: Tensor, dy: Tensor, walls: Tensor, blur_m: Tensor) -> Features:

@@ -65,6 +65,7 @@ TRACKED_SHAPES = (
 )
 # A wall only ever adds to a range.
 DETOURS = Component(0.67, 0.0, 1.0), Component(0.2, 0.8, 4.0), Component(0.08, 5.0, 16.0), Component(0.05, 16.0, 150.0)
+EVEN_POSES_M = 0.2  # if declared errors differ by more, only the recursion can tell the good poses from the poor
 LEAST_RANGE_SPAN_M = 20.0  # over which an outlier may fall
 
 
@@ -142,15 +143,17 @@ class Generic(Bearing):
         return WallCounts(self.floor_plan, places_xy, self.device) if self.floor_plan else None
 
     def score_drive(self, readings: Sequence[Measurement], assumptions: Assumptions) -> Score | None:
-        """For ranges, beside which levels say next to nothing; or for levels alone. The antenna must hear all round."""
+        """For what a network has been trained on: levels alone, or ranges, beside which levels say next to nothing."""
         others = (ANGLE,) if assumptions.tx_height is None else (ANGLE, ELEVATION)
-        if not assumptions.infers_errors or self.front_to_back_db or len(readings) < FEWEST_PLACES:
-            return None
-        if any(len(rows_with(readings, own)) for own in others):
+        is_usual = assumptions.infers_errors and assumptions.outlier_rate <= OUTLIER_RATE and not self.front_to_back_db
+        if not is_usual or len(readings) < FEWEST_PLACES or any(len(rows_with(readings, own)) for own in others):
             return None
         networks, ranges = self.drive_weights.networks_on(self.device), len(rows_with(readings, RANGE))
-        network = {0: networks.of_levels, len(readings): networks.of_ranges}.get(ranges)
-        return network and network.score(readings, assumptions.tx_height, self.floor_plan)
+        if not ranges:
+            return networks.of_levels.score(readings, assumptions.tx_height, self.floor_plan)
+        if ranges == len(readings) and np.ptp([own.position_std for own in readings]) <= EVEN_POSES_M:
+            return networks.of_ranges.score(readings, assumptions.tx_height, self.floor_plan)
+        return None
 
     def require_usable(self, reading: Measurement) -> None:
         if reading.aoa is None and reading.snr_db is None and reading.range_m is None:

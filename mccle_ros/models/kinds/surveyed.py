@@ -104,7 +104,7 @@ class Surveyed(Generic):
         return at_other_height
 
     def score_drive(self, readings: Sequence[Measurement], assumptions: Assumptions) -> Score | None:
-        is_surveyed = any(self.learned(LEVEL, own, assumptions.tx_height) for own in readings)
+        is_surveyed = any(self.learned(kind, own, assumptions.tx_height) for own in readings for kind in (LEVEL, RANGE))
         return None if is_surveyed else super().score_drive(readings, assumptions)
 
     def formulas(self, readings: Sequence[Measurement], assumptions: Assumptions) -> list[Formula]:
