@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="gives the flags below their defaults: ours, or the paper's with 2,000 epochs",
     )
     flags.add_settings(recipe, Recipe)
-    text = "how many drives of levels to simulate; ranges get twice as many (default: %(default)s, or 25 minutes)"
+    text = "how many drives of levels to simulate; ranges get twice as many (default: %(default)s, or 27 minutes)"
     flags.add_number(parser.add_argument_group("training generic"), "--drives", (1000, 10**9), text, default=DRIVES)
     flags.add_log_with_truth(parser)
 
