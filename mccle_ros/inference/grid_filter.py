@@ -34,9 +34,9 @@ class Search:
         self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None, rough: bool = False
     ) -> None:
         self.chain, self.prior, self.factor, budget = Chain(scoring, places), prior, factor, scoring.model.budget
-        # Along a drive, the next place will soon need another search.
-        per_receiver = len(places) / len({place.pose.receiver for place in places})
-        affordable = min(max(len(self.chain.steps) * per_receiver / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
+        # Along a drive the next place soon needs another search, and inferred errors blur what a finer one would add.
+        of_drive = len(places) / len({own.pose.receiver for own in places}) if scoring.assumptions.infers_errors else 1
+        affordable = min(max(len(self.chain.steps) * of_drive / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = ROUGH_TOLERANCE if rough else affordable
         self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance)
 

@@ -15,6 +15,7 @@ from mccle_ros.models.residuals import Candidates, Score
 
 UNRESOLVED_MASS = 0.2  # may stay in squares that are too heavy, since a round costs as much for few as for many
 FEW_SHARE = 0.05  # of the squares that the tolerance allows: so few heavy ones may as well skip a round
+LOOSE_TOLERANCE = 0.005  # from here on, neighbours alone get a further round only if they are twice as unequal
 MAX_ROUNDS, LEAST_SIDE = 14, 2.0**-16
 PROBES = 16
 
@@ -71,8 +72,7 @@ def refined(tree: Tree, prior: Prior, score: Score, tolerance: float) -> Tree:
         parts = 4 if count * tolerance < FEW_SHARE else 2
         if unresolved > UNRESOLVED_MASS:
             is_beside = _is_beside(tree, mass, side / (1 + (parts - 1) * is_heavy))
-        # Neighbours alone get a further round only if they are twice as unequal.
-        elif not (is_beside := _is_beside(tree, mass, 2 * side)).any():
+        elif not (is_beside := _is_beside(tree, mass, side if tolerance < LOOSE_TOLERANCE else 2 * side)).any():
             break
         tree = _split(tree, prior, score, is_heavy | is_beside, parts)
     return tree
