@@ -30,7 +30,7 @@ from mccle_ros.reports.tables import with_error
 if TYPE_CHECKING:
     from mccle_ros.radio.dataset import DataSet
 
-DRIVES = 864_000
+DRIVES = 432_000
 JUDGED_READINGS = 5000
 SURVEY_KINDS = "bearing", "calibrated", "generic", "surveyed"
 USAGE = "(--data DATA [DATA ...] | --model generic) --out MODEL [options]"
@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="gives the flags below their defaults: ours, or the paper's with 2,000 epochs",
     )
     flags.add_settings(recipe, Recipe)
-    text = "how many drives of levels to simulate; ranges get twice as many (default: %(default)s, or 27 minutes)"
+    text = "how many drives of levels to simulate; ranges get 4 times as many (default: %(default)s, or 23 minutes)"
     flags.add_number(parser.add_argument_group("training generic"), "--drives", (1000, 10**9), text, default=DRIVES)
     flags.add_log_with_truth(parser)
 

@@ -12,8 +12,6 @@ class LevelDrives(SimulatedDrives):
     def _measured(
         self, offset_m: Tensor, place: Tensor, side_m: Tensor, crossed: Tensor, is_fixed: Tensor
     ) -> tuple[Tensor, ...]:
-        # A wall behind it, or a ceiling, puts the loudest spot beside the transmitter.
-        offset_m = offset_m + self._chance(0.4) * self._decades(0.01, 0.07) * side_m * self._noise()
         flies, climb = self._chance(0.1), 1 + self._chance(0.5) * 0.3 * self._field(place, self._between(0.1, 0.5))
         flying_m = self._decades(0.02, 0.2) * side_m * climb
         walking_m = self._between(0, 2) + 0.003 * side_m * self._between(0, 1)

@@ -17,10 +17,10 @@ from mccle_ros.models.drives.weights import DriveWeights, Networks
 from mccle_ros.models.kinds.generic import Generic
 
 DRIVES, CANDIDATES = 96, 16
-RANGE_TIMES = 2  # as many drives as for levels, since their posteriors are far sharper
+RANGE_TIMES = 4  # as many drives as for levels, since their posteriors are far sharper
 LEARNING_RATE, MOST_GRADIENT = 6e-3, 1.0
 REPORTED_STEPS = 500
-DRIVES_A_BUILDING, DRIVES_A_FIT = 10_000, 400  # of the network's, for each building and for each drive of the table's
+DRIVES_A_BUILDING, DRIVES_A_FIT = 10_000, 200  # of the network's, for each building and for each drive of the table's
 
 
 def drive_loss(network: DriveNetwork, batch: Batch, device: torch.device) -> Tensor:
