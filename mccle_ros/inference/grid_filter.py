@@ -17,6 +17,7 @@ from mccle_ros.inference.places import Kept, Place
 from mccle_ros.inference.prior import Prior
 from mccle_ros.inference.quadtree import Tree, candidates_of, grown, refined
 from mccle_ros.inference.steps import Step
+from mccle_ros.models.model import ANY_ORDER_PLACES
 from mccle_ros.models.residuals import Candidates, Score
 
 FINEST_TOLERANCE, USUAL_TOLERANCE, WHOLE_TOLERANCE, ROUGH_TOLERANCE = 2e-4, 0.006, 0.012, 0.03
@@ -34,8 +35,9 @@ class Search:
         self, scoring: Scoring, places: Sequence[Place], prior: Prior, factor: Score | None = None, rough: bool = False
     ) -> None:
         self.chain, self.prior, self.factor, budget = Chain(scoring, places), prior, factor, scoring.model.budget
-        # Along a drive the next place soon needs another search, and inferred errors blur what a finer one would add.
-        of_drive = len(places) / len({own.pose.receiver for own in places}) if scoring.assumptions.infers_errors else 1
+        # Along a drive the next place soon needs another search. Where the order must not matter, it stays fine.
+        is_hasty = scoring.budget.afresh_for(places[-1].pose) < ANY_ORDER_PLACES
+        of_drive = len(places) / len({own.pose.receiver for own in places}) if is_hasty else 1
         affordable = min(max(len(self.chain.steps) * of_drive / budget.squares, FINEST_TOLERANCE), USUAL_TOLERANCE)
         self.tolerance = ROUGH_TOLERANCE if rough else affordable
         self.tree = grown(prior, self._score, budget.roots // (1 + 3 * rough), self.tolerance)

@@ -30,10 +30,15 @@ class LevelDrives(SimulatedDrives):
         is_sector, pattern_db = self._chance(0.2), 12 * (off_axis / self._between(1, 2.2)) ** 2
         level_db -= is_sector * torch.minimum(pattern_db, self._between(10, 28))
 
-        # A corridor or a street carries it far.
+        # A corridor or a street carries it far, and a door or a reflector is a second source.
         along = offset_m[:, VISITED // 2, None].sgn()
         in_corridor = torch.exp(-(((offset_m * along.conj()).imag / (self._decades(0.008, 0.05) * side_m)) ** 2))
         level_db += self._chance(0.25) * in_corridor * self._between(4, 22) * (range_m / side_m * 5).clamp(max=1)
+        door_m = offset_m[:, VISITED // 3, None] + 0.04 * side_m * self._noise()
+        beyond = (offset_m - door_m).abs() / side_m + self._decades(0.01, 0.08)
+        at_door_db = level_db[:, VISITED // 3, None] + self._between(0, 18)
+        through_db = at_door_db - 8 * exponent * (beyond / beyond.amin(1, keepdim=True)).log10()
+        level_db = torch.where(self._chance(0.2), torch.maximum(level_db, through_db), level_db)
 
         rough = self._decades(0.5, 1.6)
         for shortest, longest in (0.01, 0.08), (0.08, 0.8):
